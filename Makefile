@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard bmrf/_core/*.pyx bmrf/_core/*.pxd bmrf/_core/*.c bmrf/_core/*.h) setup.py
+
+.PHONY: demo test test-slow lint docs bench clean
+
+demo: $(VENV)/built
+	$(BIN)/bmrf fit --example ising --seed 1
+
+test: $(VENV)/built $(VENV)/extra-test
+	$(BIN)/pytest -n 2
+
+test-slow: $(VENV)/built $(VENV)/extra-test
+	$(BIN)/pytest -n 2 -m slow
+
+lint: $(VENV)/built $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd
+	$(BIN)/mypy
+
+docs: $(VENV)/built $(VENV)/extra-docs
+	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build
+
+bench: $(VENV)/built $(VENV)/extra-bench
+	$(BIN)/python benchmarks/run.py
+
+clean:
+	rm -rf $(VENV) build dist docs/_build *.egg-info bmrf/_core/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: $(CORE) pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+# Installs an extra's requirements alone: naming the package would compile the core again.
+$(VENV)/extra-%: pyproject.toml | $(VENV)/built
+	$(BIN)/python .ci/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt
+	touch $@

@@ -1,0 +1,71 @@
+"""Learn the Markov random field behind a binary scene.
+
+The names in ``__all__`` are the public interface. Modules inside the package are not.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from bmrf._warnings import ConvergenceWarning
+    from bmrf.classical.pseudolikelihood import fit_pseudolikelihood
+    from bmrf.clique import Clique
+    from bmrf.config import show_config
+    from bmrf.inference import fit, load
+    from bmrf.model import Model, statistics
+    from bmrf.posterior import Posterior
+    from bmrf.prior import Prior
+    from bmrf.readers import read_scene
+    from bmrf.sampler.settings import PaperTuning
+    from bmrf.scene import Scene
+    from bmrf.simulated import example_scene
+
+__all__ = [
+    "Clique",
+    "ConvergenceWarning",
+    "Model",
+    "PaperTuning",
+    "Posterior",
+    "Prior",
+    "Scene",
+    "example_scene",
+    "fit",
+    "fit_pseudolikelihood",
+    "load",
+    "read_scene",
+    "show_config",
+    "statistics",
+]
+
+# Each name is imported at its first use, so that `import bmrf` and `bmrf --help` stay quick.
+_HOMES = {
+    "Clique": "clique",
+    "ConvergenceWarning": "_warnings",
+    "Model": "model",
+    "PaperTuning": "sampler.settings",
+    "Posterior": "posterior",
+    "Prior": "prior",
+    "Scene": "scene",
+    "example_scene": "simulated",
+    "fit": "inference",
+    "fit_pseudolikelihood": "classical.pseudolikelihood",
+    "load": "inference",
+    "read_scene": "readers",
+    "show_config": "config",
+    "statistics": "model",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bmrf' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"bmrf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The Markov chains. Nothing here is public."""

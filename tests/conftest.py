@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real scenes, which belong to other people and are not in the repository."""
+    folder = os.environ.get("BMRF_DATA")
+    if not folder:
+        pytest.skip("set BMRF_DATA to the folder of real scenes")
+    return Path(folder)
