@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmrf._core.lattice import Lattice
+from bmrf._fill import fill_from_nearest
 from bmrf.scene import Scene
 from bmrf.structure import Floats
 
@@ -79,14 +80,3 @@ class Torus:
         if not self.names:
             return None
         return (kappa @ self.covariates.reshape(len(kappa), -1)).reshape(self.shape)
-
-
-def fill_from_nearest(values: Floats) -> Floats:
-    """Give each NaN the value of the nearest cell that has one."""
-    gaps = np.isnan(values)
-    if not gaps.any():
-        return values
-    from scipy.ndimage import distance_transform_edt
-
-    rows, cols = distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    return np.asarray(values[rows, cols])
