@@ -50,6 +50,7 @@ class Torus:
         self.latent = ~self.observed & ~self.half
         self.unobserved = self.latent & self.region
         self.has_latent = bool(self.latent.any())
+        self.observed_share = float(self.observed.sum() / (~self.half).sum())
 
         self.names = tuple(scene.covariates)
         self.centre = np.zeros(len(self.names))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -246,6 +246,18 @@ class Partition:
         """The matrix that takes the cells' values to β of ``structure.terms``."""
         membership = np.eye(self.n_cells).take(self.cell_of, axis=0)
         return self.structure.to_beta @ membership
+
+    def cell(self, clique: Clique) -> int:
+        return self.cell_of[self.structure.index[clique]]
+
+    def tags(self, structure: Structure, moved: Mapping[Clique, int]) -> list[int]:
+        """For each type of `structure`: its cell in `moved`, or else its cell here."""
+        index, cell_of = self.structure.index, self.cell_of
+        return [moved[c] if c in moved else cell_of[index[c]] for c in structure.cliques]
+
+    def edited(self, structure: Structure, moved: Mapping[Clique, int]) -> Partition:
+        """Put types in other cells. Cell number `n_cells` is a new one."""
+        return Partition.from_tags(structure, self.tags(structure, moved))
 
     def __str__(self) -> str:
         return " | ".join(" ".join(map(str, cell)) for cell in self.cells)

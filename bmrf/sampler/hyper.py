@@ -1,0 +1,60 @@
+"""Updates of η, p* and σ². None of them needs the likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bmrf._hyperprior import UPPER
+from bmrf.prior import Prior, log_values_prior
+from bmrf.sampler.moves.proposal import accepts
+from bmrf.sampler.settings import PaperTuning
+from bmrf.sampler.state import Point
+
+LogDensity = Callable[[float], float]
+
+
+def conditional(name: str, prior: Prior, point: Point) -> LogDensity | None:
+    """The log density of one hyper-parameter given the rest; None if it is fixed."""
+    log_density = prior._laws[name].log_density
+    if log_density is None:
+        return None
+
+    def log_conditional(x: float) -> float:
+        if not 0 < x < UPPER[name]:
+            return -math.inf
+        if name == "eta":
+            return log_density(x) + prior._log_pairs(point.structure, x)
+        if name == "p_star":
+            return log_density(x) + prior._log_higher(point.structure, x)
+        return log_density(x) + log_values_prior(point.values, x)
+
+    return log_conditional
+
+
+def metropolis_update(
+    name: str, x: float, target: LogDensity, tuning: PaperTuning, rng: np.random.Generator
+) -> float:
+    """The paper's update: a uniform proposal for p*, and a Gaussian step for the others."""
+    if name == "p_star":
+        proposed = rng.random()
+    else:
+        proposed = x + rng.normal(0, tuning.sigma_eta if name == "eta" else tuning.sigma_sigma2)
+    log_new = target(proposed)
+    return proposed if log_new > -math.inf and accepts(log_new - target(x), rng) else x
+
+
+def slice_update(x: float, target: LogDensity, rng: np.random.Generator) -> float:
+    """Slice sampling of log x, by shrinking a wide interval (Neal, 2003). It needs no tuning."""
+    width = 8.0
+    level = target(x) - rng.exponential()
+    low = -width * rng.random()
+    high = low + width
+    while True:
+        step = low + (high - low) * rng.random()
+        proposed = x * math.exp(step)
+        if proposed == x or target(proposed) + step > level:
+            return proposed
+        low, high = (step, high) if step < 0 else (low, step)

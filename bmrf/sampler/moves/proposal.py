@@ -1,0 +1,67 @@
+"""What every move shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from bmrf.prior import Prior
+from bmrf.sampler.settings import PaperTuning
+from bmrf.sampler.state import Point
+from bmrf.structure import Floats
+
+T = TypeVar("T")
+
+
+class Proposal(NamedTuple):
+    """A new point, and log q(old given new) − log q(new given old)."""
+
+    point: Point
+    log_ratio: float
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the paper's moves may look at, besides the point."""
+
+    prior: Prior
+    tuning: PaperTuning
+    rng: np.random.Generator
+
+
+# None stands for a move that is impossible here, or that ends where the prior is zero.
+Move = Callable[[Point, Context], Proposal | None]
+
+
+def pick(options: Sequence[T], rng: np.random.Generator) -> T:
+    """Choose uniformly; much quicker than ``rng.choice``."""
+    return options[int(rng.random() * len(options))]
+
+
+def pick_weighted(log_weights: Floats, rng: np.random.Generator) -> int:
+    """Choose a flat index, with chances in proportion to the weights."""
+    cumulative = np.exp(log_weights - log_weights.max()).cumsum()
+    return int(cumulative.searchsorted(rng.random() * cumulative[-1], side="right"))
+
+
+def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
+    """The Metropolis–Hastings decision."""
+    if math.isnan(log_ratio):
+        raise FloatingPointError("an acceptance ratio is NaN; this is a fault in bmrf")
+    return rng.random() < math.exp(min(log_ratio, 0.0))
+
+
+def log_normal(x: float, sd: float) -> float:
+    return -0.5 * (x / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
+
+
+def log_cell_pair_chances(point: Point, sources: Sequence[bool]) -> Floats:
+    """``[source, target]``, in proportion to exp(−(φ_source − φ_target)²), for distinct cells."""
+    log_weights = -(np.subtract.outer(point.values, point.values) ** 2)
+    np.fill_diagonal(log_weights, -np.inf)
+    log_weights[np.logical_not(sources)] = -np.inf
+    return np.asarray(log_weights - np.logaddexp.reduce(log_weights, axis=None))
