@@ -1,0 +1,349 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bmrf._checks import RngLike, whole_number
+from bmrf._hyperprior import NAMES
+from bmrf.clique import Clique, CliqueLike, as_cliques
+from bmrf.model import Model
+from bmrf.posterior.diagnostics import Diagnosis, diagnose_all
+from bmrf.posterior.pool import Pool
+from bmrf.prior import Prior
+from bmrf.sampler.draws import PROBABILITY_UNITS
+from bmrf.sampler.run import Run
+from bmrf.scene import Scene
+from bmrf.structure import Floats, Partition, StructureLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bmrf.posterior.plots import Plots
+    from bmrf.posterior.summary import Summary
+
+Cliques = CliqueLike | Iterable[CliqueLike] | None
+
+# By default, a frame of φ or β holds no more numbers than this.
+_MAX_NUMBERS = 5_000_000
+
+
+class Posterior:
+    """What `fit` has learned from a scene. `fit` and `load` make these.
+
+    Two posteriors are equal if they hold the same draws for the same scene, prior and settings.
+
+    Examples
+    --------
+    >>> posterior = bmrf.fit(bmrf.example_scene("ising"), rng=1)
+    >>> posterior.structures().index[0]
+    'empty x xx x/x'
+    >>> posterior.partitions().index[0]
+    'empty | x | xx x/x'
+    >>> posterior.phi(["x", "xx"]).mean().between(-3, -1).all()
+    np.True_
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return Pool(self._run)
+
+    @cached_property
+    def _diagnoses(self) -> dict[str, Diagnosis]:
+        return diagnose_all(self._pool)
+
+    @property
+    def scene(self) -> Scene:
+        """The scene that was fitted."""
+        return self._run.problem.scene
+
+    @property
+    def prior(self) -> Prior:
+        """The prior, with the ``max_range`` that was used."""
+        return self._run.problem.prior
+
+    def _index(self) -> pd.MultiIndex:
+        lengths = self._pool.lengths
+        chain = np.repeat(np.arange(len(lengths), dtype=np.int32), lengths)
+        draw = np.concatenate([np.arange(n, dtype=np.int32) for n in lengths])
+        levels: Any = [np.arange(len(lengths)), np.arange(max(lengths))]
+        codes: Any = [chain, draw]
+        return pd.MultiIndex(levels, codes, names=["chain", "draw"], verify_integrity=False)
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """A frame with a row for each draw, indexed by ``(chain, draw)``.
+
+        Its columns are ``structure``, ``partition``, ``n_cliques`` (with ``empty``), ``n_cells``,
+        ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and ``kappa[NAME]`` for each covariate.
+        """
+        pool, index = self._pool, self._index()
+        labels = {"structure": pool.structures[pool.structure_of], "partition": pool.partitions}
+        sizes = {name: getattr(pool, name) for name in ("n_cliques", "n_cells", "n_neighbours")}
+        # As objects, a million rows share a few strings.
+        columns: dict[str, Any] = {
+            name: pd.Series(label[pool.partition], index, dtype=object, copy=False)
+            for name, label in labels.items()
+        }
+        columns |= {name: size[pool.partition] for name, size in sizes.items()}
+        columns |= {name: pool.hyper(name) for name in NAMES}
+        columns |= {f"kappa[{name}]": pool.kappa(name) for name in pool.covariates}
+        return pd.DataFrame(columns, index, copy=False)
+
+    def phi(self, cliques: Cliques = None) -> pd.DataFrame:
+        """φ − φ_empty in each draw, with a column for each type, whether it is on or off.
+
+        Parameters
+        ----------
+        cliques : label, Clique or several, optional
+            By default ``x`` and every type that was ever on, lowest order first. If that makes
+            over five million numbers, the least likely types are left out, but none that is on
+            in half of the draws.
+        """
+        return self._by_type(self._pool.phi, cliques)
+
+    def beta(self, cliques: Cliques = None) -> pd.DataFrame:
+        """β in each draw, which is 0 where a type is off. The columns are chosen as in `phi`."""
+        return self._by_type(self._pool.beta, cliques)
+
+    def _by_type(self, column: Callable[[Clique], Floats], cliques: Cliques) -> pd.DataFrame:
+        pool = self._pool
+        if cliques is None:
+            room = _MAX_NUMBERS // max(pool.size, 1)
+            types = sorted({*pool.likely(), *list(pool.inclusion)[:room]})
+        else:
+            types = as_cliques(cliques)
+        values = np.empty((len(types), pool.size))
+        for k, clique in enumerate(types):
+            values[k] = column(clique)
+        return pd.DataFrame(values.T, self._index(), _labels(types, "clique"), copy=False)
+
+    def inclusion(self) -> pd.Series[float]:
+        """P(on) of each type that was ever on, highest first. ``empty`` is left out."""
+        inclusion = self._pool.inclusion
+        index = _labels(inclusion, "clique")
+        return pd.Series(list(inclusion.values()), index, dtype=float, name="probability")
+
+    def structures(self) -> pd.DataFrame:
+        """The structures that were visited, likeliest first.
+
+        The columns are the structure's ``probability``, its likeliest ``partition``, the
+        ``partition_probability`` given the structure, and ``n_neighbours``.
+        """
+        pool = self._pool
+        ranked = pool.ranked_structures
+        visits, best = pool.structure_visits[ranked], pool.best_partition[ranked]
+        columns = {
+            "probability": visits / max(pool.size, 1),
+            "partition": pool.partitions[best],
+            "partition_probability": pool.visits[best] / visits,
+            "n_neighbours": pool.n_neighbours[best],
+        }
+        return pd.DataFrame(columns, _labels(pool.structures[ranked], "structure"))
+
+    def partitions(self, structure: StructureLike | None = None) -> pd.Series[float]:
+        """The probability of each partition given its structure, highest first.
+
+        Parameters
+        ----------
+        structure : str or list of labels, optional
+            One that was visited, such as ``"empty x xx x/x"``. By default the likeliest.
+        """
+        pool = self._pool
+        places = np.empty(0, int)
+        if pool.size or structure is not None:
+            places = np.flatnonzero(pool.structure_of == self._find(structure))
+        places = places[np.argsort(-pool.visits[places], kind="stable")]
+        visits, index = pool.visits[places], _labels(pool.partitions[places], "partition")
+        return pd.Series(visits / max(visits.sum(), 1), index, name="probability")
+
+    def _find(self, structure: StructureLike | None) -> int:
+        """The place in the pool of a structure, by default the likeliest."""
+        pool = self._pool
+        pool.require_draws("take a structure from")
+        if structure is None:
+            return int(pool.ranked_structures[0])
+        label = str(Partition.parse(structure).structure)
+        places = np.flatnonzero(pool.structures == label)
+        if not places.size:
+            raise ValueError(f"no draw has the structure {label!r}; see structures() for those seen")
+        return int(places[0])
+
+    def model(self, chain: int, draw: int) -> Model:
+        """One draw as a `Model`.
+
+        With covariates, it holds where each is at its mean over the region, or at 0 if the scene
+        has ``standardize=False``.
+        """
+        pool = self._pool
+        chain, draw = whole_number("chain", chain), whole_number("draw", draw)
+        if chain >= len(pool.lengths) or draw >= pool.lengths[chain]:
+            raise ValueError(
+                f"there is no draw {draw} in chain {chain}: both count from 0, and the chains "
+                f"have {', '.join(map(str, pool.lengths))} draws"
+            )
+        label, values, _ = pool.draw(pool.bounds[chain] + draw)
+        partition = Partition.from_label(label)
+        return Model(dict(zip(partition.structure.terms, partition.to_beta @ values, strict=True)))
+
+    def acceptance(self) -> pd.DataFrame:
+        """For each move tried after warm-up: ``proposals``, ``accepted`` and their ``rate``."""
+        proposed: Counter[str] = Counter()
+        accepted: Counter[str] = Counter()
+        for chain in self._run.chains:
+            proposed.update(chain.proposed)
+            accepted.update(chain.accepted)
+        moves = sorted(+proposed)
+        columns = {
+            "proposals": np.array([proposed[move] for move in moves], int),
+            "accepted": np.array([accepted[move] for move in moves], int),
+        }
+        frame = pd.DataFrame(columns, _labels(moves, "move"))
+        return frame.assign(rate=frame["accepted"] / frame["proposals"])
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Rank-normalised split ``r_hat``, ``ess_bulk``, ``ess_tail``, and ``mcse`` of the mean.
+
+        There is a row for φ of ``x`` and of each type that is on in half of the draws or more,
+        for each κ and each hyper-parameter that is not fixed, and for ``n_cliques`` and
+        ``n_cells``. A count that never changes, or a φ that is always 0, is certain, and has an
+        R-hat of 1. Anything else that never changes, or has too few draws to judge, has an
+        infinite one. Chains of unequal length are cut to the length that keeps most draws.
+        """
+        return pd.DataFrame(list(self._diagnoses.values()), _labels(self._diagnoses, "quantity"))
+
+    def summary(self) -> Summary:
+        """What was found and whether to trust it, as text, or as HTML in a notebook."""
+        from bmrf.posterior.summary import Summary
+
+        return Summary(self)
+
+    def predict(self) -> Floats:
+        """P(1) in each unobserved cell, the value in each observed one, and NaN outside."""
+        predicted = np.array(self.scene.values, float)
+        unobserved = np.isnan(predicted) & self.scene.region
+        if unobserved.any():
+            self._pool.require_draws("predict from")
+            total = sum(chain.predicted for chain in self._run.chains if len(chain))
+            predicted[unobserved] = total / (PROBABILITY_UNITS * self._pool.size)
+        return predicted
+
+    def simulate(self, n: int, *, sweeps: int | None = None, rng: RngLike = None) -> Floats:
+        """Draw new scenes from the posterior predictive, with the scene's region and covariates.
+
+        Parameters
+        ----------
+        n : int
+            How many. Each comes from a draw picked at random.
+        sweeps : int, optional
+            Gibbs sweeps for each, from coin tosses. By default 500, or five times the length of
+            the fit's auxiliary runs if that is more.
+        rng : optional
+            What `numpy.random.default_rng` takes.
+
+        Returns
+        -------
+        ndarray
+            ``[scene, row, column]``: 0 or 1 in the region, observed or not, and NaN outside.
+        """
+        from bmrf.posterior.predictive import simulate
+
+        return simulate(self._pool, whole_number("n", n), sweeps, rng)
+
+    def check(self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None) -> pd.DataFrame:
+        """Compare the observed cells with the same cells of `n` scenes from `simulate`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic: prevalence, agreement by distance and direction, the sixteen
+            2×2 patterns, and the number and sizes of patches. The columns are ``observed``, the
+            predictive quantiles ``2.5%``, ``50%`` and ``97.5%``, and a two-sided ``p_value``,
+            which is never below 2 / (n + 1).
+        """
+        from bmrf.posterior.predictive import check
+
+        return check(self._pool, whole_number("n", n, 1), sweeps, rng)
+
+    @property
+    def plot(self) -> Plots:
+        """The pictures, as in ``posterior.plot.neighbourhood()``. They need matplotlib."""
+        from bmrf.posterior.plots import Plots
+
+        return Plots(self)
+
+    def to_xarray(self, cliques: Cliques = None) -> xr.Dataset:
+        """The numbers in `trace`, with φ and β, as a ``(chain, draw)`` dataset that ArviZ takes.
+
+        ``phi`` and ``beta`` have a dimension ``clique``: by default ``x`` and the types that are
+        on in half of the draws or more. ``kappa`` has a dimension ``covariate``. Fixed
+        hyper-parameters are left out, and unequal chains are cut as in `diagnostics`.
+        """
+        from bmrf.posterior.dataset import to_dataset
+
+        pool = self._pool
+        return to_dataset(pool, pool.likely() if cliques is None else as_cliques(cliques))
+
+    def report(self, path: str | os.PathLike[str], *, rng: RngLike = 0) -> None:
+        """Write one self-contained HTML page with the summary and the pictures."""
+        from bmrf.posterior.report import write_report
+
+        write_report(self, path, rng)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a folder that `load` opens, in the format of ``fit(store=...)``."""
+        from bmrf.runs.store import save_run
+
+        save_run(self._run, path)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Posterior):
+            return NotImplemented
+        return _same(_content(self._run), _content(other._run))
+
+    def __reduce__(self) -> tuple[type[Posterior], tuple[Run]]:
+        return Posterior, (self._run,)
+
+    def __repr__(self) -> str:
+        rows, cols = self.scene.shape
+        chains = self._run.chains
+        draws = sum(map(len, chains))
+        return f"<Posterior of a {rows} x {cols} scene: {draws:,} draws in {len(chains)} chains>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _labels(things: Iterable[object], name: str) -> pd.Index[str]:
+    return pd.Index([str(thing) for thing in things], dtype=str, name=name)
+
+
+def _content(run: Run) -> list[object]:
+    return [
+        run.problem.scene,
+        [
+            (given.dist.name, tuple(given.args), given.kwds) if hasattr(given, "dist") else given
+            for given in run.problem.prior._arguments.values()
+        ],
+        [run.problem.fixed, run.settings, run.sweeps, run.seed, run.finished],
+        [[getattr(chain, field.name) for field in fields(chain)] for chain in run.chains],
+    ]
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second, equal_nan=True)
+    return bool(first == second)
