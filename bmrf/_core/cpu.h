@@ -1,0 +1,21 @@
+/* Which kernels this processor can run. */
+#include "chain.h"
+
+#define MAX_KERNELS 3
+
+extern const Kernel kernel_portable, kernel_avx2, kernel_avx512;
+
+/* Lists them, the fastest first, and returns how many there are. */
+static inline int supported_kernels(const Kernel **kernels)
+{
+    int count = 0;
+#if defined(__x86_64__)
+    __builtin_cpu_init();
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
+        kernels[count++] = &kernel_avx512;
+    if (__builtin_cpu_supports("avx2")) kernels[count++] = &kernel_avx2;
+#endif
+    kernels[count++] = &kernel_portable;
+    return count;
+}

@@ -1,0 +1,30 @@
+"""Local energy changes."""
+
+from libc.stdint cimport uint8_t
+
+from bmrf._core.dispatch cimport current
+from bmrf._core.lattice cimport Lattice, Shapes, check_status, data_of
+from bmrf._core.native cimport (
+    Energy, Kernel, Rings, layout_by_rows, rings_free, rings_init, rings_read
+)
+
+from numpy import empty
+
+
+def local(Lattice lattice not None, cells, Shapes shapes not None, weights, field):
+    """At each site, the energy of the scene with a 1 there less that with a 0."""
+    cdef Energy energy = lattice.check_energy(shapes, weights, field)
+    cdef const uint8_t *scene = lattice.check_cells(cells, False)
+    cdef const Kernel *kernel = current()
+    result = empty(lattice.shape)
+    cdef double *out = <double *>data_of(result)
+    cdef Rings rings
+    cdef int status
+    with nogil:
+        status = rings_init(&rings, &lattice.torus, &shapes.set, layout_by_rows(&lattice.torus))
+        if not status:
+            rings_read(&rings, scene)
+            kernel.local(&rings, energy, out)
+        rings_free(&rings)
+    check_status(status)
+    return result

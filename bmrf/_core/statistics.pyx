@@ -1,0 +1,74 @@
+"""Clique sums, of one scene or of many."""
+
+from libc.stdint cimport int64_t, uint8_t
+from libc.stdlib cimport free
+
+from bmrf._core.dispatch cimport current
+from bmrf._core.lattice cimport Shapes, check_status, data_of, signalled
+from bmrf._core.native cimport (
+    MAX_SITES, Kernel, Rings, layout_by_rows, rings_free, rings_init, rings_read, scenes_count,
+    scenes_dot, scenes_init
+)
+
+from numpy import empty
+
+
+def count(Lattice lattice not None, cells, Shapes shapes not None):
+    """For each type, the sum over its translates of the product of their cells."""
+    lattice.check_shapes(shapes)
+    cdef const uint8_t *scene = lattice.check_cells(cells, False)
+    cdef const Kernel *kernel = current()
+    result = empty(shapes.set.count)
+    cdef double *out = <double *>data_of(result)
+    cdef Rings rings
+    cdef const ptrdiff_t *links
+    cdef int c, order, status
+    with nogil:
+        status = rings_init(&rings, &lattice.torus, &shapes.set, layout_by_rows(&lattice.torus))
+        if not status:
+            rings_read(&rings, scene)
+            links = rings.links
+            for c in range(shapes.set.count):
+                order = shapes.set.order[c]
+                out[shapes.set.index[c]] = kernel.count(&rings, order, links)
+                links += order * (order - 1)
+        rings_free(&rings)
+    check_status(status)
+    return result
+
+
+cdef class Bank:
+    """Scenes on one lattice, a bit a site each. `gibbs.collect` fills it."""
+
+    def __cinit__(self, Lattice lattice not None, int64_t count):
+        if not 0 <= count < MAX_SITES:
+            raise ValueError(f"a bank holds from 0 to 2**30 - 1 scenes, not {count}")
+        self.lattice = lattice
+        check_status(scenes_init(&self.scenes, &lattice.torus, count))
+
+    def __dealloc__(self):
+        free(self.scenes.memory)
+
+    def __len__(self):
+        return self.scenes.count
+
+    def count(self, Shapes shapes not None):
+        """The statistics, with a row for each scene."""
+        self.lattice.check_shapes(shapes)
+        cdef const Kernel *kernel = current()
+        result = empty((self.scenes.count, shapes.set.count))
+        cdef double *out = <double *>data_of(result)
+        cdef int status
+        with nogil:
+            status = scenes_count(&self.scenes, kernel, &shapes.set, out, signalled)
+        check_status(status)
+        return result
+
+    def dot(self, field not None):
+        """For each scene, the sum of the field over its ones."""
+        cdef const double *values = self.lattice.check_field(field)
+        result = empty(self.scenes.count)
+        cdef double *out = <double *>data_of(result)
+        with nogil:
+            scenes_dot(&self.scenes, values, out)
+        return result
