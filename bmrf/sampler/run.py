@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.problem import Problem
@@ -25,6 +26,12 @@ class Run:
         Of bmrf and the libraries that it ran on.
     finished
         False if the run was interrupted, was killed, or is still going.
+    states
+        What each chain needs to go on, or None where that is not known.
+    draws
+        How many draws a chain were asked for; None for as many as it takes to converge.
+    goal
+        How many the chains were making for: `draws`, or else the next check of convergence.
     """
 
     problem: Problem
@@ -34,3 +41,6 @@ class Run:
     seed: int
     versions: dict[str, str]
     finished: bool
+    states: tuple[dict[str, Any] | None, ...] = ()
+    draws: int | None = None
+    goal: int = 0

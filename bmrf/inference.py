@@ -1,0 +1,182 @@
+"""Fitting a scene, and opening a fit that was saved."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from bmrf._checks import RngLike, whole_number
+from bmrf._warnings import ConvergenceWarning
+from bmrf.prior import Prior
+from bmrf.runs import codec
+from bmrf.runs.driver import Driver
+from bmrf.runs.progress import someone_is_watching
+from bmrf.runs.record import Ledger
+from bmrf.runs.request import Request, seed_from
+from bmrf.runs.store import PathLike, Store, load_run, writing
+from bmrf.runs.workers import ExecutorLike, as_executor
+from bmrf.sampler.settings import PaperTuning
+from bmrf.scene import Scene
+from bmrf.structure import StructureLike
+
+if TYPE_CHECKING:
+    from bmrf.posterior import Posterior
+
+
+def fit(
+    scene: Scene | Any,
+    *,
+    prior: Prior | None = None,
+    structure: StructureLike | None = None,
+    method: str = "auto",
+    chains: int = 4,
+    draws: int | None = None,
+    warmup: int | None = None,
+    thin: int | None = None,
+    sweeps: int | None = None,
+    tuning: PaperTuning | None = None,
+    rng: RngLike = None,
+    workers: int | None = None,
+    executor: ExecutorLike = None,
+    store: PathLike | None = None,
+    progress: bool | None = None,
+) -> Posterior:
+    """Sample the posterior of the Markov random field behind a scene.
+
+    One seed gives one answer, wherever the chains run and however often the run is stopped and
+    resumed. Ctrl-C returns the draws so far, with a warning.
+
+    Parameters
+    ----------
+    scene : Scene or array_like
+        A scene, or anything that `Scene` takes.
+    prior : Prior, optional
+        By default the paper's.
+    structure : list, optional
+        Fixes the clique types and their partition, and leaves only the values to be learned.
+        In ``["x", ("xx", "x/x")]`` the two pairs share a value. ``"empty"`` has a cell of its
+        own unless it is named.
+    method : {"auto", "paper"}
+        Our best sampler, or the paper's algorithm with the paper's settings. Both have the same
+        posterior.
+    chains : int
+        The number of chains. Convergence is hard to judge from fewer than four.
+    draws : int, optional
+        How many draws each chain keeps. By default "auto" goes on until R-hat < 1.01 and
+        ESS ≥ 400, up to 10,000 draws, and "paper" keeps 2,500.
+    warmup : int, optional
+        How many iterations come before those, and are not kept.
+    thin : int, optional
+        One draw is kept every `thin` iterations. By default 1, or 100 for "paper" if `draws`
+        is left out too.
+    sweeps : int, optional
+        The length of an auxiliary Gibbs run. By default "auto" chooses, and "paper" takes 200.
+    tuning : PaperTuning, optional
+        The weights and steps of the moves, for "paper" only.
+    rng : int or numpy.random.Generator, optional
+        Anything that `numpy.random.default_rng` takes.
+    workers : int, optional
+        The most chains to run at once. By default one for each core that this process may use,
+        or all of them on an `executor`. With 1 and no executor, no process is started.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run the chains. It is left open.
+    store : path, optional
+        A folder that the run is written to as it goes. The same call again resumes it, and a
+        larger `draws` extends it; arguments left at None then take the stored values.
+    progress : bool, optional
+        Whether to show a progress bar on standard error. By default only in a terminal or a
+        notebook.
+
+    Returns
+    -------
+    Posterior
+
+    Warns
+    -----
+    ConvergenceWarning
+        For each reason not to trust the result.
+
+    Examples
+    --------
+    >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+    >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], draws=50, rng=1)
+    >>> len(posterior.trace)
+    200
+    """
+    if progress not in (None, True, False):
+        raise TypeError(f"progress must be True, False or None, not {progress!r}")
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    executor = as_executor(executor)
+    request = Request(
+        scene=scene if isinstance(scene, Scene) else Scene(scene),
+        prior=prior,
+        structure=structure,
+        method=method,
+        chains=whole_number("chains", chains, 1),
+        draws=None if draws is None else whole_number("draws", draws, 1),
+        options={"warmup": warmup, "thin": thin, "sweeps": sweeps, "tuning": tuning},
+        seed=None if rng is None else seed_from(rng),
+    )
+    # Every argument is checked before the folder is touched.
+    ledger = request.begin()
+    with ExitStack() as stack:
+        folder = None
+        if store is not None:
+            codec.prior_to_plain(ledger.problem.prior)
+            folder = stack.enter_context(writing(store))
+            if folder.holds_run:
+                ledger = request.resume(folder, ledger)
+        try:
+            shown = someone_is_watching() if progress is None else progress
+            Driver(ledger, folder, workers, executor).run(shown)
+        except KeyboardInterrupt:
+            if not any(chain.kept for chain in ledger.chains):
+                raise
+
+    from bmrf.posterior import Posterior, trust
+
+    posterior = Posterior(ledger.to_run())
+    for concern in trust.concerns(posterior) if ledger.finished else [_interrupted(ledger, folder)]:
+        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
+    return posterior
+
+
+def _interrupted(ledger: Ledger, folder: Store | None) -> str:
+    kept = sum(chain.kept for chain in ledger.chains)
+    remedy = "with store= a run can be resumed"
+    if folder is not None:
+        remedy = f"repeat the call to go on from {folder.folder}"
+    return (
+        f"the run was interrupted after {kept:,} of {ledger.goal * len(ledger.chains):,} draws, "
+        f"and may not have converged; {remedy}"
+    )
+
+
+def load(path: PathLike) -> Posterior:
+    """Open a run that was written by ``fit(store=...)`` or `Posterior.save`.
+
+    The run may be finished, killed, or still going. Nothing in the folder is executed.
+
+    Parameters
+    ----------
+    path : path
+        The run's folder.
+
+    Raises
+    ------
+    ValueError
+        If a file is damaged or missing, or in a format newer than this version reads.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     posterior = bmrf.fit(cells, structure=["x"], draws=20, rng=1, store=folder)
+    ...     bmrf.load(folder).trace.equals(posterior.trace)
+    True
+    """
+    from bmrf.posterior import Posterior
+
+    return Posterior(load_run(path))

@@ -1,0 +1,132 @@
+"""Priors, settings and draws as plain data, laid out as in docs/run-format.rst."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bmrf._checks import whole_number
+from bmrf._hyperprior import NAMES, HyperLike
+from bmrf.prior import Prior
+from bmrf.runs.archive import Plain
+from bmrf.sampler.draws import Draws
+from bmrf.sampler.settings import PaperTuning, Settings
+from bmrf.structure import Partition
+
+
+def prior_to_plain(prior: Prior) -> Plain:
+    return {
+        name: _law_to_plain(name, given) if name in NAMES else given
+        for name, given in prior._arguments.items()
+    }
+
+
+def prior_from_plain(plain: Plain) -> Prior:
+    return Prior(**{**plain, **{name: _law_from_plain(plain[name]) for name in NAMES}})
+
+
+def same_prior(first: Prior, second: Prior) -> bool:
+    """Whether two priors that can be saved are equal, however their arguments were spelled."""
+    return _spelled_out(first) == _spelled_out(second)
+
+
+def _spelled_out(prior: Prior) -> Plain:
+    plain = {**prior_to_plain(prior), "max_order": prior._order}
+    for name in NAMES:
+        if isinstance(law := plain[name], dict):
+            shapes = (_family(law["scipy"]).shapes or "").replace(",", " ").split()
+            by_name = dict(zip([*shapes, "loc", "scale"], law["args"], strict=False))
+            plain[name] = law["scipy"], {"loc": 0, "scale": 1, **by_name, **law["kwds"]}
+    return plain
+
+
+def _law_to_plain(name: str, given: HyperLike) -> Any:
+    if given is None:
+        return None
+    if isinstance(given, numbers.Real):
+        return _number(given)
+    family = _family(given.dist.name)
+    if type(family) is not type(given.dist):
+        raise ValueError(
+            f"the distribution of {name} cannot be saved: a run folder holds no code, only the "
+            "name and parameters of one of scipy.stats' own continuous distributions; use one of "
+            "those, such as scipy.stats.gamma(3), or keep this fit in memory"
+        )
+    return {
+        "scipy": family.name,
+        "args": [_number(value) for value in given.args],
+        "kwds": {key: _number(value) for key, value in given.kwds.items()},
+    }
+
+
+def _law_from_plain(plain: Any) -> HyperLike:
+    if not isinstance(plain, dict):
+        return plain
+    family = _family(plain["scipy"])
+    if family is None:
+        raise ValueError(f"scipy.stats has no continuous distribution {plain['scipy']!r}")
+    return family(*plain["args"], **plain["kwds"])
+
+
+def _family(name: str) -> Any:
+    """SciPy's continuous distribution of that name, or None. Nothing else is ever called."""
+    from scipy import stats
+
+    found = vars(stats).get(name)
+    return found if isinstance(found, stats.rv_continuous) else None
+
+
+def _number(value: Any) -> int | float:
+    return int(value) if isinstance(value, numbers.Integral) else float(value)
+
+
+def settings_to_plain(settings: Settings) -> Plain:
+    return asdict(settings)
+
+
+def settings_from_plain(plain: Plain) -> Settings:
+    return Settings.choose(
+        plain["method"],
+        warmup=plain["warmup"],
+        thin=plain["thin"],
+        sweeps=plain["sweeps"],
+        tuning=PaperTuning(**plain["tuning"]) if plain["method"] == "paper" else None,
+    )
+
+
+def draws_to_plain(draws: Draws) -> Plain:
+    return dict(vars(draws))
+
+
+def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int) -> Draws:
+    """Rebuild draws, and check that their columns go together."""
+
+    def column(name: str, dtype: type, *shape: int) -> Any:
+        array = plain[name].astype(dtype, casting="equiv", copy=False)
+        if array.shape != shape:
+            raise ValueError(f"{name} has shape {array.shape}, not {shape}")
+        return array
+
+    def counts(name: str) -> dict[str, int]:
+        return {move: whole_number(name, count) for move, count in plain[name].items()}
+
+    labels = tuple(plain["labels"])
+    n = len(plain["partition"])
+    partition = column("partition", np.int32, n)
+    if n and not 0 <= partition.min() <= partition.max() < len(labels):
+        raise ValueError("a draw refers to a partition that is not listed")
+    n_cells = np.array([Partition.from_label(label).n_cells for label in labels], int)
+    return Draws(
+        labels=labels,
+        partition=partition,
+        values=column("values", np.float64, int(n_cells[partition].sum())),
+        hyper=column("hyper", np.float64, n, len(NAMES)),
+        kappa=column("kappa", np.float64, n, n_covariates),
+        predicted=column("predicted", np.int64, n_unobserved),
+        proposed=counts("proposed"),
+        accepted=counts("accepted"),
+        memory=column("memory", np.float64, len(plain["memory"]), 2),
+    )

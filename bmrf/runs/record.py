@@ -1,0 +1,137 @@
+"""A fit in progress: what each chain has drawn, and where it stands."""
+
+from __future__ import annotations
+
+import platform
+from dataclasses import dataclass
+
+import numpy as np
+
+import bmrf
+from bmrf.runs.archive import Plain
+from bmrf.sampler.chain import start
+from bmrf.sampler.draws import Draws, join
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.run import Run
+from bmrf.sampler.settings import Settings
+
+# The newest draws are copied at every block, in memory and on disk, until there are this many.
+PART_DRAWS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class ChainRecord:
+    """One chain. It is replaced and never changed, so that Ctrl-C cannot leave it half updated.
+
+    Attributes
+    ----------
+    parts, tail
+        Its draws: the stretches that are closed, then the one that still grows.
+    state
+        What it needs to go on, or None if it was saved by a sampler that works differently.
+    """
+
+    parts: tuple[Draws, ...]
+    tail: Draws
+    sweeps: int
+    state: Plain | None
+
+    @property
+    def kept(self) -> int:
+        return sum(map(len, self.parts)) + len(self.tail)
+
+    def plus(self, state: Plain, block: Draws) -> ChainRecord:
+        parts, tail = self.parts, join([self.tail, block])
+        if len(tail) >= PART_DRAWS:
+            parts, tail = (*parts, tail), _no_draws(tail.kappa.shape[1], len(tail.predicted))
+        return ChainRecord(parts, tail, state["sweeps"], state)
+
+
+@dataclass(eq=False)
+class Ledger:
+    """The changing counterpart of a `Run`, whose attributes it shares."""
+
+    problem: Problem
+    settings: Settings
+    chains: list[ChainRecord]
+    seed: int
+    versions: dict[str, str]
+    draws: int | None
+    goal: int
+    finished: bool = False
+
+    @classmethod
+    def begin(cls, problem: Problem, settings: Settings, n_chains: int, seed: int) -> Ledger:
+        """Start the chains, with nothing yet asked of them."""
+        states = [start(problem, settings, index, seed) for index in range(n_chains)]
+        empty = _no_draws(*draw_widths(problem))
+        chains = [ChainRecord((), empty, state["sweeps"], state) for state in states]
+        return cls(problem, settings, chains, seed, current_versions(), draws=None, goal=0)
+
+    @classmethod
+    def from_run(cls, run: Run) -> Ledger:
+        empty = _no_draws(*draw_widths(run.problem))
+        states = run.states or [None] * len(run.chains)
+        chains = [
+            ChainRecord((draws,), empty, sweeps, state)
+            for draws, sweeps, state in zip(run.chains, run.sweeps, states, strict=True)
+        ]
+        goal = max(run.goal, *map(len, run.chains))
+        return cls(
+            run.problem, run.settings, chains, run.seed, run.versions, run.draws, goal, run.finished
+        )
+
+    def to_run(self) -> Run:
+        return Run(
+            problem=self.problem,
+            settings=self.settings,
+            chains=tuple(join([*chain.parts, chain.tail]) for chain in self.chains),
+            sweeps=tuple(chain.sweeps for chain in self.chains),
+            seed=self.seed,
+            versions=self.versions,
+            finished=self.finished,
+            states=tuple(chain.state for chain in self.chains),
+            draws=self.draws,
+            goal=self.goal,
+        )
+
+    @property
+    def iterations(self) -> int:
+        """How many iterations take a chain from its start to the goal."""
+        return self.settings.warmup + self.goal * self.settings.thin
+
+    @property
+    def reached(self) -> bool:
+        """Whether every chain has come to the goal."""
+        return all(chain.kept >= self.goal for chain in self.chains)
+
+
+def draw_widths(problem: Problem) -> tuple[int, int]:
+    """How many covariates and unobserved cells a chain reports on."""
+    scene = problem.scene
+    return len(scene.covariates), int(np.sum(np.isnan(scene.values) & scene.region))
+
+
+def _no_draws(n_covariates: int, n_unobserved: int) -> Draws:
+    return Draws(
+        labels=(),
+        partition=np.zeros(0, np.int32),
+        values=np.zeros(0),
+        hyper=np.zeros((0, 3)),
+        kappa=np.zeros((0, n_covariates)),
+        predicted=np.zeros(n_unobserved, np.int64),
+        proposed={},
+        accepted={},
+        memory=np.zeros((0, 2)),
+    )
+
+
+def current_versions() -> dict[str, str]:
+    import scipy
+
+    return {
+        "bmrf": bmrf.__version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+    }

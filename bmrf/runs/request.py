@@ -1,0 +1,136 @@
+"""What a call of `fit` asks for, and whether a stored run is the same one."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bmrf._checks import RngLike
+from bmrf.prior import Prior
+from bmrf.runs import codec, stopping
+from bmrf.runs.record import Ledger
+from bmrf.runs.store import Store
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.settings import PAPER_DRAWS, Settings
+from bmrf.scene import Scene
+from bmrf.structure import StructureLike
+
+# From a method of Request to the user's call of fit.
+_USER = 4
+
+
+def seed_from(rng: RngLike) -> int:
+    """The number that all the chains' streams come from. Given as `rng`, it repeats the run."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a whole number from 0 up, or a NumPy generator, not {rng!r}"
+        ) from error
+    entropy = getattr(generator.bit_generator.seed_seq, "entropy", None)
+    drawn = generator.bytes(16)
+    # A generator that is fresh from a number stands for that number.
+    if isinstance(entropy, int | np.integer) and drawn == np.random.default_rng(entropy).bytes(16):
+        return int(entropy)
+    return int.from_bytes(drawn, "little")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments that decide the draws. None stands for the default, or for what is stored.
+
+    `options` holds ``warmup``, ``thin``, ``sweeps`` and ``tuning``.
+    """
+
+    scene: Scene
+    prior: Prior | None
+    structure: StructureLike | None
+    method: str
+    chains: int
+    draws: int | None
+    options: dict[str, Any]
+    seed: int | None
+
+    def begin(self) -> Ledger:
+        """Check the arguments, and start a new run."""
+        ledger = Ledger.begin(
+            Problem.pose(self.scene, self.prior, self.structure),
+            Settings.choose(self.method, draws=self.draws, **self.options),
+            self.chains,
+            seed_from(None) if self.seed is None else self.seed,
+        )
+        ledger.draws = self.draws or (PAPER_DRAWS if self.method == "paper" else None)
+        ledger.goal = ledger.draws or stopping.first_goal(ledger)
+        return ledger
+
+    def resume(self, store: Store, asked: Ledger) -> Ledger:
+        """Take up the stored run, if it is the one that `begin` would start."""
+        ledger = store.read()
+        if difference := self._difference(ledger, asked):
+            raise ValueError(
+                f"{store.folder} holds another run: {difference}. Nothing is overwritten; "
+                "repeat the call that began it, or name a new folder"
+            )
+        self._mention_what_is_inherited(ledger, asked, store)
+        if self.draws is not None:
+            self._move_goal(ledger, self.draws, store)
+        if not ledger.finished and any(chain.state is None for chain in ledger.chains):
+            raise ValueError(
+                f"the run in {store.folder} cannot go on, as its chains were saved by a "
+                f"different sampler (bmrf {ledger.versions.get('bmrf')}). bmrf.load still "
+                "opens it; for more draws use that version, or fit again into a new folder"
+            )
+        return ledger
+
+    def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
+        if stored.problem.scene != self.scene:
+            return "its scene is different, in its values, region, covariates or options"
+        # The default range depends on the structure, so the prior is settled as it was then.
+        fixed = stored.problem.fixed
+        if self.structure is not None and asked.problem.fixed != fixed:
+            return f"its structure is {'not fixed' if fixed is None else repr(str(fixed))}"
+        if self.prior is not None and not self._has_prior(stored):
+            return f"its prior is {stored.problem.prior!r}"
+        given = {
+            "method": (self.method, stored.settings.method),
+            "chains": (self.chains, len(stored.chains)),
+            "the seed rng": (self.seed, stored.seed),
+            **{k: (value, getattr(stored.settings, k)) for k, value in self.options.items()},
+        }
+        for name, (now, then) in given.items():
+            if now is not None and now != then:
+                return f"it has {name}={then!r}, not {now!r}"
+        return None
+
+    def _has_prior(self, stored: Ledger) -> bool:
+        fixed = stored.problem.fixed
+        settled = Problem.pose(self.scene, self.prior, fixed and fixed.cells).prior
+        return codec.same_prior(settled, stored.problem.prior)
+
+    def _mention_what_is_inherited(self, stored: Ledger, asked: Ledger, store: Store) -> None:
+        """Leaving these out could also mean that the user now wants the default."""
+        inherited = []
+        if stored.problem.fixed != asked.problem.fixed:
+            inherited.append(f"the fixed structure {str(stored.problem.fixed)!r}")
+        if not self._has_prior(stored):
+            inherited.append(repr(stored.problem.prior))
+        if inherited:
+            warnings.warn(
+                f"the run in {store.folder} keeps {' and '.join(inherited)}, which this call "
+                "leaves out; to fit with the defaults instead, name a new folder",
+                stacklevel=_USER,
+            )
+
+    def _move_goal(self, ledger: Ledger, draws: int, store: Store) -> None:
+        longest = max(chain.kept for chain in ledger.chains)
+        if draws < longest:
+            warnings.warn(
+                f"the run in {store.folder} has come to {longest} draws a chain, more than "
+                f"draws={draws}; none is dropped",
+                stacklevel=_USER,
+            )
+        ledger.draws = ledger.goal = max(draws, longest)
+        ledger.finished = ledger.reached

@@ -1,0 +1,47 @@
+"""How far the chains are to go. It depends on the draws alone, never on the clock."""
+
+from __future__ import annotations
+
+import math
+
+from bmrf.runs.blas import one_blas_thread
+from bmrf.runs.record import Ledger
+from bmrf.sampler.settings import MAX_DRAWS, UNINFORMATIVE_DRAWS
+
+# The first check comes at this many draws a chain, and no fewer in all than four chains have.
+_FIRST_CHECK = 250
+_LEAST_GROWTH = 1.25
+_MOST_GROWTH = 2.0
+# The shortfall is an estimate, and falling just short again costs another quarter.
+_MARGIN = 1.1
+
+
+def first_goal(ledger: Ledger) -> int:
+    return min(max(_FIRST_CHECK, 4 * _FIRST_CHECK // len(ledger.chains)), _cap(ledger))
+
+
+def least_next_goal(ledger: Ledger) -> int:
+    """If the run does not stop at its goal, it will go at least this far."""
+    return ledger.goal if ledger.draws is not None else _grown(ledger, _LEAST_GROWTH)
+
+
+def next_goal(ledger: Ledger) -> int | None:
+    """For chains that have reached their goal: the next one, or None to stop."""
+    if least_next_goal(ledger) <= ledger.goal:
+        return None
+    from bmrf.posterior import Posterior, trust
+
+    with one_blas_thread():
+        posterior = Posterior(ledger.to_run())
+        if trust.converged(posterior):
+            return None
+        growth = _MARGIN * trust.shortfall(posterior)
+    return _grown(ledger, max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH)
+
+
+def _grown(ledger: Ledger, factor: float) -> int:
+    return min(math.ceil(factor * ledger.goal), _cap(ledger))
+
+
+def _cap(ledger: Ledger) -> int:
+    return UNINFORMATIVE_DRAWS if ledger.problem.uninformative else MAX_DRAWS

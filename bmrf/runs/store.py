@@ -1,0 +1,236 @@
+"""The run folder. Its format, and why it survives a crash, are in docs/run-format.rst."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bmrf._checks import whole_number
+from bmrf.runs import codec
+from bmrf.runs.archive import Plain, digest, draft_of, pack, reading, unpack, write_whole
+from bmrf.runs.record import ChainRecord, Ledger, draw_widths
+from bmrf.sampler.chain import STATE_VERSION
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.run import Run
+from bmrf.scene import Scene
+
+FORMAT = 1
+
+PathLike = str | os.PathLike[str]
+
+_HEADER = "run.json"
+_SCENE = "scene.npz"
+_LOCK = "writer.lock"
+_OWN_NAME = re.compile(r"(run\.json|scene\.npz|chain-\d+(-part-\d+)?\.npz)(\.tmp)?")
+# What file managers and notebooks leave in any folder that is looked at.
+_LITTER = {".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "desktop.ini"}
+
+
+def save_run(run: Run, path: PathLike) -> None:
+    """Write a whole run to a folder that is new or empty."""
+    codec.prior_to_plain(run.problem.prior)
+    with writing(path) as store:
+        if store.holds_run:
+            raise ValueError(
+                f"{store.folder} already holds a run, and nothing is overwritten; "
+                "name a new folder, or delete that one"
+            )
+        store.write(Ledger.from_run(run))
+
+
+def load_run(path: PathLike) -> Run:
+    """Read a run, even while it is being written."""
+    return Store(path).read().to_run()
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Store]:
+    """Be the only writer of a folder. The system lifts the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    store = Store(path)
+    store.refuse_if_foreign()
+    store.folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(store.folder / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise ValueError(
+            f"another fit is writing to {store.folder}, which is locked; wait for it to end, or "
+            "name another folder. bmrf.load can read the run meanwhile"
+        ) from None
+    with held:
+        yield store
+
+
+class Store:
+    """A run folder, and what is known to be in it."""
+
+    def __init__(self, path: PathLike) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"a run folder is named by a path, not by {path!r}")
+        if path == "":
+            raise ValueError("the name of the run folder is empty")
+        # Absolute, as the working folder may change during a long run.
+        self.folder = Path(path).expanduser().absolute()
+        self._header: Plain = {}
+        self._saved: dict[int, ChainRecord] = {}
+
+    @property
+    def holds_run(self) -> bool:
+        return (self.folder / _HEADER).exists()
+
+    def refuse_if_foreign(self) -> None:
+        """Pass a run, an empty folder, or what was left by a kill as a run was being set up."""
+        if not self.folder.exists() or self.holds_run:
+            return
+        if not self.folder.is_dir():
+            raise ValueError(f"{self.folder} is a file, but a run is a folder; name a new one")
+        names = set(os.listdir(self.folder)) - _LITTER - {_LOCK}
+        if draft_of(self.folder / _HEADER).name in names:
+            names = {name for name in names if not _OWN_NAME.fullmatch(name)}
+        if names:
+            raise ValueError(
+                f"{self.folder} holds {min(names)!r} but no {_HEADER}, so it is not a run, and "
+                "nothing is overwritten; name a new or empty folder"
+            )
+
+    def write(self, ledger: Ledger) -> None:
+        """Bring the folder up to date."""
+        if not self._header:
+            self._create(ledger)
+        # A goal is on disk before any draw towards it; "finished" only after the last.
+        if not ledger.finished:
+            self._write_header(ledger, self._header["definition"])
+        self._write_chains(ledger, self._header["id"])
+        self._write_header(ledger, self._header["definition"])
+
+    def _create(self, ledger: Ledger) -> None:
+        problem = ledger.problem
+        scene = problem.scene._to_plain()
+        definition = {
+            "scene": digest(scene),
+            "prior": codec.prior_to_plain(problem.prior),
+            "structure": None if problem.fixed is None else str(problem.fixed).split(" | "),
+            "settings": codec.settings_to_plain(ledger.settings),
+            "chains": len(ledger.chains),
+            "seed": str(ledger.seed),
+        }
+        # Until the header replaces it, its draft says that these files may be written again.
+        draft_of(self.folder / _HEADER).touch()
+        self._write_file(_SCENE, digest(definition), {"scene": scene})
+        self._write_chains(ledger, digest(definition))
+        self._write_header(ledger, definition)
+
+    def _write_header(self, ledger: Ledger, definition: Plain) -> None:
+        header = {
+            "format": FORMAT,
+            "id": digest(definition),
+            "definition": definition,
+            "versions": ledger.versions,
+            "draws": ledger.draws,
+            "goal": ledger.goal,
+            "finished": ledger.finished,
+        }
+        if header != self._header:
+            write_whole(self.folder / _HEADER, (json.dumps(header, indent=2) + "\n").encode())
+            self._header = header
+
+    def _write_chains(self, ledger: Ledger, run_id: str) -> None:
+        for index, chain in enumerate(ledger.chains):
+            saved = self._saved.get(index)
+            if chain is saved:
+                continue
+            for number in range(len(saved.parts) if saved else 0, len(chain.parts)):
+                part = codec.draws_to_plain(chain.parts[number])
+                self._write_file(_part_name(index, number), run_id, {"draws": part})
+            content = {
+                "parts": len(chain.parts),
+                "draws": codec.draws_to_plain(chain.tail),
+                "sweeps": chain.sweeps,
+                "state_version": STATE_VERSION,
+                "state": chain.state,
+            }
+            self._write_file(_chain_name(index), run_id, content)
+            self._saved[index] = chain
+
+    def _write_file(self, name: str, run_id: str, content: Plain) -> None:
+        write_whole(self.folder / name, pack({"id": run_id, "name": name, **content}))
+
+    def read(self) -> Ledger:
+        """Read and check the whole folder."""
+        self._header = header = self._read_header()
+        with self._reading(_SCENE) as content:
+            scene = Scene._from_plain(content["scene"])
+        with reading(self.folder / _HEADER):
+            definition = header["definition"]
+            prior = codec.prior_from_plain(definition["prior"])
+            n_chains = whole_number("chains", definition["chains"], 1)
+            ledger = Ledger(
+                problem=Problem.pose(scene, prior, definition["structure"]),
+                settings=codec.settings_from_plain(definition["settings"]),
+                chains=[],
+                seed=int(definition["seed"]),
+                versions={name: str(version) for name, version in header["versions"].items()},
+                draws=None if header["draws"] is None else whole_number("draws", header["draws"]),
+                goal=whole_number("goal", header["goal"]),
+            )
+        widths = draw_widths(ledger.problem)
+        ledger.chains = [self._read_chain(index, widths) for index in range(n_chains)]
+        # A writer may have gone on to extend the run since the header was read.
+        lengths = {chain.kept for chain in ledger.chains}
+        ledger.finished = header.get("finished") is True and lengths == {ledger.goal}
+        self._saved = dict(enumerate(ledger.chains))
+        return ledger
+
+    def _read_header(self) -> Plain:
+        path = self.folder / _HEADER
+        if not self.folder.exists():
+            raise FileNotFoundError(f"there is no run folder {self.folder}")
+        if not self.holds_run:
+            raise ValueError(
+                f"{self.folder} is not a run, or is one that has not yet begun: there is no "
+                f"{path}. Name the folder that was given to store=, --out or Posterior.save"
+            )
+        with reading(path) as content:
+            header = dict(json.loads(content))
+            version = whole_number("format", header["format"], 1)
+            if version <= FORMAT and header["id"] != digest(header["definition"]):
+                raise ValueError("its definition has been changed")
+        if version > FORMAT:
+            raise ValueError(
+                f"{path} is in format {version}, which is newer than format {FORMAT} that this "
+                "version of bmrf reads; upgrade bmrf"
+            )
+        return header
+
+    def _read_chain(self, index: int, widths: tuple[int, int]) -> ChainRecord:
+        with self._reading(_chain_name(index)) as content:
+            n_parts = whole_number("parts", content["parts"])
+            tail = codec.draws_from_plain(content["draws"], *widths)
+            sweeps = whole_number("sweeps", content["sweeps"])
+            state = content["state"] if content["state_version"] == STATE_VERSION else None
+        parts = []
+        for number in range(n_parts):
+            with self._reading(_part_name(index, number)) as content:
+                parts.append(codec.draws_from_plain(content["draws"], *widths))
+        return ChainRecord(tuple(parts), tail, sweeps, state)
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Plain]:
+        with reading(self.folder / name) as packed:
+            content = unpack(packed)
+            if (content["id"], content["name"]) != (self._header["id"], name):
+                raise ValueError("it belongs to another run, or was renamed")
+            yield content
+
+
+def _chain_name(index: int) -> str:
+    return f"chain-{index}.npz"
+
+
+def _part_name(index: int, number: int) -> str:
+    return f"chain-{index}-part-{number:05d}.npz"

@@ -1,0 +1,130 @@
+"""Where blocks are sent: processes of our own, or the user's executor."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import uuid
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
+from typing import Any
+
+from bmrf.runs.blas import ONE_THREAD_ENVIRONMENT
+from bmrf.runs.block import Block, Outcome, run_sent_block, serve
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.settings import Settings
+
+# A concurrent.futures.Executor, or a Dask Client.
+ExecutorLike = Any
+
+
+def as_executor(given: ExecutorLike) -> Executor | None:
+    if given is None or isinstance(given, Executor):
+        return given
+    if hasattr(given, "get_executor") and not isinstance(given, type):
+        # Without pure=False, Dask would hash every block to look for equal calls.
+        executor: Executor = given.get_executor(pure=False)
+        return executor
+    raise TypeError(
+        f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}; "
+        "to choose the number of cores, use workers="
+    )
+
+
+def local_processes(workers: int | None, n_chains: int) -> int:
+    """How many processes can usefully run chains on this machine."""
+    # A daemon, such as a worker of multiprocessing.Pool or of Dask, may have no children.
+    if n_chains == 1 or multiprocessing.current_process().daemon:
+        return 1
+    if workers is None:
+        from loky import cpu_count
+
+        workers = int(cpu_count())
+    return min(workers, n_chains)
+
+
+class Workers:
+    """Numbered lanes, each of which carries one block at a time.
+
+    Without an executor each lane is a pool of one process. So a chain can stay with the process
+    that has its caches, and a process that dies takes no other block with it.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings, n_lanes: int, executor: Executor | None
+    ) -> None:
+        # Unlike pickle, it carries a distribution that was defined in a script or a notebook.
+        import cloudpickle
+
+        self.n_lanes = n_lanes
+        self._executor = executor
+        self._pools: dict[int, Any] = {}
+        self._key = uuid.uuid4().hex
+        self._job: bytes = cloudpickle.dumps((problem, settings))
+        self._briefed: set[int] = set()
+
+    @property
+    def own(self) -> bool:
+        return self._executor is None
+
+    def submit(self, lane: int, block: Block) -> Future[Outcome | None]:
+        job = None if lane in self._briefed else self._job
+        self._briefed.add(lane)
+        try:
+            if self._executor is not None:
+                return self._executor.submit(run_sent_block, self._key, job, block)
+            with _sigint_held_back():
+                if lane not in self._pools:
+                    self._pools[lane] = _start_process()
+                future: Future[Outcome | None]
+                future = self._pools[lane].submit(run_sent_block, self._key, job, block)
+                return future
+        except BrokenExecutor as error:
+            self._replace(lane, error)
+            return self.submit(lane, block)
+
+    def brief_again(self, lane: int) -> None:
+        """Send the job with the lane's next block."""
+        self._briefed.discard(lane)
+
+    def _replace(self, lane: int, error: BrokenExecutor) -> None:
+        self.brief_again(lane)
+        if self._executor is None:
+            self._pools.pop(lane).shutdown(kill_workers=True)
+            return
+        warnings.warn(
+            f"the executor is broken ({error}); the fit goes on in processes of its own",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        self._executor = None
+
+    def close(self) -> None:
+        """End our own processes at once. The user's executor is left as it is."""
+        with _sigint_held_back():
+            while self._pools:
+                self._pools.popitem()[1].shutdown(kill_workers=True)
+
+
+def _start_process() -> Any:
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        1, initializer=serve, initargs=(os.getpid(),), env=ONE_THREAD_ENVIRONMENT
+    )
+
+
+@contextmanager
+def _sigint_held_back() -> Iterator[None]:
+    """A child inherits the mask, so that Ctrl-C cannot make it print a traceback as it starts."""
+    if os.name != "posix":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
