@@ -1,0 +1,46 @@
+"""The draws as ArviZ takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmrf.clique import Clique
+from bmrf.posterior.diagnostics import common_length
+from bmrf.posterior.pool import Pool
+
+try:
+    import xarray as xr
+except ImportError as error:
+    raise ImportError("to_xarray needs xarray: pip install 'bmrf[xarray]'") from error
+
+
+def to_dataset(pool: Pool, cliques: list[Clique]) -> xr.Dataset:
+    pool.require_draws("put in a dataset")
+    length = common_length(pool.lengths)
+    chains = np.flatnonzero(np.array(pool.lengths) >= length)
+    rows = pool.bounds[chains, None] + np.arange(length)
+
+    def stack(dimension: str, columns: Iterable[NDArray[Any]]) -> tuple[Any, ...]:
+        return ("chain", "draw", dimension), np.stack([c[rows] for c in columns], axis=-1)
+
+    variables = {}
+    coordinates: dict[str, Any] = {"chain": chains, "draw": np.arange(length)}
+    if cliques:
+        coordinates["clique"] = list(map(str, cliques))
+        variables["phi"] = stack("clique", map(pool.phi, cliques))
+        variables["beta"] = stack("clique", map(pool.beta, cliques))
+    if pool.covariates:
+        coordinates["covariate"] = pool.covariates
+        variables["kappa"] = stack("covariate", map(pool.kappa, pool.covariates))
+    for name in pool.learned_hypers:
+        variables[name] = ("chain", "draw"), pool.hyper(name)[rows]
+    for name in ("n_cliques", "n_cells", "n_neighbours"):
+        variables[name] = ("chain", "draw"), getattr(pool, name)[pool.partition[rows]]
+    versions = {"inference_library": "bmrf"}
+    if "bmrf" in pool.run.versions:
+        versions["inference_library_version"] = pool.run.versions["bmrf"]
+    return xr.Dataset(variables, coordinates, versions)

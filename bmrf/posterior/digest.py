@@ -1,0 +1,136 @@
+"""The numbers behind the summary, as plain data."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bmrf.clique import Clique
+from bmrf.posterior import trust
+from bmrf.posterior.diagnostics import probability_error
+from bmrf.posterior.pool import Flags, Pool
+from bmrf.structure import Floats
+
+if TYPE_CHECKING:
+    from bmrf.posterior.posterior import Posterior
+
+Plain = dict[str, Any]
+
+ROW, COLUMN = Clique("xx"), Clique("x/x")
+DIAGONAL, ANTIDIAGONAL = Clique("x./.x"), Clique(".x/x.")
+
+# A list holds the likeliest, and those of the next few that reach this probability.
+_WORTH_LISTING = 0.02
+_STRUCTURES, _PARTITIONS, _DOUBTFUL_TYPES = 8, 5, 6
+
+
+def digest(posterior: Posterior) -> Plain:
+    pool, run, scene = posterior._pool, posterior._run, posterior.scene
+    memory = trust.memory(run)
+    plain: Plain = {
+        "scene": {
+            "shape": list(scene.shape),
+            "boundary": scene.boundary,
+            **scene._counts(),
+            "covariates": pool.covariates,
+        },
+        "run": {
+            "method": run.settings.method,
+            "prior": repr(posterior.prior),
+            "fixed_structure": None if run.problem.fixed is None else str(run.problem.fixed),
+            "draws": pool.lengths,
+            "warmup": run.settings.warmup,
+            "thin": run.settings.thin,
+            "sweeps": [int(sweeps) for sweeps in run.sweeps],
+            "memory": memory and {"share": memory[0], "mcse": memory[1]},
+            "finished": bool(run.finished),
+        },
+        "findings": {},
+        "structures": [],
+        "n_structures": len(pool.structures),
+        "partitions": [],
+        "cliques": {},
+        "kappa": {},
+        "hyperparameters": {},
+        "diagnostics": {name: d._asdict() for name, d in posterior._diagnoses.items()},
+        "converged": trust.converged(posterior),
+        "warnings": trust.concerns(posterior),
+        "notes": trust.notes(posterior),
+    }
+    if pool.size:
+        plain["findings"] = _findings(pool)
+        plain["structures"] = _structures(pool)
+        plain["partitions"] = [
+            {"partition": label, "probability": p}
+            for k, (label, p) in enumerate(posterior.partitions().iloc[:_PARTITIONS].items())
+            if k == 0 or p >= _WORTH_LISTING
+        ]
+        plain["cliques"] = {str(clique): _clique(pool, clique) for clique in listed_types(pool)}
+        plain["kappa"] = {name: estimate(pool.kappa(name)) for name in pool.covariates}
+        plain["hyperparameters"] = {n: estimate(pool.hyper(n)) for n in pool.learned_hypers}
+    return plain
+
+
+def listed_types(pool: Pool) -> list[Clique]:
+    """The likely types, and the likeliest few of the rest."""
+    doubtful = (c for c, p in pool.inclusion.items() if _WORTH_LISTING <= p < 0.5)
+    return sorted({*pool.likely(), *itertools.islice(doubtful, _DOUBTFUL_TYPES)})
+
+
+def estimate(draws: Floats) -> dict[str, float]:
+    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+    moments = {"mean": float(draws.mean()), "sd": float(draws.std())}
+    return moments | {"2.5%": low, "50%": median, "97.5%": high}
+
+
+def _chance(pool: Pool, event: Flags) -> dict[str, float]:
+    error = probability_error(pool, event[pool.partition])
+    return {"probability": pool.probability(event), "mcse": error}
+
+
+def _clique(pool: Pool, clique: Clique) -> Plain:
+    values = {"phi": estimate(pool.phi(clique)), "beta": estimate(pool.beta(clique))}
+    return _chance(pool, pool.count([clique]) > 0) | values
+
+
+def _structures(pool: Pool) -> list[Plain]:
+    listed: list[Plain] = []
+    for place in pool.ranked_structures[:_STRUCTURES]:
+        visits, best = pool.structure_visits[place], pool.best_partition[place]
+        if listed and visits < _WORTH_LISTING * pool.size:
+            break
+        listed.append(
+            {
+                "structure": pool.structures[place],
+                **_chance(pool, pool.structure_of == place),
+                "partition": pool.partitions[best],
+                "partition_probability": float(pool.visits[best] / visits),
+                "n_neighbours": int(pool.n_neighbours[best]),
+            }
+        )
+    return listed
+
+
+def _findings(pool: Pool) -> Plain:
+    """These count only the types whose β is not 0, since the others leave the model as it is."""
+    reach = np.zeros(len(pool.partitions), int)
+    beyond_pairs = np.zeros(len(pool.partitions), bool)
+    for clique in pool.inclusion:
+        if clique.order >= 2:
+            acts = pool.acts(clique)
+            np.maximum(reach, clique.reach, out=reach, where=acts)
+            if clique.order > 2:
+                beyond_pairs |= acts
+
+    def alike(first: Clique, second: Clique) -> float:
+        return pool.probability(pool.tied(first, second) | ~(pool.acts(first) | pool.acts(second)))
+
+    return {
+        "dependence": pool.probability(reach > 0),
+        "reach": (np.bincount(reach, pool.visits) / pool.size).tolist(),
+        "rows_like_columns": alike(ROW, COLUMN),
+        "diagonals_alike": alike(DIAGONAL, ANTIDIAGONAL),
+        "beyond_pairs": pool.probability(beyond_pairs),
+    }
