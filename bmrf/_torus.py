@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,15 @@ from bmrf.structure import Floats
 def widest_range(scene: Scene) -> int | None:
     """The largest range at which no shape wraps ambiguously, or None if any will do."""
     return (min(scene.shape) - 1) // 3 if scene.boundary == "torus" else None
+
+
+def _margins(shape: tuple[int, int], reach: int) -> tuple[int, int]:
+    """The rows and columns to add, so that no clique joins opposite edges or wraps round."""
+    rows, cols = (max(side + reach, 3 * reach + 1) for side in shape)
+    # With coprime sides the torus is one ring of cells, which the kernels sweep fastest.
+    while math.gcd(rows, cols) > 1:
+        rows, cols = (rows + 1, cols) if rows > cols else (rows, cols + 1)
+    return rows - shape[0], cols - shape[1]
 
 
 class Torus:
@@ -34,10 +44,7 @@ class Torus:
     """
 
     def __init__(self, scene: Scene, reach: int) -> None:
-        margins = [
-            0 if scene.boundary == "torus" else max(reach, 3 * reach + 1 - size)
-            for size in scene.shape
-        ]
+        margins = (0, 0) if scene.boundary == "torus" else _margins(scene.shape, reach)
         self._padding = [(margin // 2, margin - margin // 2) for margin in margins]
         (top, _), (left, _) = self._padding
         self.window = np.s_[top : top + scene.shape[0], left : left + scene.shape[1]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -52,10 +53,9 @@ class Sampler(ABC):
         """Do one piece of whatever must precede the first iteration; False if none is left."""
         return False
 
-    def effort(self, new: Point) -> Effort:
-        return Effort(self.sweeps)
-
-    def attempt(self, name: str, proposal: Proposal | None) -> bool:
+    def attempt(
+        self, name: str, proposal: Proposal | None, bridge: Callable[[Point], Effort] | None = None
+    ) -> bool:
         """Accept or reject by prior ratio × proposal ratio × the exchange algorithm's ratio."""
         state = self.state
         accepted = False
@@ -64,8 +64,9 @@ class Sampler(ABC):
             log_ratio = proposal.log_ratio + new.log_prior(self.prior, state.hyper)
             if log_ratio > -math.inf:
                 log_ratio -= old.log_prior(self.prior, state.hyper)
+                effort = bridge(new) if bridge else Effort(self.sweeps)
                 log_likelihood, cells = exchange(
-                    self.torus, state.cells, old.law, new.law, self.effort(new), self.rng
+                    self.torus, state.cells, old.law, new.law, effort, self.rng
                 )
                 if accepted := accepts(log_ratio + log_likelihood, self.rng):
                     state.point, state.cells = new, cells

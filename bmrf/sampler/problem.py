@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +56,16 @@ class Problem:
     @cached_property
     def torus(self) -> Torus:
         return Torus(self.scene, self.prior._range)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for problems that can share a surrogate."""
+        torus, prior = self.torus, self.prior
+        settings = torus.shape, prior._range, prior._order, prior.p_star == 0, prior.kappa_sd
+        digest = hashlib.sha256(repr(settings).encode())
+        for layer in (torus.cells, torus.latent, torus.half, torus.covariates):
+            digest.update(layer.tobytes())
+        return digest.hexdigest()
 
     @cached_property
     def uninformative(self) -> str | None:

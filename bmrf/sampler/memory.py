@@ -1,0 +1,50 @@
+"""How fast a Gibbs run forgets its start."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bmrf._checks import draw_seed
+from bmrf._core.statistics import count
+from bmrf._torus import Torus
+from bmrf.sampler.exchange import run_sweeps
+from bmrf.sampler.state import Cells, Law
+
+_LONGER = 4
+MAX_SWEEPS = 4096
+
+
+def probe(
+    torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return what is left of a difference between two starts after `sweeps` sweeps, and its size.
+
+    One start is the scene, as in an auxiliary run; the other is the end of a much longer run. The
+    two then use the same random numbers, so that a difference in their statistics is memory and
+    not noise. The size is at most 1, so that every probe has about the same say.
+    """
+    if not law.structure.pairs or torus.observed_share == 0:
+        return 0.0, 1.0
+    near, far = cells.copy(), cells.copy()
+    run_sweeps(torus, torus.free, far, law, _LONGER * sweeps, draw_seed(rng))
+    shapes = law.structure.shapes
+    before = count(torus.free, near, shapes) - count(torus.free, far, shapes)
+    seed = draw_seed(rng)
+    for scene in (near, far):
+        run_sweeps(torus, torus.free, scene, law, sweeps, seed)
+    after = count(torus.free, near, shapes) - count(torus.free, far, shapes)
+    size = float(before @ before)
+    # A gap of a count's Poisson noise, which any two scenes have, is given half weight.
+    scale = size + float(count(torus.free, cells, shapes).sum()) + 1
+    return float(after @ before) / scale, size / scale
+
+
+def forgetting_time(torus: Torus, cells: Cells, law: Law, rng: np.random.Generator) -> int:
+    """The sweeps after which the statistics keep under a tenth of their start, within a factor √2."""
+    sweeps = 1
+    while sweeps < MAX_SWEEPS // 4:
+        left, size = np.sum([probe(torus, cells, law, sweeps, rng) for _ in range(8)], axis=0)
+        if abs(left) <= 0.1 * size:
+            break
+        sweeps = int(sweeps * 1.41) + 1
+    return sweeps
