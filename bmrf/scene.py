@@ -90,7 +90,9 @@ class Scene:
         x: Hashable = None,
         y: Hashable = None,
         one: Any = None,
-        covariates: str | Iterable[Hashable] | Mapping[str, ArrayLike] = (),
+        missing: Any = None,
+        covariates: str | Iterable[Hashable] | Mapping[str, Any] = (),
+        where: Mapping[Any, Any] | None = None,
         **options: Any,
     ) -> Scene:
         """Make a scene from a long table, with one line for each cell of the region.
@@ -110,8 +112,14 @@ class Scene:
         one : optional
             The level, or a list of levels, that counts as 1. It is not needed for 0/1, ±1, Y/N,
             yes/no, true/false or present/absent.
+        missing : optional
+            A level, or a list of levels, that marks a gap in the values or the covariates, as
+            an empty entry and NA do.
         covariates : list, optional
-            Columns to take as covariates. Text and categories become indicators.
+            Columns to take as covariates. Text and categories become indicators, named like
+            ``soil=clay``, of each level but the first.
+        where : mapping, optional
+            From columns to the level, or list of levels, whose lines are to be used.
         **options
             `boundary`, `standardize` and `fill_covariates`, as for `Scene`.
 
@@ -122,9 +130,11 @@ class Scene:
         array([[ 0., nan],
                [ 1.,  0.]])
         """
-        from bmrf.readers.frame import Columns, scene_from_frame
+        from bmrf.readers.frame import scene_from_frame
+        from bmrf.readers.request import Request
 
-        return scene_from_frame(frame, Columns(value, row, col, x, y), one, covariates, options)
+        request = Request(value, row, col, x, y, one, missing, covariates, where, options=options)
+        return scene_from_frame(frame, request, {})
 
     @property
     def values(self) -> Floats:
@@ -192,7 +202,7 @@ class Scene:
         return pd.DataFrame(table)
 
     def _to_plain(self) -> dict[str, Any]:
-        """JSON values and arrays, under fixed keys. Saved runs hold this, so keys only get added."""
+        """JSON values and arrays. Saved runs hold this, so keys may be added but not changed."""
         return {
             "values": self._values,
             "region": self._region,

@@ -1,0 +1,173 @@
+"""Telling a file's format from its content, and reading it as a table or a raster."""
+
+from __future__ import annotations
+
+import csv
+import gzip
+import io
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmrf._checks import MAX_CELLS, check_cell_count
+from bmrf._layers import listing
+from bmrf.readers import ascii_grids, images, matrix, table
+from bmrf.readers.raster import Raster
+from bmrf.readers.request import Request, optional_module
+from bmrf.readers.text import SEPARATORS, Delimited, decode
+
+PathLike = str | os.PathLike[str]
+
+_MOST_UNPACKED = 1 << 30
+_IMAGE = re.compile(
+    rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](\s|#.*?\n)+[0-9]+(\s|#.*?\n)+[0-9]", re.S
+)
+_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
+    b"\xff\xd8\xff": "a JPEG image, which blurs its pixels; use a PNG or TIFF of the original",
+    b"\x89HDF": "an HDF5 or NetCDF file; load the array yourself and pass it to bmrf.Scene",
+    b"CDF\x01": "a NetCDF file; load the array yourself and pass it to bmrf.Scene",
+    b"PAR1": "a Parquet file; load it with pandas and pass it to Scene.from_frame",
+    b"%PDF": "a PDF document, and not a scene",
+}
+
+
+class Table(NamedTuple):
+    frame: pd.DataFrame
+    notes: dict[str, str]
+    decimal: str | None = None
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Say in which file an error lies."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def read_file(path: PathLike, request: Request, continuous: bool = False) -> Table | Raster:
+    """Read a file. It is `continuous` if it holds a covariate and not a scene."""
+    with open(path, "rb") as file:
+        stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
+        if _peek(stream).startswith(b"\x1f\x8b"):
+            stream = _unpacked(stream)
+        start = _peek(stream)
+        if start.startswith(b"PK\x03\x04"):
+            return _read_workbook(stream, request, continuous)
+        if request.sheet is not None:
+            raise ValueError("sheet= is for Excel workbooks, and this is not one")
+        if start.startswith(b"\x93NUMPY"):
+            return _read_npy(stream)
+        if start.startswith(_TIFF):
+            return images.read_tiff(stream)
+        if _IMAGE.match(start):
+            return images.read_image(stream)
+        for signature, what in _UNREAD.items():
+            if start.startswith(signature):
+                raise ValueError(f"it is {what}")
+        text, encoding = decode(stream.read(), request.encoding)
+    return _read_text(text, encoding, request, continuous)
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    start = stream.read(1024)
+    stream.seek(0)
+    return start
+
+
+def _unpacked(stream: IO[bytes]) -> IO[bytes]:
+    unpacked = io.BytesIO()
+    with images.decoding("gzip file"), gzip.GzipFile(fileobj=stream) as packed:
+        while unpacked.tell() <= _MOST_UNPACKED and unpacked.write(packed.read(1 << 24)):
+            pass
+    if unpacked.tell() > _MOST_UNPACKED:
+        raise ValueError("it unpacks to over 1 GiB; if that is right, unpack it first")
+    unpacked.seek(0)
+    return unpacked
+
+
+def _read_text(text: str, encoding: str, request: Request, continuous: bool) -> Table | Raster:
+    grid = ascii_grids.read_esri(text) or ascii_grids.read_gslib(text, request)
+    if isinstance(grid, pd.DataFrame):
+        return Table(grid, {"format": "a GSLIB table of points"})
+    if grid is not None:
+        return grid
+    if not continuous and (digits := matrix.read_digits(text)) is not None:
+        return Raster("a matrix of digits", {"value": digits})
+    delimited = Delimited(text, request.decimal)
+    dialect = f"{encoding}, separated by {SEPARATORS[delimited.separator]}"
+    notes = {"text": dialect + ", with decimal commas" * (delimited.decimal == ",")}
+    return _read_delimited(delimited, notes, request, continuous)
+
+
+def _read_delimited(
+    text: Delimited, notes: dict[str, str], request: Request, continuous: bool
+) -> Table | Raster:
+    if header := table.find_header(text, request):
+        frame = table.read_table(text, header)
+        return Table(frame, {"format": "a long table", **notes}, text.decimal)
+    cells, description = matrix.read_matrix(text, continuous)
+    return Raster(description, {"value": cells}, notes=notes)
+
+
+def _read_npy(stream: IO[bytes]) -> Raster:
+    npy = np.lib.format
+    with images.decoding(".npy file"):
+        old = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    if len(shape) != 2 or min(shape) < 1:
+        raise ValueError(f"a scene is a 2-D array, but this one has shape {shape}")
+    if dtype.kind not in "biufU":
+        raise ValueError(f"its dtype is {dtype}; save an array of numbers or booleans")
+    check_cell_count(*shape, "the array")
+    if shape[0] * shape[1] * dtype.itemsize > -stream.tell() + stream.seek(0, io.SEEK_END):
+        raise ValueError(f"it is too short for an array of shape {shape}; it may be truncated")
+    stream.seek(0)
+    with images.decoding(".npy file"):
+        array = npy.read_array(stream, allow_pickle=False)
+        cells = array.astype(object if dtype.kind == "U" else np.float64)
+    return Raster("a NumPy array", {"value": cells})
+
+
+def _read_workbook(stream: IO[bytes], request: Request, continuous: bool) -> Table | Raster:
+    """Write the sheet as text, so that one set of rules finds titles, headers and matrices."""
+    openpyxl = optional_module("openpyxl", "Excel workbooks")
+    with (
+        images.decoding("Excel workbook (.xlsx)"),
+        closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
+    ):
+        names = [sheet.title for sheet in book.worksheets]
+        wanted = [name for name in names if request.sheet in (None, name)]
+        filled = [name for name in wanted if any(_rows_of(book[name]))]
+        rows, cells = [], 0
+        for row in _rows_of(book[filled[0]]) if len(filled) == 1 else ():
+            rows.append(row)
+            if (cells := cells + len(row)) > MAX_CELLS:
+                break
+    if not wanted or len(filled) > 1:
+        raise ValueError(f"it has the sheets {listing(names)}; choose one with sheet=")
+    width = max(map(len, rows), default=0)
+    check_cell_count(len(rows), width, "the sheet")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows(row + [""] * (width - len(row)) for row in rows)
+    delimited = Delimited(text.getvalue(), request.decimal or ".", "\t")
+    return _read_delimited(delimited, {"sheet": filled[0]}, request, continuous)
+
+
+def _rows_of(sheet: Any) -> Iterator[list[str]]:
+    # The extent that a sheet declares is often wrong.
+    sheet.reset_dimensions()
+    for row in sheet.iter_rows(values_only=True):
+        fields = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+        while fields and not fields[-1]:
+            fields.pop()
+        yield fields
