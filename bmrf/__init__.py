@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bmrf.config import show_config
     from bmrf.inference import fit, load
     from bmrf.model import Model, statistics
-    from bmrf.posterior import Posterior
+    from bmrf.posterior import Posterior, plot_expected_neighbours
     from bmrf.prior import Prior
     from bmrf.readers import read_scene
     from bmrf.sampler.settings import PaperTuning
@@ -36,6 +36,7 @@ __all__ = [
     "fit",
     "fit_pseudolikelihood",
     "load",
+    "plot_expected_neighbours",
     "read_scene",
     "show_config",
     "statistics",
@@ -54,6 +55,7 @@ _HOMES = {
     "fit": "inference",
     "fit_pseudolikelihood": "classical.pseudolikelihood",
     "load": "inference",
+    "plot_expected_neighbours": "posterior",
     "read_scene": "readers",
     "show_config": "config",
     "statistics": "model",

@@ -101,7 +101,12 @@ def clique_html(clique: Clique) -> str:
 
 def model_html(model: Model) -> str:
     rows = [
-        (clique_svg(Clique(label)), f"<code>{label}</code>", f"{beta:.4g}", f"{model.phi(label):.4g}")
+        (
+            clique_svg(Clique(label)),
+            f"<code>{label}</code>",
+            f"{beta:.4g}",
+            f"{model.phi(label):.4g}",
+        )
         for label, beta in model.beta.items()
     ]
     if not rows:

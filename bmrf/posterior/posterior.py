@@ -177,7 +177,9 @@ class Posterior:
         label = str(Partition.parse(structure).structure)
         places = np.flatnonzero(pool.structures == label)
         if not places.size:
-            raise ValueError(f"no draw has the structure {label!r}; see structures() for those seen")
+            raise ValueError(
+                f"no draw has the structure {label!r}; see structures() for those seen"
+            )
         return int(places[0])
 
     def model(self, chain: int, draw: int) -> Model:
@@ -261,7 +263,9 @@ class Posterior:
 
         return simulate(self._pool, whole_number("n", n), sweeps, rng)
 
-    def check(self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None) -> pd.DataFrame:
+    def check(
+        self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None
+    ) -> pd.DataFrame:
         """Compare the observed cells with the same cells of `n` scenes from `simulate`.
 
         Returns

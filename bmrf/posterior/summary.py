@@ -16,7 +16,13 @@ from bmrf.structure import Partition
 if TYPE_CHECKING:
     from bmrf.posterior.posterior import Posterior
 
-_VERDICTS = ((0.95, "Yes"), (0.75, "Probably"), (0.25, "Unclear"), (0.05, "Probably not"), (0, "No"))
+_VERDICTS = (
+    (0.95, "Yes"),
+    (0.75, "Probably"),
+    (0.25, "Unclear"),
+    (0.05, "Probably not"),
+    (0, "No"),
+)
 _HYPERS = {
     "eta": ("η", "how fast the chance of being a neighbour falls with distance"),
     "p_star": ("p*", "the chance that a possible type beyond pairs is on"),
@@ -91,12 +97,16 @@ def _findings(plain: Plain) -> Iterator[Block]:
         if found[key] >= 0.75 or not {first, second} & set(cliques):
             return _verdict(found[key])
         means = [cliques[c]["beta"]["mean"] if c in cliques else 0.0 for c in (first, second)]
-        return f"{_verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
+        return (
+            f"{_verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
+        )
 
     rows = [("Do cells depend on each other?", _verdict(found["dependence"]))]
     if found["dependence"] >= 0.25:
         reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
-        told = [f"{_counted(r, 'cell')} (probability {p:.2f})" for r, p in reaches if r and p >= 0.1]
+        told = [
+            f"{_counted(r, 'cell')} (probability {p:.2f})" for r, p in reaches if r and p >= 0.1
+        ]
         rows.append(("How far does that reach?", ", or ".join(told[:3]) or "Unclear"))
         along = comparison("rows_like_columns", "xx", "x/x", ("in rows", "in columns"))
         rows.append(("Alike in rows and columns?", along))

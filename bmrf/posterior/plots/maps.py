@@ -1,0 +1,119 @@
+"""Pictures of scenes: the data, simulations and predictions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bmrf._display import CELL_COLOURS, cell_kinds
+from bmrf.posterior.plots.canvas import GREY, SMALL, colour_bar, one_panel, panels
+from bmrf.scene import Scene
+from bmrf.structure import Floats
+
+# A scene this many times as wide as it is high gets a row to itself.
+_WIDE = 3
+_MUTED = {"observed 0": "#ececec", "observed 1": "#9a9a9a"}
+
+
+def _is_wide(scene: Scene) -> bool:
+    return scene.shape[1] >= _WIDE * scene.shape[0]
+
+
+def _panel_size(scene: Scene) -> tuple[float, float]:
+    aspect = scene.shape[0] / scene.shape[1]
+    if _is_wide(scene):
+        return 9, 8.5 * aspect + 0.5
+    width = min(3.4 / aspect**0.5, 4.4)
+    return max(width, 2), min(width * aspect, 6)
+
+
+def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -> AxesImage:
+    """Draw a layer in the scene's own coordinates, with square cells."""
+    edges = []
+    for axis, name in zip(scene._axes, (ax.yaxis, ax.xaxis), strict=True):
+        first, last = float(axis.positions[0]), float(axis.positions[-1])
+        step = (last - first) / (len(axis.positions) - 1) if last != first else 1.0
+        edges.append((first - step / 2, last + step / 2, abs(step)))
+        name.set_major_locator(MaxNLocator("auto", integer=step % 1 == 0, steps=[1, 2, 5, 10]))
+    (top, bottom, height), (left, right, width) = edges
+    ax.tick_params(labelsize=SMALL - 1, color=GREY)
+    ax.spines[:].set_color(GREY)
+    return ax.imshow(
+        np.ma.masked_where(~scene.region, layer),
+        extent=(left, right, bottom, top),
+        origin="upper",
+        aspect=width / height,
+        interpolation="nearest",
+        **style,
+    )
+
+
+def _show_cells(ax: Axes, scene: Scene, values: Floats) -> dict[str, str]:
+    """Returns the colours that were used, by name."""
+    kinds = cell_kinds(values, scene.region)
+    _show(ax, scene, kinds, cmap=ListedColormap(list(CELL_COLOURS.values())), vmin=-0.5, vmax=3.5)
+    return dict(item for k, item in enumerate(CELL_COLOURS.items()) if (kinds == k).any())
+
+
+def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
+    """Name the axes, and put the key above the panel."""
+    ax.set_ylabel(scene._axes[0].name, fontsize=SMALL, parse_math=False)
+    ax.set_xlabel(scene._axes[1].name, fontsize=SMALL, parse_math=False)
+    ax.legend(
+        handles=[Patch(fc=colour, ec=GREY, lw=0.5, label=name) for name, colour in colours.items()],
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=4,
+        frameon=False,
+        fontsize=SMALL,
+        handlelength=0.9,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        borderaxespad=0.1,
+    )
+
+
+def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
+    width, height = _panel_size(scene)
+    if ax is not None or not scene.covariates:
+        ax = one_panel(ax, width + 0.8, height + 0.9)
+        _label(ax, scene, _show_cells(ax, scene, scene.values))
+        return ax
+    per_row = 1 if _is_wide(scene) else 3
+    figure, axes = panels(1 + len(scene.covariates), per_row, width + 0.6, height + 0.3)
+    _label(axes[0], scene, _show_cells(axes[0], scene, scene.values))
+    for panel, (name, covariate) in zip(axes[1:], scene.covariates.items(), strict=True):
+        colour_bar(panel, _show(panel, scene, covariate, cmap="cividis"))
+        panel.set_title(name, fontsize=SMALL + 1, parse_math=False)
+    return figure
+
+
+def simulations_plot(scene: Scene, simulations: Floats) -> Figure:
+    width, height = _panel_size(scene)
+    scale = 1 if _is_wide(scene) else 0.75
+    per_row = 1 if _is_wide(scene) else 4
+    figure, axes = panels(1 + len(simulations), per_row, scale * width, scale * height)
+    for k, (ax, values) in enumerate(zip(axes, [scene.values, *simulations], strict=True)):
+        _show_cells(ax, scene, values)
+        ax.set(xticks=[], yticks=[])
+        ax.set_title(f"simulation {k}" if k else "data", fontsize=SMALL + 1)
+    return figure
+
+
+def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
+    width, height = _panel_size(scene)
+    grown = 1 if _is_wide(scene) else 1.25
+    ax = one_panel(ax, grown * width + 1.4, grown * height + 0.9)
+    _show(ax, scene, scene.values, cmap=ListedColormap(list(_MUTED.values())), vmin=0, vmax=1)
+    unobserved = np.where(np.isnan(scene.values), predicted, np.nan)
+    if not np.isnan(unobserved).all():
+        colour_bar(ax, _show(ax, scene, unobserved, cmap="viridis", vmin=0, vmax=1), "P(1)")
+    _label(ax, scene, _MUTED)
+    return ax

@@ -1,0 +1,203 @@
+"""Pictures of the parameters: their distributions, and their paths."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bmrf._hyperprior import NAMES
+from bmrf.clique import Clique
+from bmrf.posterior.diagnostics import quantities
+from bmrf.posterior.plots.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    PHI,
+    RED,
+    SMALL,
+    SYMBOLS,
+    glyph,
+    legend_below,
+    one_panel,
+    panels,
+    pin,
+    tidy,
+)
+from bmrf.posterior.pool import Flags, Pool
+from bmrf.prior import Prior
+from bmrf.structure import Floats
+
+_BINS = 36
+_TRACE_POINTS = 1500
+_TRUTH: dict[str, Any] = {"marker": "s", "color": "k", "ls": "", "ms": 6, "mec": "w", "mew": 0.6}
+
+
+def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Flags]:
+    on = pool.on(clique)
+    best = (pool.structure_of == pool.ranked_structures[0])[pool.partition]
+    splits: dict[bool | str, dict[str, Flags]] = {
+        False: {"": on | ~on},
+        "structure": {"likeliest structure": best, "other structures": ~best},
+        "on": {"on": on, "off": ~on},
+        True: {"likeliest structure": best, "others, on": ~best & on, "others, off": ~best & ~on},
+    }
+    return splits[split]
+
+
+def phi_plot(
+    pool: Pool, cliques: list[Clique], truth: Mapping[Clique, float], split: bool | str
+) -> Figure:
+    if split not in (False, True, "structure", "on"):
+        raise ValueError(f"split must be True, False, 'structure' or 'on', not {split!r}")
+    if not cliques:
+        raise ValueError("name at least one clique type to draw")
+    figure, axes = panels(len(cliques), 5, 2.0 if len(cliques) > 2 else 3.0, 1.8)
+    handles: dict[str, Any] = {}
+    for ax, clique in zip(axes, cliques, strict=True):
+        phi, groups = pool.phi(clique), _groups(pool, clique, split)
+        colours = (BLUE, ORANGE, GREY)[: len(groups)]
+        handles |= {n: Patch(color=c, label=n) for n, c in zip(groups, colours, strict=True) if n}
+        # The atom at 0 would dwarf the rest, so it is drawn apart.
+        spread = phi != 0
+        if spread.any():
+            bins = np.histogram_bin_edges(phi, _BINS, _bulk(phi[spread]))
+            ax.hist([phi[g & spread] for g in groups.values()], bins, stacked=True, color=colours)
+        if not spread.all():
+            handles["zero"] = ax.axvline(0, 0, 0.84, color=RED, label="share that is exactly 0")
+            share = f"{1 - spread.mean():.0%}" if spread.mean() < 0.995 else "<1%"
+            ax.text(0, 0.87, share, ha="center", fontsize=SMALL, transform=ax.get_xaxis_transform())
+        if clique in truth:
+            (handles["truth"],) = ax.plot(
+                truth[clique], 0, clip_on=False, zorder=5, label="true value", **_TRUTH
+            )
+        ax.set_ylim(0, None if spread.any() else 1)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.set_xlabel(PHI, fontsize=SMALL)
+        tidy(ax, y_axis=False)
+        pin(ax, glyph(clique), "above")
+    legend_below(figure, list(handles.values()))
+    return figure
+
+
+def _bulk(draws: Floats) -> tuple[float, float]:
+    """A range that a few stray draws do not stretch."""
+    low, high = np.quantile(draws, [0.002, 0.998])
+    margin = 0.1 * (high - low)
+    return max(low - margin, draws.min()), min(high + margin, draws.max())
+
+
+def hyperparameters_plot(pool: Pool) -> Figure:
+    figure, axes = panels(len(NAMES), 3, 2.9, 2.1)
+    for ax, name in zip(axes, NAMES, strict=True):
+        law, draws = pool.run.problem.prior._laws[name], pool.hyper(name)
+        ax.set_xlabel(SYMBOLS[name])
+        tidy(ax, y_axis=False)
+        if law.log_density is None:
+            ax.text(0.5, 0.5, f"fixed at {law.centre:g}", ha="center", transform=ax.transAxes)
+            ax.set_xticks([])
+            continue
+        top = 1.0 if name == "p_star" else max(_bulk(draws)[1], 2 * law.centre)
+        weights = np.full(len(draws), _BINS / top / len(draws))
+        heights = np.asarray(ax.hist(draws, _BINS, (0, top), weights=weights, color=BLUE)[0])
+        grid = np.linspace(0, top, 201)[1:-1]
+        density = np.exp([law.log_density(x) for x in grid])
+        ax.plot(grid, density, color=ORANGE, linewidth=2)
+        ax.set(xlim=(0, top), ylim=(0, 1.1 * max(heights.max(), np.quantile(density, 0.95))))
+        low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
+        ax.set_title(f"median {median:.3g}, 95% in {low:.3g} to {high:.3g}", fontsize=SMALL)
+    prior = Line2D([], [], color=ORANGE, linewidth=2, label="prior")
+    legend_below(figure, [Patch(color=BLUE, label="posterior"), prior])
+    return figure
+
+
+def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
+    scene = pool.run.problem.scene
+    if not scene.covariates:
+        raise ValueError("the scene has no covariates, so there is no kappa to draw")
+    n = len(scene.covariates)
+    ax = one_panel(ax, 6.4, 0.45 * n + 1.1)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    for k, (name, covariate) in enumerate(scene.covariates.items()):
+        per_unit = np.quantile(pool.kappa(name), [0.025, 0.25, 0.5, 0.75, 0.975])
+        # Covariates in different units can share an axis only by their standard deviations.
+        points = per_unit * np.nanstd(covariate[scene.region])
+        ax.hlines([k, k], points[[0, 1]], points[[4, 3]], colors=BLUE, linewidths=[1.3, 4.5])
+        ax.plot(points[2], k, "o", color="w", markeredgecolor=BLUE, markersize=6)
+        words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
+        ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
+    tidy(ax, y_axis=False)
+    ax.set_yticks(range(n), list(scene.covariates), parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(n - 0.4, -0.6)
+    ax.set_xlabel("change in log odds per standard deviation\n(median, 50% and 95%)", size=SMALL)
+    return ax
+
+
+def trace_plot(pool: Pool) -> Figure:
+    step = -(-max(pool.lengths) // _TRACE_POINTS)
+    paths = {
+        name: [draws[rows][::step].copy() for rows in pool.chain_rows]
+        for name, draws in quantities(pool)
+    }
+    figure, axes = panels(len(paths), 2, 4.8, 1.05)
+    for ax, (name, chains) in zip(axes, paths.items(), strict=True):
+        for k, path in enumerate(chains):
+            colour = COLOURS[k % len(COLOURS)]
+            ax.plot(step * np.arange(len(path)), path, color=colour, linewidth=0.5, alpha=0.75)
+        tidy(ax)
+        ax.margins(x=0)
+        ax.yaxis.set_major_locator(MaxNLocator(3, integer=name.startswith("n_"), min_n_ticks=1))
+        if name.startswith("phi["):
+            ax.set_ylabel(PHI, fontsize=SMALL)
+            pin(ax, glyph(Clique(name[4:-1])), "right")
+        else:
+            words = SYMBOLS.get(name, name.replace("kappa[", "κ\n").removesuffix("]"))
+            ax.set_ylabel(words, fontsize=SMALL, parse_math=name in SYMBOLS)
+        ax.tick_params(labelbottom=ax in axes[-2:])
+    for ax in axes[-2:]:
+        ax.set_xlabel("draw", fontsize=SMALL)
+    figure.align_ylabels()
+    keys = zip(range(len(pool.lengths)), COLOURS, strict=False)
+    legend_below(figure, [Line2D([], [], color=c, label=f"chain {k}") for k, c in keys])
+    return figure
+
+
+def expected_neighbours_plot(prior: Prior, eta: Floats | None, ax: Axes | None) -> Axes:
+    """`eta` holds posterior draws, if there are any."""
+    ax = one_panel(ax, 4.8, 3.4)
+    bands = {"prior": (np.array([prior._laws["eta"].centre]), ORANGE)}
+    if prior._laws["eta"].log_density is not None:
+        levels = [0.025, 0.5, 0.975]
+        bands["prior"] = np.quantile(_prior_draws(prior), levels), ORANGE
+        if eta is not None:
+            bands["posterior"] = np.quantile(eta, levels), BLUE
+    top = max(4.0, *(1.05 * points[-1] for points, _ in bands.values()))
+    grid = np.linspace(0, top, 301)[1:]
+    ax.plot(grid, [prior.expected_neighbours(x) for x in grid], color=INK)
+    for k, (name, (points, colour)) in enumerate(bands.items()):
+        style: dict[str, Any] = {"color": colour, "transform": ax.get_xaxis_transform()}
+        ax.plot(points, np.full(len(points), 0.04 * (k + 1)), linewidth=2, **style)
+        label = f"{name}: median and 95%" if len(points) > 1 else "fixed value"
+        ax.plot(np.median(points), 0.04 * (k + 1), "o-", label=label, **style)
+    if prior._pairs:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.set(xlim=(0, top), xlabel=SYMBOLS["eta"], ylabel="expected number of neighbours")
+    ax.grid(color="#e6e6e6", linewidth=0.6)
+    ax.legend(frameon=False, fontsize=SMALL, loc="upper right")
+    tidy(ax)
+    return ax
+
+
+def _prior_draws(prior: Prior) -> list[float]:
+    rng = np.random.default_rng(0)
+    return [prior._laws["eta"].draw(rng) for _ in range(4000)]

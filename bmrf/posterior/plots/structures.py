@@ -1,0 +1,134 @@
+"""Pictures of which clique types are on, and which share a value."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.offsetbox import AnnotationBbox
+from matplotlib.patches import Patch, Rectangle
+
+from bmrf.clique import Clique
+from bmrf.posterior.plots.canvas import (
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    PHI,
+    SMALL,
+    colour_bar,
+    glyph,
+    one_panel,
+    pin,
+    write_probability,
+)
+from bmrf.posterior.pool import Pool
+from bmrf.structure import Partition, pair_offsets
+
+# Past this range, the cells are too small to write in.
+_WRITTEN_RANGE = 7
+
+
+def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
+    reach = pool.run.problem.prior._range
+    probability = np.zeros((2 * reach + 1, 2 * reach + 1))
+    probability[reach, reach] = np.nan
+    for clique, p in pool.inclusion.items():
+        if clique.order == 2:
+            for di, dj in pair_offsets(clique):
+                probability[reach + di, reach + dj] = p
+
+    ax = one_panel(ax, 5.0, 4.2)
+    edges = np.arange(-reach, reach + 2) - 0.5
+    mesh = ax.pcolormesh(edges, edges, probability, cmap="Blues", vmin=0, vmax=1, ec="w", lw=0.6)
+    ax.add_patch(Rectangle((-0.3, -0.3), 0.6, 0.6, color=ORANGE, linewidth=0))
+    if reach <= _WRITTEN_RANGE:
+        ax.set(xticks=range(-reach, reach + 1), yticks=range(-reach, reach + 1))
+        for (i, j), p in np.ndenumerate(probability):
+            write_probability(ax, j - reach, i - reach, p, min(11, 45 / reach))
+    ax.set(aspect=1, ylim=(edges[-1], edges[0]), xlabel="columns right", ylabel="rows down")
+    ax.tick_params(length=0, labelsize=SMALL)
+    ax.spines[:].set_visible(False)
+    colour_bar(ax, mesh, "P(neighbour of the centre cell)")
+    return ax
+
+
+def _tint(cell: int) -> tuple[float, ...]:
+    """Light enough for dark boxes to show on it."""
+    return tuple(0.5 + 0.5 * part for part in to_rgb(COLOURS[cell % len(COLOURS)]))
+
+
+def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
+    place = pool.best_partition[structure]
+    partition = Partition.from_label(pool.partitions[place])
+    cliques = partition.structure.cliques
+    levels = [[c for c in cliques if c.order == order] for order in range(cliques[-1].order + 1)]
+    widest = max(map(len, levels))
+    at = {
+        clique: (k - (len(level) - 1) / 2, float(clique.order))
+        for level in levels
+        for k, clique in enumerate(level)
+    }
+
+    height = max(0.75 * len(levels) + 0.6, 0.24 * partition.n_cells + 1, 2.4)
+    ax = one_panel(ax, max(0.7 * widest, 2.2) + 2.4, height)
+    for clique, cell in zip(cliques, partition.cell_of, strict=True):
+        for face in dict.fromkeys(clique._faces):
+            ax.plot(*zip(at[clique], at[face], strict=True), color=GREY, linewidth=0.8)
+        frame = {"facecolor": _tint(cell), "linewidth": 0, "boxstyle": "round,pad=0.5"}
+        node = ax.add_artist(AnnotationBbox(glyph(clique), at[clique], bboxprops=frame))
+        # The number tells the cells apart where colour does not.
+        ax.annotate(
+            str(cell + 1), (1.03, 1), xycoords=node, va="top", fontsize=SMALL - 1, color=INK
+        )
+
+    rows = np.flatnonzero(pool.partition == place)
+    means = [pool._values(cell[0], rows).mean() for cell in partition.cells]
+    ax.legend(
+        handles=[
+            Patch(color=_tint(cell), label=f"{cell + 1}:  {mean:z.2f}".replace("-", "−"))
+            for cell, mean in enumerate(means)
+        ],
+        title=f"cell: mean {PHI}",
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+        fontsize=SMALL,
+        title_fontsize=SMALL,
+    )
+    visits = pool.structure_visits[structure]
+    ax.set_title(
+        f"P(structure) = {visits / pool.size:.2f}\n"
+        f"P(partition | structure) = {pool.visits[place] / visits:.2f}",
+        fontsize=SMALL,
+    )
+    half = max(widest, 2) / 2 + 0.1
+    ax.set(xlim=(-half, half), ylim=(-0.4, len(levels) - 0.5), xticks=[], ylabel="order")
+    ax.set_yticks(range(len(levels)))
+    ax.tick_params(length=0, labelsize=SMALL)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
+    if len(cliques) < 2:
+        raise ValueError("ties are between clique types: name at least two")
+    rows, cols = cliques[1:], cliques[:-1]
+    n = len(rows)
+    probability = np.full((n, n), np.nan)
+    for i, j in zip(*np.tril_indices(n), strict=True):
+        probability[i, j] = pool.probability(pool.tied(rows[i], cols[j]))
+
+    side = max(0.38 * n, 2.2)
+    ax = one_panel(ax, side + 1.5, side + 0.7)
+    edges = np.arange(n + 1) - 0.5
+    mesh = ax.pcolormesh(edges, edges, probability, cmap="Blues", vmin=0, vmax=1, ec="w", lw=0.6)
+    for (i, j), p in np.ndenumerate(probability):
+        write_probability(ax, j, i, p, SMALL)
+    for k in range(n):
+        pin(ax, glyph(rows[k], 21), "left", k)
+        pin(ax, glyph(cols[k], 21), "below", k)
+    ax.set(aspect=1, ylim=(edges[-1], edges[0]), xticks=[], yticks=[])
+    ax.spines[:].set_visible(False)
+    colour_bar(ax, mesh, "P(both on, and sharing a value)")
+    return ax

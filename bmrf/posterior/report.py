@@ -1,0 +1,114 @@
+"""One self-contained page with the summary and the pictures."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import bmrf
+from bmrf._checks import RngLike
+from bmrf._display import png_address
+
+if TYPE_CHECKING:
+    from bmrf.posterior.posterior import Posterior
+
+_DOTS_PER_INCH = 150
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>bmrf report</title>
+<style>
+body {{font: 15px/1.45 system-ui, sans-serif; color: #1b2a41; background: white;
+  max-width: 62em; margin: 2em auto; padding: 0 1em}}
+h2 {{border-bottom: 1px solid #ccc; margin-top: 1.6em}}
+figure {{margin: 2em 0; break-inside: avoid}}
+figcaption {{margin-bottom: .5em}}
+img {{max-width: 100%}}
+.bmrf {{overflow-x: auto}}
+footer {{margin: 3em 0; color: #555; font-size: 90%}}
+</style>
+</head>
+<body>
+<h1>The Markov random field behind a {rows} × {cols} scene</h1>
+{scene}
+<h2>Summary</h2>
+{summary}
+{pictures}
+<footer>Made with bmrf {version}. The method is that of Arnesen and Tjelmeland, “Prior
+specification of neighbourhood and interaction structure in binary Markov random fields”.</footer>
+</body>
+</html>
+"""
+
+
+def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLike) -> None:
+    # First, as it says what to install if matplotlib is missing.
+    plot = posterior.plot
+    from matplotlib import pyplot as plt
+
+    with plt.ioff():
+        scene = _figure(plot.scene(), "The data", "")
+        pictures = "\n".join(_pictures(posterior, rng)) if posterior._pool.size else ""
+    rows, cols = posterior.scene.shape
+    summary = posterior.summary()._repr_html_()
+    page = _PAGE.format(
+        rows=rows,
+        cols=cols,
+        scene=scene,
+        summary=summary,
+        pictures=pictures,
+        version=bmrf.__version__,
+    )
+    Path(path).write_text(page, encoding="utf-8")
+
+
+def _pictures(posterior: Posterior, rng: RngLike) -> Iterator[str]:
+    plot, scene, generator = posterior.plot, posterior.scene, np.random.default_rng(rng)
+    counts = scene._counts()
+    yield "<h2>The model</h2>"
+    yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
+    yield _figure(
+        plot.structure(),
+        "The likeliest structure",
+        "Each clique type is joined to its sub-shapes. Types with one number share a value.",
+    )
+    yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
+    yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
+    if scene.covariates:
+        yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
+    yield _figure(plot.hyperparameters(), "Hyper-parameters", "What the data add to the prior.")
+    if counts["unobserved"]:
+        yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")
+    yield "<h2>Does the model fit?</h2>"
+    yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
+    if counts["ones"] + counts["zeros"]:
+        yield _figure(
+            plot.check(rng=generator),
+            "Check",
+            "Under a good model about one mark in twenty falls outside its band, and not by far.",
+        )
+    yield "<h2>Did the chains mix?</h2>"
+    yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")
+
+
+def _figure(drawn: Any, title: str, caption: str) -> str:
+    from matplotlib import pyplot as plt
+
+    png = io.BytesIO()
+    try:
+        drawn.figure.savefig(png, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    finally:
+        plt.close(drawn.figure)
+    return (
+        f"<figure><figcaption><b>{escape(title)}.</b> {escape(caption)}</figcaption>"
+        f'<img alt="{escape(title)}" width="{round(96 * drawn.figure.get_figwidth())}" '
+        f'src="{png_address(png.getvalue())}"></figure>'
+    )
