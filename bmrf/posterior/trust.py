@@ -38,7 +38,7 @@ def converged(posterior: Posterior) -> bool:
 def shortfall(posterior: Posterior) -> float:
     """About how many times its draws the run needs: at most 1 if converged, never over 100."""
     pool = posterior._pool
-    if not pool.size or _stuck_chains(pool):
+    if _stuck_chains(pool) or any(math.isinf(d.r_hat) for d in posterior._diagnoses.values()):
         return _MAX_SHORTFALL
     # The excess of R-hat over 1 falls in proportion to the number of draws.
     needs = (

@@ -107,7 +107,7 @@ def hyperparameters_plot(pool: Pool) -> Figure:
             continue
         top = 1.0 if name == "p_star" else max(_bulk(draws)[1], 2 * law.centre)
         weights = np.full(len(draws), _BINS / top / len(draws))
-        heights = np.asarray(ax.hist(draws, _BINS, (0, top), weights=weights, color=BLUE)[0])
+        heights = np.asarray(ax.hist(draws, _BINS, range=(0, top), weights=weights, color=BLUE)[0])
         grid = np.linspace(0, top, 201)[1:-1]
         density = np.exp([law.log_density(x) for x in grid])
         ax.plot(grid, density, color=ORANGE, linewidth=2)

@@ -1,0 +1,110 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from handmade import ISING, mixture, patchy
+from matplotlib import pyplot as plt
+from matplotlib.offsetbox import AnnotationBbox
+
+import bmrf
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+
+# Mathtext cannot parse this, so drawing it fails unless it stays text.
+NAME = r"<b>$\oops^$"
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return mixture(lengths=(100, 0, 80), scene=patchy(NAME))
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["scene", "neighbourhood", "structure", "ties", "kappa", "prediction", "expected_neighbours"],
+)
+def test_one_panel_goes_where_it_is_told(posterior, name):
+    figure, ax = plt.subplots()
+    assert getattr(posterior.plot, name)(ax=ax) is ax
+    assert ax.has_data()
+    assert plt.get_fignums() == [figure.number]
+
+
+def test_neighbourhood_puts_each_pair_at_both_its_offsets():
+    ax = mixture({"empty | x | ..x/x..": 1}, (5,)).plot.neighbourhood()
+    shown = np.reshape(ax.collections[0].get_array(), (11, 11))
+    assert (np.argwhere(shown == 1) - 5).tolist() == [[-1, 2], [1, -2]]
+    assert ax.yaxis_inverted()
+
+
+def test_structure_joins_types_to_their_sub_shapes_and_colours_the_cells():
+    ax = mixture({ISING: 1}, (5,)).plot.structure()
+    colours = [node.patch.get_facecolor() for node in ax.findobj(AnnotationBbox)]
+    assert [colours.index(colour) for colour in colours] == [0, 1, 2, 2]
+    assert sorted(tuple(line.get_ydata()) for line in ax.lines) == [(1, 0), (2, 1), (2, 1)]
+
+
+def test_ties_show_the_share_of_draws_with_equal_values(posterior):
+    shown = posterior.plot.ties(["xx", "x/x"]).collections[0].get_array()
+    assert shown.item() == pytest.approx(posterior.trace["partition"].str.contains("xx x/x").mean())
+
+
+@pytest.mark.parametrize(("split", "groups"), [(False, 1), ("on", 2), ("structure", 2), (True, 3)])
+def test_phi_splits_the_draws_and_marks_the_truth(posterior, split, groups):
+    (ax,) = posterior.plot.phi("xx", truth=bmrf.Model.ising(0.4), split=split).axes
+    counts = [sum(bars.datavalues) for bars in ax.containers]
+    assert len(counts) == groups
+    assert sum(counts) == np.count_nonzero(posterior.phi("xx"))
+    assert ax.lines[-1].get_xdata() == pytest.approx([-2.4])
+
+
+def test_a_map_is_drawn_in_its_own_coordinates_with_north_up():
+    frame = pd.DataFrame({"x": [5, 15, 5], "y": [20, 20, 30], "seen": [1, 0, 0]})
+    ax = mixture(lengths=(0,), scene=bmrf.Scene.from_frame(frame)).plot.scene()
+    assert (ax.get_xlim(), ax.get_ylim()) == ((0, 20), (15, 35))
+
+
+def test_expected_neighbours_can_be_drawn_before_a_fit():
+    eta, neighbours = bmrf.plot_expected_neighbours(bmrf.Prior(max_range=1)).lines[0].get_data()
+    np.testing.assert_allclose(neighbours, 4 * np.exp(-eta) + 4 * np.exp(-(2**0.5) * eta))
+
+
+def test_bad_arguments_name_the_cause(posterior):
+    with pytest.raises(ValueError, match="no covariates"):
+        mixture(lengths=(5,)).plot.kappa()
+    with pytest.raises(ValueError, match="split must be"):
+        posterior.plot.phi(split="best")
+    with pytest.raises(TypeError, match="one matplotlib Axes"):
+        posterior.plot.ties(ax=plt.subplots(2)[1])
+
+
+def report(posterior, folder):
+    posterior.report(folder / "report.html")
+    assert not plt.get_fignums()
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_is_one_page_on_which_names_stay_text(posterior, tmp_path):
+    page = report(posterior, tmp_path)
+    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 11
+    assert NAME not in page
+    assert "&lt;b&gt;" in page
+
+
+def test_the_report_of_a_run_with_no_draws_says_so(tmp_path):
+    assert "not finished" in report(mixture(lengths=(0, 0), finished=False), tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("values", [np.zeros((5, 5)), [[1]], [[0, 1, 1, np.nan]]])
+def test_the_report_of_one_draw_of_the_empty_model(values, tmp_path):
+    prior = bmrf.Prior(max_order=1, eta=1)
+    posterior = mixture({"empty": 1}, (1,), bmrf.Scene(values), prior=prior)
+    assert "next to nothing" in report(posterior, tmp_path)

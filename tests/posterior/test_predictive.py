@@ -1,0 +1,98 @@
+import math
+
+import numpy as np
+import pytest
+from handmade import certain, chain, mixture, noise, patchy, posterior_of
+from scipy.special import expit
+
+import bmrf
+from bmrf.posterior.predictive import describe
+from bmrf.simulated import MODELS
+
+
+def test_simulations_have_the_scenes_region_and_follow_the_seed():
+    posterior = mixture(lengths=(9, 0, 4), scene=patchy())
+    scenes = posterior.simulate(3, rng=0)
+    assert scenes.shape == (3, *posterior.scene.shape)
+    assert (np.isin(scenes, (0, 1)) == posterior.scene.region).all()
+    np.testing.assert_array_equal(scenes, posterior.simulate(3, rng=0))
+    assert not np.array_equal(scenes, posterior.simulate(3, rng=1), equal_nan=True)
+    assert posterior.simulate(0).shape == (0, *posterior.scene.shape)
+
+
+@pytest.mark.parametrize("boundary", ["padded", "torus", "free"])
+def test_simulations_follow_the_covariates(boundary):
+    height = np.random.default_rng(1).choice([100.0, 300.0], (20, 22))
+    scene = noise(covariates={"height": height}, boundary=boundary)
+    scenes = certain(bmrf.Model({"x": -0.5}), scene, [1.0]).simulate(100, sweeps=1, rng=0)
+    for level in (100, 300):
+        cells = scenes[:, height == level]
+        expected = expit(-0.5 + (level - height.mean()) / height.std())
+        assert cells.mean() == pytest.approx(expected, abs=4 * 0.5 / math.sqrt(cells.size))
+
+
+def test_simulations_mix_over_the_draws_of_all_chains():
+    scene, rng = noise(), np.random.default_rng(0)
+    chains = [
+        chain(["empty | x"] * n, scene, rng, values=[0, phi] * n) for n, phi in ((3, 30), (9, -30))
+    ]
+    scenes = posterior_of(chains, scene).simulate(400, sweeps=1, rng=0)
+    assert scenes.mean() == pytest.approx(0.25, abs=4 * math.sqrt(0.25 * 0.75 / 400))
+
+
+def test_statistics_of_a_scene_counted_by_hand():
+    values = np.array([[1, 1, 0, 1], [1, 0, 0, np.nan], [0, 1, 0, 1]])
+    found = describe(values == 1, ~np.isnan(values))
+    expected = {
+        "prevalence": 6 / 11,
+        "agreement[row 1]": 2 / 8,
+        "agreement[row 3]": 1 / 2,
+        "agreement[column 1]": 3 / 6,
+        "agreement[diagonal 1]": 2 / 5,
+        "agreement[antidiagonal 1]": 3 / 5,
+        "pattern[11/10]": 1 / 4,
+        "pattern[10/01]": 1 / 4,
+        "pattern[10/00]": 1 / 4,
+        "pattern[00/10]": 1 / 4,
+        "patches[1]": 4,
+        "lone_cells[1]": 3,
+        "mean_patch[1]": 1.5,
+        "largest_patch[1]": 3,
+        "patches[0]": 2,
+        "largest_patch[0]": 4,
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    assert "agreement[column 3]" not in found
+
+
+def test_p_values_of_the_true_model_are_seldom_small():
+    model, small = bmrf.Model.ising(0.4), []
+    for seed in range(30):
+        values = model.sample((16, 17), method="perfect", rng=seed).astype(float)
+        values[:4, :5] = np.nan
+        posterior = certain(model, bmrf.Scene(values, boundary="torus"))
+        small.append((posterior.check(n=19, sweeps=30, rng=seed + 100)["p_value"] <= 0.1).mean())
+    # Ties only make a p-value larger.
+    assert 0 < np.mean(small) < 0.1 + 4 * np.std(small) / math.sqrt(len(small))
+
+
+def test_check_passes_the_2x2_model_and_flags_an_ising_fit_to_its_scene():
+    scene = bmrf.example_scene("2x2")
+    ising = bmrf.fit_pseudolikelihood(scene, ["x", ("xx", "x/x")]).model
+
+    def distance(model):
+        """From the predictive median, in standard deviations."""
+        check = (
+            certain(model, scene).check(n=100, sweeps=100, rng=0).filter(regex="^[ap].[rt]", axis=0)
+        )
+        return (check["observed"] - check["50%"]).abs() / (check["97.5%"] - check["2.5%"]) * 3.92
+
+    assert distance(MODELS["2x2"]).max() < 5
+    assert distance(ising)[["agreement[diagonal 1]", "pattern[10/01]"]].min() > 5
+
+
+@pytest.mark.parametrize("values", [np.zeros((6, 6)), [[1]], [[0, 1, 1, np.nan]]])
+def test_degenerate_scenes_give_no_nan(values):
+    check = mixture(lengths=(5,), scene=bmrf.Scene(values)).check(n=5, rng=0)
+    assert list(check) == ["observed", "2.5%", "50%", "97.5%", "p_value"]
+    assert np.isfinite(check).all(axis=None)
