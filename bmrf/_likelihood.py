@@ -1,0 +1,58 @@
+"""The exact likelihood of a narrow scene."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bmrf._checks import finite_number
+from bmrf._layers import listing
+from bmrf.classical.elimination import Elimination
+from bmrf.classical.embedding import torus_for
+from bmrf.scene import Scene
+from bmrf.structure import Floats, Structure
+
+# A table of 2**22 numbers takes 32 MiB, and about a hundredth of a second for each cell.
+MAX_WIDTH = 22
+
+
+def log_likelihood(
+    structure: Structure, weights: Floats, scene: Scene | ArrayLike, kappa: Any
+) -> float:
+    """The log of the sum over the unobserved cells, less that of the sum over all cells."""
+    if not isinstance(scene, Scene) or scene.boundary == "padded":
+        raise ValueError(
+            "the exact likelihood needs a Scene made with boundary='free' or boundary='torus'; "
+            "under the default, 'padded', it would depend on the width of the unseen margin"
+        )
+    per_unit = _read_kappa(kappa, list(scene.covariates))
+    torus = torus_for(scene, structure)
+    beta = dict(zip(structure.terms, weights.tolist(), strict=True))
+    levels = np.where(torus.half, 0.5, torus.cells)
+    everything = Elimination(beta, ~torus.half, levels)
+    if everything.width > MAX_WIDTH:
+        raise ValueError(
+            f"a {scene.shape[0]} x {scene.shape[1]} {scene.boundary} scene is too wide for the "
+            f"exact likelihood of this model: the recursion would hold {everything.width} cells "
+            f"at once, and the limit is {MAX_WIDTH} (with nearest neighbours, a free scene "
+            f"{MAX_WIDTH} cells wide or a torus {MAX_WIDTH // 2} wide); use a narrower strip, "
+            "bmrf.fit or bmrf.fit_pseudolikelihood"
+        )
+    field = torus.field(per_unit * torus.scale)
+    field = np.zeros(torus.shape) if field is None else field
+    return Elimination(beta, torus.latent, levels).log_sum(field) - everything.log_sum(field)
+
+
+def _read_kappa(kappa: Any, names: list[str]) -> Floats:
+    if kappa is not None and not hasattr(kappa, "items"):
+        raise TypeError(f"kappa must map each covariate's name to a number, not be {kappa!r}")
+    given = {} if kappa is None else dict(kappa.items())
+    if given.keys() != set(names):
+        raise ValueError(
+            f"kappa must give a number (0 for no effect) for each of the scene's covariates, "
+            f"{listing(names) or 'of which it has none'}, but it names "
+            f"{listing(list(given)) or 'none'}"
+        )
+    return np.array([finite_number(f"kappa of {name!r}", given[name]) for name in names])

@@ -1,0 +1,1 @@
+"""The classical tools: pseudo-likelihood, and exact sums over narrow scenes."""

@@ -1,0 +1,172 @@
+"""Besag's maximum pseudo-likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bmrf._core import energy
+from bmrf._layers import Floats, Mask, listing
+from bmrf._torus import Torus
+from bmrf.classical.embedding import torus_for
+from bmrf.model import Model
+from bmrf.scene import Scene
+from bmrf.structure import Partition, Structure, StructureLike, shapes_of
+
+# In log odds.
+_TOLERANCE = 1e-8
+# The curvature is at most 1/4 in an orthonormal basis. Under separation it falls by a factor of
+# about e at each Newton step, and so reaches this long before the steps run out.
+_FLAT = 1e-11
+_MOST_STEPS = 200
+_COLLINEAR = 1e-10
+
+
+@dataclass(frozen=True)
+class PseudolikelihoodFit:
+    """What `fit_pseudolikelihood` returns.
+
+    Attributes
+    ----------
+    model : Model
+        The estimate. If the scene standardises its covariates, β of ``x`` holds at their means.
+    kappa : dict
+        Each covariate's κ, per unit of that covariate.
+    log_pseudolikelihood : float
+        The maximum.
+    n_used : int
+        The number of cells whose conditional probability entered.
+    """
+
+    model: Model
+    kappa: dict[str, float]
+    log_pseudolikelihood: float
+    n_used: int
+
+
+def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> PseudolikelihoodFit:
+    """Maximise the product of each cell's probability given its neighbours.
+
+    A cell enters if it is observed and so are its neighbours. Under the padded boundary that
+    leaves out the cells along the edge, which still serve as neighbours of the others.
+
+    Parameters
+    ----------
+    scene : Scene or array_like
+        A scene, or anything that `Scene` takes.
+    structure : list
+        The clique types, as for `fit`. Types in a tuple share one φ; for pairs, that is one β.
+
+    Returns
+    -------
+    PseudolikelihoodFit
+        With ``.model``, ``.kappa``, ``.log_pseudolikelihood`` and ``.n_used``.
+
+    Raises
+    ------
+    ValueError
+        If there is no finite estimate (separation), or no unique one.
+
+    Examples
+    --------
+    >>> cells = bmrf.Model.ising(0.4).sample((200, 200), sweeps=50, rng=1)
+    >>> estimate = bmrf.fit_pseudolikelihood(cells, ["x", ("xx", "x/x")])
+    >>> round(estimate.model.beta["xx"], 1)
+    0.8
+    """
+    if not isinstance(scene, Scene):
+        scene = Scene(scene)
+    partition = Partition.parse(structure)
+    torus = torus_for(scene, partition.structure)
+    used = _usable(torus, partition.structure)
+    if not used.any():
+        raise ValueError(
+            "no observed cell has all its neighbours observed, so there is no pseudo-likelihood; "
+            "use fewer clique types, boundary='free', or bmrf.fit, which sums over the gaps"
+        )
+
+    # The cell of `empty` has φ = 0, and each other cell is a parameter.
+    to_beta = partition.to_beta[:, 1:]
+    design = np.zeros((int(used.sum()), to_beta.shape[1]))
+    for clique, row in zip(partition.structure.terms, to_beta, strict=True):
+        completed = energy.local(torus.free, torus.cells, shapes_of([clique]), np.ones(1), None)
+        design += np.outer(completed[used], row)
+    design = np.hstack([design, torus.covariates[:, used].T])
+    names = [" ".join(map(str, cell)) for cell in partition.cells[1:]] + list(torus.names)
+    estimate, maximum = _logistic_regression(design, torus.cells[used] == 1, names)
+
+    phi, kappa = np.split(estimate, [to_beta.shape[1]])
+    return PseudolikelihoodFit(
+        Model(dict(zip(partition.structure.terms, (to_beta @ phi).tolist(), strict=True))),
+        dict(zip(torus.names, (kappa / torus.scale).tolist(), strict=True)),
+        maximum,
+        len(design),
+    )
+
+
+def _usable(torus: Torus, structure: Structure) -> Mask:
+    usable = torus.observed.copy()
+    for offset in structure.neighbours:
+        usable &= ~np.roll(torus.latent, offset, (0, 1))
+    return usable
+
+
+def _logistic_regression(design: Floats, ones: Mask, names: list[str]) -> tuple[Floats, float]:
+    """The maximiser and the maximum, by Newton's method in an orthonormal basis."""
+    signs = np.where(ones, 1.0, -1.0)
+
+    def score(margins: Floats) -> float:
+        return -float(np.logaddexp(0, -margins).sum())
+
+    margins = np.zeros(len(design))
+    if not names:
+        return np.zeros(0), score(margins)
+    norms = np.linalg.norm(design, axis=0)
+    norms[norms == 0] = 1
+    basis, spreads, rotation = np.linalg.svd(design / norms, full_matrices=len(design) < len(names))
+    if len(design) < len(names) or spreads[-1] < _COLLINEAR:
+        _refuse_one_kind(ones)
+        raise ValueError(
+            f"the pseudo-likelihood has no unique maximum: the {len(design):,} cells that can be "
+            f"used do not determine {_involved(rotation[-1], names)}; tie or drop some of these"
+        )
+    basis *= signs[:, None]
+    from_basis = rotation.T / spreads
+
+    position = np.zeros(len(names))
+    for _ in range(_MOST_STEPS):
+        misses = np.exp(-np.logaddexp(0, margins))
+        curvatures, directions = np.linalg.eigh((basis.T * (misses * (1 - misses))) @ basis)
+        if curvatures[0] < _FLAT:
+            break
+        step = directions @ (directions.T @ (basis.T @ misses) / curvatures)
+        change = basis @ step
+        if np.abs(change).max() < _TOLERANCE:
+            return from_basis @ (position + step) / norms, score(margins + change)
+        # A short step is safe, and near the top rounding would hide its gain.
+        while np.abs(change).max() > 0.5 and score(margins + change) < score(margins):
+            step, change = step / 2, change / 2
+        position, margins = position + step, margins + change
+    _refuse_one_kind(ones)
+    raise ValueError(
+        "the pseudo-likelihood has no maximum, because of separation: some cells are predicted "
+        f"perfectly as the values of {_involved(from_basis @ directions[:, 0], names)} go to "
+        "infinity; tie or drop some of these, or use bmrf.fit, whose prior keeps them finite"
+    )
+
+
+def _refuse_one_kind(ones: Mask) -> None:
+    if ones.all() or not ones.any():
+        raise ValueError(
+            f"the pseudo-likelihood has no maximum, because of separation: all {len(ones):,} cells "
+            f"that can be used are {int(ones[0])}; use bmrf.fit, whose prior keeps values finite"
+        )
+
+
+def _involved(direction: Floats, names: list[str]) -> str:
+    sizes = np.abs(direction)
+    return listing(
+        [name for name, size in zip(names, sizes, strict=True) if size > sizes.max() / 100]
+    )

@@ -1,0 +1,64 @@
+"""The command line: it parses, calls the library, and prints."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bmrf.cli import messages
+from bmrf.cli.parser import build_parser, options_of
+
+FAILED, MISTAKE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    messages.spell_out_what_the_terminal_lacks()
+    try:
+        try:
+            return _run(argv)
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        messages.tell("interrupted")
+        return INTERRUPTED
+    except OSError as error:
+        # Python flushes once more on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return PIPE_CLOSED
+        messages.tell(f"error: cannot write the output: {messages.describe(error)}")
+        return FAILED
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = build_parser()
+    try:
+        arguments = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return MISTAKE
+    flags = options_of(arguments)
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        messages.tell(f"warning: {messages.with_flags(str(message), flags)}")
+
+    try:
+        # Only now, so that help comes without waiting for NumPy.
+        from bmrf.cli.commands import COMMANDS
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            return COMMANDS[arguments.command](arguments)
+    except BrokenPipeError:
+        raise
+    except (ValueError, TypeError, OSError, ImportError) as error:
+        messages.tell(f"error: {messages.with_flags(messages.describe(error), flags)}")
+        return MISTAKE
+    except MemoryError:
+        messages.tell("error: out of memory; ask for less, or use fewer --workers")
+        return FAILED

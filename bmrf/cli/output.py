@@ -1,0 +1,93 @@
+"""Writing predictions and simulated scenes, in forms that `read_scene` and other programs read."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bmrf._layers import Floats
+from bmrf.scene import Scene
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TABLES = {".csv": ",", ".tsv": "\t"}
+
+
+def check_path(path: str, inputs: Iterable[str] = (), future_folder: str | None = None) -> None:
+    """Find out, before any long work, that a file could not or should not be written."""
+    target = Path(path)
+    if target.is_dir() or not path or path.endswith(os.sep):
+        raise ValueError(f"cannot write {path!r}: it names a folder; give a file's name")
+    if target.exists() and any(os.path.exists(i) and target.samefile(i) for i in inputs):
+        raise ValueError(f"writing {path} would overwrite the input; choose another name")
+    if future_folder is not None and target.resolve() == Path(future_folder).resolve():
+        raise ValueError(f"{path} is named for both the run and a file; choose another name")
+    if not target.parent.is_dir():
+        if future_folder is not None and target.parent.resolve() == Path(future_folder).resolve():
+            return
+        raise ValueError(f"cannot write {path}: there is no folder {target.parent}; make it first")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise ValueError(f"cannot write {path}: permission is denied; choose another place")
+
+
+def check_layers_path(
+    path: str | None,
+    inputs: Iterable[str] = (),
+    future_folder: str | None = None,
+    several: bool = False,
+) -> None:
+    if path is None:
+        return
+    check_path(path, inputs, future_folder)
+    suffixes = [*_TABLES, ".npy"] + [".txt"] * (not several)
+    if _suffix(path) not in suffixes:
+        raise ValueError(
+            f"cannot write {'several scenes' if several else 'a grid'} to {path}: "
+            f"end its name in one of {', '.join(suffixes)}"
+        )
+
+
+def write_predictions(path: str, probabilities: Floats, scene: Scene) -> None:
+    if _suffix(path) not in _TABLES:
+        _write_array(path, probabilities)
+        return
+    table = scene.to_frame(probabilities, name="probability")
+    table["observed"] = (~np.isnan(scene.values[scene.region])).astype(int)
+    _write_table(path, table)
+
+
+def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
+    """Standard output gets a matrix, unless there are coordinates or several scenes to tell."""
+    import pandas as pd
+
+    single = len(scenes) == 1
+    if _suffix(path) not in _TABLES if path else single and like is None:
+        _write_array(path, scenes[0] if single else scenes)
+        return
+    like = like or Scene(scenes[0])
+    tables = [like.to_frame(cells).astype({"value": "Int8"}) for cells in scenes]
+    stacked = pd.concat(tables, keys=range(1, len(scenes) + 1), names=["scene", None])
+    _write_table(path, tables[0] if single else stacked.reset_index("scene"))
+
+
+def _suffix(path: str) -> str:
+    return Path(path).suffix.lower()
+
+
+def _write_table(path: str | None, table: pd.DataFrame) -> None:
+    separator = _TABLES[_suffix(path)] if path else ","
+    table.to_csv(path or sys.stdout, sep=separator, index=False, lineterminator="\n")
+
+
+def _write_array(path: str | None, array: Floats) -> None:
+    if path and _suffix(path) == ".npy":
+        with open(path, "wb") as file:
+            np.save(file, array)
+    else:
+        np.savetxt(path or sys.stdout, array, fmt="%.6g")
