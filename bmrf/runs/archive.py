@@ -49,14 +49,14 @@ def unpack(content: bytes) -> Plain:
 
 def digest(tree: Plain) -> str:
     """A fingerprint of the content."""
-    text, arrays = _set_arrays_aside(tree)
+    text, arrays = _set_arrays_aside(tree, sort_keys=True)
     total = hashlib.sha256(text.encode())
     for array in arrays:
         total.update(repr(array.shape).encode() + array.tobytes())
     return total.hexdigest()
 
 
-def _set_arrays_aside(tree: Plain) -> tuple[str, list[NDArray[Any]]]:
+def _set_arrays_aside(tree: Plain, sort_keys: bool = False) -> tuple[str, list[NDArray[Any]]]:
     arrays: list[NDArray[Any]] = []
 
     def refer(node: object) -> Any:
@@ -67,7 +67,7 @@ def _set_arrays_aside(tree: Plain) -> tuple[str, list[NDArray[Any]]]:
         arrays.append(node)
         return {_ARRAY: f"{len(arrays) - 1}.npy"}
 
-    return json.dumps(tree, default=refer), arrays
+    return json.dumps(tree, default=refer, sort_keys=sort_keys), arrays
 
 
 def draft_of(path: Path) -> Path:
@@ -86,7 +86,7 @@ def write_whole(path: Path, content: bytes) -> None:
         os.replace(draft, path)
     except OSError as error:
         with suppress(OSError):
-            draft.unlink()
+            os.truncate(draft, 0)
         raise OSError(
             error.errno,
             f"cannot write {path}: {error.strerror or error}. What was saved before is intact; "

@@ -22,7 +22,7 @@ SHORTEST_BLOCK = 0.4
 LONGEST_BLOCK = 5.0
 # Processes take a while to start, so work that needs fewer seconds than this is done without.
 WORTH_PROCESSES = 1.0
-_TRIAL_BLOCK = 0.1
+TRIAL_BLOCK = 0.1
 # A chain moves to a lane that lacks its caches once it lags by this many seconds.
 _WORTH_MOVING = 2.0
 _TRIES = 4
@@ -134,7 +134,7 @@ class Driver:
         return Block(
             state,
             goal if state["kept"] < goal else stopping.least_next_goal(self._ledger),
-            _TRIAL_BLOCK if self._on_trial else min(max(share, SHORTEST_BLOCK), LONGEST_BLOCK),
+            TRIAL_BLOCK if self._on_trial else min(max(share, SHORTEST_BLOCK), LONGEST_BLOCK),
         )
 
     def _short_of(self, draws: int) -> list[int]:

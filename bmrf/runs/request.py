@@ -77,12 +77,15 @@ class Request:
         self._mention_what_is_inherited(ledger, asked, store)
         if self.draws is not None:
             self._move_goal(ledger, self.draws, store)
-        if not ledger.finished and any(chain.state is None for chain in ledger.chains):
+        if ledger.finished:
+            return ledger
+        if any(chain.state is None for chain in ledger.chains):
             raise ValueError(
                 f"the run in {store.folder} cannot go on, as its chains were saved by a "
                 f"different sampler (bmrf {ledger.versions.get('bmrf')}). bmrf.load still "
                 "opens it; for more draws use that version, or fit again into a new folder"
             )
+        ledger.versions = _both(ledger.versions, asked.versions)
         return ledger
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
@@ -107,7 +110,7 @@ class Request:
 
     def _has_prior(self, stored: Ledger) -> bool:
         fixed = stored.problem.fixed
-        settled = Problem.pose(self.scene, self.prior, fixed and fixed.cells).prior
+        settled = Problem.pose(self.scene, self.prior, None if fixed is None else fixed.cells).prior
         return codec.same_prior(settled, stored.problem.prior)
 
     def _mention_what_is_inherited(self, stored: Ledger, asked: Ledger, store: Store) -> None:
@@ -134,3 +137,12 @@ class Request:
             )
         ledger.draws = ledger.goal = max(draws, longest)
         ledger.finished = ledger.reached
+
+
+def _both(then: dict[str, str], now: dict[str, str]) -> dict[str, str]:
+    """For each library, every version that has had a hand in the run."""
+    versions = dict(then)
+    for name, version in now.items():
+        earlier = then[name].split(", ") if name in then else []
+        versions[name] = ", ".join(dict.fromkeys([*earlier, version]))
+    return versions

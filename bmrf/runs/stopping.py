@@ -9,7 +9,7 @@ from bmrf.runs.record import Ledger
 from bmrf.sampler.settings import MAX_DRAWS, UNINFORMATIVE_DRAWS
 
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
-_FIRST_CHECK = 250
+FIRST_CHECK = 250
 _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2.0
 # The shortfall is an estimate, and falling just short again costs another quarter.
@@ -17,7 +17,7 @@ _MARGIN = 1.1
 
 
 def first_goal(ledger: Ledger) -> int:
-    return min(max(_FIRST_CHECK, 4 * _FIRST_CHECK // len(ledger.chains)), _cap(ledger))
+    return min(max(FIRST_CHECK, 4 * FIRST_CHECK // len(ledger.chains)), _cap(ledger))
 
 
 def least_next_goal(ledger: Ledger) -> int:

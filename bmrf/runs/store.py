@@ -85,7 +85,10 @@ class Store:
 
     def refuse_if_foreign(self) -> None:
         """Pass a run, an empty folder, or what was left by a kill as a run was being set up."""
-        if not self.folder.exists() or self.holds_run:
+        if self.holds_run:
+            self._read_header()
+            return
+        if not self.folder.exists():
             return
         if not self.folder.is_dir():
             raise ValueError(f"{self.folder} is a file, but a run is a folder; name a new one")

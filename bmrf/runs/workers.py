@@ -5,11 +5,13 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import threading
 import uuid
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from bmrf.runs.blas import ONE_THREAD_ENVIRONMENT
@@ -61,7 +63,7 @@ class Workers:
 
         self.n_lanes = n_lanes
         self._executor = executor
-        self._pools: dict[int, Any] = {}
+        self._pools: dict[int, Executor] = {}
         self._key = uuid.uuid4().hex
         self._job: bytes = cloudpickle.dumps((problem, settings))
         self._briefed: set[int] = set()
@@ -76,12 +78,10 @@ class Workers:
         try:
             if self._executor is not None:
                 return self._executor.submit(run_sent_block, self._key, job, block)
+            if lane not in self._pools:
+                self._pools[lane] = _pool_of_one()
             with _sigint_held_back():
-                if lane not in self._pools:
-                    self._pools[lane] = _start_process()
-                future: Future[Outcome | None]
-                future = self._pools[lane].submit(run_sent_block, self._key, job, block)
-                return future
+                return self._pools[lane].submit(run_sent_block, self._key, job, block)
         except BrokenExecutor as error:
             self._replace(lane, error)
             return self.submit(lane, block)
@@ -93,7 +93,7 @@ class Workers:
     def _replace(self, lane: int, error: BrokenExecutor) -> None:
         self.brief_again(lane)
         if self._executor is None:
-            self._pools.pop(lane).shutdown(kill_workers=True)
+            _kill(self._pools.pop(lane))
             return
         warnings.warn(
             f"the executor is broken ({error}); the fit goes on in processes of its own",
@@ -106,25 +106,38 @@ class Workers:
         """End our own processes at once. The user's executor is left as it is."""
         with _sigint_held_back():
             while self._pools:
-                self._pools.popitem()[1].shutdown(kill_workers=True)
+                _kill(self._pools.popitem()[1])
 
 
-def _start_process() -> Any:
+def _pool_of_one() -> Executor:
     from loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(
-        1, initializer=serve, initargs=(os.getpid(),), env=ONE_THREAD_ENVIRONMENT
-    )
+    if os.name == "posix":
+        # Left to the first submit, this would lift the mask of `_sigint_held_back`.
+        resource_tracker.ensure_running()
+    # A large scene's caches are not the leak that loky would take them for.
+    environment = {**ONE_THREAD_ENVIRONMENT, "LOKY_MAX_MEMORY_LEAK_SIZE": str(2**60)}
+    pool: Executor
+    pool = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=environment)
+    return pool
+
+
+def _kill(pool: Any) -> None:
+    pool.shutdown(kill_workers=True)
 
 
 @contextmanager
 def _sigint_held_back() -> Iterator[None]:
-    """A child inherits the mask, so that Ctrl-C cannot make it print a traceback as it starts."""
-    if os.name != "posix":
+    """Put off Ctrl-C, which would strand a process that is half started or half stopped."""
+    with ExitStack() as undo:
+        heard: list[int] = []
+        undo.callback(lambda: signal.raise_signal(signal.SIGINT) if heard else None)
+        handler = signal.getsignal(signal.SIGINT)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, lambda number, frame: heard.append(number))
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        if os.name == "posix":
+            # A child inherits the mask, and so prints no traceback if Ctrl-C comes as it starts.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,42 @@
+"""Write the run that every later release must open: python tests/runs/make_kept_run.py
+
+Run it once for each new format, and commit the folder. That of a released format never changes.
+The tables beside it are worked out before saving, so they do not depend on the reader.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import bmrf
+from bmrf.runs.store import FORMAT
+
+
+def main():
+    rng = np.random.default_rng(1)
+    values = bmrf.Model.ising(0.6).sample((16, 20), rng=rng).astype(float)
+    values[3:5, 4:7] = np.nan
+    region = np.ones(values.shape, bool)
+    region[:2, :3] = False
+    scene = bmrf.Scene(values, covariates={"height": rng.normal(size=values.shape)}, region=region)
+    prior = bmrf.Prior(max_range=2, eta=stats.gamma(3, scale=0.5), p_star=0.25)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
+        posterior = bmrf.fit(scene, prior=prior, chains=2, draws=20, rng=1)
+
+    folder = Path(__file__).parent / "kept" / f"format-{FORMAT}"
+    posterior.save(folder)
+    (folder / "writer.lock").unlink(missing_ok=True)
+    tables = {
+        "trace": posterior.trace.to_dict("list"),
+        "phi": posterior.phi(["x", "xx", "x/x", "xx/xx"]).to_dict("list"),
+        "predicted": posterior.predict()[3:5, 4:7].tolist(),
+    }
+    folder.with_suffix(".json").write_text(json.dumps(tables) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,193 @@
+"""One seed gives one answer, wherever the chains run and whatever becomes of a worker."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+
+import psutil
+import pytest
+from small_runs import quick_fit, workers_of
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from bmrf.runs import block, driver, workers
+
+
+class Inline(Executor):
+    """Runs each block as it is submitted, after `before(number of the call)`."""
+
+    def __init__(self, before=lambda call: None):
+        self.before = before
+        self.jobs = []
+
+    def submit(self, function, key, job, *rest):
+        self.jobs.append(job)
+        future = Future()
+        try:
+            self.before(len(self.jobs))
+            future.set_result(function(key, job, *rest))
+        except OSError as error:
+            future.set_exception(error)
+        return future
+
+
+def on_block(monkeypatch, number, action):
+    """Act as that block comes back, in mid-run. The list that is returned says if it did."""
+    receive, blocks, acted = driver.Driver._receive, [], []
+
+    def counted(self, index, outcome):
+        receive(self, index, outcome)
+        blocks.append(index)
+        if len(blocks) == number:
+            acted.append(action())
+
+    monkeypatch.setattr(driver.Driver, "_receive", counted)
+    return acted
+
+
+@pytest.fixture
+def single_steps(tiny_blocks, monkeypatch):
+    monkeypatch.setattr(driver, "LONGEST_BLOCK", 0.0)
+
+
+@pytest.mark.parametrize("method", ["paper", "auto"])
+def test_processes_and_threads_draw_what_one_process_draws(request, method):
+    options = {"method": method, "chains": 3, "draws": 15}
+    expected = quick_fit(**options, workers=1)
+    request.getfixturevalue("tiny_blocks")
+    assert quick_fit(**options, workers=2) == expected
+    with ThreadPoolExecutor(3) as threads:
+        assert quick_fit(**options, executor=threads) == expected
+
+
+def test_a_tiny_fit_starts_no_process(monkeypatch):
+    monkeypatch.delattr(driver, "Workers")
+    assert len(quick_fit(draws=2, warmup=2, workers=2).trace) == 4
+
+
+def test_a_daemon_runs_its_chains_itself(monkeypatch, tiny_blocks, unbroken):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    monkeypatch.delattr(driver, "Workers")
+    assert quick_fit(workers=2) == unbroken
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_only_the_allowed_cores_are_used():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    try:
+        assert workers.local_processes(None, 4) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def test_a_killed_process_is_replaced(monkeypatch, single_steps, unbroken):
+    acted = on_block(monkeypatch, 30, lambda: workers_of(os.getpid())[0].kill())
+    assert quick_fit(workers=2) == unbroken
+    assert acted
+    assert not workers_of(os.getpid())
+
+
+def test_a_broken_executor_is_done_without(monkeypatch, single_steps, unbroken):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        worker = psutil.Process(pool.submit(os.getpid).result())
+        on_block(monkeypatch, 30, worker.kill)
+        with pytest.warns(RuntimeWarning, match="executor is broken"):
+            assert quick_fit(executor=pool) == unbroken
+
+
+def test_a_dask_cluster_survives_the_loss_of_a_worker(monkeypatch, tiny_blocks, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    expected = quick_fit(draws=100, workers=1)
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=tmp_path,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim = psutil.Process(min(client.run(os.getpid).values()))
+        assert victim in psutil.Process().children(recursive=True)
+        acted = on_block(monkeypatch, 6, victim.kill)
+        assert quick_fit(draws=100, executor=client) == expected
+        assert acted
+        assert client.submit(abs, -1).result() == 1
+
+
+def test_a_failed_block_is_tried_again(single_steps, unbroken):
+    def fail_now_and_then(call):
+        if call % 5 == 0:
+            raise OSError("lost")
+
+    assert quick_fit(executor=Inline(fail_now_and_then)) == unbroken
+
+
+def test_a_block_that_always_fails_is_reported():
+    def fail(call):
+        raise OSError("no such node")
+
+    with pytest.raises(OSError, match="no such node"):
+        quick_fit(executor=Inline(fail))
+
+
+def test_the_scene_is_sent_only_to_workers_that_lack_it(single_steps, unbroken):
+    executor = Inline(lambda call: call == 20 and block._memory.jobs.clear())
+    assert quick_fit(executor=executor, workers=1) == unbroken
+    assert [call for call, job in enumerate(executor.jobs, 1) if job] == [1, 21]
+
+
+def test_chains_get_one_blas_thread_and_the_users_setting_comes_back(monkeypatch, tiny_blocks):
+    def threads():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("this BLAS cannot be controlled")
+    seen, advance, lock = set(), block.advance, threading.Lock()
+
+    def watched(*arguments, **options):
+        with lock:
+            seen.update(threads())
+        return advance(*arguments, **options)
+
+    monkeypatch.setattr(block, "advance", watched)
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as executor:
+        quick_fit(draws=5, workers=1)
+        quick_fit(draws=5, executor=executor)
+        assert threads() == {2}
+    assert seen == {1}
+
+
+def test_a_worker_imports_nothing_heavy(tmp_path):
+    code = "import sys, bmrf.runs.block; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert "bmrf.sampler.chain" in modules
+    assert not {"pandas", "scipy.stats", "matplotlib", "bmrf.posterior"} & set(modules)
+
+
+@pytest.mark.slow
+def test_a_notebook_gets_processes_and_a_progress_bar(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    code = """
+import bmrf
+from scipy import stats
+
+class Ramp(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+cells = bmrf.Model.ising(0.4).sample((20, 20), rng=1)
+prior = bmrf.Prior(p_star=Ramp(a=0, b=1)())
+print(len(bmrf.fit(cells, prior=prior, method="paper", warmup=0, draws=2000, workers=2).trace))
+"""
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    shown = str(notebook.cells[0].outputs)
+    assert "8000" in shown
+    assert "4 chains" in shown

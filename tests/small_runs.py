@@ -1,0 +1,84 @@
+"""What the tests of long runs share: a cheap fit that has every kind of column."""
+
+import os
+import subprocess
+import sys
+import time
+import warnings
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import bmrf
+
+QUICK = {"method": "paper", "chains": 2, "draws": 30, "warmup": 20, "sweeps": 3, "rng": 7}
+
+
+def small_scene():
+    rng = np.random.default_rng(1)
+    values = bmrf.Model.ising(0.5).sample((12, 14), rng=rng).astype(float)
+    values[3:5, 4:7] = np.nan
+    return bmrf.Scene(values, covariates={"height": rng.normal(size=values.shape)})
+
+
+def quick_fit(scene=None, **options):
+    """These runs are far too short to converge, and say so."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
+        return bmrf.fit(small_scene() if scene is None else scene, **{**QUICK, **options})
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def lengths(folder):
+    """How many draws each chain has on disk."""
+    from bmrf.runs.store import load_run
+
+    if not (Path(folder) / "run.json").exists():
+        return [0]
+    return [len(chain) for chain in load_run(folder).chains]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def workers_of(pid):
+    found = []
+    for child in psutil.Process(pid).children():
+        with suppress(psutil.NoSuchProcess):
+            if "--process-name" in child.cmdline():
+                found.append(child)
+    return found
+
+
+@contextmanager
+def script(path, code, *arguments):
+    """Run code as a user's script, with no __main__ guard, in a process group of its own."""
+    path.write_text(code)
+    search = os.pathsep.join([str(Path(__file__).parent), *filter(None, sys.path)])
+    with subprocess.Popen(
+        [sys.executable, path, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        env={**os.environ, "PYTHONPATH": search},
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
