@@ -12,6 +12,8 @@ import numpy as np
 import psutil
 
 import bmrf
+from bmrf.runs import driver, preload, record
+from bmrf.runs.store import load_run
 
 QUICK = {"method": "paper", "chains": 2, "draws": 30, "warmup": 20, "sweeps": 3, "rng": 7}
 
@@ -30,14 +32,20 @@ def quick_fit(scene=None, **options):
         return bmrf.fit(small_scene() if scene is None else scene, **{**QUICK, **options})
 
 
+def fit_restlessly(folder, workers):
+    """Never end. With blocks this short most of the time goes on writing, where a kill hurts."""
+    driver.TRIAL_BLOCK = driver.SHORTEST_BLOCK = driver.LONGEST_BLOCK = 0.001
+    record.PART_DRAWS = 10
+    preload.MODULES = ()
+    quick_fit(store=folder, workers=workers, draws=10**9, warmup=150)
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
 def lengths(folder):
     """How many draws each chain has on disk."""
-    from bmrf.runs.store import load_run
-
     if not (Path(folder) / "run.json").exists():
         return [0]
     return [len(chain) for chain in load_run(folder).chains]

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from bmrf.runs import stopping
 from bmrf.runs.archive import Plain
 from bmrf.runs.block import Block, Outcome, run_block
+from bmrf.runs.preload import Preload
 from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
@@ -69,7 +68,7 @@ class Driver:
         self._workers: Workers | None = None
         self._on_trial = True
         self._flying: dict[Future[Outcome | None], tuple[int, int]] = {}
-        self._importer = threading.Thread(target=_import_posterior)
+        self._preload = Preload()
         self._began = time.monotonic()
 
     def run(self, shown: bool) -> None:
@@ -97,7 +96,7 @@ class Driver:
         finally:
             self._release_workers()
             progress.close()
-            self._await_imports()
+            self._preload.stop()
 
     def _save(self) -> None:
         if self._store is not None:
@@ -122,11 +121,10 @@ class Driver:
         if self._executor is not None or n_lanes > 1:
             self._workers = Workers(ledger.problem, ledger.settings, n_lanes, self._executor)
             self._dispatch(self._workers)
-        # Another executor might fork, or search for BLAS, and either can deadlock with an import.
-        if self._workers is not None and self._workers.own:
-            self._importer.start()
-        else:
-            _import_posterior()
+        self._preload.start()
+        # A fork, or the search for BLAS that begins a block, can deadlock with an import.
+        if self._workers is None or not self._workers.own:
+            self._preload.wait()
 
     def _block(self, index: int) -> Block:
         state, goal = self._runners[index].state, self._ledger.goal
@@ -189,7 +187,7 @@ class Driver:
             chains[index] = chains[index].plus(outcome.state, outcome.draws)
 
     def _judge(self) -> None:
-        self._await_imports()
+        self._preload.wait()
         goal = stopping.next_goal(self._ledger)
         if goal is None:
             self._ledger.finished = True
@@ -198,21 +196,8 @@ class Driver:
         for index in range(len(self._runners)):
             self._enter(index)
 
-    def _await_imports(self) -> None:
-        if self._importer.is_alive():
-            self._importer.join()
-
     def _release_workers(self) -> None:
         if self._workers is not None:
             self._workers.close()
         for future in self._flying:
             future.cancel()
-
-
-def _import_posterior() -> None:
-    """Import what the results need while the chains run, so that Ctrl-C need not wait for it."""
-    # A failure is reported where the module is used.
-    with suppress(ImportError):
-        from bmrf.posterior.diagnostics import array_stats
-
-        array_stats()

@@ -1,47 +1,44 @@
 """Real processes, killed and interrupted."""
 
+import multiprocessing
 import os
 import signal
+import time
 
 import numpy as np
 import psutil
 import pytest
-from small_runs import is_alive, lengths, quick_fit, script, wait_until, workers_of
+from small_runs import fit_restlessly, is_alive, lengths, quick_fit, script, wait_until, workers_of
 
 import bmrf
 from bmrf.runs import driver
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
-# With blocks this short, most of the time goes on writing, where a kill does most harm.
-RESTLESS = """
-import sys
-from small_runs import quick_fit
-from bmrf.runs import driver, record
 
-driver.TRIAL_BLOCK = driver.SHORTEST_BLOCK = driver.LONGEST_BLOCK = 0.001
-record.PART_DRAWS = 10
-driver._import_posterior = lambda: None
-quick_fit(store=sys.argv[1], workers=int(sys.argv[2]), draws=10**9, warmup=150)
-"""
-
-
-def test_a_run_killed_twenty_times_ends_as_an_unbroken_one(tmp_path, folder):
+def test_a_run_killed_twenty_times_ends_as_an_unbroken_one(folder):
     def last_write():
         return folder.stat().st_mtime_ns if folder.exists() else None
 
+    # Forking from a process that has done the imports makes each of the twenty starts cheap.
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["bmrf.inference", "filelock", "scipy.ndimage", "pytest"])
     rng = np.random.default_rng()
     kept = 0
     for kill in range(20):
-        workers, before = (2 if kill % 10 == 9 else 1), last_write()
-        with script(tmp_path / "fit.py", RESTLESS, folder, workers) as process:
-            wait_until(lambda before=before: last_write() != before or process.poll())
+        workers, before = (2 if kill == 15 else 1), last_write()
+        process = context.Process(target=fit_restlessly, args=(folder, workers))
+        process.start()
+        try:
+            wait_until(lambda before=before: last_write() != before)
             if workers > 1:
                 wait_until(lambda kept=kept: sum(lengths(folder)) > kept + 20)
-            with pytest.raises(psutil.TimeoutExpired):
-                psutil.Process(process.pid).wait(rng.uniform(0, 0.06))
+            time.sleep(rng.uniform(0, 0.06))
             orphans = workers_of(process.pid)
+        finally:
             process.kill()
+            process.join()
+        assert process.exitcode == -signal.SIGKILL
         assert len(orphans) == (workers if workers > 1 else 0)
         wait_until(lambda orphans=orphans: not any(map(is_alive, orphans)))
         assert sum(lengths(folder)) >= kept

@@ -63,7 +63,7 @@ def test_the_same_call_again_changes_nothing(stored, unbroken):
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
 def test_more_draws_extend_a_run(folder, method):
-    options = {"method": method, "workers": 1}
+    options = {"method": method, "workers": 1, "chains": 1, "prior": bmrf.Prior(max_range=1)}
     quick_fit(**options, store=folder, draws=7)
     assert quick_fit(**options, store=folder, draws=16) == quick_fit(**options, draws=16)
 

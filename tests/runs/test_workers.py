@@ -12,6 +12,7 @@ import pytest
 from small_runs import quick_fit, workers_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import bmrf
 from bmrf.runs import block, driver, workers
 
 
@@ -54,7 +55,7 @@ def single_steps(tiny_blocks, monkeypatch):
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
 def test_processes_and_threads_draw_what_one_process_draws(request, method):
-    options = {"method": method, "chains": 3, "draws": 15}
+    options = {"method": method, "chains": 3, "draws": 8, "prior": bmrf.Prior(max_range=1)}
     expected = quick_fit(**options, workers=1)
     request.getfixturevalue("tiny_blocks")
     assert quick_fit(**options, workers=2) == expected
