@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := $(wildcard bmrf/_core/*.pyx bmrf/_core/*.pxd bmrf/_core/*.c bmrf/_core/*.h) setup.py
 
-.PHONY: demo test test-slow lint docs bench clean
+.PHONY: demo test test-slow test-install lint docs bench clean
 
 demo: $(VENV)/built
 	$(BIN)/bmrf fit --example ising --seed 1
@@ -13,6 +13,10 @@ test: $(VENV)/built $(VENV)/extra-test
 
 test-slow: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/pytest -n 2 -m slow
+
+test-install: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check build
+	$(BIN)/python .ci/test_install.py
 
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
