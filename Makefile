@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard bmrf/_core/*.pyx bmrf/_core/*.pxd bmrf/_core/*.c bmrf/_core/*.h) setup.py
+CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) setup.py
 
 .PHONY: demo test test-slow test-install lint docs bench clean
 
