@@ -1,9 +1,7 @@
 /* Which kernels this processor can run. */
-#include "chain.h"
+#include "kernel.h"
 
 #define MAX_KERNELS 3
-
-extern const Kernel kernel_portable, kernel_avx2, kernel_avx512;
 
 /* Lists them, the fastest first, and returns how many there are. */
 static inline int supported_kernels(const Kernel **kernels)

@@ -4,9 +4,7 @@ from libc.stdint cimport uint8_t
 
 from bmrf._core.dispatch cimport current
 from bmrf._core.lattice cimport Lattice, Shapes, check_status, data_of
-from bmrf._core.native cimport (
-    Energy, Kernel, Rings, layout_by_rows, rings_free, rings_init, rings_read
-)
+from bmrf._core.native cimport Energy, Kernel
 
 from numpy import empty
 
@@ -18,13 +16,8 @@ def local(Lattice lattice not None, cells, Shapes shapes not None, weights, fiel
     cdef const Kernel *kernel = current()
     result = empty(lattice.shape)
     cdef double *out = <double *>data_of(result)
-    cdef Rings rings
     cdef int status
     with nogil:
-        status = rings_init(&rings, &lattice.torus, &shapes.set, layout_by_rows(&lattice.torus))
-        if not status:
-            rings_read(&rings, scene)
-            kernel.local(&rings, energy, out)
-        rings_free(&rings)
+        status = kernel.local(&lattice.torus, &shapes.set, scene, energy, out)
     check_status(status)
     return result

@@ -1,7 +1,7 @@
 #if defined(__x86_64__)
 #define WIDTH 32
-#define TARGET __attribute__((target("avx2")))
-#include "kernel.h"
+#define TARGET "avx2"
+#include "vector/all.h"
 
-const Kernel kernel_avx2 = KERNEL(avx2);
+const Kernel kernel_avx2 = {"avx2", WIDTH, &kernel_portable, JOBS};
 #endif

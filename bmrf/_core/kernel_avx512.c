@@ -1,7 +1,7 @@
 #if defined(__x86_64__)
 #define WIDTH 64
-#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl")))
-#include "kernel.h"
+#define TARGET "avx512f,avx512bw,avx512dq,avx512vl"
+#include "vector/all.h"
 
-const Kernel kernel_avx512 = KERNEL(avx512);
+const Kernel kernel_avx512 = {"avx512", WIDTH, &kernel_avx2, JOBS};
 #endif

@@ -1,6 +1,5 @@
 /* SSE2 or NEON, which every supported processor has. */
 #define WIDTH 16
-#define TARGET
-#include "kernel.h"
+#include "vector/all.h"
 
-const Kernel kernel_portable = KERNEL(portable);
+const Kernel kernel_portable = {"portable", WIDTH, NULL, JOBS};

@@ -1,11 +1,8 @@
 /* Chooses how the torus is wound into rings. */
-#include <stdlib.h>
-
+#include "layout.h"
 #include "random.h"
-#include "rings.h"
 
-/* A neighbour this far along was written long enough ago that loading it does not stall. */
-#define FAR (3 * BLOCK)
+#define FAR (TOGETHER * BLOCK)
 #define CANDIDATES 96
 
 static int32_t gcd(int32_t a, int32_t b)
@@ -26,11 +23,6 @@ static int32_t inverse(int32_t a, int32_t n)
         a = b, b = rest, x = y, y = next;
     }
     return a == 1 ? modulo(x, n) : -1;
-}
-
-static int32_t project(Offset form, Offset offset, int32_t n)
-{
-    return n == 1 ? 0 : modulo((int64_t)form.di * offset.di + (int64_t)form.dj * offset.dj, n);
 }
 
 /* The fewest places between neighbours in one ring, up to FAR. Gives up at `to_beat`. */
@@ -60,61 +52,51 @@ static int invert(Layout *layout, const Torus *torus)
     return 1;
 }
 
-/* Short rings are scanned in strides, so that each need not wait for the one before. */
-static int32_t choose_stride(const Layout *layout, const ShapeSet *shapes)
+/* Short rings are scanned in strides, so that several can be updated at once. */
+static void choose_stride(Layout *layout, const ShapeSet *shapes)
 {
-    uint64_t linked = 0;
-    int32_t best = 1, best_free = -1;
-    if (layout->length > FAR || layout->count < 5) return 1;
-    for (int32_t n = 0; n < shapes->n_neighbours; n++) {
-        int32_t rings = project(layout->ring_of, shapes->neighbours[n], layout->count);
-        if (rings < 64) linked |= (uint64_t)1 << rings;
+    int32_t count = layout->count;
+    uint64_t linked = 1;
+    layout->stride = 1;
+    if (layout->length > FAR) return;
+    /* A bit for each distance in rings, modulo 64: a clash can only make the choice cautious. */
+    for (int32_t n = 0; n < shapes->n_neighbours; n++)
+        linked |= (uint64_t)1 << project(layout->ring_of, shapes->neighbours[n], count) % 64;
+    for (int32_t stride = 1; 2 * stride < smaller(count, 128); stride++) {
+        int32_t apart = 0, ahead = stride;
+        for (; apart < 2 * TOGETHER && !(linked >> ahead % 64 & 1); apart++)
+            ahead = wrap(ahead + stride, count);
+        if (apart > layout->apart && gcd(count, stride) == 1)
+            layout->stride = stride, layout->apart = apart;
     }
-    for (int32_t stride = 1; 2 * stride < smaller(layout->count, 64) && best_free < 3; stride++) {
-        int32_t free_steps = 0, ahead = stride;
-        for (; free_steps < 3; free_steps++, ahead = wrap(ahead + stride, layout->count)) {
-            int32_t rings = smaller(ahead, layout->count - ahead);
-            if (rings < 64 && linked >> rings & 1) break;
-        }
-        if (free_steps > best_free && gcd(layout->count, stride) == 1)
-            best = stride, best_free = free_steps;
-    }
-    return best;
+}
+
+/* The n-th map to try. Small steps in the ring come first, since they keep neighbours in nearby
+ * memory. A large torus starts with its rows as rings, which are the quickest to load. */
+static void propose(Layout *layout, const Torus *torus, int32_t n)
+{
+    uint64_t bits = splitmix(0, n);
+    uint32_t count = layout->count, length = layout->length, bound = smaller(2 + n / 6, count);
+    int by_rows = n < 12 && length > 2 * FAR && length == (uint32_t)torus->cols;
+    layout->ring_of.di = n < 12 ? 1 : 1 + (uint8_t)bits % smaller(bound / 2 + 1, count);
+    layout->ring_of.dj = count == 1 ? 1 : by_rows ? 0 : (uint8_t)(bits >> 8) % bound;
+    layout->place_of.di = (uint32_t)(bits >> 16) % torus->rows * (length / torus->rows);
+    layout->place_of.dj = (uint32_t)(bits >> 32) % torus->cols * (length / torus->cols);
 }
 
 Layout layout_for_sweeps(const Torus *torus, const ShapeSet *shapes)
 {
     int32_t count = gcd(torus->rows, torus->cols), length = torus->rows / count * torus->cols;
-    int32_t candidates = smaller(CANDIDATES, 2 * (int64_t)count * length), widest = 0;
+    int32_t candidates = smaller(CANDIDATES, 2 * (int64_t)count * length);
     Layout best = {0}, layout = {.count = count, .length = length};
 
-    for (int32_t n = 0; (n < candidates || !widest) && widest < smaller(FAR, length); n++) {
-        uint64_t bits = splitmix(0, n);
-        /* Small coefficients come first: they keep neighbours in nearby rings. */
-        uint32_t bound = smaller(2 + n / 6, count);
-        layout.ring_of.di = 1 + (uint8_t)bits % smaller(bound / 2 + 1, count) * (n > 11);
-        layout.ring_of.dj = count == 1 ? 1 : (uint8_t)(bits >> 8) % bound;
-        layout.place_of.di = (uint32_t)(bits >> 16) % torus->rows * (length / torus->rows);
-        layout.place_of.dj = (uint32_t)(bits >> 32) % torus->cols * (length / torus->cols);
-        int32_t places = clearance(&layout, shapes, widest);
-        if (places > widest && invert(&layout, torus)) best = layout, widest = places;
+    for (int32_t n = 0; best.clearance < smaller(FAR, length); n++) {
+        if (n >= candidates && best.clearance) break;
+        propose(&layout, torus, n);
+        layout.clearance = clearance(&layout, shapes, best.clearance);
+        if (layout.clearance > best.clearance && invert(&layout, torus)) best = layout;
     }
-    best.run = smaller(widest, BLOCK);
-    best.stride = choose_stride(&best, shapes);
+    best.run = smaller(best.clearance, BLOCK);
+    choose_stride(&best, shapes);
     return best;
-}
-
-Layout layout_by_rows(const Torus *torus)
-{
-    return (Layout){.count = torus->rows, .length = torus->cols, .run = 1, .stride = 1,
-                    .ring_of = {1, 0}, .place_of = {0, 1}, .across = {1, 0},
-                    .along = {0, 1 % torus->cols}};
-}
-
-int32_t layout_site(const Layout *layout, const Torus *torus, int32_t ring, int32_t place)
-{
-    Offset at = {ring, place};
-    int32_t row = project((Offset){layout->across.di, layout->along.di}, at, torus->rows);
-    int32_t col = project((Offset){layout->across.dj, layout->along.dj}, at, torus->cols);
-    return row * torus->cols + col;
 }

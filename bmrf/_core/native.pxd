@@ -22,66 +22,56 @@ cdef extern from "torus.h" nogil:
 
     ctypedef struct ShapeSet:
         int32_t count
-        int32_t *index
-        int32_t *order
         Offset reach
 
     int shapes_init(ShapeSet *, int32_t count, const int32_t *orders, const Offset *nodes)
     void shapes_free(ShapeSet *)
 
 
-cdef extern from "rings.h" nogil:
+cdef extern from "layout.h" nogil:
     enum:
         BLOCK
 
     ctypedef struct Layout:
         pass
 
-    ctypedef struct Rings:
-        ptrdiff_t *links
-
-    Layout layout_by_rows(const Torus *)
-    int rings_init(Rings *, const Torus *, const ShapeSet *, Layout)
-    void rings_free(Rings *)
-    void rings_read(Rings *, const uint8_t *cells)
-    void rings_write(const Rings *, uint8_t *cells)
+    Layout layout_for_sweeps(const Torus *, const ShapeSet *)
 
 
-cdef extern from "chain.h" nogil:
+cdef extern from "kernel.h" nogil:
     ctypedef struct Energy:
         const double *weights
         const double *field
 
-    ctypedef struct Chain:
-        Rings rings
+    ctypedef struct Job:
+        const Torus *torus
+        const ShapeSet *shapes
+        Layout layout
+        uint8_t *cells
+        Energy start, end
+        uint64_t seed
+        bint reverse
+        Interrupt interrupt
 
-    ctypedef struct Kernel:
-        const char *name
-        void (*draw)(Chain *, int64_t blocks) noexcept nogil
-        double (*count)(const Rings *, int order, const ptrdiff_t *links) noexcept nogil
-        void (*local)(const Rings *, Energy, double *out) noexcept nogil
-
-    int chain_init(
-        Chain *, const Kernel *, const Torus *, const ShapeSet *, const uint8_t *cells,
-        Energy start, Energy end, Interrupt
-    )
-    void chain_free(Chain *)
-    void chain_start(Chain *, uint64_t seed, bint reverse)
-    int chain_sweep(Chain *, int64_t sweeps)
-
-
-cdef extern from "bank.h" nogil:
     ctypedef struct Scenes:
+        const Torus *torus
         int64_t count
         void *memory
 
-    int scenes_init(Scenes *, const Torus *, int64_t count)
-    int scenes_count(const Scenes *, const Kernel *, const ShapeSet *, double *out, Interrupt)
-    void scenes_dot(const Scenes *, const double *field, double *out)
+    ctypedef struct Kernel:
+        const char *name
+        int (*sweep)(const Job *, int64_t sweeps) noexcept nogil
+        int (*bridge)(const Job *, int64_t levels, int64_t sweeps, double *mean) noexcept nogil
+        int (*collect)(const Job *, int64_t spacing, Scenes *) noexcept nogil
+        int (*bound)(const Job *, uint8_t *upper, int64_t sweeps) noexcept nogil
+        int (*scan)(const Job *, int64_t *turns) noexcept nogil
+        uint64_t (*draw)(int64_t blocks) noexcept nogil
+        int (*count)(const Torus *, const ShapeSet *, const uint8_t *, double *) noexcept nogil
+        int (*local)(
+            const Torus *, const ShapeSet *, const uint8_t *, Energy, double *
+        ) noexcept nogil
+        int (*bank_count)(const Scenes *, const ShapeSet *, double *, Interrupt) noexcept nogil
+        int (*bank_dot)(const Scenes *, const double *field, double *, Interrupt) noexcept nogil
 
-
-cdef extern from "runs.h" nogil:
-    int run_bridge(Chain *, int64_t levels, int64_t sweeps, double *mean)
-    int run_collect(Chain *, int64_t spacing, Scenes *)
-    int run_bounds(Chain *lower, Chain *upper, int64_t sweeps)
-    void run_scan(Chain *, int64_t *turns)
+    size_t scenes_size(const Scenes *)
+    const Kernel *kernel_for(const Kernel *, const Layout *)

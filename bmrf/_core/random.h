@@ -1,4 +1,4 @@
-/* SplitMix64 (Steele, Lea and Flood, 2014). It seeds the SFC64 streams of sweep_kernel.h and,
+/* SplitMix64 (Steele, Lea and Flood, 2014). It seeds the SFC64 streams of update.h and,
  * because its n-th output needs no state, breaks their ties. */
 #ifndef BMRF_RANDOM_H
 #define BMRF_RANDOM_H

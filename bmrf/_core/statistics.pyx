@@ -1,14 +1,11 @@
 """Clique sums, of one scene or of many."""
 
 from libc.stdint cimport int64_t, uint8_t
-from libc.stdlib cimport free
+from libc.stdlib cimport calloc, free
 
 from bmrf._core.dispatch cimport current
 from bmrf._core.lattice cimport Shapes, check_status, data_of, signalled
-from bmrf._core.native cimport (
-    MAX_SITES, Kernel, Rings, layout_by_rows, rings_free, rings_init, rings_read, scenes_count,
-    scenes_dot, scenes_init
-)
+from bmrf._core.native cimport MAX_SITES, Kernel, scenes_size
 
 from numpy import empty
 
@@ -20,19 +17,9 @@ def count(Lattice lattice not None, cells, Shapes shapes not None):
     cdef const Kernel *kernel = current()
     result = empty(shapes.set.count)
     cdef double *out = <double *>data_of(result)
-    cdef Rings rings
-    cdef const ptrdiff_t *links
-    cdef int c, order, status
+    cdef int status
     with nogil:
-        status = rings_init(&rings, &lattice.torus, &shapes.set, layout_by_rows(&lattice.torus))
-        if not status:
-            rings_read(&rings, scene)
-            links = rings.links
-            for c in range(shapes.set.count):
-                order = shapes.set.order[c]
-                out[shapes.set.index[c]] = kernel.count(&rings, order, links)
-                links += order * (order - 1)
-        rings_free(&rings)
+        status = kernel.count(&lattice.torus, &shapes.set, scene, out)
     check_status(status)
     return result
 
@@ -44,7 +31,10 @@ cdef class Bank:
         if not 0 <= count < MAX_SITES:
             raise ValueError(f"a bank holds from 0 to 2**30 - 1 scenes, not {count}")
         self.lattice = lattice
-        check_status(scenes_init(&self.scenes, &lattice.torus, count))
+        self.scenes.torus, self.scenes.count = &lattice.torus, count
+        self.scenes.memory = calloc(scenes_size(&self.scenes), 1)
+        if self.scenes.memory == NULL:
+            raise MemoryError(f"not enough memory for {count} scenes of shape {lattice.shape}")
 
     def __dealloc__(self):
         free(self.scenes.memory)
@@ -60,7 +50,7 @@ cdef class Bank:
         cdef double *out = <double *>data_of(result)
         cdef int status
         with nogil:
-            status = scenes_count(&self.scenes, kernel, &shapes.set, out, signalled)
+            status = kernel.bank_count(&self.scenes, &shapes.set, out, signalled)
         check_status(status)
         return result
 
@@ -69,6 +59,9 @@ cdef class Bank:
         cdef const double *values = self.lattice.check_field(field)
         result = empty(self.scenes.count)
         cdef double *out = <double *>data_of(result)
+        cdef const Kernel *kernel = current()
+        cdef int status
         with nogil:
-            scenes_dot(&self.scenes, values, out)
+            status = kernel.bank_dot(&self.scenes, values, out, signalled)
+        check_status(status)
         return result

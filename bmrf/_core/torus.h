@@ -51,6 +51,7 @@ static inline int32_t modulo(int64_t value, int32_t n)
 /* The same for a value in [0, 2n). */
 static inline int32_t wrap(int32_t value, int32_t n) { return value >= n ? value - n : value; }
 
+static inline int32_t sites_of(const Torus *torus) { return torus->rows * torus->cols; }
 static inline int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 static inline int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
 

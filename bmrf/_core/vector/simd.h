@@ -1,13 +1,13 @@
 /* Vectors of WIDTH bytes, and the few operations on them that differ between instruction sets.
- * The file that includes this one defines WIDTH and TARGET. */
-#include <stdint.h>
-#include <string.h>
-
+ * The file that includes this one defines WIDTH. */
 #if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "bmrf needs a little-endian processor"
 #endif
 
-#define INLINE static inline __attribute__((always_inline)) TARGET
+#define INLINE static inline __attribute__((always_inline))
+
+/* A loop over a few vectors, which must be unrolled for them to stay in registers. */
+#define EACH(n, count) _Pragma("GCC unroll 8") for (int n = 0; n < (count); n++)
 
 typedef uint8_t Bytes __attribute__((vector_size(WIDTH)));
 typedef uint16_t Words __attribute__((vector_size(WIDTH)));
@@ -27,15 +27,14 @@ INLINE Words splat(uint16_t value) { return (Words){0} + value; }
 INLINE Words splat_pair(uint32_t value) { return (Words)((Pairs){0} + value); }
 
 /* high_product: the top 16 bits of a b.        magnitude: |a|.
- * at_most: the lesser of a and b.              top_bits: bit n is the top bit of byte n.
- * byte_sums: the sum of each 8 bytes. */
+ * at_most: the lesser of a and b.              midpoint: (a + b + 1) / 2.
+ * byte_sums: the sum of each 8 bytes.          below: bit n LANE_BITS is set if a[n] < b[n]. */
 #if defined(__x86_64__)
-#include <immintrin.h>
-
 #if WIDTH == 64
 #define X86(name, ...) _mm512_##name(__VA_ARGS__)
 typedef __m512i Native;
-INLINE uint64_t top_bits(Bytes a) { return _mm512_movepi8_mask((Native)a); }
+#define LANE_BITS 1
+INLINE uint64_t below(Signed a, Signed b) { return _mm512_cmplt_epi16_mask((Native)a, (Native)b); }
 #else
 #if WIDTH == 32
 #define X86(name, ...) _mm256_##name(__VA_ARGS__)
@@ -44,11 +43,13 @@ typedef __m256i Native;
 #define X86(name, ...) _mm_##name(__VA_ARGS__)
 typedef __m128i Native;
 #endif
-INLINE uint64_t top_bits(Bytes a) { return (uint32_t)X86(movemask_epi8, (Native)a); }
+#define LANE_BITS 2
+INLINE uint64_t below(Signed a, Signed b) { return X86(movemask_epi8, (Native)(a < b)) & 0x55555555; }
 #endif
 
 INLINE Words high_product(Words a, Words b) { return (Words)X86(mulhi_epu16, (Native)a, (Native)b); }
 INLINE Signed at_most(Signed a, Signed b) { return (Signed)X86(min_epi16, (Native)a, (Native)b); }
+INLINE Words midpoint(Words a, Words b) { return (Words)X86(avg_epu16, (Native)a, (Native)b); }
 INLINE Longs byte_sums(Bytes a) { return (Longs)X86(sad_epu8, (Native)a, (Native){0}); }
 #if WIDTH == 16
 INLINE Signed magnitude(Signed a) { return (Signed)X86(max_epi16, (Native)a, (Native)-(Words)a); }
@@ -57,8 +58,6 @@ INLINE Signed magnitude(Signed a) { return (Signed)X86(abs_epi16, (Native)a); }
 #endif
 
 #elif defined(__aarch64__)
-#include <arm_neon.h>
-
 INLINE Words high_product(Words a, Words b)
 {
     uint32x4_t low = vmull_u16(vget_low_u16((uint16x8_t)a), vget_low_u16((uint16x8_t)b));
@@ -70,20 +69,22 @@ INLINE Signed at_most(Signed a, Signed b) { return (Signed)vminq_s16((int16x8_t)
 INLINE Signed magnitude(Signed a) { return (Signed)vabsq_s16((int16x8_t)a); }
 INLINE Longs byte_sums(Bytes a) { return (Longs)vpaddlq_u32(vpaddlq_u16(vpaddlq_u8((uint8x16_t)a))); }
 
-INLINE uint64_t top_bits(Bytes a)
+INLINE Words midpoint(Words a, Words b) { return (Words)vrhaddq_u16((uint16x8_t)a, (uint16x8_t)b); }
+
+#define LANE_BITS 8
+INLINE uint64_t below(Signed a, Signed b)
 {
-    Longs tops = (Longs)a & 0x8080808080808080u;
-    return (tops[0] * 0x0002040810204081u >> 56) | (tops[1] * 0x0002040810204081u >> 56) << 8;
+    return vget_lane_u64((uint64x1_t)vmovn_u16((uint16x8_t)(a < b)), 0) & 0x0101010101010101u;
 }
 
 #else
 #error "bmrf needs an x86-64 or a 64-bit ARM processor"
 #endif
 
-/* 255 in the first `count` bytes, for a count from -BLOCK to BLOCK. */
+/* 255 in the first `count` bytes, for a count from 0 to WIDTH. */
 INLINE Bytes first_bytes(int count)
 {
-    static const uint64_t ramp[24] = {~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull};
+    static const uint64_t ramp[16] = {~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull, ~0ull};
     return load((const uint8_t *)ramp + 64 - count);
 }
 
@@ -93,4 +94,3 @@ typedef struct {
 } Wide;
 
 INLINE Wide widen(Bytes a) { return (Wide){(Words)a & 255, (Words)a >> 8}; }
-INLINE Bytes narrow(Words even, Words odd) { return (Bytes)((even & 0x00FF) | (odd & 0xFF00)); }

@@ -1,0 +1,80 @@
+/* A Gibbs chain, for the length of one call.
+ *
+ * A site becomes 1 if and only if u < sigmoid(E), with E in double precision. The vector code is a
+ * squeeze: it settles the sites at which 16 bits of u and of E leave no doubt, and hands the
+ * rest to a scalar routine. So every instruction set gives the same scene. */
+
+#define PARTS (BLOCK / WIDTH)
+
+/* One vector of a block. */
+typedef struct {
+    ptrdiff_t at;     /* from Rings.cells */
+    Offset start;     /* its first site: the row times the number of columns, and the column */
+    int8_t twin;      /* whether the halo repeats it after the rings (1) or before them (-1) */
+    uint8_t sites;
+    uint8_t together; /* so many pieces from this one on share no clique */
+} Piece;
+
+/* A weight in fixed point. Each number stands twice, since 32 bits are quicker to broadcast. */
+typedef struct {
+    uint32_t whole;
+    uint32_t fraction; /* in units of 2^-fraction_bits; only with halves */
+} Coarse;
+
+/* Doty-Humphrey's SFC64, one stream for every eight lanes of a block. */
+typedef struct {
+    Longs a, b, c, counter;
+} Streams;
+
+typedef struct {
+    const Job *job;
+    Rings rings;
+
+    /* The scan. Each block has `parts` pieces, a power of two; the last ones may be empty. */
+    Piece *pieces;
+    int64_t n_pieces;
+    int parts;
+    int32_t lane_row[WIDTH], lane_col[WIDTH]; /* from a piece's start to each lane */
+    Bytes *active; /* for each piece, 255 in the lanes to update */
+
+    /* The model lies `position` of the way from the job's start to its end. */
+    double position;
+    double *weights; /* of one completion of each type */
+    double constant; /* the weight of the single site */
+
+    /* The same in 16 bits. Sums wrap round, but the scale keeps each total in range. */
+    double scale, field_floor;
+    Coarse *coarse;
+    Wide *field_start, *field_end; /* for each piece */
+    uint16_t coarse_constant;
+    uint16_t share;   /* of field_end, in units of 2^-16 */
+    uint16_t stretch; /* SIGMOID_UNIT / scale */
+    uint16_t band;    /* a bound on the error in 2^15 sigmoid(E), or UNUSABLE */
+
+    /* The completions of each type in the pieces being updated; see counts_of. */
+    Bytes *counts;
+
+    Streams streams[PARTS];
+    uint64_t tie_seed, sweeps_done;
+    int64_t work; /* since the interrupt was last called */
+    void *memory;
+} Chain;
+
+/* With halves, the completions at the even sites and then at the odd ones. */
+INLINE Bytes *counts_of(const Chain *chain, int32_t type, int vector, int halves)
+{
+    return chain->counts + ((size_t)type * TOGETHER + vector) * (1 + halves);
+}
+
+/* The index in the caller's arrays of one lane. Even a lane past the piece's sites has one. */
+INLINE int32_t site_of(const Chain *chain, const Piece *piece, int lane)
+{
+    const Torus *torus = chain->rings.torus;
+    return wrap(piece->start.di + chain->lane_row[lane], sites_of(torus)) +
+           wrap(piece->start.dj + chain->lane_col[lane], torus->cols);
+}
+
+INLINE void list_sites(const Chain *chain, const Piece *piece, int32_t *restrict sites)
+{
+    for (int lane = 0; lane < WIDTH; lane++) sites[lane] = site_of(chain, piece, lane);
+}

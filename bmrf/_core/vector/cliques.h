@@ -1,0 +1,156 @@
+/* Products over cliques: the counts behind a sweep, statistics and local energies.
+ * With halves, a product is doubled once for each of its cells, and so needs 16 bits. */
+
+/* The product of the cells at `count` links from each site. */
+INLINE Bytes product(const uint8_t *at, const ptrdiff_t *links, int count)
+{
+    Bytes all = load(at + links[0]);
+    for (int n = 1; n < count; n++) all &= load(at + links[n]);
+    return all;
+}
+
+INLINE Wide product_with_halves(const uint8_t *at, const ptrdiff_t *links, int count)
+{
+    Wide all = widen(load(at + links[0]));
+    for (int n = 1; n < count; n++) {
+        Wide cell = widen(load(at + links[n]));
+        all.even *= cell.even, all.odd *= cell.odd;
+    }
+    return all;
+}
+
+/* How many cliques of one type through each site are 1 at all their other nodes,
+ * for several vectors of sites. */
+INLINE void completions(uint8_t *const *at, int vectors, const ptrdiff_t *links, int order,
+                        Bytes *sums)
+{
+    EACH(v, vectors) sums[v] = product(at[v], links, order - 1);
+    for (int node = 1; node < order; node++)
+        EACH(v, vectors) sums[v] += product(at[v], links + node * (order - 1), order - 1);
+}
+
+INLINE Wide completions_with_halves(const uint8_t *at, const ptrdiff_t *links, int order)
+{
+    if (order == 2) return widen(load(at + links[0]) + load(at + links[1]));
+    Wide sum = {{0}, {0}};
+    for (int node = 0; node < order; node++) {
+        Wide term = product_with_halves(at, links + node * (order - 1), order - 1);
+        sum.even += term.even, sum.odd += term.odd;
+    }
+    return sum;
+}
+
+/* What one such completion is worth. */
+static inline double completion_unit(const Torus *torus, int order)
+{
+    return torus->half ? 1.0 / (1 << (order - 1)) : 1.0;
+}
+
+/* Sums, by eights of lanes, the cliques that start in `count` vectors `step` bytes apart. */
+INLINE Longs count_line(const uint8_t *at, ptrdiff_t step, int32_t count, Bytes wanted,
+                        const ptrdiff_t *links, int order, int halves)
+{
+    /* A lane is emptied before it can overflow. */
+    int32_t batch = halves ? UINT16_MAX >> (order + 1) : UINT8_MAX;
+    Longs sums = {0};
+    for (; count > 0; count -= batch) {
+        Bytes bytes = {0};
+        Words words = {0};
+        for (int32_t n = smaller(count, batch); n; n--, at += step)
+            if (halves) {
+                Wide own = widen(load(at) & wanted), others = {splat(1), splat(1)};
+                if (order > 1) others = product_with_halves(at, links, order - 1);
+                words += own.even * others.even + own.odd * others.odd;
+            } else bytes += order > 1 ? load(at) & product(at, links, order - 1) : load(at);
+        if (halves) sums += byte_sums((Bytes)(words & 255)) + (byte_sums((Bytes)(words >> 8)) << 8);
+        else sums += byte_sums(bytes & wanted);
+    }
+    return sums;
+}
+
+INLINE double count_rings(const Rings *rings, const ptrdiff_t *links, int order, int halves)
+{
+    int32_t whole = (rings->length - 1) / WIDTH;
+    Bytes all = ~(Bytes){0}, rest = first_bytes(rings->length - whole * WIDTH);
+    /* The inner loop goes along long rings, and across short ones. */
+    int along = rings->length > 4 * BLOCK;
+    Longs sums = count_line(rings->cells + whole * WIDTH, rings->pitch, rings->count, rest, links,
+                            order, halves);
+    for (int32_t line = 0; line < (along ? rings->count : whole); line++)
+        sums += count_line(rings->cells + line * (along ? rings->pitch : WIDTH),
+                           along ? WIDTH : rings->pitch, along ? whole : rings->count, all, links,
+                           order, halves);
+    int64_t sum = 0;
+    for (int n = 0; n < WIDTH / 8; n++) sum += sums[n];
+    return halves ? (double)sum / (1 << order) : sum;
+}
+
+/* The statistic of one type. Low orders are spelled out, so that their loops are unrolled. */
+static double count_type(const Rings *rings, const ptrdiff_t *links, int order)
+{
+    if (rings->torus->half)
+        return order == 2 ? count_rings(rings, links, 2, 1) : count_rings(rings, links, order, 1);
+    switch (order) {
+    case 1: return count_rings(rings, links, 1, 0);
+    case 2: return count_rings(rings, links, 2, 0);
+    case 3: return count_rings(rings, links, 3, 0);
+    case 4: return count_rings(rings, links, 4, 0);
+    default: return count_rings(rings, links, order, 0);
+    }
+}
+
+static int count(const Torus *torus, const ShapeSet *shapes, const uint8_t *cells, double *out)
+{
+    Rings rings;
+    int status = rings_of_rows(&rings, torus, shapes, cells);
+    const ptrdiff_t *links = rings.links;
+    for (int32_t c = 0; c < shapes->count && !status; c++) {
+        out[shapes->index[c]] = count_type(&rings, links, shapes->order[c]);
+        links += shapes->order[c] * (shapes->order[c] - 1);
+    }
+    rings_free(&rings);
+    return status;
+}
+
+static void add_local(const Rings *rings, const double *weights, uint8_t *at, double *restrict sums)
+{
+    const ShapeSet *shapes = rings->shapes;
+    const ptrdiff_t *links = rings->links;
+    for (int32_t c = shapes->first[2]; c < shapes->count; c++) {
+        int order = shapes->order[c];
+        double weight = weights[shapes->index[c]] * completion_unit(rings->torus, order);
+        if (rings->torus->half) {
+            Wide counts = completions_with_halves(at, links, order);
+            for (int n = 0; n < WIDTH / 2; n++) {
+                sums[2 * n] += weight * counts.even[n];
+                sums[2 * n + 1] += weight * counts.odd[n];
+            }
+        } else {
+            union { Bytes vector; uint8_t lanes[WIDTH]; } counts;
+            completions(&at, 1, links, order, &counts.vector);
+            for (int n = 0; n < WIDTH; n++) sums[n] += weight * counts.lanes[n];
+        }
+        links += order * (order - 1);
+    }
+}
+
+static int local(const Torus *torus, const ShapeSet *shapes, const uint8_t *cells, Energy energy,
+                 double *restrict out)
+{
+    Rings rings;
+    int status = rings_of_rows(&rings, torus, shapes, cells);
+    double constant = 0, sums[WIDTH] __attribute__((aligned(BLOCK)));
+    for (int32_t c = 0; c < shapes->first[2]; c++) constant += energy.weights[shapes->index[c]];
+
+    for (int32_t row = 0; row < torus->rows && !status; row++)
+        for (int32_t col = 0; col < torus->cols; col += WIDTH) {
+            int32_t site = row * torus->cols + col, sites = smaller(WIDTH, torus->cols - col);
+            for (int n = 0; n < WIDTH; n++) sums[n] = constant;
+            add_local(&rings, energy.weights, ring_at(&rings, row) + col, sums);
+            if (energy.field)
+                for (int n = 0; n < sites; n++) out[site + n] = sums[n] + energy.field[site + n];
+            else memcpy(out + site, sums, sites * sizeof(double));
+        }
+    rings_free(&rings);
+    return status;
+}

@@ -1,0 +1,181 @@
+/* Plans a chain's scan, and moves the scene in and out. */
+
+static void *take(char **memory, size_t bytes)
+{
+    void *start = aligned(*memory);
+    *memory = (char *)start + bytes;
+    return start;
+}
+
+static int allocate(Chain *chain)
+{
+    const Job *job = chain->job;
+    size_t types = job->shapes->count, pieces = chain->n_pieces;
+    size_t fields = !job->start.field ? 0 : job->start.field == job->end.field ? 1 : 2;
+    size_t per_type = TOGETHER * sizeof(Wide) + sizeof(double) + sizeof(Coarse);
+    size_t per_piece = sizeof(Piece) + sizeof(Bytes) + fields * sizeof(Wide);
+    char *memory = chain->memory = malloc(types * per_type + pieces * per_piece + 8 * BLOCK);
+    if (!memory) return NO_MEMORY;
+
+    chain->counts = take(&memory, types * TOGETHER * sizeof(Wide));
+    chain->weights = take(&memory, types * sizeof(double));
+    chain->coarse = take(&memory, types * sizeof(Coarse));
+    chain->pieces = take(&memory, pieces * sizeof(Piece));
+    chain->active = take(&memory, pieces * sizeof(Bytes));
+    if (fields > 0) chain->field_start = take(&memory, pieces * sizeof(Wide));
+    if (fields > 1) chain->field_end = take(&memory, pieces * sizeof(Wide));
+    return DONE;
+}
+
+/* `count` times an offset, as a start: with its row multiplied by the number of columns. */
+static Offset times(const Torus *torus, Offset offset, int64_t count)
+{
+    return (Offset){modulo(offset.di * count, torus->rows) * torus->cols,
+                    modulo(offset.dj * count, torus->cols)};
+}
+
+static inline Offset plus(const Torus *torus, Offset a, Offset b)
+{
+    return (Offset){wrap(a.di + b.di, sites_of(torus)), wrap(a.dj + b.dj, torus->cols)};
+}
+
+static void plan_pieces(Chain *chain)
+{
+    const Torus *torus = chain->job->torus;
+    const Layout *layout = &chain->job->layout;
+    Offset next_lane = times(torus, layout->along, 1), lane = {0, 0}, ring_start = {0, 0};
+    Offset next_block = times(torus, layout->along, layout->run);
+    Offset next_ring = times(torus, layout->across, layout->stride);
+    for (int n = 0; n < WIDTH; n++, lane = plus(torus, lane, next_lane))
+        chain->lane_row[n] = lane.di, chain->lane_col[n] = lane.dj;
+
+    int64_t first = chain->job->reverse ? chain->n_pieces - chain->parts : 0;
+    for (int32_t n = 0, ring = 0; n < layout->count; n++) {
+        int twin = ring < chain->rings.halo ? 1 : -(ring >= layout->count - chain->rings.halo);
+        Offset block_start = ring_start;
+        for (int32_t place = 0; place < layout->length; place += layout->run) {
+            int sites = smaller(layout->run, layout->length - place);
+            Offset start = block_start;
+            for (int part = 0; part < chain->parts; part++, start = plus(torus, start, lane))
+                chain->pieces[first + part] =
+                    (Piece){ring * chain->rings.pitch + place + part * WIDTH, start, twin,
+                            larger(0, smaller(sites - part * WIDTH, WIDTH))};
+            first += chain->job->reverse ? -chain->parts : chain->parts;
+            block_start = plus(torus, block_start, next_block);
+        }
+        ring = wrap(ring + layout->stride, layout->count);
+        ring_start = plus(torus, ring_start, next_ring);
+    }
+}
+
+/* Joins consecutive blocks that share no clique. That changes the speed, and nothing else. */
+static void join_blocks(Chain *chain, int32_t blocks_per_ring)
+{
+    const Layout *layout = &chain->job->layout;
+    int widest = TOGETHER / chain->parts;
+    while (widest > 1 && smaller(widest * BLOCK, layout->length) > layout->clearance) widest /= 2;
+
+    int64_t reach = (int64_t)(layout->apart + 1) * blocks_per_ring, in_ring = 0;
+    for (int64_t piece = 0; piece < chain->n_pieces;) {
+        int blocks = widest;
+        while (in_ring + blocks > reach || piece + blocks * chain->parts > chain->n_pieces)
+            blocks /= 2;
+        chain->pieces[piece].together = blocks * chain->parts;
+        piece += blocks * chain->parts;
+        for (in_ring += blocks; in_ring >= blocks_per_ring;) in_ring -= blocks_per_ring;
+    }
+}
+
+/* Copies the entries of an array at a piece's sites. */
+INLINE void gather(uint8_t *restrict to, const uint8_t *from, const int32_t *sites, int count)
+{
+#pragma GCC unroll 8
+    for (int n = 0; n < count; n++) to[n] = from[sites[n]];
+}
+
+/* Copies lanes to a piece's sites, in an array with `step` bytes a site. */
+INLINE void scatter(const Chain *chain, const Piece *piece, const uint8_t *lanes,
+                    uint8_t *restrict to, size_t step)
+{
+    int32_t sites[WIDTH], count = piece->sites;
+    list_sites(chain, piece, sites);
+#pragma GCC unroll 8
+    for (int n = 0; n < count; n++) to[sites[n] * step] = lanes[n];
+}
+
+static void put_scene(Chain *chain, const uint8_t *cells, Range cliques)
+{
+    const Torus *torus = chain->job->torus;
+    Rings *rings = &chain->rings;
+    for (int64_t n = 0; n < chain->n_pieces; n++) {
+        const Piece *piece = &chain->pieces[n];
+        uint8_t *to = rings->cells + piece->at, *active = (uint8_t *)&chain->active[n];
+        int32_t sites[WIDTH], count = piece->sites;
+        list_sites(chain, piece, sites);
+        gather(to, cells, sites, count);
+        if (torus->half) {
+            uint8_t half[WIDTH];
+            gather(half, torus->half, sites, count);
+            for (int lane = 0; lane < count; lane++) to[lane] = doubled(to[lane], half[lane]);
+        }
+        chain->active[n] = first_bytes(count);
+        if (torus->update) gather(active, torus->update, sites, count);
+        if (chain->field_start) put_field(chain, n, sites, cliques);
+    }
+    for (int64_t n = 0; n < chain->n_pieces; n++) chain->active[n] = (Bytes)(chain->active[n] != 0);
+    for (int32_t ring = 0; ring < rings->count; ring++)
+        memcpy(ring_at(rings, ring) + rings->length, ring_at(rings, ring), rings->length);
+    repeat_halo(rings);
+}
+
+static void get_scene(const Chain *chain, uint8_t *cells)
+{
+    int halves = chain->job->torus->half != NULL;
+    for (int64_t n = 0; n < chain->n_pieces; n++) {
+        Bytes ones = (Bytes)(load(chain->rings.cells + chain->pieces[n].at) > (uint8_t)halves) & 1;
+        scatter(chain, &chain->pieces[n], (const uint8_t *)&ones, cells, 1);
+    }
+}
+
+static void seed_streams(Chain *chain, uint64_t seed)
+{
+    uint64_t key = splitmix(seed, 0), n = 0;
+    for (Streams *s = chain->streams; s < chain->streams + PARTS; s++)
+        for (int lane = 0; lane < WIDTH / 8; lane++) {
+            s->a[lane] = splitmix(key, n++);
+            s->b[lane] = splitmix(key, n++);
+            s->c[lane] = splitmix(key, n++);
+            s->counter[lane] = 1;
+        }
+    chain->tie_seed = splitmix(key, n);
+}
+
+/* Close the chain even if this fails. */
+static int chain_open(Chain *chain, const Job *job, const uint8_t *cells)
+{
+    const Layout *layout = &job->layout;
+    int32_t blocks_per_ring = (layout->length - 1) / layout->run + 1;
+    *chain = (Chain){.job = job, .parts = 1};
+    while (chain->parts * WIDTH < layout->run) chain->parts *= 2;
+    chain->n_pieces = (int64_t)layout->count * blocks_per_ring * chain->parts;
+    if (rings_init(&chain->rings, job->torus, job->shapes, layout) || allocate(chain))
+        return NO_MEMORY;
+
+    Range cliques = clique_range(job);
+    choose_scale(chain, cliques, field_range(job, cliques));
+    move_to(chain, 0);
+    plan_pieces(chain);
+    join_blocks(chain, blocks_per_ring);
+    put_scene(chain, cells, cliques);
+    seed_streams(chain, job->seed);
+    return DONE;
+}
+
+/* Hands the scene back if the status, which it passes on, is DONE. */
+static int chain_close(Chain *chain, uint8_t *cells, int status)
+{
+    if (!status) get_scene(chain, cells);
+    rings_free(&chain->rings);
+    free(chain->memory);
+    return status;
+}
