@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmrf.clique import Clique
-from bmrf.posterior.diagnostics import common_length
+from bmrf.posterior.diagnostics import even_chains
 from bmrf.posterior.pool import Pool
 
 try:
@@ -20,8 +20,7 @@ except ImportError as error:
 
 def to_dataset(pool: Pool, cliques: list[Clique]) -> xr.Dataset:
     pool.require_draws("put in a dataset")
-    length = common_length(pool.lengths)
-    chains = np.flatnonzero(np.array(pool.lengths) >= length)
+    chains, length = even_chains(pool)
     rows = pool.bounds[chains, None] + np.arange(length)
 
     def stack(dimension: str, columns: Iterable[NDArray[Any]]) -> tuple[Any, ...]:

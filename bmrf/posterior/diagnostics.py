@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bmrf.posterior.pool import Pool
+from bmrf.posterior.pool import Flags, Ints, Pool
 from bmrf.structure import Floats
 
 # Each half of a chain needs two draws for a variance.
 _SHORTEST = 4
+# More are thinned, which saves time and memory, and can only understate the ESS.
+_MOST = 100_000
 _TAILS = (0.05, 0.95)
 
 
@@ -31,40 +32,44 @@ def array_stats() -> Any:
     return array_stats
 
 
-def quantities(pool: Pool) -> Iterator[tuple[str, Floats]]:
-    """The name and the draws of each quantity whose convergence is watched."""
+def quantities(pool: Pool, rows: Ints) -> Iterator[tuple[str, Floats]]:
+    """Each quantity whose convergence is watched, by name, in these ascending rows."""
     for clique in pool.likely():
-        yield f"phi[{clique}]", pool.phi(clique)
+        yield f"phi[{clique}]", pool.phi(clique, rows)
     for name in pool.covariates:
-        yield f"kappa[{name}]", pool.kappa(name)
+        yield f"kappa[{name}]", pool.kappa(name)[rows]
     for name in pool.learned_hypers:
-        yield name, pool.hyper(name)
-    yield "n_cliques", pool.n_cliques.astype(float)[pool.partition]
-    yield "n_cells", pool.n_cells.astype(float)[pool.partition]
+        yield name, pool.hyper(name)[rows]
+    yield "n_cliques", pool.n_cliques[pool.partition[rows]].astype(float)
+    yield "n_cells", pool.n_cells[pool.partition[rows]].astype(float)
 
 
 def diagnose_all(pool: Pool) -> dict[str, Diagnosis]:
+    rows = _judged_rows(pool)
     diagnoses = {}
-    for name, draws in quantities(pool):
+    for name, draws in quantities(pool, rows.ravel()):
         # Only a count, or a φ that is tied with empty or off, has a value of positive probability.
         may_be_certain = name.startswith("n_") or (name.startswith("phi[") and not draws.any())
-        diagnoses[name] = diagnose(rectangle(pool, draws), may_be_certain)
+        diagnoses[name] = diagnose(draws.reshape(rows.shape), may_be_certain)
     return diagnoses
 
 
-def common_length(lengths: list[int]) -> int:
-    """The length that keeps most draws, if longer chains are cut and shorter ones left out."""
-    return max(lengths, key=lambda n: (n * sum(other >= n for other in lengths), -n))
+def even_chains(pool: Pool) -> tuple[Ints, int]:
+    """The chains and the length that keep most draws, with longer chains cut to it."""
+    lengths = np.array(pool.lengths)
+    length = max(pool.lengths, key=lambda n: (n * np.sum(lengths >= n), -n))
+    return np.flatnonzero(lengths >= length), length
 
 
-def rectangle(pool: Pool, draws: NDArray[Any]) -> Floats:
+def _judged_rows(pool: Pool) -> Ints:
     """``[chain, draw]`` with an even number of draws; a lone chain is cut in two."""
-    n = common_length(pool.lengths)
-    chains = [draws[rows][:n] for rows in pool.chain_rows if rows.stop - rows.start >= n]
+    chains, length = even_chains(pool)
+    starts = pool.bounds[chains]
     if len(chains) == 1:
-        n //= 2
-        chains = [chains[0][:n], chains[0][n : 2 * n]]
-    return np.array([chain[n % 2 :] for chain in chains], float)
+        length //= 2
+        starts = starts + np.array([0, length])
+    draws = np.arange(0, length, max(1, math.ceil(len(starts) * length / _MOST)))
+    return np.asarray(starts[:, None] + draws[len(draws) % 2 :])
 
 
 def diagnose(draws: Floats, may_be_certain: bool) -> Diagnosis:
@@ -91,9 +96,9 @@ def diagnose(draws: Floats, may_be_certain: bool) -> Diagnosis:
     return Diagnosis(r_hat, bulk, tail, float(stats.mcse(draws) * (high - low)))
 
 
-def probability_error(pool: Pool, event: NDArray[np.bool_]) -> float:
-    """The Monte Carlo standard error of the share of rows in which `event` is true."""
-    draws = rectangle(pool, event)
+def probability_error(pool: Pool, event: Flags) -> float:
+    """The Monte Carlo standard error of `Pool.probability`."""
+    draws = event[pool.partition[_judged_rows(pool)]].astype(float)
     if draws.shape[1] < _SHORTEST:
         return math.inf
     return float(array_stats().mcse(draws)) if np.ptp(draws) else 0.0

@@ -86,8 +86,7 @@ def estimate(draws: Floats) -> dict[str, float]:
 
 
 def _chance(pool: Pool, event: Flags) -> dict[str, float]:
-    error = probability_error(pool, event[pool.partition])
-    return {"probability": pool.probability(event), "mcse": error}
+    return {"probability": pool.probability(event), "mcse": probability_error(pool, event)}
 
 
 def _clique(pool: Pool, clique: Clique) -> Plain:

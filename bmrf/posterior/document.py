@@ -65,7 +65,8 @@ class Paragraph:
     def text(self) -> str:
         if self.kind == "warning":
             return _wrap(self.words, f"{_INDENT}! ", f"{_INDENT}  ")
-        return _wrap(self.words, _INDENT, _INDENT)
+        gap = "\n" if self.kind == "aside" else ""
+        return gap + _wrap(self.words, _INDENT, _INDENT)
 
     def html(self) -> str:
         return f'<p class="{self.kind}">{_html(self.html_words or self.words)}</p>'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,8 @@ Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 
 OFF = -1
+_ALL = slice(None)
+_PIECE = 125_000
 
 
 class _Types(dict[str, Clique]):
@@ -79,7 +82,7 @@ class Pool:
             n_cells.append(len(cells))
         self.structures = np.array(list(structures), object)
         self.structure_of = np.array(structure_of, np.int32)
-        self.n_cells = np.array(n_cells, np.int64)
+        self.n_cells = np.array(n_cells, np.int32)
 
     @property
     def chain_rows(self) -> list[slice]:
@@ -105,7 +108,7 @@ class Pool:
 
     def count(self, cliques: list[Clique]) -> Ints:
         """For each of `partitions`, how many of these types are on."""
-        count = np.zeros(len(self.partitions), np.int64)
+        count = np.zeros(len(self.partitions), np.int32)
         for clique in cliques:
             count[self._placed(clique)[0]] += 1
         return count
@@ -153,7 +156,8 @@ class Pool:
     @cached_property
     def _starts(self) -> Ints:
         """Where each row's values begin, in those of its own chain."""
-        starts = self.n_cells[self.partition]
+        longest = max(len(chain.values) for chain in self.run.chains)
+        starts: Ints = self.n_cells[self.partition].astype("i4" if longest < 2**31 else "i8")
         for rows in self.chain_rows:
             starts[rows] = np.cumsum(starts[rows]) - starts[rows]
         return starts
@@ -165,36 +169,47 @@ class Pool:
         chains = zip(self.run.chains, parts, strict=True)
         return np.concatenate([chain.values[part] for chain, part in chains])
 
-    def on(self, clique: Clique) -> Flags:
+    def on(self, clique: Clique, rows: Ints | slice = _ALL) -> Flags:
         """For each row, whether this type is on."""
-        return np.asarray(self.cell(clique) != OFF)[self.partition]
+        return np.asarray(self.cell(clique) != OFF)[self.partition[rows]]
 
     def beta(self, clique: Clique, rows: Ints | None = None) -> Floats:
-        """β in each row, or in those given: by Möbius inversion where on, and 0 where off."""
-        rows = np.arange(self.size) if rows is None else rows
-        on = self.on(clique)[rows]
-        beta = np.zeros(len(rows))
-        if on.any():
-            rows = rows[on]
+        """β in each row, or in these ascending ones: 0 where the type is off."""
+        if rows is None:
+            return self._in_pieces(self.beta, clique)
+        on = self.on(clique, rows)
+        beta, rows = np.zeros(len(rows)), rows[on]
+        if len(rows):
             beta[on] = sum(
-                (-1) ** (clique.order - part.order) * number * self._values(part, rows)
+                (-1) ** (clique.order - part.order) * number * self.phi(part, rows)
                 for part, number in clique._subshapes.items()
                 if part is not EMPTY
             )
         return beta
 
-    def phi(self, clique: Clique) -> Floats:
-        """φ − φ_empty in each row. Tied types get the very same number."""
-        on = self.on(clique)
-        phi = np.empty(self.size)
-        phi[on] = self._values(clique, np.flatnonzero(on))
-        off = np.flatnonzero(~on)
-        phi[off] = sum(
+    def phi(self, clique: Clique, rows: Ints | None = None) -> Floats:
+        """φ − φ_empty in each row, or in these ascending ones. Tied types get the same number."""
+        if rows is None:
+            return self._in_pieces(self.phi, clique)
+        on = self.on(clique, rows)
+        if on.all():
+            return self._values(clique, rows)
+        phi, off = np.empty(len(rows)), rows[~on]
+        phi[on] = self._values(clique, rows[on])
+        phi[~on] = sum(
             number * self.beta(part, off)
             for part, number in clique._subshapes.items()
             if part in self.inclusion
         )
         return phi
+
+    def _in_pieces(self, column: Callable[[Clique, Ints], Floats], clique: Clique) -> Floats:
+        """Keeps the temporary arrays small."""
+        values = np.empty(self.size)
+        for start in range(0, self.size, _PIECE):
+            stop = min(start + _PIECE, self.size)
+            values[start:stop] = column(clique, np.arange(start, stop))
+        return values
 
     def hyper(self, name: str) -> Floats:
         return np.concatenate([chain.hyper[:, NAMES.index(name)] for chain in self.run.chains])

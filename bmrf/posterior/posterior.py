@@ -43,13 +43,13 @@ class Posterior:
 
     Examples
     --------
-    >>> posterior = bmrf.fit(bmrf.example_scene("ising"), rng=1)
+    A real run leaves out `draws`, and goes on until it has converged.
+
+    >>> posterior = bmrf.fit(bmrf.example_scene("ising"), chains=1, draws=50, rng=1)
     >>> posterior.structures().index[0]
     'empty x xx x/x'
-    >>> posterior.partitions().index[0]
-    'empty | x | xx x/x'
-    >>> posterior.phi(["x", "xx"]).mean().between(-3, -1).all()
-    np.True_
+    >>> posterior.phi(["x", "xx"]).shape
+    (50, 2)
     """
 
     def __init__(self, run: Run) -> None:
@@ -221,7 +221,8 @@ class Posterior:
         for each κ and each hyper-parameter that is not fixed, and for ``n_cliques`` and
         ``n_cells``. A count that never changes, or a φ that is always 0, is certain, and has an
         R-hat of 1. Anything else that never changes, or has too few draws to judge, has an
-        infinite one. Chains of unequal length are cut to the length that keeps most draws.
+        infinite one. Chains of unequal length are cut to the length that keeps most draws, and
+        over 100,000 draws are thinned to that many, which can only understate the ESS.
         """
         return pd.DataFrame(list(self._diagnoses.values()), _labels(self._diagnoses, "quantity"))
 

@@ -55,7 +55,7 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLik
     from matplotlib import pyplot as plt
 
     with plt.ioff():
-        scene = _figure(plot.scene(), "The data", "")
+        scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(posterior, rng)) if posterior._pool.size else ""
     rows, cols = posterior.scene.shape
     summary = posterior.summary()._repr_html_()

@@ -121,9 +121,9 @@ def _findings(plain: Plain) -> Iterator[Block]:
             effect = "Unclear: its 95% interval holds 0"
         rows.append((f"Does {name} matter?", effect))
     yield Heading("What was found")
-    if plain["run"]["fixed_structure"] is not None:
-        yield Paragraph("The structure was fixed, so it was assumed and not learned.", "aside")
     yield Table((), rows, "<<")
+    if plain["run"]["fixed_structure"] is not None:
+        yield Paragraph("The structure and its ties were fixed: assumed, not learned.", "aside")
 
 
 def _with_error(entry: Plain) -> str:
@@ -169,7 +169,7 @@ def _estimate(entry: Plain, centre: str = "mean", form: str = "z.3f") -> tuple[s
 
 
 def _cliques(plain: Plain) -> Iterator[Block]:
-    rows = [
+    rows: list[list[Cell]] = [
         [
             Drawn(label, f"{_display.clique_svg(Clique(label))} <code>{label}</code>"),
             _with_error(entry),
@@ -198,7 +198,7 @@ def _covariates(plain: Plain) -> Iterator[Block]:
 
 def _hyperparameters(plain: Plain) -> Iterator[Block]:
     if plain["hyperparameters"]:
-        rows = [
+        rows: list[list[Cell]] = [
             [Drawn(name, _HYPERS[name][0]), *_estimate(entry, "50%", ".2f"), _HYPERS[name][1]]
             for name, entry in plain["hyperparameters"].items()
         ]

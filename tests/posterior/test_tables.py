@@ -17,7 +17,8 @@ def ragged():
     return mixture(lengths=(40, 0, 25), scene=patchy(), finished=False)
 
 
-def test_phi_and_beta_agree_with_the_energy_of_each_draws_model(ragged):
+def test_phi_and_beta_agree_with_the_energy_of_each_draws_model(ragged, monkeypatch):
+    monkeypatch.setattr("bmrf.posterior.pool._PIECE", 17)
     phi, beta = ragged.phi(TYPES), ragged.beta(TYPES)
     for key in ragged.trace.index:
         model = ragged.model(*key)
@@ -146,7 +147,7 @@ def test_changing_a_table_leaves_the_posterior_alone():
     assert posterior.trace["eta"].min() > 0
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_arviz_takes_the_dataset(tmp_path):
     import arviz
     from matplotlib import pyplot as plt

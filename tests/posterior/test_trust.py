@@ -164,3 +164,14 @@ def test_collinear_covariates_are_named():
 
 def test_an_uninformative_scene_is_a_concern():
     assert "next to nothing" in only_concern(mixture(scene=bmrf.Scene(np.zeros((9, 9)))))
+
+
+def test_thinning_a_long_run_keeps_the_ess_of_slow_chains(monkeypatch):
+    paths = lfilter([1], [1, -0.95], np.random.default_rng(1).normal(size=(4, 10_000)))
+    whole = with_phi_x(paths).diagnostics()
+    monkeypatch.setattr("bmrf.posterior.diagnostics._MOST", 10_000)
+    thinned = with_phi_x(paths).diagnostics()
+    assert thinned.loc["n_cells", "ess_bulk"] == 10_000
+    # Both estimate one number, from the same draws. The tolerance is one of Sokal's errors.
+    expected = pytest.approx(whole.loc["phi[x]", "ess_bulk"], rel=math.sqrt(2 * 241 / 40_000))
+    assert thinned.loc["phi[x]", "ess_bulk"] == expected

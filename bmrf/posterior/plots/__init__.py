@@ -121,5 +121,5 @@ class Plots:
         return checks.check_plot(self._posterior.check(rng=rng) if check is None else check)
 
     def prediction(self, *, ax: Axes | None = None) -> Axes:
-        """P(1) in the unobserved cells, with the observed ones in grey."""
+        """P(1) in the unobserved cells, among the observed ones."""
         return maps.prediction_plot(self._posterior.scene, self._posterior.predict(), ax)

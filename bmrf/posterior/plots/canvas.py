@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.offsetbox import AnnotationBbox, DrawingArea
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
@@ -30,12 +31,13 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#f0e442")
 SMALL = 9
 
-SYMBOLS = {"eta": r"$\eta$", "p_star": r"$p_\star$", "sigma2": r"$\sigma^2$"}
+SYMBOLS = {"eta": r"$\eta$", "p_star": r"$p^*$", "sigma2": r"$\sigma^2$"}
 PHI = r"$\phi - \phi_\emptyset$"
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return plt.figure(figsize=(width, height), layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07)
+    return plt.figure(figsize=(width, height), layout=layout)
 
 
 def one_panel(ax: Axes | None, width: float, height: float) -> Axes:
@@ -60,6 +62,13 @@ def tidy(ax: Axes, *, y_axis: bool = True) -> None:
     if not y_axis:
         ax.spines["left"].set_visible(False)
         ax.set_yticks([])
+
+
+def label_bottom_row(axes: list[Axes], label: str) -> None:
+    """Label the x axis of the lowest of each column of `panels`."""
+    grid = axes[0].get_gridspec()
+    for ax in axes[-(grid.ncols if grid else 1) :]:
+        ax.set_xlabel(label, fontsize=SMALL)
 
 
 def legend_below(figure: Figure, handles: list[Any]) -> None:

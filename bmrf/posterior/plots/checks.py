@@ -29,7 +29,8 @@ _TITLES = {
 
 def check_plot(check: pd.DataFrame) -> Figure:
     figure = new_figure(10, 5.8)
-    top, bottom = figure.subfigures(2, 1, height_ratios=[1, 1.25])
+    grid = figure.add_gridspec(2, 1, height_ratios=[1, 1.25])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     axes = top.subplots(1, len(DIRECTIONS), sharey=True)
     for ax, direction in zip(axes, DIRECTIONS, strict=True):
         rows = _rows(check, f"agreement[{direction} ")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -19,7 +20,9 @@ from bmrf.structure import Floats
 
 # A scene this many times as wide as it is high gets a row to itself.
 _WIDE = 3
-_MUTED = {"observed 0": "#ececec", "observed 1": "#9a9a9a"}
+_OBSERVED = {f"observed {value}": CELL_COLOURS[value] for value in "01"}
+# Without its palest and darkest ends, which could pass for observed cells.
+_PREDICTED = ListedColormap(colormaps["YlOrBr"](np.linspace(0.2, 0.87, 256)))
 
 
 def _is_wide(scene: Scene) -> bool:
@@ -111,9 +114,9 @@ def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
     width, height = _panel_size(scene)
     grown = 1 if _is_wide(scene) else 1.25
     ax = one_panel(ax, grown * width + 1.4, grown * height + 0.9)
-    _show(ax, scene, scene.values, cmap=ListedColormap(list(_MUTED.values())), vmin=0, vmax=1)
+    _show(ax, scene, scene.values, cmap=ListedColormap(list(_OBSERVED.values())), vmin=0, vmax=1)
     unobserved = np.where(np.isnan(scene.values), predicted, np.nan)
     if not np.isnan(unobserved).all():
-        colour_bar(ax, _show(ax, scene, unobserved, cmap="viridis", vmin=0, vmax=1), "P(1)")
-    _label(ax, scene, _MUTED)
+        colour_bar(ax, _show(ax, scene, unobserved, cmap=_PREDICTED, vmin=0, vmax=1), "P(1)")
+    _label(ax, scene, _OBSERVED)
     return ax

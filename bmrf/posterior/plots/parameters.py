@@ -26,6 +26,7 @@ from bmrf.posterior.plots.canvas import (
     SMALL,
     SYMBOLS,
     glyph,
+    label_bottom_row,
     legend_below,
     one_panel,
     panels,
@@ -69,7 +70,7 @@ def phi_plot(
         # The atom at 0 would dwarf the rest, so it is drawn apart.
         spread = phi != 0
         if spread.any():
-            bins = np.histogram_bin_edges(phi, _BINS, _bulk(phi[spread]))
+            bins = np.histogram_bin_edges(phi, _BINS, _bulk(phi[spread])).tolist()
             ax.hist([phi[g & spread] for g in groups.values()], bins, stacked=True, color=colours)
         if not spread.all():
             handles["zero"] = ax.axvline(0, 0, 0.84, color=RED, label="share that is exactly 0")
@@ -81,9 +82,9 @@ def phi_plot(
             )
         ax.set_ylim(0, None if spread.any() else 1)
         ax.xaxis.set_major_locator(MaxNLocator(4))
-        ax.set_xlabel(PHI, fontsize=SMALL)
         tidy(ax, y_axis=False)
         pin(ax, glyph(clique), "above")
+    label_bottom_row(axes, PHI)
     legend_below(figure, list(handles.values()))
     return figure
 
@@ -144,15 +145,14 @@ def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
 
 def trace_plot(pool: Pool) -> Figure:
     step = -(-max(pool.lengths) // _TRACE_POINTS)
-    paths = {
-        name: [draws[rows][::step].copy() for rows in pool.chain_rows]
-        for name, draws in quantities(pool)
-    }
-    figure, axes = panels(len(paths), 2, 4.8, 1.05)
+    rows = np.concatenate([np.arange(span.start, span.stop, step) for span in pool.chain_rows])
+    ends = np.searchsorted(rows, pool.bounds[1:-1])
+    paths = {name: np.split(draws, ends) for name, draws in quantities(pool, rows)}
+    figure, axes = panels(len(paths), 2, 4.8, 1.2)
     for ax, (name, chains) in zip(axes, paths.items(), strict=True):
         for k, path in enumerate(chains):
             colour = COLOURS[k % len(COLOURS)]
-            ax.plot(step * np.arange(len(path)), path, color=colour, linewidth=0.5, alpha=0.75)
+            ax.plot(step * np.arange(len(path)), path, color=colour, linewidth=0.6, alpha=0.85)
         tidy(ax)
         ax.margins(x=0)
         ax.yaxis.set_major_locator(MaxNLocator(3, integer=name.startswith("n_"), min_n_ticks=1))
@@ -162,9 +162,7 @@ def trace_plot(pool: Pool) -> Figure:
         else:
             words = SYMBOLS.get(name, name.replace("kappa[", "κ\n").removesuffix("]"))
             ax.set_ylabel(words, fontsize=SMALL, parse_math=name in SYMBOLS)
-        ax.tick_params(labelbottom=ax in axes[-2:])
-    for ax in axes[-2:]:
-        ax.set_xlabel("draw", fontsize=SMALL)
+    label_bottom_row(axes, "draw")
     figure.align_ylabels()
     keys = zip(range(len(pool.lengths)), COLOURS, strict=False)
     legend_below(figure, [Line2D([], [], color=c, label=f"chain {k}") for k, c in keys])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.offsetbox import AnnotationBbox
 from matplotlib.patches import Patch, Rectangle
 
@@ -53,9 +53,9 @@ def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
     return ax
 
 
-def _tint(cell: int) -> tuple[float, ...]:
+def _tint(cell: int) -> str:
     """Light enough for dark boxes to show on it."""
-    return tuple(0.5 + 0.5 * part for part in to_rgb(COLOURS[cell % len(COLOURS)]))
+    return to_hex(0.5 + 0.5 * np.array(to_rgb(COLOURS[cell % len(COLOURS)])))
 
 
 def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
@@ -83,7 +83,7 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         )
 
     rows = np.flatnonzero(pool.partition == place)
-    means = [pool._values(cell[0], rows).mean() for cell in partition.cells]
+    means = [pool.phi(cell[0], rows).mean() for cell in partition.cells]
     ax.legend(
         handles=[
             Patch(color=_tint(cell), label=f"{cell + 1}:  {mean:z.2f}".replace("-", "−"))
