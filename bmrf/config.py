@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
 
+from bmrf import __version__
 from bmrf._core import dispatch
 
 __all__ = ["show_config"]
@@ -23,7 +24,7 @@ def show_config() -> None:
     bmrf ...
     kernels available ...portable
     """
-    lines = {name: _version(name) for name in ("bmrf", "numpy", "scipy", "pandas")}
+    lines = {"bmrf": __version__} | {name: _version(name) for name in ("numpy", "scipy", "pandas")}
     lines["python"] = platform.python_version()
     lines["platform"] = f"{platform.system()} {platform.machine()}"
     lines["kernel in use"] = dispatch.active()

@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t
 
 from bmrf._core.dispatch cimport current
 from bmrf._core.lattice cimport Lattice, Shapes, check_status, data_of
-from bmrf._core.native cimport Energy, Kernel
+from bmrf._core.native cimport BLOCK, Energy, Kernel
 
 from numpy import empty
 
@@ -14,10 +14,11 @@ def local(Lattice lattice not None, cells, Shapes shapes not None, weights, fiel
     cdef Energy energy = lattice.check_energy(shapes, weights, field)
     cdef const uint8_t *scene = lattice.check_cells(cells, False)
     cdef const Kernel *kernel = current()
-    result = empty(lattice.shape)
+    cdef Py_ssize_t sites = lattice.torus.rows * lattice.torus.cols
+    result = empty(sites + BLOCK)
     cdef double *out = <double *>data_of(result)
     cdef int status
     with nogil:
         status = kernel.local(&lattice.torus, &shapes.set, scene, energy, out)
     check_status(status)
-    return result
+    return result[:sites].reshape(lattice.shape)

@@ -15,21 +15,12 @@ from operator import index
 import numpy as np
 
 
-cdef extern from *:
-    """
-    static int bmrf_signalled(void)
-    {
-        PyGILState_STATE state = PyGILState_Ensure();
-        int failed = PyErr_CheckSignals();
-        PyGILState_Release(state);
-        return failed;
-    }
-    """
-    int bmrf_signalled() noexcept nogil
+cdef extern from "signals.h":
+    int check_signals() noexcept nogil
 
 
 cdef int signalled() noexcept nogil:
-    return bmrf_signalled()
+    return check_signals()
 
 
 cdef int check_status(int status) except -1:

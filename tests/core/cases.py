@@ -110,12 +110,12 @@ def leading_bits(seed, steps):
         generator.state = state
         words = generator.random_raw(2 * steps).view(np.uint16).reshape(steps, 2, 4)
         lanes.append(words.transpose(0, 2, 1).reshape(steps, 8))
-    return ~np.hstack(lanes)
+    return np.hstack(lanes)
 
 
 def further_bits(seed, step, lane):
     """The rest of that uniform, as a fraction."""
-    return 1 - splitmix(splitmix(splitmix(seed, 0), 24), 64 * int(step) + int(lane)) / 2**64
+    return splitmix(splitmix(splitmix(seed, 0), 24), 64 * int(step) + int(lane)) / 2**64
 
 
 def replay(models, seed, reverse=False):

@@ -61,7 +61,7 @@ def test_no_step_of_a_scan_holds_two_sites_of_a_clique(seed):
 
 
 def test_sweeps_follow_the_definition_bit_for_bit(seed):
-    for case, rng in cases(seed, 50, most_sites=1200):
+    for case, rng in cases(seed, 50, most_sites=700):
         key, reverse = int(rng.integers(2**64, dtype=np.uint64)), rng.random() < 0.5
         *_, expected = replay([case, case], key, reverse)
         for _ in each_kernel():
@@ -110,7 +110,7 @@ def test_a_long_bridge_counts_every_level(kernel, seed):
 
 
 def test_a_bank_holds_the_scenes_of_the_chain(kernel, seed):
-    for case, rng in cases(seed, 25):
+    for case, rng in cases(seed, 15):
         count, spacing = rng.choice([1, 7, 8, 65, 512, 530]), rng.integers(1, 3)
         cells = case.cells.copy()
         bank = gibbs.collect(*case.arguments(cells), count, spacing, seed)

@@ -155,10 +155,10 @@ static const int32_t *count_chunk(const Scenes *scenes, const ShapeSet *shapes, 
     return links;
 }
 
-/* Calls the interrupt after about 0.1 s of work, counted in bits that were read. */
+/* Calls the interrupt after some milliseconds of work, counted in bits that were read. */
 static int bank_poll(int64_t *work, int64_t bits, Interrupt interrupt)
 {
-    if ((*work += bits) < (int64_t)1 << 32) return DONE;
+    if ((*work += bits) < (int64_t)1 << 29) return DONE;
     *work = 0;
     return interrupt() ? INTERRUPTED : DONE;
 }

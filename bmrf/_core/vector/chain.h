@@ -35,7 +35,7 @@ typedef struct {
     int64_t n_pieces;
     int parts;
     int32_t lane_row[WIDTH], lane_col[WIDTH]; /* from a piece's start to each lane */
-    Bytes *active; /* for each piece, 255 in the lanes to update */
+    Bytes *active; /* for each piece, 255 in the lanes to update; NULL without a mask */
 
     /* The model lies `position` of the way from the job's start to its end. */
     double position;
@@ -64,6 +64,11 @@ typedef struct {
 INLINE Bytes *counts_of(const Chain *chain, int32_t type, int vector, int halves)
 {
     return chain->counts + ((size_t)type * TOGETHER + vector) * (1 + halves);
+}
+
+INLINE Bytes active_lanes(const Chain *chain, int64_t piece)
+{
+    return chain->active ? chain->active[piece] : first_bytes(chain->pieces[piece].sites);
 }
 
 /* The index in the caller's arrays of one lane. Even a lane past the piece's sites has one. */

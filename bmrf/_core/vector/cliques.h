@@ -112,15 +112,16 @@ static int count(const Torus *torus, const ShapeSet *shapes, const uint8_t *cell
     return status;
 }
 
-static void add_local(const Rings *rings, const double *weights, uint8_t *at, double *restrict sums)
+/* Adds the terms of the types of one order, for one vector of sites. */
+INLINE const ptrdiff_t *add_local(const Rings *rings, const double *weights, uint8_t *at,
+                                  const ptrdiff_t *links, int order, double *restrict sums)
 {
     const ShapeSet *shapes = rings->shapes;
-    const ptrdiff_t *links = rings->links;
-    for (int32_t c = shapes->first[2]; c < shapes->count; c++) {
-        int order = shapes->order[c];
-        double weight = weights[shapes->index[c]] * completion_unit(rings->torus, order);
+    for (int32_t c = shapes->first[order]; c < shapes->first[order + 1]; c++) {
+        double weight = weights[shapes->index[c]];
         if (rings->torus->half) {
             Wide counts = completions_with_halves(at, links, order);
+            weight *= completion_unit(rings->torus, order);
             for (int n = 0; n < WIDTH / 2; n++) {
                 sums[2 * n] += weight * counts.even[n];
                 sums[2 * n + 1] += weight * counts.odd[n];
@@ -132,25 +133,30 @@ static void add_local(const Rings *rings, const double *weights, uint8_t *at, do
         }
         links += order * (order - 1);
     }
+    return links;
 }
 
+/* `out` has room for BLOCK more numbers than there are sites, since vectors overhang their row. */
 static int local(const Torus *torus, const ShapeSet *shapes, const uint8_t *cells, Energy energy,
                  double *restrict out)
 {
     Rings rings;
     int status = rings_of_rows(&rings, torus, shapes, cells);
-    double constant = 0, sums[WIDTH] __attribute__((aligned(BLOCK)));
+    double constant = 0;
     for (int32_t c = 0; c < shapes->first[2]; c++) constant += energy.weights[shapes->index[c]];
 
     for (int32_t row = 0; row < torus->rows && !status; row++)
         for (int32_t col = 0; col < torus->cols; col += WIDTH) {
-            int32_t site = row * torus->cols + col, sites = smaller(WIDTH, torus->cols - col);
+            uint8_t *at = ring_at(&rings, row) + col;
+            double sums[WIDTH] __attribute__((aligned(BLOCK)));
             for (int n = 0; n < WIDTH; n++) sums[n] = constant;
-            add_local(&rings, energy.weights, ring_at(&rings, row) + col, sums);
-            if (energy.field)
-                for (int n = 0; n < sites; n++) out[site + n] = sums[n] + energy.field[site + n];
-            else memcpy(out + site, sums, sites * sizeof(double));
+            const ptrdiff_t *links = add_local(&rings, energy.weights, at, rings.links, 2, sums);
+            for (int order = 3; shapes->first[order] < shapes->count; order++)
+                links = add_local(&rings, energy.weights, at, links, order, sums);
+            EACH(n, 8) store(out + row * torus->cols + col + n * WIDTH / 8, load(sums + n * WIDTH / 8));
         }
+    if (energy.field && !status)
+        for (int32_t site = 0; site < sites_of(torus); site++) out[site] += energy.field[site];
     rings_free(&rings);
     return status;
 }

@@ -1,7 +1,7 @@
 /* What is done with a chain. */
 
-/* The work between calls of the interrupt: about 0.1 s if every site is in doubt. */
-#define PATIENCE (1 << 27)
+/* The work between calls of the interrupt: about 0.05 s if every site is in doubt. */
+#define PATIENCE (1 << 24)
 
 static inline int64_t piece_work(const Chain *chain)
 {

@@ -12,8 +12,9 @@ static int allocate(Chain *chain)
     const Job *job = chain->job;
     size_t types = job->shapes->count, pieces = chain->n_pieces;
     size_t fields = !job->start.field ? 0 : job->start.field == job->end.field ? 1 : 2;
+    size_t masks = job->torus->update != NULL;
     size_t per_type = TOGETHER * sizeof(Wide) + sizeof(double) + sizeof(Coarse);
-    size_t per_piece = sizeof(Piece) + sizeof(Bytes) + fields * sizeof(Wide);
+    size_t per_piece = sizeof(Piece) + masks * sizeof(Bytes) + fields * sizeof(Wide);
     char *memory = chain->memory = malloc(types * per_type + pieces * per_piece + 8 * BLOCK);
     if (!memory) return NO_MEMORY;
 
@@ -21,7 +22,7 @@ static int allocate(Chain *chain)
     chain->weights = take(&memory, types * sizeof(double));
     chain->coarse = take(&memory, types * sizeof(Coarse));
     chain->pieces = take(&memory, pieces * sizeof(Piece));
-    chain->active = take(&memory, pieces * sizeof(Bytes));
+    if (masks) chain->active = take(&memory, pieces * sizeof(Bytes));
     if (fields > 0) chain->field_start = take(&memory, pieces * sizeof(Wide));
     if (fields > 1) chain->field_end = take(&memory, pieces * sizeof(Wide));
     return DONE;
@@ -109,7 +110,7 @@ static void put_scene(Chain *chain, const uint8_t *cells, Range cliques)
     Rings *rings = &chain->rings;
     for (int64_t n = 0; n < chain->n_pieces; n++) {
         const Piece *piece = &chain->pieces[n];
-        uint8_t *to = rings->cells + piece->at, *active = (uint8_t *)&chain->active[n];
+        uint8_t *to = rings->cells + piece->at;
         int32_t sites[WIDTH], count = piece->sites;
         list_sites(chain, piece, sites);
         gather(to, cells, sites, count);
@@ -118,11 +119,14 @@ static void put_scene(Chain *chain, const uint8_t *cells, Range cliques)
             gather(half, torus->half, sites, count);
             for (int lane = 0; lane < count; lane++) to[lane] = doubled(to[lane], half[lane]);
         }
-        chain->active[n] = first_bytes(count);
-        if (torus->update) gather(active, torus->update, sites, count);
+        if (torus->update) {
+            chain->active[n] = (Bytes){0};
+            gather((uint8_t *)&chain->active[n], torus->update, sites, count);
+        }
         if (chain->field_start) put_field(chain, n, sites, cliques);
     }
-    for (int64_t n = 0; n < chain->n_pieces; n++) chain->active[n] = (Bytes)(chain->active[n] != 0);
+    for (int64_t n = 0; n < chain->n_pieces && torus->update; n++)
+        chain->active[n] = -chain->active[n];
     for (int32_t ring = 0; ring < rings->count; ring++)
         memcpy(ring_at(rings, ring) + rings->length, ring_at(rings, ring), rings->length);
     repeat_halo(rings);

@@ -1,4 +1,4 @@
-/* The Gibbs update; chain.h has the idea. A site's uniform is 1 - r, where the first 16 bits of r
+/* The Gibbs update; chain.h has the idea. The first 16 bits of a site's uniform
  * come from its lane's stream and the rest, if they matter, from a hash of its turn. */
 
 INLINE Words next_bits(Streams *s)
@@ -38,14 +38,14 @@ static int decide(const Chain *chain, int64_t piece, int vector, int lane, uint1
     /* Work with the rarer outcome, whose probability keeps its relative precision. */
     double energy = exact_energy(chain, piece, vector, lane);
     int likely = energy > 0;
-    double margin = 65536 / (1 + exp(fabs(energy))) - (uint16_t)(bits ^ (likely - 1));
+    double margin = 65536 / (1 + exp(fabs(energy))) - (uint16_t)(bits ^ -likely);
     if (margin <= 0 || margin >= 1) return likely ^ (margin > 0);
-    uint64_t more = splitmix(chain->tie_seed, turn_of(chain, piece, lane)) ^ (uint64_t)(likely - 1);
+    uint64_t more = splitmix(chain->tie_seed, turn_of(chain, piece, lane)) ^ -(uint64_t)likely;
     return likely ^ ((double)(more >> 11) * 0x1p-53 < margin);
 }
 
-/* A verdict is 2^15 (1 + p - u): its top bit is the new value, unless it is within the band of
- * 2^15. This maps the doubtful ones to the lowest numbers, those below `doubt_limit`. */
+/* A verdict is 2^15 (1 + u - p): its top bit is set where the site becomes 0, unless it is within
+ * the band of 2^15. This maps the doubtful ones to the lowest numbers, those below `doubt_limit`. */
 INLINE Signed certainty(Words verdict, uint16_t band) { return (Signed)(verdict + band); }
 INLINE Signed doubt_limit(uint16_t band) { return (Signed)splat(2 * band + 1 + 32768); }
 
@@ -63,13 +63,13 @@ static __attribute__((noinline)) void settle(const Chain *chain, int64_t first, 
     for (; vectors; vectors &= vectors - 1) {
         for (int n = __builtin_ctz(vectors); doubtful[n]; doubtful[n] &= doubtful[n] - 1) {
             int word = __builtin_ctzll(doubtful[n]) / LANE_BITS, lane = 2 * word + n % 2;
-            if (chain->active[first + n / 2][lane])
-                verdicts[n][word] = decide(chain, first + n / 2, n / 2, lane, bits[n][word]) << 15;
+            if (active_lanes(chain, first + n / 2)[lane])
+                verdicts[n][word] = !decide(chain, first + n / 2, n / 2, lane, bits[n][word]) << 15;
         }
     }
 }
 
-/* Replaces energies by 2^16 sigmoid(E). The rarer outcome's probability is the eighth power of a
+/* Replaces energies by 2^16 (1 - p). The rarer outcome's probability is the eighth power of a
  * quartic in t = |E| / 8, fitted for the least greatest error on [0, 1]. */
 INLINE void sigmoids(Words *values, int count, Signed cap, Words stretch)
 {
@@ -80,7 +80,7 @@ INLINE void sigmoids(Words *values, int count, Signed cap, Words stretch)
     EACH(n, count) y[n] = 29726 + high_product(t[n], 61024 - y[n] - y[n]);
     EACH(n, count) y[n] = 60095 - high_product(t[n], y[n]);
     EACH(square, 3) EACH(n, count) y[n] = high_product(y[n], y[n]);
-    EACH(n, count) values[n] = y[n] ^ ~(Words)((Signed)values[n] >> 15);
+    EACH(n, count) values[n] = y[n] ^ (Words)((Signed)values[n] >> 15);
 }
 
 /* Adds the terms of all types of one order, and keeps their completions for exact_energy.
@@ -177,9 +177,9 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
     }
 
     EACH(v, vectors) {
-        Words ones = values[2 * v] >> 15 | (values[2 * v + 1] >> 7 & 256);
-        Bytes active = chain->active[first + v];
-        cells[v] = ((Bytes)(ones << halves) & active) | (load(at[v]) & ~active);
+        Words zeros = values[2 * v] >> (15 - halves) | (values[2 * v + 1] >> (7 - halves) & 0xFF00);
+        Bytes changing = active_lanes(chain, first + v) & (uint8_t)(1 + halves);
+        cells[v] = (~(Bytes)zeros & changing) | (load(at[v]) & ~changing);
     }
     write_cells(chain, chain->pieces + first, at, vectors, cells);
 }
