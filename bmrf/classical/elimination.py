@@ -103,14 +103,14 @@ class _Logarithmic:
 
 
 def _recurse(order: list[int], alone: Floats, links: Links, arithmetic: Any) -> float:
-    table = np.array(arithmetic.from_log(0.0))
+    table: Any = np.array(arithmetic.from_log(0.0))
     # The newest open cell is on the slowest axis, which keeps NumPy's inner loops long.
     scope: list[int] = []
     log_scale = 0.0
     for cell in order:
         off = on = table
         if cell in scope:
-            before = (slice(None),) * scope.index(cell)
+            before: tuple[Any, ...] = (slice(None),) * scope.index(cell)
             off, on = table[(*before, 0)], table[(*before, 1)]
             scope.remove(cell)
         terms = links.get(cell, [])

@@ -74,7 +74,8 @@ def simulate(arguments: Namespace) -> int:
         return 0
     model, shape = _model(arguments), arguments.shape or _DEFAULT_SHAPE
     check_cell_count(count * shape[0], shape[1], "the output")
-    options = _given(arguments, "method sweeps") | {"rng": np.random.default_rng(arguments.rng)}
+    options = _given(arguments, "method sweeps")
+    options["rng"] = np.random.default_rng(arguments.rng)
     scenes = np.array([model.sample(shape, **options) for _ in range(count)], np.float64)
     output.write_scenes(arguments.out, scenes, None)
     return 0

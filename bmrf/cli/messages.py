@@ -21,7 +21,7 @@ _CALLS = {
 # As in one=, draws=500, boundary='free' and where={'field': 'F1'}.
 _ARGUMENT = re.compile(
     r"(?<![^\s(])(?P<name>[a-z][a-z_0-9]*)="
-    r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}|(?P<value>'[^']*'|[\w.]*\w)|(?![^\s,;).]))"
+    r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}|(?P<value>'[^']*'|[\w.]*\w)|\.\.\.|(?![^\s,;).]))"
 )
 # As in "chains must be at least 1" and "lower max_order".
 _BARE = re.compile(r"^[a-z_0-9]+(?= (?:must|can be|is for) )|(?<![^\s(])[a-z]+_[a-z]+\b(?![./=])")
@@ -49,6 +49,7 @@ def with_flags(message: str, flags: Mapping[str, str]) -> str:
             value = "" if match["value"] in (None, "True") else match["value"].strip("'")
         return f"{flags[match['name']]} {shlex.quote(value)}" if value else flags[match["name"]]
 
+    message = re.sub(r"Prior\(([^()]*=\.\.\.)\)", r"\1", message)
     message = _ARGUMENT.sub(argument, message)
     message = _BARE.sub(lambda match: flags.get(match[0], match[0]), message)
     for call, command in _CALLS.items():

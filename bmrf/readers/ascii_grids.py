@@ -12,7 +12,7 @@ import pandas as pd
 from bmrf._checks import check_cell_count, whole_number
 from bmrf._layers import Floats
 from bmrf.readers import columns
-from bmrf.readers.numbers import parse_either
+from bmrf.readers.numbers import LINE, is_gap, parse_either
 from bmrf.readers.raster import Raster, map_axes
 from bmrf.readers.request import Request, as_list
 from bmrf.readers.text import Line, lines_of
@@ -21,8 +21,8 @@ _ESRI_KEY = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s", re.I
 )
 _ESRI_NO_DATA = -9999.0
-# GSLIB's programs write the first, and SGeMS the second.
-_GSLIB_NO_DATA = (-999.0, -9966699.0)
+# GSLIB's programs write the first, and SGeMS the second, which six digits round to the third.
+_GSLIB_NO_DATA = (-999.0, -9966699.0, -9966700.0)
 _MOST_VARIABLES = 1000
 _CHUNK = 1 << 20
 
@@ -109,9 +109,7 @@ def read_gslib(text: str, request: Request) -> Raster | pd.DataFrame | None:
         return None
     names = [line.text.strip() for line in itertools.islice(lines, int(counts[1]))]
     first = next(lines, None)
-    if first is None or any(parse_either(name.split()[0]) is not None for name in names):
-        return None
-    if any(name.split()[0].lower() in ("na", "nan") for name in names):
+    if first is None or not all(map(_is_name, names)) or _is_name(first.text):
         return None
     if len(set(names)) < len(names):
         raise ValueError("two of its variables have the same name; rename one")
@@ -125,6 +123,12 @@ def read_gslib(text: str, request: Request) -> Raster | pd.DataFrame | None:
     cells = _read_numbers(body, rows * cols * len(names)).reshape(rows, cols, -1)[::-1]
     masked = np.ma.array(cells, mask=_gslib_gaps(cells))
     return Raster("a GSLIB grid", {name: masked[:, :, k] for k, name in enumerate(names)})
+
+
+def _is_name(line: str) -> bool:
+    """Whether a line names a variable, and is not a row of a matrix."""
+    words = line.split()
+    return 2 * sum(parse_either(word) is not None or is_gap(word) for word in words) <= len(words)
 
 
 def _gslib_gaps(cells: Floats) -> np.ndarray:
@@ -142,7 +146,7 @@ def _gslib_points(body: str, names: list[str], first: Line) -> pd.DataFrame:
                 )
     cells = _read_numbers(body, len(numbers) * len(names)).reshape(-1, len(names))
     cells[_gslib_gaps(cells)] = np.nan
-    return pd.DataFrame(cells, pd.Index(numbers, name="line"), names)
+    return pd.DataFrame(cells, pd.Index(numbers, name=LINE), names)
 
 
 def _gslib_shape(title: str, after_count: str, request: Request) -> tuple[int, int]:

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import csv
 import gzip
 import io
 import os
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import IO, Any, NamedTuple
+from contextlib import contextmanager
+from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bmrf._checks import MAX_CELLS, check_cell_count
-from bmrf._layers import listing
-from bmrf.readers import ascii_grids, images, matrix, table
+from bmrf._checks import check_cell_count
+from bmrf.readers import ascii_grids, images, matrix, table, workbook
 from bmrf.readers.raster import Raster
-from bmrf.readers.request import Request, optional_module
+from bmrf.readers.request import Request, decoding
 from bmrf.readers.text import SEPARATORS, Delimited, decode
 
 PathLike = str | os.PathLike[str]
@@ -61,7 +59,8 @@ def read_file(path: PathLike, request: Request, continuous: bool = False) -> Tab
             stream = _unpacked(stream)
         start = _peek(stream)
         if start.startswith(b"PK\x03\x04"):
-            return _read_workbook(stream, request, continuous)
+            sheet, name = workbook.read_sheet(stream, request)
+            return _read_delimited(sheet, {"sheet": name}, request, continuous)
         if request.sheet is not None:
             raise ValueError("sheet= is for Excel workbooks, and this is not one")
         if start.startswith(b"\x93NUMPY"):
@@ -85,7 +84,7 @@ def _peek(stream: IO[bytes]) -> bytes:
 
 def _unpacked(stream: IO[bytes]) -> IO[bytes]:
     unpacked = io.BytesIO()
-    with images.decoding("gzip file"), gzip.GzipFile(fileobj=stream) as packed:
+    with decoding("gzip file"), gzip.GzipFile(fileobj=stream) as packed:
         while unpacked.tell() <= _MOST_UNPACKED and unpacked.write(packed.read(1 << 24)):
             pass
     if unpacked.tell() > _MOST_UNPACKED:
@@ -120,7 +119,7 @@ def _read_delimited(
 
 def _read_npy(stream: IO[bytes]) -> Raster:
     npy = np.lib.format
-    with images.decoding(".npy file"):
+    with decoding(".npy file"):
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
     if len(shape) != 2 or min(shape) < 1:
@@ -131,43 +130,7 @@ def _read_npy(stream: IO[bytes]) -> Raster:
     if shape[0] * shape[1] * dtype.itemsize > -stream.tell() + stream.seek(0, io.SEEK_END):
         raise ValueError(f"it is too short for an array of shape {shape}; it may be truncated")
     stream.seek(0)
-    with images.decoding(".npy file"):
+    with decoding(".npy file"):
         array = npy.read_array(stream, allow_pickle=False)
         cells = array.astype(object if dtype.kind == "U" else np.float64)
     return Raster("a NumPy array", {"value": cells})
-
-
-def _read_workbook(stream: IO[bytes], request: Request, continuous: bool) -> Table | Raster:
-    """Write the sheet as text, so that one set of rules finds titles, headers and matrices."""
-    openpyxl = optional_module("openpyxl", "Excel workbooks")
-    with (
-        images.decoding("Excel workbook (.xlsx)"),
-        closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
-    ):
-        names = [sheet.title for sheet in book.worksheets]
-        wanted = [name for name in names if request.sheet in (None, name)]
-        filled = [name for name in wanted if any(_rows_of(book[name]))]
-        rows, cells = [], 0
-        for row in _rows_of(book[filled[0]]) if len(filled) == 1 else ():
-            rows.append(row)
-            if (cells := cells + len(row)) > MAX_CELLS:
-                break
-    if not wanted or len(filled) > 1:
-        raise ValueError(f"it has the sheets {listing(names)}; choose one with sheet=")
-    width = max(map(len, rows), default=0)
-    check_cell_count(len(rows), width, "the sheet")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(row + [""] * (width - len(row)) for row in rows)
-    delimited = Delimited(text.getvalue(), request.decimal or ".", "\t")
-    return _read_delimited(delimited, {"sheet": filled[0]}, request, continuous)
-
-
-def _rows_of(sheet: Any) -> Iterator[list[str]]:
-    # The extent that a sheet declares is often wrong.
-    sheet.reset_dimensions()
-    for row in sheet.iter_rows(values_only=True):
-        fields = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-        while fields and not fields[-1]:
-            fields.pop()
-        yield fields

@@ -113,18 +113,23 @@ def _repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> str:
     repeated = cells.duplicated().to_numpy()
     second = int(repeated.argmax())
     first = int(np.argmax(grid.cells == grid.cells[second]))
-    cell = ", ".join(f"{frame.columns[k]} {frame.iloc[second, k]}" for k in (down, across))
+    cell = ", ".join(f"{frame.columns[k]} {frame.iloc[second, k]!s}" for k in (down, across))
     message = (
         f"coordinates are repeated ({repeated.sum():,} of {len(frame):,} lines): "
         f"{place(cells, first)} and {place(cells, second)} both have {cell}; "
     )
     copies = np.bincount(grid.cells).max()
+    hints = []
     for position, name in enumerate(frame.columns):
         codes, levels = pd.factorize(frame.iloc[:, position])
         plausible = 1 < len(levels) <= 2 * copies and np.bincount(codes + 1)[1:].min() > 1
-        if plausible and pd.Index(grid.cells * (len(levels) + 1) + codes).is_unique:
-            return message + (
+        if plausible and pd.Index(grid.cells * (len(levels) + 1) + codes + 1).is_unique:
+            hint = (
                 f"column {name!r} tells them apart, so pick one of {listing(levels.tolist())}, "
                 f"as in where={{{name!r}: {levels.tolist()[0]!r}}}"
             )
+            hints.append((np.count_nonzero(np.diff(codes)), hint))
+    if hints:
+        # The column that names the scenes changes least often.
+        return message + min(hints)[1]
     return message + "remove the repeats, or pick one scene with where="

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._checks import MAX_CELLS
@@ -93,8 +94,6 @@ class _Distinct(NamedTuple):
 
     @classmethod
     def of(cls, coordinates: Floats) -> _Distinct:
-        import pandas as pd
-
         # Hashing keeps this linear; adding 0 turns -0.0 into 0.0.
         codes, values = pd.factorize(coordinates + 0.0, sort=True)
         return cls(values, codes)

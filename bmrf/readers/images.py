@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._checks import MAX_CELLS, check_cell_count
+from bmrf._checks import check_cell_count
 from bmrf.readers.ascii_grids import is_no_data
 from bmrf.readers.raster import Raster, map_axes
-from bmrf.readers.request import optional_module
+from bmrf.readers.request import RefusedError, decoding, optional_module
 from bmrf.scene import Axis
 
 _BITS, _PHOTOMETRIC, _ORIENTATION, _SAMPLE_FORMAT, _SUBFILE = 258, 262, 274, 339, 254
@@ -25,34 +23,11 @@ _FAITHFUL = {(1, 1), (8, 1), (16, 1), (16, 2), (32, 2), (32, 3)}
 _MOST_BANDS = 16
 
 
-class _RefusedError(ValueError):
-    """Our own objection, as opposed to a decoder's."""
-
-
-@contextmanager
-def decoding(what: str) -> Iterator[None]:
-    """Decoders raise and warn in every manner on a damaged file; make it one clear error."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (_RefusedError, ImportError):
-        raise
-    except Exception as error:
-        if "DecompressionBomb" in type(error).__name__:
-            raise ValueError(f"it has more cells than the limit, {MAX_CELLS:,}") from None
-        if "imagecodecs" in str(error):
-            raise ImportError(f"reading this {what} needs: pip install imagecodecs") from None
-        raise ValueError(
-            f"it is truncated, damaged or an unusual kind of {what}: {error}"
-        ) from None
-
-
 def _check_size(rows: int, cols: int) -> None:
     try:
         check_cell_count(rows, cols, "the image")
     except ValueError as error:
-        raise _RefusedError(*error.args) from None
+        raise RefusedError(*error.args) from None
 
 
 def read_image(stream: IO[bytes]) -> Raster:
@@ -60,9 +35,10 @@ def read_image(stream: IO[bytes]) -> Raster:
     with decoding("image"), pillow.open(stream, formats=["PNG", "PPM", "BMP", "GIF"]) as image:
         _check_size(image.height, image.width)
         if getattr(image, "n_frames", 1) > 1:
-            raise _RefusedError("it is an animation; save one frame")
+            raise RefusedError("it is an animation; save one frame")
         if image.format == "PPM" and image.mode == "1":
             return Raster("a PBM bitmap, in which black is 1", {"value": ~np.asarray(image, bool)})
+        cells: NDArray[Any]
         if image.mode.startswith(("I", "F")):
             grey = np.asarray(image)
             cells = np.ma.array(grey, mask=grey == image.info.get("transparency", np.nan))
@@ -87,7 +63,7 @@ def read_tiff(stream: IO[bytes]) -> Raster:
     with decoding("TIFF"):
         pixels, tags = _tiff_by_pillow(stream) or _tiff_by_tifffile(stream)
         if tags.get(_ORIENTATION, 1) != 1:
-            raise _RefusedError("its rows are stored turned or mirrored; save it top row first")
+            raise RefusedError("its rows are stored turned or mirrored; save it top row first")
         axes, flip = _georeference(pixels.shape, tags)
         pixels = pixels[::-1] if flip else pixels
         if pixels.ndim == 2:
@@ -138,13 +114,13 @@ def _tiff_by_tifffile(stream: IO[bytes]) -> tuple[NDArray[Any], Mapping[int, Any
         page = tiff.pages[0]
         _check_size(page.imagelength, page.imagewidth)
         if page.samplesperpixel > _MOST_BANDS or page.imagedepth != 1:
-            raise _RefusedError(f"it is 3-D or has over {_MOST_BANDS} bands; export those needed")
+            raise RefusedError(f"it is 3-D or has over {_MOST_BANDS} bands; export those needed")
         if page.is_tiled:
             _check_size(page.tilelength, page.tilewidth)
         _check_pages([other.subfiletype for other in tiff.pages[1:]])
         pixels = page.asarray()
         if pixels.dtype.kind not in "biuf" or pixels.ndim < 2:
-            raise _RefusedError("its pixels are not a grid of real numbers")
+            raise RefusedError("its pixels are not a grid of real numbers")
         pixels = np.moveaxis(pixels, 0, -1) if page.axes.startswith("S") else pixels
         return pixels, {tag.code: tag.value for tag in page.tags}
 
@@ -152,7 +128,7 @@ def _tiff_by_tifffile(stream: IO[bytes]) -> tuple[NDArray[Any], Mapping[int, Any
 def _check_pages(kinds: list[int]) -> None:
     """Later pages may be overviews (kind 1), but neither masks nor images in their own right."""
     if any(kind != 1 for kind in kinds):
-        raise _RefusedError(
+        raise RefusedError(
             "it holds several images, or a separate mask; export one, with a no-data value"
         )
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,10 @@ from bmrf.readers.numbers import is_gap, parse_either, tidy
 from bmrf.readers.request import notify
 from bmrf.readers.text import Delimited, is_cell, is_comment, lines_of
 
-# With this many rows, two columns whose pairs all differ are coordinates and not cells.
-_TELLING_ROWS = 6
+Fields = list[str]
+
+# So many entries that all differ are labels or coordinates, and not the cells of a scene.
+_TELLING = 6
 
 
 def read_digits(text: str) -> NDArray[np.uint8] | None:
@@ -41,110 +43,139 @@ def read_matrix(text: Delimited, continuous: bool) -> tuple[NDArray[Any], str]:
     lines = [line for line in text.head if not is_comment(line.text)]
     rows = [text.fields(line.text) for line in lines]
     width = text.usual_width(lines[len(lines) // 2 :]) or text.usual_width(lines)
-    start, named = _first_row(rows, width)
-    header = rows[start - 1] if start and sum(map(bool, rows[start - 1])) >= width - 1 else None
-    if header is None and _is_numbered_header(rows[start:], width, continuous):
-        header, start = rows[start], start + 1
-    if header is None:
-        width = text.usual_width(lines[start:])
-    filled = sum(1 for _ in re.finditer(r"(?m)^.", text.text))
-    check_cell_count(filled - start, width - 1, "the matrix")
+    start, header, named = _read_top(rows, width, continuous)
+    width = text.usual_width(lines[start:]) or width
+    check_cell_count(len(re.findall(r"(?m)^.", text.text)) - start, width - 1, "the matrix")
 
     frame = text.read(lines[start], width)
-    texts = text.text.split("\n")
-    bare = [n for n in frame.index[frame.isna().all(axis=1)] if not _has_fields(text, texts[n - 1])]
-    frame = frame.drop(index=bare)
-    frame = _without_margins(frame, rows[start:], header)
-    corner = header is not None and (len(header) == width - 1 or not header[0])
-    first = frame.iloc[:, 0].dropna()
-    if frame.shape[1] > 1 and (
-        named
-        or (corner and first.is_unique and frame.columns[0] == 0)
-        or (_counts(first) and not _counts(frame.iloc[:, 1]))
-    ):
-        frame, named = frame[frame.iloc[:, 0].notna() | frame.notna().any(axis=1)], True
+    source = text.text.split("\n")
+    gappy = {n: text.fields(source[n - 1]) for n in frame.index[frame.isna().any(axis=1)]}
+    void = [n for n, row in gappy.items() if len(row) < max(width, 2) and not any(row)]
+    frame = frame.drop(index=[*void, *(n for n in gappy if is_comment(source[n - 1]))])
+    # Columns at either side with nothing in them, not even NA or a name, are only margin.
+    written = {k for row in (*rows[start:], header) for k, field in enumerate(row) if field}
+    written.update(np.flatnonzero(frame.notna().any()).tolist())
+    columns = slice(min(written), max(written) + 1)
+    frame = frame.iloc[:, columns]
+
+    corner = bool(header) and (len(header) == width - 1 or not header[columns][0])
+    named = frame.shape[1] > 1 and (named or _has_row_names(frame, corner, continuous))
+    if named:
+        frame = frame.dropna(how="all")
         _check_row_names(frame.iloc[:, 0])
-        cells = frame.iloc[:, 1:]
+        frame = frame.iloc[:, 1:]
     else:
-        cells = _without_blank_rows(text, frame, texts)
+        frame = _without_blank_rows(
+            frame, {n: gappy[n][columns] for n in frame.index if n in gappy}
+        )
     if not continuous:
-        _refuse_long_table(frame, header, named)
+        _refuse_long_table(frame, header)
     labels = [word for word, has in (("a header", header), ("row names", named)) if has]
-    return cells.to_numpy(), "a matrix" + (" with " if labels else "") + " and ".join(labels)
+    return frame.to_numpy(), "a matrix" + (" with " if labels else "") + " and ".join(labels)
 
 
-def _has_fields(text: Delimited, line: str) -> bool:
-    return bool(line.strip(" \t".replace(text.separator, "") or " ")) and bool(
-        text.fields(line) and not is_comment(line)
-    )
+class _Top(NamedTuple):
+    first_row: int
+    header: Fields
+    named_in_words: bool
 
 
-def _first_row(rows: list[list[str]], width: int) -> tuple[int, bool]:
-    """The first line below any title and any header in words; and whether words name the rows."""
+def _read_top(rows: list[Fields], width: int, continuous: bool) -> _Top:
+    """Find where the title and the header end."""
     # A level in words comes up again and again, unlike a name.
-    recurring = Counter(field for fields in rows for field in set(fields))
+    recurring = Counter(itertools.chain.from_iterable(rows))
     known = {field for field, n in recurring.items() if n > 2 or is_gap(field) or is_cell(field)}
-    later = [fields for fields in rows[len(rows) // 2 :] if any(fields)]
-    named = width > 1 and all(fields[0] not in known for fields in later)
-    for k, fields in enumerate(rows):
-        skip = named and len(fields) == width
-        filled = [field for field in fields[skip:] if field]
-        if 2 * sum(field in known for field in filled) > len(filled):
-            # Rows with nothing observed may come before it.
-            while k and len(rows[k - 1]) == width and not any(rows[k - 1][named:]):
-                k -= 1
-            return k, named
-    raise ValueError(
-        "it is neither a matrix nor a long table with known coordinates; for a table, name them "
-        "with row= and col=, or x= and y="
-    )
+    later = [row for row in rows[len(rows) // 2 :] if any(row)]
+    named = width > 1 and len(rows) > 1 and all(row[0] not in known for row in later)
+
+    def holds_cells(row: Fields) -> bool:
+        filled = [field for field in row[named and len(row) == width :] if field]
+        words = [field for field in filled if field not in known]
+        if len(row) == width:
+            return 2 * len(words) < len(filled) or len(set(filled)) < len(filled) == width - named
+        # A ragged first row must not pass for a title.
+        return len(words) <= named < len(filled) - len(words)
+
+    start = next((k for k, row in enumerate(rows) if holds_cells(row)), None)
+    if start is None:
+        raise ValueError(
+            "it is neither a matrix nor a long table with known coordinates; for a table, name "
+            "them with row= and col=, or x= and y="
+        )
+    if _is_numbered_header(rows[start], rows[start + 1 :], width, continuous):
+        return _Top(start + 1, rows[start], named)
+    # Rows with nothing observed may come first.
+    above = start
+    while above and len(rows[above - 1]) == width and not any(rows[above - 1][named:]):
+        above -= 1
+    if not above:
+        return _Top(0, [], named)
+    span = max(sum(map(bool, row)) for row in rows[start:])
+    if sum(map(bool, rows[above - 1])) >= max(span - 1, 1) and len(rows[above - 1]) <= width:
+        return _Top(above, rows[above - 1], named)
+    return _Top(start, [], named)
 
 
-def _numbers(fields: Iterable[object]) -> NDArray[np.float64]:
-    return np.array([parse_either(tidy(field)) for field in fields], np.float64)
-
-
-def _counts(fields: Iterable[object], least: int = 3) -> bool:
-    """Whether these are numbers that go up or down in even steps, as labels do."""
+def _go_evenly(entries: Iterable[object], least: int = 3) -> bool:
+    """Whether these are numbers that go up or down in about even steps."""
+    numbers = np.array([parse_either(tidy(entry)) for entry in entries], np.float64)
     with np.errstate(all="ignore"):
-        steps = np.diff(_numbers(fields))
+        steps = np.diff(numbers)
         return len(steps) >= least - 1 and bool((np.abs(steps / steps[0] - 1) < 0.6).all())
 
 
-def _is_numbered_header(rows: list[list[str]], width: int, continuous: bool) -> bool:
+def _are_labels(entries: Sequence[object], beside: Sequence[object], continuous: bool) -> bool:
+    """Whether the first row or column labels the others: it is unlike the one beside it."""
+    if _go_evenly(entries) and not _go_evenly(beside):
+        return True
+    return not continuous and len(beside) > len(set(beside)) and _all_differ(entries)
+
+
+def _all_differ(entries: Sequence[object]) -> bool:
+    return len(set(entries)) == len(entries) >= _TELLING
+
+
+def _is_numbered_header(top: Fields, below: list[Fields], width: int, continuous: bool) -> bool:
     """Whether the first row numbers the columns, as pandas does."""
-    if len(rows) < 2 or len(rows[0]) not in (width - 1, width):
+    below = [row for row in below if any(row)]
+    if not below or len(top) not in (width - 1, width):
         return False
-    top, below = rows[0], [fields for fields in rows[1:] if any(fields)]
-    firsts = [fields[0] for fields in below]
-    names = len(set(firsts)) == len(firsts) > 1 and "" not in firsts
-    if names and (len(top) < width or not is_cell(top[0])):
-        return _counts(top[len(top) - width + 1 :], least=2)
+    margin = min(next(k for k, field in enumerate(row) if field) for row in (top, *below))
+    names = [row[margin] for row in below]
+    corner = len(top) < width or not is_cell(top[margin])
+    if corner and "" not in names and len(set(names)) == len(names) > 1:
+        labels = [field for field in top[margin + (len(top) == width) :] if field]
+        return _go_evenly(labels, least=2) or (not continuous and _all_differ(labels))
     labels = [field for field in top if field]
-    if len(top) < width or not _counts(labels) or _counts(filter(None, rows[1])):
+    if len(top) < width or not _are_labels(labels, [f for f in below[0] if f], continuous):
         return False
-    if not continuous and set(labels) <= {field for fields in below for field in fields}:
-        notify(f"the first row, {', '.join(labels)}, is taken as a header and not as cells")
+    if not continuous and set(labels) <= set(itertools.chain.from_iterable(below)):
+        notify(f"the first row, {listing(labels)}, is taken as a header and not as cells")
     return True
 
 
-def _without_margins(
-    frame: pd.DataFrame, rows: list[list[str]], header: list[str] | None
-) -> pd.DataFrame:
-    """Drop the columns at either side that have nothing in them, not even NA or a name."""
-    written = {k for fields in (*rows, header or []) for k, field in enumerate(fields) if field}
-    written.update(np.flatnonzero(frame.notna().any()).tolist())
-    return frame.iloc[:, min(written) : max(written) + 1]
+def _has_row_names(frame: pd.DataFrame, corner: bool, continuous: bool) -> bool:
+    first, second = (frame.iloc[:, k].dropna().tolist() for k in (0, 1))
+    if corner and len(set(first)) == len(first):
+        return True
+    if not _are_labels(first, second, continuous):
+        return False
+    if not continuous and all((frame.iloc[:, 1:] == name).to_numpy().any() for name in first):
+        notify(f"the first column, {listing(first)}, is taken as row names and not as cells")
+    return True
 
 
-def _without_blank_rows(text: Delimited, frame: pd.DataFrame, lines: list[str]) -> pd.DataFrame:
+def _check_row_names(names: pd.Series[Any]) -> None:
+    if names.hasnans or not names.is_unique:
+        faulty = names.index[names.isna() | names.duplicated()][0]
+        raise ValueError(f"line {faulty} lacks a row name of its own; mend it")
+
+
+def _without_blank_rows(frame: pd.DataFrame, gappy: dict[int, Fields]) -> pd.DataFrame:
     """A line of separators is a row of gaps only if the file writes other gaps as empty fields."""
-    gaps = frame.isna()
-    fields = {n: text.fields(lines[n - 1]) for n in frame.index[gaps.any(axis=1)]}
-    blank = [n for n, row in fields.items() if not any(row)]
-    inner = slice(frame.columns[0], frame.columns[-1] + 1)
-    if not blank or any(any(row) and not all(row[inner]) for row in fields.values()):
+    if any(any(row) and not all(row) for row in gappy.values()):
         return frame
+    blank = [n for n, row in gappy.items() if not any(row)]
     kept = frame.drop(index=blank)
     if between := [n for n in blank if kept.index[0] < n < kept.index[-1]]:
         notify(
@@ -154,17 +185,11 @@ def _without_blank_rows(text: Delimited, frame: pd.DataFrame, lines: list[str]) 
     return kept
 
 
-def _check_row_names(names: pd.Series[Any]) -> None:
-    if names.hasnans or not names.is_unique:
-        faulty = names.index[names.isna() | names.duplicated()][0]
-        raise ValueError(f"line {faulty} lacks a row name of its own; mend it")
-
-
-def _refuse_long_table(frame: pd.DataFrame, header: list[str] | None, named: bool) -> None:
+def _refuse_long_table(frame: pd.DataFrame, header: Fields) -> None:
     """With one=, a table whose coordinates went unrecognised would pass for a matrix."""
-    if len(frame) < max(_TELLING_ROWS, frame.shape[1] + 1) or frame.shape[1] - named < 3:
+    if len(frame) < max(_TELLING, frame.shape[1] + 1) or frame.shape[1] < 3:
         return
-    leading = frame.iloc[:, int(named) :].iloc[:, :4].select_dtypes("number")
+    leading = frame.iloc[:, :_TELLING].select_dtypes("number")
     for pair in itertools.combinations(leading.columns, 2):
         points = leading[list(pair)]
         if not points.isna().to_numpy().any() and not points.duplicated().any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from bmrf._layers import Floats
 
 # "None" and "-" are left out, as they are often levels: none/severe, +/-.
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "<na>", ".", "?"})
+# The name of the index of a table from a file, which holds line numbers.
+LINE = "<line>"
 
 
 def _grammar(point: str, group: str) -> re.Pattern[str]:
@@ -24,11 +27,13 @@ _UNGROUP = {
     ".": str.maketrans("", "", ", '’"),
     ",": str.maketrans(",", ".", ". '’"),
 }
-_TYPOGRAPHY = str.maketrans("−\xa0\u202f\u2009", "-   ", "\u200b\ufeff")
+_TYPOGRAPHY = str.maketrans(
+    "−０１２３４５６７８９．－\xa0\u202f\u2009", "-0123456789.-   ", "\u200b\ufeff"
+)
 
 
 def tidy(text: object) -> str:
-    return str(text).translate(_TYPOGRAPHY).strip()
+    return unicodedata.normalize("NFC", str(text)).translate(_TYPOGRAPHY).strip()
 
 
 def is_gap(text: str) -> bool:
@@ -50,9 +55,9 @@ def parse_either(text: str) -> float | None:
 
 
 def place(column: pd.Series[Any], position: int) -> str:
-    """Where an entry is, for a message. A file's table is indexed by line."""
+    """Where an entry is, for a message."""
     label = column.index[position]
-    return f"line {label}" if column.index.name == "line" else f"index {label}"
+    return f"line {label}" if column.index.name == LINE else f"index {label}"
 
 
 def to_numbers(column: pd.Series[Any], what: str, decimal: str | None) -> Floats | None:

@@ -5,10 +5,13 @@ from __future__ import annotations
 import importlib
 import inspect
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
+
+from bmrf._checks import MAX_CELLS
 
 _SCENE_OPTIONS = ("boundary", "standardize", "fill_covariates", "region")
 
@@ -72,3 +75,26 @@ def optional_module(name: str, purpose: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         raise ImportError(f"reading {purpose} needs an extra: pip install 'bmrf[files]'") from error
+
+
+class RefusedError(ValueError):
+    """Our own objection, as opposed to a decoder's."""
+
+
+@contextmanager
+def decoding(what: str) -> Iterator[None]:
+    """Decoders raise and warn in every manner on a damaged file; make it one clear error."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (RefusedError, ImportError):
+        raise
+    except Exception as error:
+        if "DecompressionBomb" in type(error).__name__:
+            raise ValueError(f"it has more cells than the limit, {MAX_CELLS:,}") from None
+        if "imagecodecs" in str(error):
+            raise ImportError(f"reading this {what} needs: pip install imagecodecs") from None
+        raise ValueError(
+            f"it is truncated, damaged or an unusual kind of {what}: {error}"
+        ) from None

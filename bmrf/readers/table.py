@@ -13,14 +13,14 @@ from bmrf.readers.text import Delimited, Line, is_cell, is_comment
 def find_header(text: Delimited, request: Request) -> Line | None:
     """The line that names the coordinates, or None if the text is not a long table."""
     width = text.usual_width(text.head)
-    headers = []
+    headers: list[Line] = []
     for line in text.head:
         names = _names(text, line)
         if _is_data(names) and not is_comment(line.text):
-            if headers or len(names) >= width:
+            if headers or sum(map(bool, names)) >= max(width - 1, 3):
                 break
-        elif columns.coordinate_candidates(names, request) or (
-            columns.coordinate_candidates(names, Request())
+        elif 2 * len(names) >= width and any(
+            columns.coordinate_candidates(names, asked) for asked in (request, Request())
         ):
             headers.append(line)
     if headers:

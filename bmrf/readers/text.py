@@ -14,13 +14,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from bmrf.readers.levels import ONES, ZEROS, key_of
-from bmrf.readers.numbers import GAPS, parse, tidy
+from bmrf.readers.numbers import GAPS, LINE, parse, tidy
 
 BLANKS = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
 
 # The layout is judged from this many lines at the top, and this many fields of each.
-_HEAD_LINES = 100
+HEAD_LINES = 100
 _HEAD_FIELDS = 50
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -35,7 +35,7 @@ _GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, with plain line ends, and the name of its encoding."""
+    """The text, with plain line ends and blanks, and the name of its encoding."""
     for name in [encoding] if encoding else _likely_encodings(data):
         try:
             text = data.decode(name)
@@ -52,7 +52,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
         raise ValueError("it is damaged, or neither text nor a format that bmrf reads")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, name
+    return text.replace("\xa0", " "), name
 
 
 def _likely_encodings(data: bytes) -> list[str]:
@@ -102,7 +102,7 @@ class Delimited:
     def __init__(self, text: str, decimal: str | None, separator: str | None = None) -> None:
         self.text = text
         filled = (line for line in lines_of(text) if line.text.strip())
-        self.head = list(itertools.islice(filled, _HEAD_LINES))
+        self.head = list(itertools.islice(filled, HEAD_LINES))
         if not self.head:
             raise ValueError("it is empty")
         sample = [line.text[:1000] for line in self.head if not is_comment(line.text)]
@@ -138,7 +138,7 @@ class Delimited:
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:
             self._check_widths(body, first.number, width)
-            raise ValueError(f"its fields cannot be read: {str(error).strip()}") from None
+            raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
         if frame.shape[1] != width or (
             frame.iloc[:, -1].hasnans and not self._all_full(body, len(frame), width)
@@ -146,7 +146,7 @@ class Delimited:
             self._check_widths(body, first.number, width)
         if frame.shape[1] != width:
             raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
-        frame.index = pd.RangeIndex(first.number, first.number + len(frame), name="line")
+        frame.index = pd.RangeIndex(first.number, first.number + len(frame), name=LINE)
         if '"' in body and len(frame) <= body.count("\n"):
             self._check_joined_lines(frame)
         return frame
@@ -182,7 +182,11 @@ def _csv(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     try:
         yield from csv.reader(lines, delimiter=separator, skipinitialspace=True)
     except csv.Error as error:
-        raise ValueError(f"its fields cannot be read ({error}); look for a stray quote") from None
+        raise _unreadable(error) from None
+
+
+def _unreadable(error: Exception) -> ValueError:
+    return ValueError(f"its fields cannot be read ({str(error).strip()}); look for a stray quote")
 
 
 def _split(line: str, separator: str) -> list[str]:
