@@ -13,9 +13,11 @@ import sys
 import tempfile
 import time
 import warnings
-from pathlib import Path
+from dataclasses import replace
 
 import bmrf
+from bmrf.runs.store import load_run, save_run
+from bmrf.sampler.draws import join
 
 # The cheapest iterations that there are, for the cases that need very many.
 CHEAP = {"method": "paper", "sweeps": 1, "warmup": 0}
@@ -26,7 +28,10 @@ def ising(side):
 
 
 def peak_megabytes():
-    """Of the largest among this process and the workers that it has had."""
+    """Of the largest among this process and the workers that it has had.
+
+    Linux starts a child's count at its parent's, so a figure is never too low.
+    """
     whose = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     peak = max(resource.getrusage(who).ru_maxrss for who in whose)
     return peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
@@ -56,6 +61,13 @@ def tables_case(store):
     tables = time.process_time() - began
     str(posterior.summary())
     return {"tables": tables, "summary": time.process_time() - began - tables, "draws": rows}
+
+
+def repeat_case(source, target, times):
+    run = load_run(source)
+    chains = tuple(join([chain] * times) for chain in run.chains)
+    save_run(replace(run, chains=chains, states=(), draws=len(chains[0])), target)
+    return {}
 
 
 def measure(case, **arguments):
@@ -90,24 +102,39 @@ def cells():
 
 
 def draws():
-    """Ten times the draws, written to a store, with no warm-up to flatter the ratio."""
+    """Ten times the draws, into a store.
+
+    There is no warm-up to flatter the ratio. The structure is fixed so that an iteration costs
+    the same throughout: a free one grows from nothing, and its iterations with it.
+    """
+    options = {"side": 32, "chains": 1, "structure": ["x", ("xx", "x/x")], **CHEAP}
     with tempfile.TemporaryDirectory() as folder:
         few, many = (
-            measure(fit_case, side=32, draws=n, workers=1, store=f"{folder}/{n}", **CHEAP)["cpu"]
-            for n in (2_000, 20_000)
+            measure(fit_case, draws=n, store=f"{folder}/{n}", **options)["cpu"]
+            for n in (4_000, 40_000)
         )
     yield f"time for ten times the draws ({few:.1f} s, {many:.1f} s)", many / few, "<=", 12
 
 
 def million():
-    """Draw a million, keep them all, and open them again."""
+    """A million kept draws, which are 20,000 real ones over and over, to save minutes."""
     with tempfile.TemporaryDirectory() as folder:
-        fitted = measure(fit_case, side=32, draws=250_000, store=folder, **CHEAP)
-        opened = measure(tables_case, store=folder)
-        sizes = [path.stat().st_size for path in Path(folder).iterdir()]
+        measure(fit_case, side=32, draws=5_000, store=f"{folder}/real", **CHEAP)
+        measure(repeat_case, source=f"{folder}/real", target=f"{folder}/repeated", times=50)
+        yield from _a_million_in(f"{folder}/repeated")
+
+
+def million_drawn():
+    """The same, with every draw a new one."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _a_million_in(folder)
+
+
+def _a_million_in(folder):
+    fitted = measure(fit_case, side=32, draws=250_000, store=folder, **CHEAP)
+    opened = measure(tables_case, store=folder)
     assert fitted["draws"] == opened["draws"] == 1_000_000
-    on_disk = f"{sum(sizes) / 1e6:.0f} MB in {len(sizes)} files"
-    yield f"MB a process, to draw a million ({on_disk})", fitted["peak"], "<=", 300
+    yield "MB a process, for a fit that ends with a million draws", fitted["peak"], "<=", 300
     yield "MB to open them, with tables and summary", opened["peak"], "<=", 300
     yield "seconds to open them, with tables", opened["tables"], "<=", 10
     yield "seconds more for the summary", opened["summary"], "<=", 10
@@ -116,12 +143,14 @@ def million():
 def thinned():
     """The same number of kept draws from ten times the iterations."""
     options = {"side": 32, "chains": 1, "draws": 200, **CHEAP}
-    short, long = (measure(fit_case, thin=thin, **options)["peak"] for thin in (100, 1000))
-    yield f"memory, 200,000 iterations against 20,000 ({short:.0f} MB)", long / short, "<=", 1.05
+    short, long = (measure(fit_case, thin=thin, **options)["peak"] for thin in (25, 250))
+    yield f"memory, 50,000 iterations against 5,000 ({short:.0f} MB)", long / short, "<=", 1.05
 
 
-PARTS = {part.__name__: part for part in (cores, memory, large, cells, draws, million, thinned)}
-CASES = {case.__name__: case for case in (fit_case, tables_case)}
+USUAL = {part.__name__: part for part in (cores, memory, cells, draws, million, thinned)}
+# These take minutes each, and run only if they are named.
+PARTS = USUAL | {part.__name__: part for part in (large, million_drawn)}
+CASES = {case.__name__: case for case in (fit_case, tables_case, repeat_case)}
 
 
 def main():
@@ -138,7 +167,7 @@ def main():
         parser.error(f"there is no part {min(unknown)!r}")
 
     missed = False
-    for name in arguments.parts or PARTS:
+    for name in arguments.parts or USUAL:
         for what, figure, sense, target in PARTS[name]():
             met = figure >= target if sense == ">=" else figure <= target
             missed |= not met

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import warnings
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +14,10 @@ from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.driver import Driver
 from bmrf.runs.progress import someone_is_watching
-from bmrf.runs.record import Ledger
 from bmrf.runs.request import Request, seed_from
-from bmrf.runs.store import PathLike, Store, load_run, writing
+from bmrf.runs.store import PathLike, load_run, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
+from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PaperTuning
 from bmrf.scene import Scene
 from bmrf.structure import StructureLike
@@ -118,38 +120,49 @@ def fit(
         options={"warmup": warmup, "thin": thin, "sweeps": sweeps, "tuning": tuning},
         seed=None if rng is None else seed_from(rng),
     )
-    # Every argument is checked before the folder is touched.
-    ledger = request.begin()
-    with ExitStack() as stack:
-        folder = None
-        if store is not None:
-            codec.prior_to_plain(ledger.problem.prior)
-            folder = stack.enter_context(writing(store))
-            if folder.holds_run:
-                ledger = request.resume(folder, ledger)
-        try:
-            shown = someone_is_watching() if progress is None else progress
-            Driver(ledger, folder, workers, executor).run(shown)
-        except KeyboardInterrupt:
-            if not any(chain.kept for chain in ledger.chains):
-                raise
+    shown = someone_is_watching() if progress is None else progress
+    run = _run(request, store, workers, executor, shown)
 
     from bmrf.posterior import Posterior, trust
 
-    posterior = Posterior(ledger.to_run())
-    for concern in trust.concerns(posterior) if ledger.finished else [_interrupted(ledger, folder)]:
+    posterior = Posterior(run)
+    for concern in trust.concerns(posterior) if run.finished else [_interrupted(run, store)]:
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     return posterior
 
 
-def _interrupted(ledger: Ledger, folder: Store | None) -> str:
-    kept = sum(chain.kept for chain in ledger.chains)
+def _run(
+    request: Request,
+    path: PathLike | None,
+    workers: int | None,
+    executor: Executor | None,
+    shown: bool,
+) -> Run:
+    """Sample until the run is finished, or until Ctrl-C."""
+    # Every argument is checked before the folder is touched.
+    ledger = request.begin()
+    with ExitStack() as stack:
+        store = None
+        if path is not None:
+            codec.prior_to_plain(ledger.problem.prior)
+            store = stack.enter_context(writing(path))
+            if store.holds_run:
+                ledger = request.resume(store, ledger)
+        try:
+            Driver(ledger, store, workers, executor).run(shown)
+        except KeyboardInterrupt:
+            if not any(chain.kept for chain in ledger.chains):
+                raise
+    return ledger.to_run()
+
+
+def _interrupted(run: Run, path: PathLike | None) -> str:
     remedy = "with store= a run can be resumed"
-    if folder is not None:
-        remedy = f"repeat the call to go on from {folder.folder}"
+    if path is not None:
+        remedy = f"repeat the call to go on from {os.fspath(path)}"
     return (
-        f"the run was interrupted after {kept:,} of {ledger.goal * len(ledger.chains):,} draws, "
-        f"and may not have converged; {remedy}"
+        f"The run was interrupted after {sum(map(len, run.chains)):,} of "
+        f"{run.goal * len(run.chains):,} draws, and may not have converged; {remedy}."
     )
 
 

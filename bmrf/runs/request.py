@@ -19,7 +19,7 @@ from bmrf.scene import Scene
 from bmrf.structure import StructureLike
 
 # From a method of Request to the user's call of fit.
-_USER = 4
+_USER = 5
 
 
 def seed_from(rng: RngLike) -> int:

@@ -71,7 +71,7 @@ def test_ctrl_c_returns_the_draws_so_far_and_leaves_no_process(tmp_path, folder)
         out, err = process.communicate(timeout=60)
     assert process.returncode == 0
     assert out.split() == [str(sum(lengths(folder))), "0"]
-    assert "ConvergenceWarning: the run was interrupted" in err
+    assert "ConvergenceWarning: The run was interrupted" in err
     assert "Traceback" not in err
     wait_until(lambda: not any(map(is_alive, family)))
 
