@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) setup.py
 
-.PHONY: demo test test-slow test-install lint docs bench clean
+.PHONY: demo test test-slow test-install test-sanitize lint docs bench clean
 
 demo: $(VENV)/built
 	$(BIN)/bmrf fit --example ising --seed 1
@@ -17,6 +17,14 @@ test-slow: $(VENV)/built $(VENV)/extra-test
 test-install: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check build
 	$(BIN)/python .ci/test_install.py
+
+# The instrumented core is built beside the usual one. Python itself leaks at exit, by design.
+test-sanitize: $(VENV)/built $(VENV)/extra-test
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "setuptools>=77" Cython
+	BMRF_SANITIZE=1 $(BIN)/python setup.py --quiet build --build-base build/sanitize \
+		--build-lib build/sanitize/lib
+	PYTHONPATH=$(CURDIR)/build/sanitize/lib LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) \
+		ASAN_OPTIONS=detect_leaks=0 $(BIN)/pytest --capture=sys -m "slow or not slow" tests/core
 
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
