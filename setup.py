@@ -9,7 +9,7 @@ from setuptools import Extension, setup
 CORE = Path("bmrf/_core")
 C_SOURCES = {
     "dispatch": ["kernel_portable.c", "kernel_avx2.c", "kernel_avx512.c"],
-    "lattice": ["shapes.c"],
+    "lattice": ["shapes.c", "tables.c"],
     "gibbs": ["layout.c"],
     "statistics": [],
     "energy": [],

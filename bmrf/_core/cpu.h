@@ -13,7 +13,9 @@ static inline int supported_kernels(const Kernel **kernels)
         __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl"))
         kernels[count++] = &kernel_avx512;
     if (__builtin_cpu_supports("avx2")) kernels[count++] = &kernel_avx2;
-#endif
+    if (__builtin_cpu_supports("ssse3")) kernels[count++] = &kernel_portable;
+#else
     kernels[count++] = &kernel_portable;
+#endif
     return count;
 }

@@ -12,6 +12,8 @@ cdef extern from "cpu.h":
 cdef const Kernel *kernels[MAX_KERNELS]
 cdef int n_kernels = supported_kernels(kernels)
 cdef const Kernel *chosen = NULL
+if not n_kernels:
+    raise ImportError("bmrf needs a processor with SSSE3; a virtual machine may be hiding it")
 
 
 cdef const Kernel *find(name, source) except NULL:

@@ -15,13 +15,13 @@
 #define TOGETHER 4
 
 typedef struct {
-    int32_t count, length;     /* of the rings */
-    int32_t clearance;         /* so many consecutive places share no clique */
-    int32_t run;               /* the places in a block */
-    int32_t stride;            /* from one ring of the scan to the next */
-    int32_t apart;             /* a ring shares no clique with so many after it in the scan */
-    Offset ring_of, place_of;  /* how far a step down, or to the right, moves in each */
-    Offset along, across;      /* the move on the torus for one place, and for one ring */
+    int32_t count, length;    /* of the rings */
+    int32_t clearance;        /* so many consecutive places share no clique */
+    int32_t run;              /* the places in a block */
+    int32_t stride;           /* from one ring of the scan to the next */
+    int32_t apart;            /* a ring shares no clique with so many after it in the scan */
+    Offset ring_of, place_of; /* how far a step down, or to the right, moves in each */
+    Offset along, across;     /* the move on the torus for one place, and for one ring */
 } Layout;
 
 /* A layout fit for sweeps. It depends on nothing but the size and the neighbours. */

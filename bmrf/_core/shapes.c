@@ -58,11 +58,13 @@ int shapes_init(ShapeSet *shapes, int32_t count, const int32_t *orders, const Of
             }
     }
     free(slots);
-    return DONE;
+    return tables_init(shapes);
 }
 
 void shapes_free(ShapeSet *shapes)
 {
     free(shapes->index);
     free(shapes->neighbours);
+    free(shapes->tables);
+    free(shapes->terms);
 }

@@ -108,9 +108,9 @@ def leading_bits(seed, steps):
         state = generator.state
         state["state"]["state"][:] = [*(splitmix(key, 3 * stream + n) for n in range(3)), 1]
         generator.state = state
-        words = generator.random_raw(2 * steps).view(np.uint16).reshape(steps, 2, 4)
-        lanes.append(words.transpose(0, 2, 1).reshape(steps, 8))
-    return np.hstack(lanes)
+        lanes.append(generator.random_raw(2 * steps).view(np.uint16).reshape(steps, 2, 4))
+    # Two streams serve 16 lanes: with their first draws, and then with their second.
+    return np.reshape(lanes, (4, 2, steps, 2, 4)).transpose(2, 0, 3, 1, 4).reshape(steps, 64)
 
 
 def further_bits(seed, step, lane):

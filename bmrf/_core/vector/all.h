@@ -28,6 +28,7 @@ USE(TARGET)
 #include "rings.h"
 #include "cliques.h"
 #include "chain.h"
+#include "model.h"
 #include "rounding.h"
 #include "setup.h"
 #include "update.h"

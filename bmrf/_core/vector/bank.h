@@ -40,7 +40,8 @@ INLINE Bytes add_two(Bytes *digit, Bytes a, Bytes b)
     return carry;
 }
 
-INLINE Bytes all_ones(const uint8_t *bits, size_t width, const Cliques *list, size_t clique, int order)
+INLINE Bytes all_ones(const uint8_t *bits, size_t width, const Cliques *list, size_t clique,
+                      int order)
 {
     Bytes all = load(bits + list->nodes[0][clique] * width);
     for (int n = 1; n < order; n++) all &= load(bits + list->nodes[n][clique] * width);
@@ -81,7 +82,10 @@ static void tally(const uint8_t *bits, size_t width, const Cliques *list, int ha
         default: add_cliques(digits, bits + start, width, list, halves, list->order);
         }
         for (int bit = 0; bit < 16; bit++) {
-            union { Words vector; uint16_t lanes[WIDTH / 2]; } sum = {{0}};
+            union {
+                Words vector;
+                uint16_t lanes[WIDTH / 2];
+            } sum = {{0}};
             for (int d = 0; d < DIGITS; d++) {
                 sum.vector |= ((Words)digits[d] & 1) << d;
                 digits[d] = (Bytes)((Words)digits[d] >> 1);
@@ -142,7 +146,8 @@ static const int32_t *count_chunk(const Scenes *scenes, const ShapeSet *shapes, 
     for (int n = 0; n < types; n++) {
         int order = shapes->order[type + n];
         Offset offsets[MAX_ORDER] = {{0, 0}};
-        for (int node = 1; node < order; node++) offsets[node] = shapes->neighbours[links[node - 1]];
+        for (int node = 1; node < order; node++)
+            offsets[node] = shapes->neighbours[links[node - 1]];
         list_cliques(&lists[n], scenes->torus, offsets, order, start);
         links += order * (order - 1);
     }
@@ -151,7 +156,7 @@ static const int32_t *count_chunk(const Scenes *scenes, const ShapeSet *shapes, 
             for (int halves = 0; halves <= lists[n].order; halves++)
                 if (lists[n].first[halves] < lists[n].first[halves + 1])
                     tally(scene_bits(scenes, scene), group_width(scenes, scene), &lists[n], halves,
-                          (double(*)[GROUP / 16]) totals);
+                          (double (*)[GROUP / 16]) totals);
     return links;
 }
 
@@ -163,7 +168,8 @@ static int bank_poll(int64_t *work, int64_t bits, Interrupt interrupt)
     return interrupt() ? INTERRUPTED : DONE;
 }
 
-static int bank_count(const Scenes *scenes, const ShapeSet *shapes, double *out, Interrupt interrupt)
+static int bank_count(const Scenes *scenes, const ShapeSet *shapes, double *out,
+                      Interrupt interrupt)
 {
     int64_t padded = (scenes->count / GROUP + 1) * GROUP, work = 0;
     Cliques *lists = malloc((smaller(shapes->count, BATCH) + 1) * sizeof(Cliques));
@@ -209,7 +215,8 @@ static int bank_dot(const Scenes *scenes, const double *field, double *out, Inte
                 sum += by_value[n / 8][value];
             out[first + n] = sum;
         }
-        if (bank_poll(&work, 512 * ((int64_t)sites_of(torus) + 1024), interrupt)) return INTERRUPTED;
+        if (bank_poll(&work, 512 * ((int64_t)sites_of(torus) + 1024), interrupt))
+            return INTERRUPTED;
     }
     return DONE;
 }

@@ -8,18 +8,26 @@
 
 /* One vector of a block. */
 typedef struct {
-    ptrdiff_t at;     /* from Rings.cells */
-    Offset start;     /* its first site: the row times the number of columns, and the column */
-    int8_t twin;      /* whether the halo repeats it after the rings (1) or before them (-1) */
+    ptrdiff_t at; /* from Rings.cells */
+    Offset start; /* its first site: the row times the number of columns, and the column */
+    int8_t twin;  /* whether the halo repeats it after the rings (1) or before them (-1) */
     uint8_t sites;
     uint8_t together; /* so many pieces from this one on share no clique */
 } Piece;
 
-/* A weight in fixed point. Each number stands twice, since 32 bits are quicker to broadcast. */
+/* A Table with its numbers. */
 typedef struct {
-    uint32_t whole;
-    uint32_t fraction; /* in units of 2^-fraction_bits; only with halves */
-} Coarse;
+    double start[ENTRIES], end[ENTRIES];
+    uint8_t low[ENTRIES], high[ENTRIES]; /* the bytes of the rounded entries */
+    ptrdiff_t inputs[INPUTS];
+} Lookup;
+
+/* With halves there are no tables: each type's weight multiplies its completions. */
+typedef struct {
+    double start, end;
+    /* In fixed point. Each number stands twice, since 32 bits are quicker to broadcast. */
+    uint32_t whole, fraction;
+} Factor;
 
 /* Doty-Humphrey's SFC64, one stream for every eight lanes of a block. */
 typedef struct {
@@ -39,32 +47,29 @@ typedef struct {
 
     /* The model lies `position` of the way from the job's start to its end. */
     double position;
-    double *weights; /* of one completion of each type */
     double constant; /* the weight of the single site */
+    Lookup *lookups;
+    Factor *factors;
+    int direct; /* the only table is the whole energy, and so holds probabilities instead */
 
     /* The same in 16 bits. Sums wrap round, but the scale keeps each total in range. */
     double scale, field_floor;
-    Coarse *coarse;
     Wide *field_start, *field_end; /* for each piece */
     uint16_t coarse_constant;
     uint16_t share;   /* of field_end, in units of 2^-16 */
     uint16_t stretch; /* SIGMOID_UNIT / scale */
+    uint16_t cap;     /* the greatest |E| that can be stretched */
     uint16_t band;    /* a bound on the error in 2^15 sigmoid(E), or UNUSABLE */
 
-    /* The completions of each type in the pieces being updated; see counts_of. */
-    Bytes *counts;
+    /* What the pieces being updated saw: for each table, or with halves for each type. */
+    Bytes (*indices)[TOGETHER];
+    Wide (*completions)[TOGETHER];
 
     Streams streams[PARTS];
     uint64_t tie_seed, sweeps_done;
     int64_t work; /* since the interrupt was last called */
     void *memory;
 } Chain;
-
-/* With halves, the completions at the even sites and then at the odd ones. */
-INLINE Bytes *counts_of(const Chain *chain, int32_t type, int vector, int halves)
-{
-    return chain->counts + ((size_t)type * TOGETHER + vector) * (1 + halves);
-}
 
 INLINE Bytes active_lanes(const Chain *chain, int64_t piece)
 {

@@ -14,28 +14,27 @@ INLINE Wide product_with_halves(const uint8_t *at, const ptrdiff_t *links, int c
     Wide all = widen(load(at + links[0]));
     for (int n = 1; n < count; n++) {
         Wide cell = widen(load(at + links[n]));
-        all.even *= cell.even, all.odd *= cell.odd;
+        all.low *= cell.low, all.high *= cell.high;
     }
     return all;
 }
 
-/* How many cliques of one type through each site are 1 at all their other nodes,
- * for several vectors of sites. */
-INLINE void completions(uint8_t *const *at, int vectors, const ptrdiff_t *links, int order,
-                        Bytes *sums)
+/* How many cliques of one type through each site are 1 at all their other nodes. */
+INLINE Bytes completions(const uint8_t *at, const ptrdiff_t *links, int order)
 {
-    EACH(v, vectors) sums[v] = product(at[v], links, order - 1);
-    for (int node = 1; node < order; node++)
-        EACH(v, vectors) sums[v] += product(at[v], links + node * (order - 1), order - 1);
+    Bytes sum = {0};
+    for (int node = 0; node < order; node++)
+        sum += product(at, links + node * (order - 1), order - 1);
+    return sum;
 }
 
 INLINE Wide completions_with_halves(const uint8_t *at, const ptrdiff_t *links, int order)
 {
-    if (order == 2) return widen(load(at + links[0]) + load(at + links[1]));
+    if (order == 2) return widen(completions(at, links, 2));
     Wide sum = {{0}, {0}};
     for (int node = 0; node < order; node++) {
         Wide term = product_with_halves(at, links + node * (order - 1), order - 1);
-        sum.even += term.even, sum.odd += term.odd;
+        sum.low += term.low, sum.high += term.high;
     }
     return sum;
 }
@@ -60,7 +59,7 @@ INLINE Longs count_line(const uint8_t *at, ptrdiff_t step, int32_t count, Bytes 
             if (halves) {
                 Wide own = widen(load(at) & wanted), others = {splat(1), splat(1)};
                 if (order > 1) others = product_with_halves(at, links, order - 1);
-                words += own.even * others.even + own.odd * others.odd;
+                words += own.low * others.low + own.high * others.high;
             } else bytes += order > 1 ? load(at) & product(at, links, order - 1) : load(at);
         if (halves) sums += byte_sums((Bytes)(words & 255)) + (byte_sums((Bytes)(words >> 8)) << 8);
         else sums += byte_sums(bytes & wanted);
@@ -112,6 +111,14 @@ static int count(const Torus *torus, const ShapeSet *shapes, const uint8_t *cell
     return status;
 }
 
+/* The weight of the type with one node, which may be listed any number of times. */
+static double single_weight(const ShapeSet *shapes, const double *weights)
+{
+    double sum = 0;
+    for (int32_t c = 0; c < shapes->first[2]; c++) sum += weights[shapes->index[c]];
+    return sum;
+}
+
 /* Adds the terms of the types of one order, for one vector of sites. */
 INLINE const ptrdiff_t *add_local(const Rings *rings, const double *weights, uint8_t *at,
                                   const ptrdiff_t *links, int order, double *restrict sums)
@@ -123,12 +130,14 @@ INLINE const ptrdiff_t *add_local(const Rings *rings, const double *weights, uin
             Wide counts = completions_with_halves(at, links, order);
             weight *= completion_unit(rings->torus, order);
             for (int n = 0; n < WIDTH / 2; n++) {
-                sums[2 * n] += weight * counts.even[n];
-                sums[2 * n + 1] += weight * counts.odd[n];
+                sums[lane_of(0, n)] += weight * counts.low[n];
+                sums[lane_of(1, n)] += weight * counts.high[n];
             }
         } else {
-            union { Bytes vector; uint8_t lanes[WIDTH]; } counts;
-            completions(&at, 1, links, order, &counts.vector);
+            union {
+                Bytes vector;
+                uint8_t lanes[WIDTH];
+            } counts = {completions(at, links, order)};
             for (int n = 0; n < WIDTH; n++) sums[n] += weight * counts.lanes[n];
         }
         links += order * (order - 1);
@@ -142,8 +151,7 @@ static int local(const Torus *torus, const ShapeSet *shapes, const uint8_t *cell
 {
     Rings rings;
     int status = rings_of_rows(&rings, torus, shapes, cells);
-    double constant = 0;
-    for (int32_t c = 0; c < shapes->first[2]; c++) constant += energy.weights[shapes->index[c]];
+    double constant = single_weight(shapes, energy.weights);
 
     for (int32_t row = 0; row < torus->rows && !status; row++)
         for (int32_t col = 0; col < torus->cols; col += WIDTH) {
@@ -153,7 +161,8 @@ static int local(const Torus *torus, const ShapeSet *shapes, const uint8_t *cell
             const ptrdiff_t *links = add_local(&rings, energy.weights, at, rings.links, 2, sums);
             for (int order = 3; shapes->first[order] < shapes->count; order++)
                 links = add_local(&rings, energy.weights, at, links, order, sums);
-            EACH(n, 8) store(out + row * torus->cols + col + n * WIDTH / 8, load(sums + n * WIDTH / 8));
+            EACH(n, 8)
+                store(out + row * torus->cols + col + n * WIDTH / 8, load(sums + n * WIDTH / 8));
         }
     if (energy.field && !status)
         for (int32_t site = 0; site < sites_of(torus); site++) out[site] += energy.field[site];

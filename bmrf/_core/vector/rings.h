@@ -7,9 +7,10 @@ typedef struct {
     const Torus *torus;
     const ShapeSet *shapes;
     int32_t count, length, halo;
-    ptrdiff_t pitch;  /* bytes from one ring to the next */
-    uint8_t *cells;   /* place 0 of ring 0 */
-    ptrdiff_t *links; /* those of the shapes, in bytes */
+    ptrdiff_t pitch;       /* bytes from one ring to the next */
+    uint8_t *cells;        /* place 0 of ring 0 */
+    ptrdiff_t *links;      /* those of the shapes, in bytes */
+    ptrdiff_t *neighbours; /* likewise */
     void *memory;
 } Rings;
 
@@ -27,19 +28,21 @@ static inline uint8_t *ring_at(const Rings *rings, int32_t ring)
 static inline uint8_t doubled(uint8_t cell, uint8_t is_half) { return is_half ? 1 : 2 * cell; }
 
 /* Free the rings even if this fails. */
-static int rings_init(Rings *rings, const Torus *torus, const ShapeSet *shapes, const Layout *layout)
+static int rings_init(Rings *rings, const Torus *torus, const ShapeSet *shapes,
+                      const Layout *layout)
 {
     *rings = (Rings){torus, shapes, layout->count, layout->length};
     rings->pitch = (2 * (ptrdiff_t)layout->length + 2 * BLOCK - 1) / BLOCK * BLOCK;
     rings->links = malloc(((size_t)shapes->n_links + shapes->n_neighbours + 1) * sizeof(ptrdiff_t));
     if (!rings->links) return NO_MEMORY;
 
-    ptrdiff_t *bytes = rings->links + shapes->n_links;
+    ptrdiff_t *bytes = rings->neighbours = rings->links + shapes->n_links;
     for (int32_t n = 0; n < shapes->n_neighbours; n++) {
         int32_t ring = project(layout->ring_of, shapes->neighbours[n], layout->count);
         if (ring > layout->count / 2) ring -= layout->count;
         rings->halo = larger(rings->halo, abs(ring));
-        bytes[n] = ring * rings->pitch + project(layout->place_of, shapes->neighbours[n], rings->length);
+        bytes[n] =
+            ring * rings->pitch + project(layout->place_of, shapes->neighbours[n], rings->length);
     }
     for (int32_t n = 0; n < shapes->n_links; n++) rings->links[n] = bytes[shapes->links[n]];
 

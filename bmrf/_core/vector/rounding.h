@@ -8,14 +8,6 @@
 /* A band that leaves every site in doubt. */
 #define UNUSABLE 32768
 
-typedef struct {
-    double low, high;
-} Range;
-
-static inline double least(double a, double b) { return a < b ? a : b; }
-static inline double most(double a, double b) { return a > b ? a : b; }
-static inline double between(double a, double b, double t) { return a + t * (b - a); }
-
 /* Adding 1.5 * 2^52 leaves the nearest integer in the low bits, without a call or an overflow. */
 static inline int32_t nearest(double value)
 {
@@ -23,20 +15,6 @@ static inline int32_t nearest(double value)
     value += 0x1.8p52;
     memcpy(&bits, &value, sizeof bits);
     return (int32_t)(uint32_t)bits;
-}
-
-/* What the cliques can add to the energy of a site, anywhere between the two models. */
-static Range clique_range(const Job *job)
-{
-    const ShapeSet *shapes = job->shapes;
-    Range range = {0, 0};
-    for (int32_t c = 0; c < shapes->count; c++) {
-        double a = job->start.weights[shapes->index[c]], b = job->end.weights[shapes->index[c]];
-        int order = shapes->order[c];
-        range.low += order * (order == 1 ? least(a, b) : least(least(a, b), 0));
-        range.high += order * (order == 1 ? most(a, b) : most(most(a, b), 0));
-    }
-    return range;
 }
 
 /* A field at one end, cut back if it settles its site all the way to the other end: it should not
@@ -69,12 +47,16 @@ static void choose_scale(Chain *chain, Range cliques, Range field)
     double stretch = largest * SIGMOID_UNIT / 30000 + 1;
     chain->stretch = stretch < 4096 ? (uint16_t)stretch : 0;
     chain->scale = chain->stretch ? (double)SIGMOID_UNIT / chain->stretch : 0;
+    chain->cap = chain->stretch > 1 ? UINT16_MAX / chain->stretch : INT16_MAX;
     chain->field_floor = field.low;
 }
 
 INLINE Wide round_field(const Chain *chain, const double *here, const double *there, Range cliques)
 {
-    union { Wide vectors; uint16_t lanes[WIDTH]; } rounded;
+    union {
+        Wide vectors;
+        uint16_t lanes[WIDTH];
+    } rounded;
     double floor = chain->field_floor, scale = chain->scale;
     for (int n = 0; n < WIDTH; n++)
         rounded.lanes[n] = nearest((clip(here[n], there[n], cliques) - floor) * scale);
@@ -88,10 +70,9 @@ static void put_field(Chain *chain, int64_t piece, const int32_t *sites, Range c
     int moves = job->start.field != job->end.field;
     for (int end = 0; end <= moves; end++) {
         const double *field = end ? job->end.field : job->start.field;
-        for (int n = 0; n < WIDTH / 2; n++) {
-            ends[end][n] = field[sites[2 * n]];
-            ends[end][WIDTH / 2 + n] = field[sites[2 * n + 1]];
-        }
+        EACH(high, 2)
+            for (int n = 0; n < WIDTH / 2; n++)
+                ends[end][high * WIDTH / 2 + n] = field[sites[lane_of(high, n)]];
     }
     chain->field_start[piece] = round_field(chain, ends[0], ends[moves], cliques);
     if (moves) chain->field_end[piece] = round_field(chain, ends[1], ends[0], cliques);
@@ -105,43 +86,74 @@ static inline int fraction_bits(int order)
 
 static inline uint32_t twice(int32_t value) { return (uint16_t)value * 0x10001u; }
 
-/* Rounds the weight of one type. Returns the least and the greatest error of its term. */
-static Range round_weight(Chain *chain, int32_t c)
+/* Replaces energies by 2^16 (1 - p). The rarer outcome's probability is the eighth power of a
+ * quartic in t = |E| / 8, fitted for the least greatest error on [0, 1]. */
+INLINE void sigmoids(Words *values, int count, const Chain *chain)
 {
-    const Torus *torus = chain->rings.torus;
-    int order = chain->rings.shapes->order[c];
-    double wanted = chain->weights[c] * chain->scale, error, truncation = 0;
-    if (torus->half) {
-        int32_t one = 1 << fraction_bits(order), whole = nearest(wanted - 0.5);
+    const Signed cap = (Signed)splat(chain->cap);
+    const Words stretch = splat(chain->stretch);
+    Words t[2 * TOGETHER], y[2 * TOGETHER];
+    EACH(n, count) t[n] = (Words)at_most(magnitude((Signed)values[n]), cap) * stretch;
+    EACH(n, count) y[n] = 50632 - high_product(t[n], splat(24016));
+    EACH(n, count) y[n] = high_product(t[n], y[n]);
+    EACH(n, count) y[n] = 29726 + high_product(t[n], 61024 - y[n] - y[n]);
+    EACH(n, count) y[n] = 60095 - high_product(t[n], y[n]);
+    EACH(square, 3)
+        EACH(n, count) y[n] = high_product(y[n], y[n]);
+    EACH(n, count) values[n] = y[n] ^ (Words)((Signed)values[n] >> 15);
+}
+
+/* Rounds the weights. Returns the least and the greatest error in the sum of their terms. */
+static Range round_factors(Chain *chain)
+{
+    const ShapeSet *shapes = chain->job->shapes;
+    Range range = {0, 0};
+    for (int32_t c = shapes->first[2]; c < shapes->count; c++) {
+        Factor *factor = &chain->factors[c];
+        double wanted = between(factor->start, factor->end, chain->position) * chain->scale;
+        int32_t order = shapes->order[c], one = 1 << fraction_bits(order);
+        int32_t whole = nearest(wanted - 0.5);
         int32_t fraction = smaller(nearest((wanted - whole) * one), one - 1);
-        chain->coarse[c] = (Coarse){twice(whole), twice(fraction)};
-        error = (wanted - whole - (double)fraction / one) * (order << (order - 1));
-        truncation = 1;
-    } else {
-        chain->coarse[c].whole = twice(nearest(wanted));
-        error = (wanted - nearest(wanted)) * order;
+        double error = (wanted - whole - (double)fraction / one) * (order << (order - 1));
+        factor->whole = twice(whole), factor->fraction = twice(fraction);
+        /* The product with the fraction is truncated. */
+        range.low += least(error, 0), range.high += most(error, 0) + 1;
     }
-    return (Range){least(error, 0), most(error, 0) + truncation};
+    return range;
+}
+
+/* Each entry is off by at most a half. */
+static void round_lookups(Chain *chain)
+{
+    const double position = chain->position, scale = chain->scale;
+    for (int32_t t = 0; t < chain->job->shapes->n_tables; t++) {
+        Lookup *lookup = &chain->lookups[t];
+        union {
+            Words vectors[2];
+            uint16_t lanes[WIDTH];
+        } rounded = {{{0}}};
+#pragma omp simd
+        for (int n = 0; n < ENTRIES; n++)
+            rounded.lanes[n] = nearest(between(lookup->start[n], lookup->end[n], position) * scale);
+        if (chain->direct) {
+            EACH(n, 2) rounded.vectors[n] += chain->coarse_constant;
+            sigmoids(rounded.vectors, 2, chain);
+        }
+#pragma omp simd
+        for (int n = 0; n < ENTRIES; n++)
+            lookup->low[n] = rounded.lanes[n], lookup->high[n] = rounded.lanes[n] >> 8;
+    }
 }
 
 static void move_to(Chain *chain, double position)
 {
-    const ShapeSet *shapes = chain->rings.shapes;
+    const ShapeSet *shapes = chain->job->shapes;
     const Energy start = chain->job->start, end = chain->job->end;
-    Range error = {0, 0};
     chain->position = position;
-    chain->constant = 0;
-    for (int32_t c = 0; c < shapes->count; c++) {
-        int32_t index = shapes->index[c];
-        double weight = between(start.weights[index], end.weights[index], position);
-        if (shapes->order[c] == 1) {
-            chain->constant += weight;
-            continue;
-        }
-        chain->weights[c] = weight * completion_unit(chain->rings.torus, shapes->order[c]);
-        Range term = round_weight(chain, c);
-        error.low += term.low, error.high += term.high;
-    }
+    chain->constant =
+        between(single_weight(shapes, start.weights), single_weight(shapes, end.weights), position);
+    Range error = chain->factors ? round_factors(chain)
+                                 : (Range){-0.5 * shapes->n_tables, 0.5 * shapes->n_tables};
     if (start.field) error.low -= 0.5, error.high += 0.5;
     if (start.field != end.field) {
         /* The share is off by at most 2^-16, and two products are truncated. */
@@ -151,6 +163,7 @@ static void move_to(Chain *chain, double position)
 
     double constant = (chain->constant + chain->field_floor) * chain->scale;
     chain->coarse_constant = nearest(constant + (error.low + error.high) / 2);
+    if (chain->lookups) round_lookups(chain);
     /* The slope of 2^15 sigmoid is at most 2^13, which is `stretch` for each unit of energy. */
     double radius = (error.high - error.low) / 2 + 0.51;
     double band = radius * chain->stretch + SIGMOID_ERROR / 2 + 1;

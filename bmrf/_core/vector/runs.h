@@ -6,7 +6,7 @@
 static inline int64_t piece_work(const Chain *chain)
 {
     const ShapeSet *shapes = chain->job->shapes;
-    return WIDTH * (32 + (int64_t)shapes->count) + 4 * (int64_t)shapes->n_links;
+    return WIDTH * (32 + (int64_t)shapes->n_terms) + 4 * (int64_t)shapes->n_links;
 }
 
 /* Notes that so many pieces were visited, and calls the interrupt if it is time. */
@@ -133,11 +133,11 @@ static void read_repulsion_from(Chain *chain, const Chain *other)
     ptrdiff_t distance = (intptr_t)other->rings.cells - (intptr_t)chain->rings.cells;
     for (int32_t c = shapes->first[2]; c < shapes->count; c++)
         for (int n = 0; n < shapes->order[c] * (shapes->order[c] - 1); n++, link++)
-            if (chain->weights[c] < 0) *link += distance;
+            if (chain->factors[c].start < 0) *link += distance;
 }
 
 /* Sweeps the job's cells and `upper` so that they bound every chain that starts between them. */
-static int bound(const Job *job, uint8_t *upper, int64_t sweeps)
+static int run_bounds(const Job *job, uint8_t *upper, int64_t sweeps)
 {
     Chain below, above;
     int status = chain_open(&below, job, job->cells);
@@ -151,6 +151,19 @@ static int bound(const Job *job, uint8_t *upper, int64_t sweeps)
             status = poll_after(&below, 2 * TOGETHER);
         }
     return chain_close(&above, upper, chain_close(&below, job->cells, status));
+}
+
+/* A table would mix weights of both signs, so the chains are run as if there were halves. */
+static int bound(const Job *job, uint8_t *upper, int64_t sweeps)
+{
+    if (job->torus->half) return run_bounds(job, upper, sweeps);
+    Job by_type = *job;
+    Torus torus = *job->torus;
+    uint8_t *no_halves = calloc(sites_of(&torus), 1);
+    torus.half = no_halves, by_type.torus = &torus;
+    int status = no_halves ? run_bounds(&by_type, upper, sweeps) : NO_MEMORY;
+    free(no_halves);
+    return status;
 }
 
 /* Writes each site's turn in the first sweep. */
@@ -170,6 +183,8 @@ static uint64_t draw(int64_t blocks)
     Chain chain;
     Words sum = {0};
     seed_streams(&chain, 0);
-    for (; blocks > 0; blocks--) EACH(part, PARTS) EACH(odd, 2) sum ^= next_bits(&chain.streams[part]);
+    for (; blocks > 0; blocks--)
+        EACH(part, PARTS)
+            EACH(high, 2) sum ^= next_bits(&chain.streams[part]);
     return ((Longs)sum)[0];
 }

@@ -10,17 +10,22 @@ static void *take(char **memory, size_t bytes)
 static int allocate(Chain *chain)
 {
     const Job *job = chain->job;
-    size_t types = job->shapes->count, pieces = chain->n_pieces;
+    size_t types = job->shapes->count, tables = job->shapes->n_tables, pieces = chain->n_pieces;
     size_t fields = !job->start.field ? 0 : job->start.field == job->end.field ? 1 : 2;
     size_t masks = job->torus->update != NULL;
-    size_t per_type = TOGETHER * sizeof(Wide) + sizeof(double) + sizeof(Coarse);
     size_t per_piece = sizeof(Piece) + masks * sizeof(Bytes) + fields * sizeof(Wide);
-    char *memory = chain->memory = malloc(types * per_type + pieces * per_piece + 8 * BLOCK);
+    size_t model = job->torus->half ? types * (sizeof(Factor) + sizeof *chain->completions)
+                                    : tables * (sizeof(Lookup) + sizeof *chain->indices);
+    char *memory = chain->memory = malloc(model + pieces * per_piece + 8 * BLOCK);
     if (!memory) return NO_MEMORY;
 
-    chain->counts = take(&memory, types * TOGETHER * sizeof(Wide));
-    chain->weights = take(&memory, types * sizeof(double));
-    chain->coarse = take(&memory, types * sizeof(Coarse));
+    if (job->torus->half) {
+        chain->factors = take(&memory, types * sizeof(Factor));
+        chain->completions = take(&memory, types * sizeof *chain->completions);
+    } else {
+        chain->lookups = take(&memory, tables * sizeof(Lookup));
+        chain->indices = take(&memory, tables * sizeof *chain->indices);
+    }
     chain->pieces = take(&memory, pieces * sizeof(Piece));
     if (masks) chain->active = take(&memory, pieces * sizeof(Bytes));
     if (fields > 0) chain->field_start = take(&memory, pieces * sizeof(Wide));
@@ -165,7 +170,7 @@ static int chain_open(Chain *chain, const Job *job, const uint8_t *cells)
     if (rings_init(&chain->rings, job->torus, job->shapes, layout) || allocate(chain))
         return NO_MEMORY;
 
-    Range cliques = clique_range(job);
+    Range cliques = make_model(chain);
     choose_scale(chain, cliques, field_range(job, cliques));
     move_to(chain, 0);
     plan_pieces(chain);

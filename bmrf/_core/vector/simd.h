@@ -15,6 +15,13 @@ typedef int16_t Signed __attribute__((vector_size(WIDTH)));
 typedef uint32_t Pairs __attribute__((vector_size(WIDTH)));
 typedef uint64_t Longs __attribute__((vector_size(WIDTH)));
 
+/* A word for each site of a vector. Of each 16 sites, the first 8 are `low` and the rest `high`. */
+typedef struct {
+    Words low, high;
+} Wide;
+
+INLINE int lane_of(int high, int word) { return word / 8 * 16 + high * 8 + word % 8; }
+
 INLINE Bytes load(const void *from)
 {
     Bytes value;
@@ -26,36 +33,62 @@ INLINE void store(void *to, Bytes value) { memcpy(to, &value, WIDTH); }
 INLINE Words splat(uint16_t value) { return (Words){0} + value; }
 INLINE Words splat_pair(uint32_t value) { return (Words)((Pairs){0} + value); }
 
-/* high_product: the top 16 bits of a b.        magnitude: |a|.
- * at_most: the lesser of a and b.              midpoint: (a + b + 1) / 2.
- * byte_sums: the sum of each 8 bytes.          below: bit n LANE_BITS is set if a[n] < b[n]. */
+/* high_product  the top 16 bits of a b
+ * magnitude     |a|
+ * at_most       the lesser of a and b
+ * midpoint      (a + b + 1) / 2
+ * below         a mask with bit n LANE_BITS set if a[n] < b[n]
+ * byte_sums     the sum of each 8 bytes
+ * look_up       table[a], for a table of 16 bytes
+ * join          words from their low and high bytes
+ * signs         bytes whose top bits are those of the words */
 #if defined(__x86_64__)
 #if WIDTH == 64
 #define X86(name, ...) _mm512_##name(__VA_ARGS__)
 typedef __m512i Native;
+#define REPEAT _mm512_broadcast_i32x4
 #define LANE_BITS 1
 INLINE uint64_t below(Signed a, Signed b) { return _mm512_cmplt_epi16_mask((Native)a, (Native)b); }
 #else
 #if WIDTH == 32
 #define X86(name, ...) _mm256_##name(__VA_ARGS__)
+#define REPEAT _mm256_broadcastsi128_si256
 typedef __m256i Native;
 #else
 #define X86(name, ...) _mm_##name(__VA_ARGS__)
+#define REPEAT
 typedef __m128i Native;
 #endif
 #define LANE_BITS 2
-INLINE uint64_t below(Signed a, Signed b) { return X86(movemask_epi8, (Native)(a < b)) & 0x55555555; }
+INLINE uint64_t below(Signed a, Signed b)
+{
+    return X86(movemask_epi8, (Native)(a < b)) & 0x55555555;
+}
 #endif
 
-INLINE Words high_product(Words a, Words b) { return (Words)X86(mulhi_epu16, (Native)a, (Native)b); }
+INLINE Words high_product(Words a, Words b)
+{
+    return (Words)X86(mulhi_epu16, (Native)a, (Native)b);
+}
 INLINE Signed at_most(Signed a, Signed b) { return (Signed)X86(min_epi16, (Native)a, (Native)b); }
 INLINE Words midpoint(Words a, Words b) { return (Words)X86(avg_epu16, (Native)a, (Native)b); }
 INLINE Longs byte_sums(Bytes a) { return (Longs)X86(sad_epu8, (Native)a, (Native){0}); }
-#if WIDTH == 16
-INLINE Signed magnitude(Signed a) { return (Signed)X86(max_epi16, (Native)a, (Native)-(Words)a); }
-#else
 INLINE Signed magnitude(Signed a) { return (Signed)X86(abs_epi16, (Native)a); }
-#endif
+INLINE Bytes signs(Words low, Words high)
+{
+    return (Bytes)X86(packs_epi16, (Native)low, (Native)high);
+}
+
+INLINE Bytes look_up(const uint8_t *table, Bytes a)
+{
+    return (Bytes)X86(shuffle_epi8, REPEAT(_mm_loadu_si128((const __m128i *)table)), (Native)a);
+}
+
+INLINE Wide join(Bytes low, Bytes high)
+{
+    return (Wide){(Words)X86(unpacklo_epi8, (Native)low, (Native)high),
+                  (Words)X86(unpackhi_epi8, (Native)low, (Native)high)};
+}
 
 #elif defined(__aarch64__)
 INLINE Words high_product(Words a, Words b)
@@ -67,9 +100,27 @@ INLINE Words high_product(Words a, Words b)
 
 INLINE Signed at_most(Signed a, Signed b) { return (Signed)vminq_s16((int16x8_t)a, (int16x8_t)b); }
 INLINE Signed magnitude(Signed a) { return (Signed)vabsq_s16((int16x8_t)a); }
-INLINE Longs byte_sums(Bytes a) { return (Longs)vpaddlq_u32(vpaddlq_u16(vpaddlq_u8((uint8x16_t)a))); }
+INLINE Longs byte_sums(Bytes a)
+{
+    return (Longs)vpaddlq_u32(vpaddlq_u16(vpaddlq_u8((uint8x16_t)a)));
+}
 
 INLINE Words midpoint(Words a, Words b) { return (Words)vrhaddq_u16((uint16x8_t)a, (uint16x8_t)b); }
+INLINE Bytes signs(Words low, Words high)
+{
+    return (Bytes)vuzp2q_u8((uint8x16_t)low, (uint8x16_t)high);
+}
+
+INLINE Bytes look_up(const uint8_t *table, Bytes a)
+{
+    return (Bytes)vqtbl1q_u8(vld1q_u8(table), (uint8x16_t)a);
+}
+
+INLINE Wide join(Bytes low, Bytes high)
+{
+    return (Wide){(Words)vzip1q_u8((uint8x16_t)low, (uint8x16_t)high),
+                  (Words)vzip2q_u8((uint8x16_t)low, (uint8x16_t)high)};
+}
 
 #define LANE_BITS 8
 INLINE uint64_t below(Signed a, Signed b)
@@ -88,9 +139,4 @@ INLINE Bytes first_bytes(int count)
     return load((const uint8_t *)ramp + 64 - count);
 }
 
-/* Numbers too wide for a byte, at the even and at the odd sites of a vector. */
-typedef struct {
-    Words even, odd;
-} Wide;
-
-INLINE Wide widen(Bytes a) { return (Wide){(Words)a & 255, (Words)a >> 8}; }
+INLINE Wide widen(Bytes a) { return join(a, (Bytes){0}); }

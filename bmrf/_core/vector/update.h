@@ -21,16 +21,22 @@ static inline uint64_t turn_of(const Chain *chain, int64_t piece, int lane)
 static double exact_energy(const Chain *chain, int64_t piece, int vector, int lane)
 {
     const Job *job = chain->job;
-    double energy = chain->constant;
-    if (job->torus->half)
-        for (int32_t c = job->shapes->first[2]; c < job->shapes->count; c++)
-            energy += chain->weights[c] * ((Words *)counts_of(chain, c, vector, 1))[lane % 2][lane / 2];
+    double energy = chain->constant, position = chain->position;
+    if (chain->factors)
+        for (int32_t c = job->shapes->first[2]; c < job->shapes->count; c++) {
+            const Wide *counts = &chain->completions[c][vector];
+            energy += between(chain->factors[c].start, chain->factors[c].end, position) *
+                      (lane & 8 ? counts->high : counts->low)[lane / 16 * 8 + lane % 8];
+        }
     else
-        for (int32_t c = job->shapes->first[2]; c < job->shapes->count; c++)
-            energy += chain->weights[c] * (*counts_of(chain, c, vector, 0))[lane];
+        for (int32_t t = 0; t < job->shapes->n_tables; t++) {
+            int index = chain->indices[t][vector][lane];
+            energy +=
+                between(chain->lookups[t].start[index], chain->lookups[t].end[index], position);
+        }
     if (!job->start.field) return energy;
     int32_t site = site_of(chain, &chain->pieces[piece], lane);
-    return energy + between(job->start.field[site], job->end.field[site], chain->position);
+    return energy + between(job->start.field[site], job->end.field[site], position);
 }
 
 static int decide(const Chain *chain, int64_t piece, int vector, int lane, uint16_t bits)
@@ -45,16 +51,17 @@ static int decide(const Chain *chain, int64_t piece, int vector, int lane, uint1
 }
 
 /* A verdict is 2^15 (1 + u - p): its top bit is set where the site becomes 0, unless it is within
- * the band of 2^15. This maps the doubtful ones to the lowest numbers, those below `doubt_limit`. */
+ * the band of 2^15. This maps those doubtful ones to the numbers below `doubt_limit`. */
 INLINE Signed certainty(Words verdict, uint16_t band) { return (Signed)(verdict + band); }
 INLINE Signed doubt_limit(uint16_t band) { return (Signed)splat(2 * band + 1 + 32768); }
 
-/* Replaces the doubtful verdicts by exact ones. Each piece has its even sites, then its odd ones. */
+/* Replaces the doubtful verdicts by exact ones. Each piece has two vectors: low, then high. */
 static __attribute__((noinline)) void settle(const Chain *chain, int64_t first, const Words *bits,
                                              Words *verdicts)
 {
     uint16_t band = chain->band;
-    uint64_t doubtful[2 * TOGETHER], all = band == UNUSABLE ? below((Signed){0}, (Signed)splat(1)) : 0;
+    uint64_t doubtful[2 * TOGETHER];
+    uint64_t all = band == UNUSABLE ? below((Signed){0}, (Signed)splat(1)) : 0;
     unsigned vectors = 0;
     for (int n = 0; n < 2 * chain->pieces[first].together; n++) {
         doubtful[n] = all | below(certainty(verdicts[n], band), doubt_limit(band));
@@ -62,77 +69,77 @@ static __attribute__((noinline)) void settle(const Chain *chain, int64_t first, 
     }
     for (; vectors; vectors &= vectors - 1) {
         for (int n = __builtin_ctz(vectors); doubtful[n]; doubtful[n] &= doubtful[n] - 1) {
-            int word = __builtin_ctzll(doubtful[n]) / LANE_BITS, lane = 2 * word + n % 2;
+            int word = __builtin_ctzll(doubtful[n]) / LANE_BITS, lane = lane_of(n % 2, word);
             if (active_lanes(chain, first + n / 2)[lane])
                 verdicts[n][word] = !decide(chain, first + n / 2, n / 2, lane, bits[n][word]) << 15;
         }
     }
 }
 
-/* Replaces energies by 2^16 (1 - p). The rarer outcome's probability is the eighth power of a
- * quartic in t = |E| / 8, fitted for the least greatest error on [0, 1]. */
-INLINE void sigmoids(Words *values, int count, Signed cap, Words stretch)
+/* Adds a table's entries. It reads so many inputs, and `extra` more links into the last. */
+INLINE void add_table(const Chain *chain, uint8_t *const *at, int vectors, int32_t t, int inputs,
+                      int extra, Words *energy)
 {
-    Words t[2 * TOGETHER], y[2 * TOGETHER];
-    EACH(n, count) t[n] = (Words)at_most(magnitude((Signed)values[n]), cap) * stretch;
-    EACH(n, count) y[n] = 50632 - high_product(t[n], splat(24016));
-    EACH(n, count) y[n] = high_product(t[n], y[n]);
-    EACH(n, count) y[n] = 29726 + high_product(t[n], 61024 - y[n] - y[n]);
-    EACH(n, count) y[n] = 60095 - high_product(t[n], y[n]);
-    EACH(square, 3) EACH(n, count) y[n] = high_product(y[n], y[n]);
-    EACH(n, count) values[n] = y[n] ^ (Words)((Signed)values[n] >> 15);
+    const Lookup *lookup = &chain->lookups[t];
+    const ptrdiff_t *extra_links = chain->rings.links + chain->rings.shapes->tables[t].extra_links;
+    Bytes indices[TOGETHER], *kept = chain->indices[t];
+    EACH(v, vectors) {
+        Bytes index = load(at[v] + lookup->inputs[inputs - 1]);
+        if (extra) index &= product(at[v], extra_links, extra);
+        EACH(n, inputs - 1) index += index + load(at[v] + lookup->inputs[inputs - 2 - n]);
+        Wide entry = join(look_up(lookup->low, index), look_up(lookup->high, index));
+        energy[2 * v] += entry.low, energy[2 * v + 1] += entry.high;
+        indices[v] = index;
+    }
+    EACH(v, vectors) kept[v] = indices[v];
 }
 
-/* Adds the terms of all types of one order, and keeps their completions for exact_energy.
- * Without halves, the even sites get the products of whole words: 256 times the odd too much. */
-INLINE const ptrdiff_t *add_order(const Chain *chain, uint8_t *const *at, int vectors, int halves,
+INLINE void add_tables(const Chain *chain, uint8_t *const *at, int vectors, Words *energy)
+{
+    const Table *tables = chain->rings.shapes->tables;
+    for (int32_t t = 0, count = chain->rings.shapes->n_tables; t < count; t++)
+        if (tables[t].used < INPUTS) add_table(chain, at, vectors, t, INPUTS - 1, 0, energy);
+        else if (!tables[t].extra) add_table(chain, at, vectors, t, INPUTS, 0, energy);
+        else add_table(chain, at, vectors, t, INPUTS, tables[t].extra, energy);
+}
+
+/* Adds the terms of all types of one order, on a torus with halves. */
+INLINE const ptrdiff_t *add_order(const Chain *chain, uint8_t *const *at, int vectors,
                                   const ptrdiff_t *links, int order, Words *energy)
 {
     const int32_t *first = chain->rings.shapes->first;
-    const Coarse *weight = chain->coarse + first[order], *end = chain->coarse + first[order + 1];
-    Bytes *kept = counts_of(chain, first[order], 0, halves);
-    for (; weight < end; weight++, links += order * (order - 1), kept += TOGETHER * (1 + halves)) {
-        Words whole = splat_pair(weight->whole), fraction = splat_pair(weight->fraction);
-        Bytes counts[2 * TOGETHER];
-        if (halves) {
-            EACH(v, vectors) {
-                Wide wide = completions_with_halves(at[v], links, order);
-                counts[2 * v] = (Bytes)wide.even, counts[2 * v + 1] = (Bytes)wide.odd;
-            }
-            EACH(n, 2 * vectors) energy[n] += (Words)counts[n] * whole +
-                                              ((Words)counts[n] * fraction >> fraction_bits(order));
-        } else {
-            completions(at, vectors, links, order, counts);
-            EACH(v, vectors) {
-                energy[2 * v] += (Words)counts[v] * whole;
-                energy[2 * v + 1] += ((Words)counts[v] >> 8) * whole;
-            }
+    const int bits = fraction_bits(order);
+    for (int32_t c = first[order], end = first[order + 1]; c < end;
+         c++, links += order * (order - 1)) {
+        Words whole = splat_pair(chain->factors[c].whole);
+        Words fraction = splat_pair(chain->factors[c].fraction);
+        Wide counts[TOGETHER], *kept = chain->completions[c];
+        EACH(v, vectors) {
+            counts[v] = completions_with_halves(at[v], links, order);
+            energy[2 * v] += counts[v].low * whole + (counts[v].low * fraction >> bits);
+            energy[2 * v + 1] += counts[v].high * whole + (counts[v].high * fraction >> bits);
         }
-        EACH(n, vectors * (1 + halves)) kept[n] = counts[n];
+        EACH(v, vectors) kept[v] = counts[v];
     }
     return links;
 }
 
-INLINE void coarse_energies(const Chain *chain, int64_t first, uint8_t *const *at, int vectors,
-                            int halves, Words *energy)
+INLINE void add_factors(const Chain *chain, uint8_t *const *at, int vectors, Words *energy)
 {
     const ShapeSet *shapes = chain->rings.shapes;
-    const ptrdiff_t *links = chain->rings.links;
-    uint16_t constant = chain->coarse_constant;
-    EACH(n, 2 * vectors) energy[n] = splat(halves || n % 2 ? constant : constant * 257);
-    links = add_order(chain, at, vectors, halves, links, 2, energy);
-    if (shapes->first[3] < shapes->count) {
-        links = add_order(chain, at, vectors, halves, links, 3, energy);
-        links = add_order(chain, at, vectors, halves, links, 4, energy);
-        for (int order = 5; shapes->first[order] < shapes->count; order++)
-            links = add_order(chain, at, vectors, halves, links, order, energy);
-    }
-    if (!halves) EACH(v, vectors) energy[2 * v] -= energy[2 * v + 1] << 8;
+    const ptrdiff_t *links = add_order(chain, at, vectors, chain->rings.links, 2, energy);
+    links = add_order(chain, at, vectors, links, 3, energy);
+    for (int order = 4; shapes->first[order] < shapes->count; order++)
+        links = add_order(chain, at, vectors, links, order, energy);
+}
 
+INLINE void add_field(const Chain *chain, int64_t first, int vectors, Words *energy)
+{
     if (chain->field_end) {
         const Words *start = (Words *)(chain->field_start + first), share = splat(chain->share);
         const Words *end = (Words *)(chain->field_end + first);
-        EACH(n, 2 * vectors) energy[n] += high_product(start[n], -share) + high_product(end[n], share);
+        EACH(n, 2 * vectors)
+            energy[n] += high_product(start[n], -share) + high_product(end[n], share);
     } else if (chain->field_start)
         EACH(n, 2 * vectors) energy[n] += ((Words *)(chain->field_start + first))[n];
 }
@@ -144,25 +151,42 @@ INLINE void write_cells(const Chain *chain, const Piece *pieces, uint8_t *const 
     const ptrdiff_t length = chain->rings.length, period = chain->rings.count * chain->rings.pitch;
     int twins = 0;
     EACH(v, vectors) twins |= pieces[v].twin;
-    EACH(copy, 2) EACH(v, vectors) store(at[v] + copy * length, cells[v]);
+    EACH(copy, 2)
+        EACH(v, vectors) store(at[v] + copy * length, cells[v]);
     if (twins)
-        EACH(copy, 2) EACH(v, vectors) store(at[v] + pieces[v].twin * period + copy * length, cells[v]);
+        EACH(copy, 2)
+            EACH(v, vectors) store(at[v] + pieces[v].twin * period + copy * length, cells[v]);
 }
 
-INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves, Signed cap)
+/* 2^16 (1 - p), to within the band, for the low and the high sites of each piece. */
+INLINE void coarse_chances(const Chain *chain, int64_t first, uint8_t *const *at, int vectors,
+                           int halves, Words *values)
+{
+    if (!halves && chain->direct) {
+        EACH(n, 2 * vectors) values[n] = (Words){0};
+        add_table(chain, at, vectors, 0, INPUTS, 0, values);
+        return;
+    }
+    EACH(n, 2 * vectors) values[n] = splat(chain->coarse_constant);
+    if (halves) add_factors(chain, at, vectors, values);
+    else add_tables(chain, at, vectors, values);
+    add_field(chain, first, vectors, values);
+
+    /* As many at a time as the registers hold. */
+    const int batch = WIDTH == 64 ? 2 * vectors : smaller(4, 2 * vectors);
+    EACH(n, 2 * vectors / batch) sigmoids(values + n * batch, batch, chain);
+}
+
+INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves)
 {
     uint8_t *at[TOGETHER];
     Words values[2 * TOGETHER], bits[2 * TOGETHER];
     Bytes cells[TOGETHER];
     EACH(v, vectors) at[v] = chain->rings.cells + chain->pieces[first + v].at;
-    coarse_energies(chain, first, at, vectors, halves, values);
-
-    /* As many at a time as the registers hold. */
-    const int batch = WIDTH == 64 ? 2 * vectors : smaller(4, 2 * vectors);
-    EACH(n, 2 * vectors / batch) sigmoids(values + n * batch, batch, cap, splat(chain->stretch));
+    coarse_chances(chain, first, at, vectors, halves, values);
     EACH(v, vectors) {
         Streams *streams = &chain->streams[v & (PARTS - 1) & (chain->parts - 1)];
-        EACH(odd, 2) bits[2 * v + odd] = next_bits(streams);
+        EACH(high, 2) bits[2 * v + high] = next_bits(streams);
     }
     EACH(n, 2 * vectors) values[n] = midpoint(values[n], bits[n]);
 
@@ -177,7 +201,7 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
     }
 
     EACH(v, vectors) {
-        Words zeros = values[2 * v] >> (15 - halves) | (values[2 * v + 1] >> (7 - halves) & 0xFF00);
+        Words zeros = (Words)signs(values[2 * v], values[2 * v + 1]) >> (7 - halves);
         Bytes changing = active_lanes(chain, first + v) & (uint8_t)(1 + halves);
         cells[v] = (~(Bytes)zeros & changing) | (load(at[v]) & ~changing);
     }
@@ -186,12 +210,11 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
 
 INLINE int64_t update_from(Chain *chain, int64_t piece, int64_t end, int halves)
 {
-    const Signed cap = (Signed)splat(chain->stretch > 1 ? 65535u / chain->stretch : INT16_MAX);
     while (piece < end) {
         int together = chain->pieces[piece].together;
-        if (together == TOGETHER) update_together(chain, piece, TOGETHER, halves, cap);
-        else if (together == 2) update_together(chain, piece, 2, halves, cap);
-        else update_together(chain, piece, 1, halves, cap);
+        if (together == TOGETHER) update_together(chain, piece, TOGETHER, halves);
+        else if (together == 2) update_together(chain, piece, 2, halves);
+        else update_together(chain, piece, 1, halves);
         piece += together;
     }
     return piece;
