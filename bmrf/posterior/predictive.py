@@ -7,10 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from scipy import ndimage
+from tqdm import tqdm
 
 from bmrf._checks import RngLike, draw_seed, whole_number
 from bmrf._core import gibbs
 from bmrf.posterior.pool import Flags, Pool
+from bmrf.runs.progress import someone_is_watching
 from bmrf.structure import Floats, Partition
 
 _SWEEPS = 500
@@ -26,7 +28,8 @@ def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Fl
     sweeps = whole_number("sweeps", sweeps, 1)
     generator = np.random.default_rng(rng)
     torus = pool.run.problem.torus
-    for row in generator.integers(pool.size, size=n):
+    rows = generator.integers(pool.size, size=n)
+    for row in tqdm(rows, "simulating", leave=False, delay=2, disable=not someone_is_watching()):
         label, values, kappa = pool.draw(int(row))
         partition = Partition.from_label(label)
         # Not from the data: whatever the sweeps failed to forget would flatter the model.

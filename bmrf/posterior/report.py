@@ -54,6 +54,8 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLik
     plot = posterior.plot
     from matplotlib import pyplot as plt
 
+    if not Path(path).parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {str(Path(path).parent)!r} for the report")
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(posterior, rng)) if posterior._pool.size else ""

@@ -76,7 +76,9 @@ def test_expected_neighbours_can_be_drawn_before_a_fit():
     np.testing.assert_allclose(neighbours, 4 * np.exp(-eta) + 4 * np.exp(-(2**0.5) * eta))
 
 
-def test_bad_arguments_name_the_cause(posterior):
+def test_bad_arguments_name_the_cause(posterior, tmp_path):
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        posterior.report(tmp_path / "missing" / "report.html")
     with pytest.raises(ValueError, match="no covariates"):
         mixture(lengths=(5,)).plot.kappa()
     with pytest.raises(ValueError, match="split must be"):

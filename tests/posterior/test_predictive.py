@@ -76,19 +76,29 @@ def test_p_values_of_the_true_model_are_seldom_small():
     assert 0 < np.mean(small) < 0.1 + 4 * np.std(small) / math.sqrt(len(small))
 
 
-def test_check_passes_the_2x2_model_and_flags_an_ising_fit_to_its_scene():
-    scene = bmrf.example_scene("2x2")
-    ising = bmrf.fit_pseudolikelihood(scene, ["x", ("xx", "x/x")]).model
-
-    def distance(model):
-        """From the predictive median, in standard deviations."""
-        check = (
-            certain(model, scene).check(n=100, sweeps=100, rng=0).filter(regex="^[ap].[rt]", axis=0)
-        )
+def assert_only_the_first_fits(right, wrong, **options):
+    def distance(posterior):
+        """From the predictive median, in standard deviations, of the near-normal statistics."""
+        check = posterior.check(rng=0, **options).filter(regex="^(agreement|pattern)", axis=0)
         return (check["observed"] - check["50%"]).abs() / (check["97.5%"] - check["2.5%"]) * 3.92
 
-    assert distance(MODELS["2x2"]).max() < 5
-    assert distance(ising)[["agreement[diagonal 1]", "pattern[10/01]"]].min() > 5
+    assert distance(right).max() < 5
+    assert distance(wrong)[["agreement[diagonal 1]", "pattern[10/01]"]].min() > 5
+
+
+def test_check_passes_the_2x2_model_and_flags_an_ising_model_of_its_scene():
+    scene = bmrf.example_scene("2x2")
+    ising = bmrf.fit_pseudolikelihood(scene, ["x", ("xx", "x/x")]).model
+    right, wrong = certain(MODELS["2x2"], scene), certain(ising, scene)
+    assert_only_the_first_fits(right, wrong, n=100, sweeps=100)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+def test_check_passes_a_full_fit_to_the_2x2_scene_and_flags_an_ising_fit():
+    scene, options = bmrf.example_scene("2x2"), {"chains": 1, "draws": 100, "rng": 0}
+    ising = bmrf.fit(scene, structure=["x", ("xx", "x/x")], **options)
+    assert_only_the_first_fits(bmrf.fit(scene, **options), ising)
 
 
 @pytest.mark.parametrize("values", [np.zeros((6, 6)), [[1]], [[0, 1, 1, np.nan]]])

@@ -72,9 +72,12 @@ def phi_plot(
         if spread.any():
             bins = np.histogram_bin_edges(phi, _BINS, _bulk(phi[spread])).tolist()
             ax.hist([phi[g & spread] for g in groups.values()], bins, stacked=True, color=colours)
-        if not spread.all():
+        else:
+            ax.update_datalim([(-1, 0), (1, 0)])
+            ax.autoscale(axis="x")
+        if spread.mean() < 0.995:
             handles["zero"] = ax.axvline(0, 0, 0.84, color=RED, label="share that is exactly 0")
-            share = f"{1 - spread.mean():.0%}" if spread.mean() < 0.995 else "<1%"
+            share = f"{1 - spread.mean():.0%}"
             ax.text(0, 0.87, share, ha="center", fontsize=SMALL, transform=ax.get_xaxis_transform())
         if clique in truth:
             (handles["truth"],) = ax.plot(
