@@ -17,13 +17,17 @@ Mask = NDArray[np.bool_]
 
 # GIS software marks a gap with the most negative float32 or float64.
 _NO_DATA_MAGNITUDE = 1e37
-_LISTED = 12
+_LISTED, _LONGEST = 12, 60
 
 
 def listing(items: Sequence[object]) -> str:
     """The first few items, for a message."""
-    shown = ", ".join(f"{i:.12g}" if isinstance(i, float) else repr(i) for i in items[:_LISTED])
+    shown = ", ".join(f"{i:.12g}" if isinstance(i, float) else _short(i) for i in items[:_LISTED])
     return shown + (f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else "")
+
+
+def _short(item: object) -> str:
+    return repr(item[:_LONGEST] + "..." if isinstance(item, str) and len(item) > _LONGEST else item)
 
 
 def as_grid(name: str, layer: Any, shape: tuple[int, ...] | None = None) -> Floats:

@@ -21,7 +21,8 @@ _CALLS = {
 # As in one=, draws=500, boundary='free' and where={'field': 'F1'}.
 _ARGUMENT = re.compile(
     r"(?<![^\s(])(?P<name>[a-z][a-z_0-9]*)="
-    r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}|(?P<value>'[^']*'|[\w.]*\w)|\.\.\.|(?![^\s,;).]))"
+    r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}"
+    r"|(?P<value>'[^']*'|[\w.]*\w)|\.\.\.|(?![^\s,;).]))"
 )
 # As in "chains must be at least 1" and "lower max_order".
 _BARE = re.compile(r"^[a-z_0-9]+(?= (?:must|can be|is for) )|(?<![^\s(])[a-z]+_[a-z]+\b(?![./=])")

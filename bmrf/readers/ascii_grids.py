@@ -23,6 +23,8 @@ _ESRI_KEY = re.compile(
 _ESRI_NO_DATA = -9999.0
 # GSLIB's programs write the first, and SGeMS the second, which six digits round to the third.
 _GSLIB_NO_DATA = (-999.0, -9966699.0, -9966700.0)
+# The number of variables, and perhaps the grid's size, origin and spacing.
+_GSLIB_COUNTS = re.compile(r"\s*([0-9]{1,4})((?:\s+[-+.eE0-9]+){0,10})\s*")
 _MOST_VARIABLES = 1000
 _CHUNK = 1 << 20
 

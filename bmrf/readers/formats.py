@@ -22,9 +22,7 @@ from bmrf.readers.text import SEPARATORS, Delimited, decode
 PathLike = str | os.PathLike[str]
 
 _MOST_UNPACKED = 1 << 30
-_IMAGE = re.compile(
-    rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](\s|#.*?\n)+[0-9]+(\s|#.*?\n)+[0-9]", re.S
-)
+_IMAGE = re.compile(rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s", re.S)
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",

@@ -54,6 +54,9 @@ class Levels:
         """Which entries have one of these keys. None stands for a gap."""
         return np.array([key in keys for key in (*self._keys, None)])[self._codes]
 
+    def indicator(self, keys: Any) -> Floats:
+        return np.where(self.among({None}), np.nan, self.among(keys))
+
     def describe(self, keys: Any = None) -> str:
         chosen = [key for key in self.labels if keys is None or key in keys]
         chosen.sort(key=lambda key: (isinstance(key, str), key))
@@ -67,8 +70,7 @@ class Levels:
         """0, 1 or NaN for each entry, and the coding in words."""
         ones = self._default_ones(what) if one is None else self._named_ones(what, one)
         zeros = self.labels.keys() - ones
-        values = np.where(self.among({None}), np.nan, self.among(ones))
-        return values, f"{self.describe(ones)} as 1; {self.describe(zeros)} as 0"
+        return self.indicator(ones), f"{self.describe(ones)} as 1; {self.describe(zeros)} as 0"
 
     def _named_ones(self, what: str, one: Any) -> frozenset[Any]:
         ones = keys_of(one)

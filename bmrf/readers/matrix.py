@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bmrf._checks import check_cell_count
 from bmrf._layers import listing
+from bmrf.readers.levels import Levels
 from bmrf.readers.numbers import is_gap, parse_either, tidy
 from bmrf.readers.request import notify
 from bmrf.readers.text import Delimited, is_cell, is_comment, lines_of
@@ -42,6 +43,8 @@ def read_matrix(text: Delimited, continuous: bool) -> tuple[NDArray[Any], str]:
     """The cells, and a description. A `continuous` matrix may hold any numbers."""
     lines = [line for line in text.head if not is_comment(line.text)]
     rows = [text.fields(line.text) for line in lines]
+    if len(lines) < len(text.head) and any("#" in row for row in rows):
+        raise ValueError("'#' starts a comment, so it cannot be a level too; write 1 in its place")
     width = text.usual_width(lines[len(lines) // 2 :]) or text.usual_width(lines)
     start, header, named = _read_top(rows, width, continuous)
     width = text.usual_width(lines[start:]) or width
@@ -84,7 +87,7 @@ def _read_top(rows: list[Fields], width: int, continuous: bool) -> _Top:
     """Find where the title and the header end."""
     # A level in words comes up again and again, unlike a name.
     recurring = Counter(itertools.chain.from_iterable(rows))
-    known = {field for field, n in recurring.items() if n > 2 or is_gap(field) or is_cell(field)}
+    known = {field for field, n in recurring.items() if n > 2 or _is_entry(field)}
     later = [row for row in rows[len(rows) // 2 :] if any(row)]
     named = width > 1 and len(rows) > 1 and all(row[0] not in known for row in later)
 
@@ -111,9 +114,16 @@ def _read_top(rows: list[Fields], width: int, continuous: bool) -> _Top:
     if not above:
         return _Top(0, [], named)
     span = max(sum(map(bool, row)) for row in rows[start:])
-    if sum(map(bool, rows[above - 1])) >= max(span - 1, 1) and len(rows[above - 1]) <= width:
-        return _Top(above, rows[above - 1], named)
+    line = rows[above - 1]
+    # Where the line is one field short, a number among its words makes it a title.
+    fits = len(line) == width or (len(line) < width and not any(map(str.isdigit, line)))
+    if fits and sum(map(bool, line)) >= max(span - 1, 1):
+        return _Top(above, line, named)
     return _Top(start, [], named)
+
+
+def _is_entry(field: str) -> bool:
+    return is_gap(field) or is_cell(field)
 
 
 def _go_evenly(entries: Iterable[object], least: int = 3) -> bool:
@@ -142,9 +152,11 @@ def _is_numbered_header(top: Fields, below: list[Fields], width: int, continuous
         return False
     margin = min(next(k for k, field in enumerate(row) if field) for row in (top, *below))
     names = [row[margin] for row in below]
-    corner = len(top) < width or not is_cell(top[margin])
+    corner = len(top) < width or not top[margin] or not _is_entry(top[margin])
     if corner and "" not in names and len(set(names)) == len(names) > 1:
         labels = [field for field in top[margin + (len(top) == width) :] if field]
+        if Levels(np.array(labels + names, object)).is_usual_coding:
+            return top[margin:] == ["", "0", "1"] == ["", *names]
         return _go_evenly(labels, least=2) or (not continuous and _all_differ(labels))
     labels = [field for field in top if field]
     if len(top) < width or not _are_labels(labels, [f for f in below[0] if f], continuous):

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from bmrf._layers import Floats, Mask, as_region, listing
 from bmrf.readers import columns
-from bmrf.readers.levels import SENTINELS, Levels, keys_of
-from bmrf.readers.numbers import is_gap, tidy, to_numbers
+from bmrf.readers.levels import SENTINELS, Levels, key_of, keys_of
+from bmrf.readers.numbers import tidy, to_numbers
 from bmrf.readers.request import Request, as_list, notify
 from bmrf.scene import Axis, Scene
 
@@ -48,6 +48,10 @@ def scene_from_raster(raster: Raster, request: Request) -> Scene:
     if misplaced := request.given("row", "col", "x", "y", "where"):
         raise ValueError(f"{misplaced[0]}= is for long tables, and this is {raster.format}")
     names = list(raster.bands)
+    if names == ["value"] and request.value not in (None, "value"):
+        raise ValueError(
+            f"value= is for tables and rasters with bands, and this is {raster.format}"
+        )
     sources = covariate_sources(request.covariates, names)
     free = [name for k, name in enumerate(names) if k not in band_positions(sources)]
     if request.value is not None:
@@ -143,22 +147,18 @@ def covariate_entries(column: pd.Series[Any], name: str, request: Request) -> di
                 notify(f"{what} holds {sentinel:g}; if that marks a gap, use missing=")
         return {name: numbers}
 
-    codes, found = pd.factorize(column, sort=categorical)
-    texts = [tidy(level) for level in found]
-    levels = [text for text in dict.fromkeys(texts) if not is_gap(text)]
-    if not 2 <= len(levels) <= MAX_INDICATORS + 1:
+    levels = Levels(column)
+    if levels.is_usual_coding:
+        return {name: levels.binary(what, None)[0]}
+    if not 2 <= len(levels.labels) <= MAX_INDICATORS + 1:
         raise ValueError(
             f"{what} is text, which needs from 2 to {MAX_INDICATORS + 1} levels to become "
-            f"indicators, but it has {len(levels):,} ({listing(levels)}); recode it or leave it out"
+            f"indicators, but it has {len(levels.labels):,} ({levels.describe()}); "
+            "recode it or leave it out"
         )
-    if not categorical:
-        levels.sort()
-    return {
-        f"{name}={level}": np.array([np.nan if is_gap(t) else t == level for t in (*texts, "")])[
-            codes
-        ]
-        for level in levels[1:]
-    }
+    order = map(key_of, column.cat.categories) if categorical else sorted(levels.labels, key=str)
+    keys = [key for key in dict.fromkeys(order) if key is not None and key in levels.labels]
+    return {f"{name}={tidy(levels.labels[key])}": levels.indicator({key}) for key in keys[1:]}
 
 
 def _band_layers(band: NDArray[Any], name: str, request: Request) -> dict[str, Floats]:

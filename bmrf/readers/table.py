@@ -16,13 +16,14 @@ def find_header(text: Delimited, request: Request) -> Line | None:
     headers: list[Line] = []
     for line in text.head:
         names = _names(text, line)
-        if _is_data(names) and not is_comment(line.text):
-            if headers or sum(map(bool, names)) >= max(width - 1, 3):
-                break
-        elif 2 * len(names) >= width and any(
+        if 2 * len(names) >= width and any(
             columns.coordinate_candidates(names, asked) for asked in (request, Request())
         ):
             headers.append(line)
+            continue
+        is_full = sum(map(bool, names)) >= max(width - 1, 3)
+        if (headers or is_full) and _is_data(names) and not is_comment(line.text):
+            break
     if headers:
         # A title may speak of rows and columns too.
         return headers[-1]
@@ -77,8 +78,5 @@ def _names(text: Delimited, line: Line) -> list[str]:
 
 
 def _is_data(fields: list[str]) -> bool:
-    """Whether a line is mostly cells. A header may have "y" in it, and "n" or "present"."""
     filled = [field for field in fields if field]
-    if "x" in (field.casefold() for field in filled):
-        return False
     return len(filled) > 1 and 2 * sum(map(is_cell, filled)) > len(filled)

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bmrf.readers.levels import ONES, ZEROS, key_of
@@ -22,6 +23,8 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANK
 # The layout is judged from this many lines at the top, and this many fields of each.
 HEAD_LINES = 100
 _HEAD_FIELDS = 50
+# pandas spends a tenth of a millisecond on each column, however short.
+_MOST_SEPARATORS = 200_000
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -29,42 +32,41 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 _GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper)} | {"NaN"})
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     """The text, with plain line ends and blanks, and the name of its encoding."""
-    for name in [encoding] if encoding else _likely_encodings(data):
-        try:
-            text = data.decode(name)
-            break
-        except LookupError:
-            raise ValueError(f"encoding= names {name!r}, which Python does not know") from None
-        except UnicodeError as error:
-            fault = error
-    else:
-        raise ValueError(f"it is not whole {name} text ({fault}); name another with encoding=")
+    name = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(name or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding= names {name!r}, which Python does not know") from None
+    except UnicodeError as error:
+        if name:
+            raise ValueError(f"it is not {name} text ({error}); name it with encoding=") from None
+        # Byte by byte, as files get pasted together. Numbers read alike in every code page.
+        text, name = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), "cp1252"
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise ValueError("it is damaged, or neither text nor a format that bmrf reads")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\xa0", " "), name
+    return text.replace("\xa0", " "), name or "utf-8"
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _marked_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if data.startswith(mark):
-            return [name]
+            return name
     start = data[:1000]
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(start) / 4:
-            return [name]
-    # Numbers read alike in every code page, so a wrong guess shows only in names.
-    return ["utf-8", "cp1252", "latin-1"]
+            return name
+    return None
 
 
 class Line(NamedTuple):
@@ -107,6 +109,11 @@ class Delimited:
             raise ValueError("it is empty")
         sample = [line.text[:1000] for line in self.head if not is_comment(line.text)]
         self.separator = separator or _separator(sample)
+        if max(line.text.count(self.separator) for line in self.head) > _MOST_SEPARATORS:
+            raise ValueError(
+                f"a line has over {_MOST_SEPARATORS:,} separators; write each row on a line of its "
+                "own, or save the array as .npy"
+            )
         self.decimal = decimal or _decimal_mark(sample, self.separator)
 
     def fields(self, line: str) -> list[str]:
@@ -120,13 +127,14 @@ class Delimited:
     def read(self, first: Line, width: int) -> pd.DataFrame:
         """The lines from `first` on, indexed by line number. Each must have `width` fields."""
         body = self.text[first.offset :].rstrip("\n")
-        if "\n#" in body:
+        if "#" in body:
             body = re.sub(r"(?m)^#(?:[ #].*)?$", "", body)
         if len(self.fields(first.text)) != width:
             self._check_widths(body, first.number, width)
+        data = body.encode(errors="replace")
         try:
             frame = pd.read_csv(
-                io.BytesIO(body.encode(errors="replace")),
+                io.BytesIO(data),
                 sep=r"\s+" if self.separator == BLANKS else self.separator,
                 decimal="." if self.separator == "," else self.decimal or ".",
                 header=None,
@@ -141,7 +149,7 @@ class Delimited:
             raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
         if frame.shape[1] != width or (
-            frame.iloc[:, -1].hasnans and not self._all_full(body, len(frame), width)
+            frame.iloc[:, -1].hasnans and not self._all_full(data, width)
         ):
             self._check_widths(body, first.number, width)
         if frame.shape[1] != width:
@@ -151,9 +159,20 @@ class Delimited:
             self._check_joined_lines(frame)
         return frame
 
-    def _all_full(self, body: str, lines: int, width: int) -> bool:
-        countable = self.separator != BLANKS and '"' not in body
-        return countable and body.count(self.separator) == lines * (width - 1)
+    def _all_full(self, data: bytes, width: int) -> bool:
+        """Given that no line has more than `width` fields, whether all but empty ones have that."""
+        codes = np.frombuffer(data, np.uint8)
+        ends = codes == ord("\n")
+        lines = 1 + np.count_nonzero(ends[:-1] & ~ends[1:])
+        if self.separator == BLANKS:
+            blank = ends | (codes == ord(" ")) | (codes == ord("\t"))
+            # The last character of each field.
+            marks, expected = ~blank & np.append(blank[1:], True), lines * width
+        else:
+            marks, expected = codes == ord(self.separator), lines * (width - 1)
+        if b'"' in data:
+            marks &= ~np.logical_xor.accumulate(codes == ord('"'))
+        return bool(np.count_nonzero(marks) == expected)
 
     def _check_widths(self, body: str, first: int, width: int) -> None:
         lines = body.split("\n")

@@ -66,7 +66,7 @@ def test_fit_gives_what_the_library_gives(run):
     with pytest.warns(bmrf.ConvergenceWarning) as caught:
         posterior = bmrf.fit(
             bmrf.read_scene("survey.csv", boundary="free"),
-            prior=bmrf.Prior(max_range=1, sigma2=expon(0, 2)),
+            prior=bmrf.Prior(max_range=1, sigma2=expon(0.0, 2.0)),
             structure=["x", ("xx", "x/x")],
             **{"chains": 2, "draws": 20, "warmup": 10, "workers": 1, "rng": 3},
         )
@@ -84,7 +84,8 @@ def test_every_argument_of_the_library_has_a_flag():
 
 def test_the_examples_in_the_help_parse(run):
     helps = [
-        run(f"{name} --help").out for name in ("", *"fit inspect summary report simulate".split())
+        run(f"{name} --help").out
+        for name in ("", "fit", "inspect", "summary", "report", "simulate")
     ]
     examples = re.findall(r"^  bmrf (.*?)(?:  | >|$)", "".join(helps), re.M)
     assert len(examples) > 12
@@ -273,6 +274,7 @@ def test_a_dask_cluster_gives_the_same_draws(run):
     assert bmrf.load("far").trace.equals(bmrf.load("run").trace)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_a_mistake(run, monkeypatch):
     monkeypatch.setattr("bmrf.cli.commands._CONNECT_SECONDS", 0.2)
     # The port is ours, and nothing listens on it.

@@ -59,6 +59,16 @@ def test_thin_scenes(read, name, shape):
     assert read(WRITERS[name](cells)) == Scene(cells)
 
 
+@pytest.mark.parametrize("name", ["matrix", "bare csv"])
+def test_a_small_matrix_with_a_gap_in_its_corner_has_no_header(read, name):
+    cells = np.array([[np.nan, 0, 1], [1, 0, 0], [0, 1, 1]])
+    assert read(WRITERS[name](cells)) == Scene(cells)
+
+
+def test_a_short_title_does_not_make_row_names(read):
+    assert read("Plot 3\n0 1 1\n1 1 0\n").shape == (2, 3)
+
+
 def test_a_first_row_of_rare_words_is_not_taken_for_a_header(read):
     scene = read("oak,oak,ash\nelm,elm,elm\nelm,elm,elm\n", one="oak")
     assert_array_equal(scene.values, [[1, 1, 0], [0, 0, 0], [0, 0, 0]])
@@ -112,6 +122,10 @@ def npy_claiming(shape):
         ("a,1,0\nb,1,0,1\nc,1,1,1\nd,0,0,1\n", {}, "ragged: line 1"),
         (CLEAN.replace("0,0,1,1", "0,0,1,1,1"), {}, "ragged: line 2"),
         (CLEAN.replace("1", "l", 1), {}, "'l'"),
+        ("0 1\n1 0 0\n0 1 1\n", {}, "ragged: line 1"),
+        ("# . #\n. # #\n", {"one": "#"}, "comment"),
+        ("0 " * 300_000, {}, "each row on a line"),
+        (CLEAN, {"value": "rot"}, "this is a matrix"),
         ("0101\n011\n", {}, "ragged: line 2"),
         (CLEAN, {"where": {"a": 1}}, "long tables"),
         (CLEAN, {"covariates": [HEIGHT]}, "needs a name"),
@@ -137,7 +151,7 @@ def npy_claiming(shape):
         (image(CELLS.astype("u1"), "JPEG"), {}, "JPEG"),
         (bytes(range(256)), {}, "damaged"),
     ],
-    ids=lambda argument: argument if isinstance(argument, str) else "",
+    ids=lambda argument: argument[:30] if isinstance(argument, str) else "",
 )
 def test_a_bad_grid_names_the_cause(read, content, options, message):
     with pytest.raises((ValueError, TypeError), match=message):

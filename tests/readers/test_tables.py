@@ -28,6 +28,7 @@ VARIANTS = {
         code: CLEAN.encode(code)
         for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     },
+    "mixed encodings": "Straße\n".encode("cp1252") + CLEAN.encode(),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -131,6 +132,18 @@ def test_text_and_categories_become_indicators():
     assert_array_equal(covariates["soil=loam"], [[0, 0, 1, np.nan]])
     frame["soil"] = pd.Categorical([1, 3, 2, 1], categories=[3, 9, 2, 1])
     assert list(Scene.from_frame(frame, covariates="soil").covariates) == ["soil=2", "soil=1"]
+
+
+def test_a_covariate_in_a_usual_coding_is_one_indicator():
+    frame = long_frame(np.array([[0, 1, 1]])).assign(wet=["yes", "No", "Y"])
+    assert_array_equal(Scene.from_frame(frame, covariates="wet").covariates["wet"], [[1, 0, 1]])
+
+
+@pytest.mark.parametrize("names", ["y,n,present", "2018,2019,2020"])
+def test_a_header_may_look_like_cells(read, names):
+    assert read(f"row,col,{names}\n0,0,1,5,1\n0,1,1,7,0\n", value=names.split(",")[-1]) == Scene(
+        [[1, 0]]
+    )
 
 
 def test_a_coordinate_may_be_a_covariate():
@@ -259,6 +272,8 @@ def test_a_doubtful_comma_is_asked_about(read):
         ("", {}, "empty"),
         ("row,col,value\n", {}, "no rows"),
         ("row,col\n0,0\n", {}, "left for the values"),
+        ("row col value\n0 0 NA\n0 1\n1 0 0\n", {}, "line 3 has 2 fields"),
+        ('row,col,note,value\n0,0,"a,b",1\n0,1,0\n1,0,c,0\n', {}, "line 3 has 3 fields"),
         (CLEAN[:-5], {}, "line 6 has 2 fields.*truncated"),
         (CLEAN.replace("0,1,0,-2.25", "0,1,0"), {}, "ragged: line 3 has 3"),
         (CLEAN.replace("-2.25", "-2,25"), {}, "ragged: line 3 has 5"),
