@@ -18,18 +18,22 @@ HyperLike = Any
 
 @dataclass(frozen=True)
 class Hyperprior:
-    """The law of one hyper-parameter. ``log_density`` is None if it is fixed, at ``centre``."""
+    """The law of one hyper-parameter. ``log_density`` is None if it is fixed, at ``centre``.
+
+    ``bulk`` is an interval that holds all but about a millionth of it.
+    """
 
     centre: float
+    bulk: tuple[float, float]
     log_density: Callable[[float], float] | None
     draw: Callable[[np.random.Generator], float]
 
 
 # Written out because scipy.stats is slow to import, and slow to call on one number.
 _PAPER = {
-    "eta": Hyperprior(3.0, lambda x: 2 * math.log(x) - x - math.log(2), lambda rng: rng.gamma(3)),
-    "p_star": Hyperprior(0.5, lambda x: 0.0, lambda rng: rng.random()),
-    "sigma2": Hyperprior(10.0, lambda x: -x / 10 - math.log(10), lambda rng: rng.exponential(10)),
+    "eta": Hyperprior(3.0, (0.015, 20.0), lambda x: 2 * math.log(x) - x - math.log(2), lambda rng: rng.gamma(3)),
+    "p_star": Hyperprior(0.5, (0.0, 1.0), lambda x: 0.0, lambda rng: rng.random()),
+    "sigma2": Hyperprior(10.0, (0.0, 140.0), lambda x: -x / 10 - math.log(10), lambda rng: rng.exponential(10)),
 }
 NAMES = tuple(_PAPER)
 UPPER = {"eta": math.inf, "p_star": 1.0, "sigma2": math.inf}
@@ -44,7 +48,7 @@ def hyperprior(name: str, given: HyperLike) -> Hyperprior:
         value = finite_number(name, given)
         if not (0 <= value <= 1 if name == "p_star" else value > 0):
             raise ValueError(f"{name} must be {domain}, not {given}")
-        return Hyperprior(value, None, lambda rng: value)
+        return Hyperprior(value, (value, value), None, lambda rng: value)
     if not hasattr(given, "dist") or not hasattr(given.dist, "logpdf"):
         raise TypeError(
             f"{name} must be None, a number, or a frozen continuous SciPy distribution such as "
@@ -58,6 +62,7 @@ def hyperprior(name: str, given: HyperLike) -> Hyperprior:
         )
     return Hyperprior(
         float(given.median()),
+        (float(given.ppf(1e-6)), float(given.ppf(1 - 1e-6))),
         lambda x: float(given.logpdf(x)),
         lambda rng: float(given.rvs(random_state=rng)),
     )

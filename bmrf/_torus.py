@@ -54,6 +54,7 @@ class Torus:
         self.region = self._embed(scene.region)
         self.observed = self._embed(~np.isnan(scene.values))
         self.half = ~self.region if scene.boundary == "free" else np.zeros(self.shape, bool)
+        self.sampled = ~self.half
         self.latent = ~self.observed & ~self.half
         self.unobserved = self.latent & self.region
         self.has_latent = bool(self.latent.any())

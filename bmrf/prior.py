@@ -166,11 +166,23 @@ class Prior:
         return none_on + sum([log_odds[pair._length] for pair in structure.pairs])
 
     def _log_higher(self, structure: Structure, p_star: float) -> float:
+        on, off = self._count_higher(structure)
+        return _times_log(on, p_star) + _times_log(off, 1 - p_star)
+
+    def _count_higher(self, structure: Structure) -> tuple[int, int]:
+        """How many of the eligible types of order 3 or more are on, and how many are off."""
         on = max(len(structure) - len(structure.pairs) - 2, 0)
         eligible = len(structure.higher)
         if self._order < MAX_ORDER:
             eligible = sum(clique.order <= self._order for clique in structure.higher)
-        return _times_log(on, p_star) + _times_log(eligible - on, 1 - p_star)
+        return on, eligible - on
+
+    def _log_hyper_ratio(self, new: Hyper, old: Hyper) -> float:
+        return sum(
+            law.log_density(after) - law.log_density(before)
+            for law, after, before in zip(self._laws.values(), new, old, strict=True)
+            if law.log_density and after != before
+        )
 
 
 def _limit(name: str, value: int | None, largest: int) -> int | None:

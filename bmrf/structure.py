@@ -259,8 +259,12 @@ class Partition:
         """Put types in other cells. Cell number `n_cells` is a new one."""
         return Partition.from_tags(structure, self.tags(structure, moved))
 
-    def __str__(self) -> str:
+    @cached_property
+    def _label(self) -> str:
         return " | ".join(" ".join(map(str, cell)) for cell in self.cells)
+
+    def __str__(self) -> str:
+        return self._label
 
     @classmethod
     def from_label(cls, label: str) -> Partition:

@@ -53,6 +53,11 @@ class Sampler(ABC):
         """Do one piece of whatever must precede the first iteration; False if none is left."""
         return False
 
+    @property
+    def plain_effort(self) -> Effort:
+        """For the exchange algorithm without a bridge."""
+        return Effort(self.sweeps)
+
     def attempt(
         self, name: str, proposal: Proposal | None, bridge: Callable[[Point], Effort] | None = None
     ) -> bool:
@@ -60,16 +65,17 @@ class Sampler(ABC):
         state = self.state
         accepted = False
         if proposal is not None:
-            old, new = state.point, proposal.point
-            log_ratio = proposal.log_ratio + new.log_prior(self.prior, state.hyper)
+            old, new, hyper = state.point, proposal.point, proposal.hyper or state.hyper
+            log_ratio = proposal.log_ratio + new.log_prior(self.prior, hyper)
             if log_ratio > -math.inf:
                 log_ratio -= old.log_prior(self.prior, state.hyper)
-                effort = bridge(new) if bridge else Effort(self.sweeps)
+                log_ratio += self.prior._log_hyper_ratio(hyper, state.hyper)
+                effort = bridge(new) if bridge else self.plain_effort
                 log_likelihood, cells = exchange(
                     self.torus, state.cells, old.law, new.law, effort, self.rng
                 )
                 if accepted := accepts(log_ratio + log_likelihood, self.rng):
-                    state.point, state.cells = new, cells
+                    state.point, state.hyper, state.cells = new, hyper, cells
         self.tally(name, accepted)
         return accepted
 

@@ -53,7 +53,9 @@ def advance(
     record = _Record(problem.torus)
     iteration, kept = state["iteration"], state["kept"]
     while kept < draws:
-        if not sampler.prepare():
+        if sampler.prepare():
+            sampler.forget_tallies()
+        else:
             sampler.iterate(iteration)
             iteration += 1
             if iteration <= settings.warmup:

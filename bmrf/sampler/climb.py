@@ -1,32 +1,44 @@
-"""Find a model that fits the scene well enough to anchor the first surrogate.
+"""Find where to anchor the surrogate: at its own posterior mean.
 
-Each round expands the log-likelihood around the anchor, lets the surrogate's walk change the
-structure a little, and steps toward the fit that it predicts, within a trust region. Far from the
-fit every shape looks useful, so the structure may grow only once a step was not cut short.
+Each round expands the log-likelihood around the anchor, samples the surrogate posterior, and steps
+toward its mean, within a trust region. The mean matters. From an anchor that lacks some useful
+types, a quadratic overrates them all and invents a mode that holds every one.
+
+Far from the fit every shape looks useful, so the structure grows by a few types a round at most,
+and only once the steps are no longer cut short.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bmrf._checks import draw_seed
-from bmrf.prior import Hyper
-from bmrf.sampler.moves.jump import MAX_TYPES
+from bmrf.clique import SINGLE
+from bmrf.sampler.hyper import resample
+from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import independence
-from bmrf.sampler.state import Law, Plain, Point
+from bmrf.sampler.state import Law, Plain, State
+from bmrf.sampler.surrogate.cache import surrogate_for
+from bmrf.sampler.surrogate.library import Library
+from bmrf.sampler.surrogate.likelihood import Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import Surrogate
-from bmrf.sampler.surrogate.walk import walk
-from bmrf.structure import Partition
+from bmrf.sampler.surrogate.walk import MAX_TYPES, walk
+from bmrf.structure import closure
 
 _BANK_SIZE = 400
+_MAX_SPACING = 30
 _MAX_ROUNDS = 40
+_SETTLED_ROUNDS = 6
 _GROWTH = 3
-_WALK_STEPS = 40
+_WALKS = 10
+# The anchor keeps at most this many types, which keeps its sweeps cheap.
+_ANCHOR_TYPES = 40
 
 
 @dataclass(frozen=True)
@@ -49,12 +61,13 @@ class Climb:
 
     @classmethod
     def begin(cls, problem: Problem, rng: np.random.Generator) -> Climb:
-        recipe = Recipe(independence(problem.torus), _BANK_SIZE, 3, draw_seed(rng))
-        return cls(recipe, radius=0.02 * problem.torus.cells.size + 4)
+        radius = 0.02 * problem.torus.cells.size + 4
+        anchor = independence(problem.torus)
+        return cls(Recipe(anchor, _BANK_SIZE, 1, draw_seed(rng), 4 + radius), radius)
 
     @property
     def done(self) -> bool:
-        return self.settled >= 3 or self.rounds >= _MAX_ROUNDS
+        return self.settled >= _SETTLED_ROUNDS or self.rounds >= _MAX_ROUNDS
 
     def to_plain(self) -> Plain:
         return {**vars(self), "recipe": self.recipe.to_plain()}
@@ -64,43 +77,80 @@ class Climb:
         return cls(**{**plain, "recipe": Recipe.from_plain(plain["recipe"])})
 
 
-def climb_once(
-    climb: Climb,
-    here: Surrogate,
-    problem: Problem,
-    partition: Partition,
-    hyper: Hyper,
-    rng: np.random.Generator,
-) -> tuple[Climb, Surrogate, Point | None]:
-    """Return the search, its surrogate, and the point that it stepped toward, if it did."""
-    size = len(partition.structure)
-    if problem.fixed is None and climb.may_grow:
-        partition = walk(here, partition, hyper, _WALK_STEPS, rng, min(size + _GROWTH, MAX_TYPES))
-    gaussian = here.gaussian(partition, hyper)
-    goal, anchor = gaussian.mode(), climb.recipe.anchor
-    distance, _ = here.likelihood.distances(anchor, goal.law)
-    share = min(1.0, math.sqrt(climb.radius / max(distance, 1e-12)))
-
+def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Generator) -> Climb:
+    """Make one round, and move `state` along."""
+    here = surrogate_for(problem, climb.recipe.to_plain())
+    trial = replace(state)
+    goal = mean_law(_explore(here, problem, trial, climb.may_grow, rng))
+    anchor = climb.recipe.anchor
     both = anchor.structure.union(goal.structure)
-    step = share * (goal.law.vector_on(both) - anchor.vector_on(both))
-    moved = goal.law if share == 1 else Law.from_vector(both, anchor.vector_on(both) + step)
-    recipe = replace(climb.recipe, anchor=moved, seed=draw_seed(rng))
-    there = Surrogate(problem, recipe)
+    origin = anchor.vector_on(both)
+    way = goal.vector_on(both) - origin
+    free, clamped = here.likelihood.covariances(both) @ way @ way
+    within_reach = free <= climb.radius
+    # Once near, average the rounds' goals, as each is a short sample.
+    share = min(math.sqrt(climb.radius / max(free, 1e-12)), 1 / (climb.settled + 1))
 
-    free, clamped = here.likelihood.covariances(both)
-    curvature = float((free - clamped) @ step @ step)
-    slope, slope_there = (float(s.likelihood.slope(both) @ step) for s in (here, there))
-    surprise = abs(slope - curvature - slope_there) / 2
-    length = share**2 * distance
+    moved = pruned(Law.from_vector(both, origin + share * way), here.likelihood)
+    time = forgetting_time(problem.torus, state.cells, moved, rng, 2 * _MAX_SPACING)
+    radius = max(climb.radius, 2 * share**2 * free)
+    recipe = Recipe(moved, _BANK_SIZE, spacing_for(time), draw_seed(rng), 4 + radius)
+    there = surrogate_for(problem, recipe.to_plain())
+
+    slope, slope_there = (share * float(s.likelihood.slope(both) @ way) for s in (here, there))
+    expected_drop = share**2 * abs(free - clamped)
     climb = replace(climb, rounds=climb.rounds + 1)
-    if surprise > 2 + 0.4 * abs(curvature) and slope_there < slope - curvature:
-        return replace(climb, radius=length / 4), here, None
-    small = share == 1 and curvature < 3 * len(gaussian) + 6
-    climb = replace(
+    if slope - slope_there > 4 + 1.8 * expected_drop:
+        return replace(climb, radius=share**2 * free / 4)
+    state.point, state.hyper = trial.point, trial.hyper
+    near = climb.may_grow and free - clamped < 2 * len(origin) + 6
+    return replace(
         climb,
         recipe=recipe,
-        radius=max(climb.radius, 2 * length),
-        may_grow=share == 1 or climb.rounds >= 8,
-        settled=climb.settled + 1 if small and climb.may_grow else 0,
+        radius=radius,
+        may_grow=bool(within_reach or climb.may_grow or climb.rounds >= 8),
+        settled=climb.settled + 1 if near else climb.settled // 2,
     )
-    return climb, there, goal
+
+
+def spacing_for(time: int) -> int:
+    """The sweeps between a bank's scenes, given the time that it takes to forget a start."""
+    return min(max(1, time // 2), _MAX_SPACING)
+
+
+def _explore(
+    surrogate: Surrogate, problem: Problem, state: State, may_grow: bool, rng: np.random.Generator
+) -> list[Law]:
+    """Run the surrogate's own chain, and return the best fit of each partition on the way."""
+    partition = state.point.partition
+    size = len(partition.structure)
+    steps = size + 4 if may_grow and problem.fixed is None else 0
+    fits = []
+    for _ in range(_WALKS if steps else 1):
+        limit = min(size + _GROWTH, MAX_TYPES)
+        target = surrogate.given(state.hyper.sigma2, wary=may_grow)
+        partition = walk(target, Library({}), partition, steps, rng, limit=limit)
+        state.point = target.gaussian(partition).mean()
+        fits.append(state.point.law)
+        draw = target.gaussian(partition).draw(rng)
+        state.hyper = resample(state.hyper, problem.prior, draw, rng)
+    return fits[len(fits) // 4 :]
+
+
+def mean_law(laws: Sequence[Law]) -> Law:
+    structure = closure([SINGLE, *(clique for law in laws for clique in law.structure.terms)])
+    return Law.from_vector(structure, np.mean([law.vector_on(structure) for law in laws], axis=0))
+
+
+def pruned(law: Law, likelihood: Likelihood) -> Law:
+    """Drop the types that do next to nothing, and let the others make up for them."""
+    structure, vector = law.structure, law.vector_on(law.structure)
+    covariance = likelihood.covariances(structure)[0]
+    n_kappa = len(law.kappa)
+    # The variance of the energy that nothing else can supply.
+    loss = (vector**2 / np.linalg.inv(covariance).diagonal())[n_kappa:]
+    kept = [structure.terms[k] for k in np.argsort(-loss)[:_ANCHOR_TYPES] if loss[k] > 0.02]
+    smaller = closure([*kept, SINGLE])
+    own = [*range(n_kappa), *(n_kappa - 1 + structure.index[c] for c in smaller.terms)]
+    projected = np.linalg.solve(covariance[own][:, own], covariance[own] @ vector)
+    return Law.from_vector(smaller, projected)

@@ -14,6 +14,7 @@ import numpy as np
 from bmrf._checks import draw_seed
 from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice
+from bmrf._core.statistics import count
 from bmrf._torus import Torus
 from bmrf.sampler.state import Cells, Law
 
@@ -26,10 +27,38 @@ class Effort:
     levels: int = 0
     latent_levels: int = 0
     sweeps_per_level: int = 1
+    flips: bool = False
 
 
 def run_sweeps(torus: Torus, lattice: Lattice, cells: Cells, law: Law, n: int, seed: int) -> None:
     gibbs.sweep(lattice, cells, law.structure.shapes, law.beta, torus.field(law.kappa), n, seed)
+
+
+def auxiliary_run(
+    torus: Torus, start: Cells, law: Law, effort: Effort, rng: np.random.Generator
+) -> Cells:
+    """Draw a scene from the law, as nearly as a Gibbs run from `start` does.
+
+    A strong model has a phase of ones and a phase of zeros, and sweeps stay in whichever they
+    began in, however unlikely it is. With `flips`, a Gibbs step between the scene and its negative
+    crosses over.
+    """
+    cells, shapes, field = start.copy(), law.structure.shapes, torus.field(law.kappa)
+
+    def energy(scene: Cells) -> float:
+        covariates = 0.0 if field is None else float(field.ravel() @ scene.ravel())
+        return float(count(torus.free, scene, shapes) @ law.beta) + covariates
+
+    if not effort.flips:
+        gibbs.sweep(torus.free, cells, shapes, law.beta, field, effort.sweeps, draw_seed(rng))
+        return cells
+    for sweeps in (effort.sweeps // 2, effort.sweeps - effort.sweeps // 2):
+        gibbs.sweep(torus.free, cells, shapes, law.beta, field, sweeps, draw_seed(rng))
+        negative = cells ^ torus.sampled
+        # In this order, two runs with the same random numbers tend to choose the same phase.
+        light, dark = sorted((cells, negative), key=np.count_nonzero)
+        cells = dark if rng.logistic() < energy(dark) - energy(light) else light
+    return cells
 
 
 def exchange(
@@ -51,9 +80,7 @@ def exchange(
         *(torus.clamped, carried, both.shapes, beta_old, beta_new, field_old, field_new),
         *(effort.latent_levels, effort.sweeps_per_level, draw_seed(rng), reverse),
     )
-    auxiliary = carried.copy()
-    shapes = new.structure.shapes
-    gibbs.sweep(torus.free, auxiliary, shapes, new.beta, field_new, effort.sweeps, draw_seed(rng))
+    auxiliary = auxiliary_run(torus, carried, new, effort, rng)
     log_free = gibbs.bridge(
         *(torus.free, auxiliary, both.shapes, beta_new, beta_old, field_new, field_old),
         *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bmrf._hyperprior import UPPER
-from bmrf.prior import Prior, log_values_prior
+from bmrf.prior import Hyper, Prior, log_values_prior
 from bmrf.sampler.moves.proposal import accepts
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
@@ -46,7 +46,14 @@ def metropolis_update(
     return proposed if log_new > -math.inf and accepts(log_new - target(x), rng) else x
 
 
-def slice_update(x: float, target: LogDensity, rng: np.random.Generator) -> float:
+def resample(hyper: Hyper, prior: Prior, point: Point, rng: np.random.Generator) -> Hyper:
+    """Update each hyper-parameter that is not fixed, by slice sampling."""
+    targets = (conditional(name, prior, point) for name in hyper._fields)
+    pairs = zip(hyper, targets, strict=True)
+    return Hyper(*(_slice_update(x, target, rng) if target else x for x, target in pairs))
+
+
+def _slice_update(x: float, target: LogDensity, rng: np.random.Generator) -> float:
     """Slice sampling of log x, by shrinking a wide interval (Neal, 2003). It needs no tuning."""
     width = 8.0
     level = target(x) - rng.exponential()

@@ -7,8 +7,9 @@ import numpy as np
 from bmrf._checks import draw_seed
 from bmrf._core.statistics import count
 from bmrf._torus import Torus
-from bmrf.sampler.exchange import run_sweeps
+from bmrf.sampler.exchange import Effort, auxiliary_run
 from bmrf.sampler.state import Cells, Law
+from bmrf.structure import Floats
 
 _LONGER = 4
 MAX_SWEEPS = 4096
@@ -25,24 +26,25 @@ def probe(
     """
     if not law.structure.pairs or torus.observed_share == 0:
         return 0.0, 1.0
-    near, far = cells.copy(), cells.copy()
-    run_sweeps(torus, torus.free, far, law, _LONGER * sweeps, draw_seed(rng))
     shapes = law.structure.shapes
-    before = count(torus.free, near, shapes) - count(torus.free, far, shapes)
-    seed = draw_seed(rng)
-    for scene in (near, far):
-        run_sweeps(torus, torus.free, scene, law, sweeps, seed)
-    after = count(torus.free, near, shapes) - count(torus.free, far, shapes)
+
+    def gap(near: Cells, far: Cells) -> Floats:
+        return count(torus.free, near, shapes) - count(torus.free, far, shapes)
+
+    far = auxiliary_run(torus, cells, law, Effort(_LONGER * sweeps, flips=True), rng)
+    seed, effort = draw_seed(rng), Effort(sweeps, flips=True)
+    ends = (auxiliary_run(torus, s, law, effort, np.random.default_rng(seed)) for s in (cells, far))
+    before, after = gap(cells, far), gap(*ends)
     size = float(before @ before)
     # A gap of a count's Poisson noise, which any two scenes have, is given half weight.
     scale = size + float(count(torus.free, cells, shapes).sum()) + 1
     return float(after @ before) / scale, size / scale
 
 
-def forgetting_time(torus: Torus, cells: Cells, law: Law, rng: np.random.Generator) -> int:
+def forgetting_time(torus: Torus, cells: Cells, law: Law, rng: np.random.Generator, limit: int) -> int:
     """The sweeps after which the statistics keep under a tenth of their start, within a factor √2."""
     sweeps = 1
-    while sweeps < MAX_SWEEPS // 4:
+    while sweeps < limit:
         left, size = np.sum([probe(torus, cells, law, sweeps, rng) for _ in range(8)], axis=0)
         if abs(left) <= 0.1 * size:
             break

@@ -86,7 +86,7 @@ class Settings:
         if tuning is not None and not paper:
             raise ValueError("tuning is for method='paper'; method='auto' tunes itself")
         if warmup is None:
-            warmup = 10_000 if paper else 120
+            warmup = 10_000 if paper else 20
         if thin is None:
             thin = 100 if paper and draws is None else 1
         if sweeps is None and paper:

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bmrf.prior import Prior
+from bmrf.prior import Hyper, Prior
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
 from bmrf.structure import Floats
@@ -18,10 +18,14 @@ T = TypeVar("T")
 
 
 class Proposal(NamedTuple):
-    """A new point, and log q(old given new) − log q(new given old)."""
+    """A new point, and log q(old given new) − log q(new given old).
+
+    A move may propose new η and p* along with it.
+    """
 
     point: Point
     log_ratio: float
+    hyper: Hyper | None = None
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from bmrf.sampler.state import Point
 from bmrf.sampler.surrogate.likelihood import Directions, Quadratic, row_dot
+from bmrf.sampler.surrogate.wall import Wall
 from bmrf.structure import Floats, Partition
 
 # Proposals come from Student's t with this many more degrees of freedom than dimensions. A chain
@@ -19,34 +20,53 @@ _EXTRA_FREEDOM = 8
 class Gaussian:
     """Its coordinates are κ, then the value of each cell but the first.
 
-    Attributes
-    ----------
-    log_evidence
-        The surrogate likelihood, integrated over the prior of those coordinates.
+    The surrogate likelihood, integrated over their prior, is ``exp(fit + log_occam)``: the height
+    of the peak, cut down by any wall, times the share of the prior that the peak takes up.
     """
 
     def __init__(
-        self, partition: Partition, quadratic: Quadratic, sigma2: float, kappa_sd: float
+        self,
+        partition: Partition,
+        quadratic: Quadratic,
+        wall: Wall | None,
+        sigma2: float,
+        kappa_sd: float,
     ) -> None:
-        self.partition = partition
-        self._sigma2 = sigma2
+        self.partition, self._wall, self._sigma2 = partition, wall, sigma2
         self._n_kappa = n_kappa = len(quadratic.linear) - len(partition.structure.terms)
         prior_precision, log_prior_root = _prior(n_kappa, partition.n_cells, sigma2, kappa_sd)
         # From the coordinates to κ and β.
         self._design = design = np.eye(len(quadratic.linear), len(prior_precision))
         design[n_kappa:, n_kappa:] = partition.to_beta[:, 1:]
 
+        # The coordinates are spread @ (centre + standard normal noise).
         self._root = np.linalg.cholesky(design.T @ quadratic.information @ design + prior_precision)
         self._spread = np.linalg.inv(self._root).T
-        whitened = quadratic.linear @ design @ self._spread
-        self._mean = self._spread @ whitened
+        self._centre = quadratic.linear @ design @ self._spread
         self._log_root = sum(map(math.log, self._root.diagonal().tolist()))
-        self.log_evidence = (
-            quadratic.constant + float(whitened @ whitened) / 2 + log_prior_root - self._log_root
-        )
+        self.log_occam = log_prior_root - self._log_root
+        self._peak = self.fit = quadratic.constant + float(self._centre @ self._centre) / 2
+        if wall:
+            self._tilt = tilt = design[n_kappa:].sum(axis=0) @ self._spread
+            self._tilt_moments = float(tilt @ self._centre), float(tilt @ tilt)
+            self.fit += float(wall.log_inside(*self._tilt_moments))
 
     def __len__(self) -> int:
-        return len(self._mean)
+        return len(self._centre)
+
+    @cached_property
+    def _shape(self) -> tuple[Floats, Floats, Floats, float]:
+        """The mean, spread, root and log determinant of the root, once the wall has had its say."""
+        if not self._wall or self._tilt_moments[1] == 0:
+            return self._spread @ self._centre, self._spread, self._root, self._log_root
+        shift, scale = self._wall.squeeze(*self._tilt_moments)
+        axis = self._tilt / math.sqrt(self._tilt_moments[1])
+        return (
+            self._spread @ (self._centre + shift * axis),
+            self._spread + np.outer(self._spread @ axis, (scale - 1) * axis),
+            self._root + np.outer(self._root @ axis, (1 / scale - 1) * axis),
+            self._log_root - math.log(scale),
+        )
 
     def _point(self, coordinates: Floats) -> Point:
         values = np.concatenate([[0.0], coordinates[self._n_kappa :]])
@@ -56,57 +76,71 @@ class Gaussian:
     def _coordinates(point: Point) -> Floats:
         return np.concatenate([point.kappa, point.values[1:]])
 
-    def mode(self) -> Point:
-        return self._point(self._mean)
+    def mean(self) -> Point:
+        return self._point(self._shape[0])
 
     def draw(self, rng: np.random.Generator) -> Point:
+        mean, spread, _, _ = self._shape
         freedom = len(self) + _EXTRA_FREEDOM
         noise = rng.standard_normal(len(self)) * math.sqrt(freedom / rng.chisquare(freedom))
-        return self._point(self._mean + self._spread @ noise)
+        return self._point(mean + spread @ noise)
 
     def log_density(self, point: Point) -> float:
         """The density of `draw`."""
+        mean, _, root, log_root = self._shape
         size, freedom = len(self), len(self) + _EXTRA_FREEDOM
-        whitened = (self._coordinates(point) - self._mean) @ self._root
+        whitened = (self._coordinates(point) - mean) @ root
         return (
             math.lgamma((freedom + size) / 2)
             - math.lgamma(freedom / 2)
             - size / 2 * math.log(freedom * math.pi)
-            + self._log_root
+            + log_root
             - (freedom + size) / 2 * math.log1p(float(whitened @ whitened) / freedom)
         )
 
     def nudge(self, point: Point, scale: float, rng: np.random.Generator) -> Point:
         """A symmetric step from a point, shaped like this Gaussian."""
-        step = self._spread @ rng.normal(0, scale, len(self))
+        step = self._shape[1] @ rng.normal(0, scale, len(self))
         return self._point(self._coordinates(point) + step)
 
-    def placements(self, directions: Directions, phi: Floats) -> Floats:
-        """The gain in `log_evidence` from putting some types in each cell, or in a new one.
+    def placements(self, directions: Directions, phi: Floats) -> tuple[Floats, Floats]:
+        """`fit`, and the change in `log_occam`, if some types join each cell or a new one.
 
         Each direction raises the φ of its types by t, from ``phi @ values``. A cell fixes t so
         that they take its value, and a new cell draws that value from the prior. Either way t is
         Gaussian jointly with the coordinates, so the integral is a rank-two update.
 
-        Returns ``[direction, cell]``, with the new cell last.
+        Both results are ``[direction, cell]``, with the new cell last.
         """
         n_cells = self.partition.n_cells
-        targets = _cell_values(self._n_kappa, n_cells)
-        target_noise = targets @ self._spread
-        own_noise = phi[:, 1:] @ self._spread[self._n_kappa :]
-        cross = directions.cross @ self._design
-        cross_noise = cross @ self._spread
+        # t and cross @ θ, as functions of centre + noise.
+        own = phi[:, 1:] @ self._spread[self._n_kappa :]
+        t = _cell_values(self._n_kappa, n_cells) @ self._spread - own[:, None]
+        cross = directions.cross @ self._design @ self._spread
 
-        t_mean = targets @ self._mean - (phi[:, 1:] @ self._mean[self._n_kappa :])[:, None]
-        t_variance = row_dot(target_noise - own_noise[:, None])
+        t_variance = row_dot(t)
         t_variance[:, -1] += self._sigma2 * (1 + 1 / n_cells)
-        coupling = cross_noise @ target_noise.T + (1 - row_dot(cross_noise, own_noise))[:, None]
-        slope = (directions.linear - cross @ self._mean)[:, None]
-        curvature = np.maximum(directions.information - row_dot(cross_noise), 0)[:, None]
-
+        coupling = 1 + row_dot(t, cross[:, None])
+        curvature = np.maximum(directions.information - row_dot(cross), 0)[:, None]
         determinant = coupling * coupling + t_variance * curvature + 1e-300
-        gain = slope * (slope * t_variance + 2 * coupling * t_mean) - t_mean * t_mean * curvature
-        return np.asarray((gain / determinant - np.log(determinant)) / 2)
+
+        def respond(linear: Floats, centre: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            """The slope along t and t's prior mean, then the gain's derivative by each."""
+            slope, t_mean = (linear - cross @ centre)[:, None], t @ centre
+            by_slope = (slope * t_variance + coupling * t_mean) / determinant
+            return slope, t_mean, by_slope, (slope * coupling - t_mean * curvature) / determinant
+
+        slope, t_mean, by_slope, by_mean = respond(directions.linear, self._centre)
+        fits = self._peak + (slope * by_slope + t_mean * by_mean) / 2
+        if self._wall:
+            # The tilt's mean and variance are the fit's derivatives as the tilt is rewarded.
+            d_slope, d_mean, d_by_slope, d_by_mean = respond(directions.tilt, self._tilt)
+            mean, variance = self._tilt_moments
+            fits += self._wall.log_inside(
+                mean + d_slope * by_slope + d_mean * by_mean,
+                variance + d_slope * d_by_slope + d_mean * d_by_mean,
+            )
+        return fits, np.log(determinant) / -2
 
 
 @lru_cache(maxsize=512)

@@ -33,12 +33,13 @@ class Quadratic:
 class Directions:
     """What adding ``t × direction`` to θ adds to a `Quadratic`, for each of several directions.
 
-    That is ``t (linear − cross @ θ) − t² information / 2``.
+    That is ``t (linear − cross @ θ) − t² information / 2``. The sum of β grows by ``t tilt``.
     """
 
     linear: Floats
     cross: Floats
     information: Floats
+    tilt: Floats
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ class Likelihood:
         self._n_kappa = len(torus.names)
         # Curvature is a difference of two noisy estimates, and may even be negative. In no
         # direction is it let below this share of what a fully observed scene would give.
-        self._floor = min(1.5 / math.sqrt(recipe.size), torus.observed_share) + 1e-9
+        share = torus.observed_share
+        self._floor = max(min(1.5 / math.sqrt(recipe.size), share), 0.7 * share**2, 1e-9)
         self._expansion = lru_cache(maxsize=256)(self._expand)
         self.quadratic = lru_cache(maxsize=256)(self._quadratic)
 
@@ -137,6 +139,7 @@ class Likelihood:
             linear=clamped_mean - free_mean + cross @ around.anchor,
             cross=cross.take(own, axis=1),
             information=np.maximum(free_variance - clamped_variance + row_dot(repair, mix), least),
+            tilt=np.ones(len(cliques)),
         )
 
 

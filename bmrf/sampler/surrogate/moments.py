@@ -27,19 +27,23 @@ _BURN_IN = 10
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that it takes to simulate the same banks again, in any process."""
+    """All that it takes to simulate the same banks again, in any process.
+
+    ``ceiling`` is the largest gain in log-likelihood over the anchor that the surrogate believes.
+    """
 
     anchor: Law
     size: int
     spacing: int
     seed: int
+    ceiling: float = 4.0
 
     def to_plain(self) -> Plain:
         return {**vars(self), "anchor": self.anchor.to_plain()}
 
     @classmethod
     def from_plain(cls, plain: Plain) -> Recipe:
-        return cls(Law.from_plain(plain["anchor"]), plain["size"], plain["spacing"], plain["seed"])
+        return cls(**{**plain, "anchor": Law.from_plain(plain["anchor"])})
 
 
 class Moments:

@@ -7,52 +7,59 @@ back. It draws one by those scores, and then corrects for their being approximat
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from bmrf.clique import Clique
-from bmrf.prior import Hyper
 from bmrf.sampler.moves.proposal import accepts, pick, pick_weighted
-from bmrf.sampler.surrogate.posterior import Surrogate
+from bmrf.sampler.surrogate.library import Library
+from bmrf.sampler.surrogate.posterior import Target
 from bmrf.structure import Partition
 
 
-class _Step(NamedTuple):
-    partition: Partition
-    # log q(back) − log q(forth)
-    log_ratio: float
+# The walk stays among structures of at most this many types, whatever the surrogate makes of more.
+MAX_TYPES = 150
+
+# A partition, and log q(back) − log q(forth).
+_Step = tuple[Partition, float]
 
 
 def walk(
-    surrogate: Surrogate,
+    target: Target,
+    library: Library,
     partition: Partition,
-    hyper: Hyper,
     steps: int,
     rng: np.random.Generator,
-    max_types: int,
+    *,
+    limit: int = MAX_TYPES,
+    temperature: float = 1.0,
 ) -> Partition:
-    """Take `steps` steps, among structures of at most `max_types` types."""
-    log_posterior = surrogate.log_posterior(partition, hyper)
+    """Take `steps` steps, among structures of up to `limit` types. Only warm-up raises the temperature."""
+    log_posterior = target.log_posterior(partition)
     for _ in range(steps):
-        step = (_retype if rng.random() < 0.4 else _regroup)(surrogate, partition, hyper, rng)
-        if step is not None and len(step.partition.structure) <= max_types:
-            proposed = surrogate.log_posterior(step.partition, hyper)
-            if accepts(proposed - log_posterior + step.log_ratio, rng):
-                partition, log_posterior = step.partition, proposed
+        kind = rng.random()
+        if kind < 0.1:
+            step = library.step(partition, rng)
+        else:
+            step = (_retype if kind < 0.5 else _regroup)(target, partition, temperature, rng)
+        if step is not None and len(step[0].structure) <= limit:
+            new, log_ratio = step
+            proposed = target.log_posterior(new)
+            if accepts((proposed - log_posterior) / temperature + log_ratio, rng):
+                partition, log_posterior = new, proposed
     return partition
 
 
 def _retype(
-    surrogate: Surrogate, partition: Partition, hyper: Hyper, rng: np.random.Generator
+    target: Target, partition: Partition, temperature: float, rng: np.random.Generator
 ) -> _Step | None:
     """Switch off one leaf or none; then switch on one type, in any cell, or none."""
     structure = partition.structure
     leaf = pick((None, *structure.leaves), rng)
     base = partition if leaf is None else partition.edited(structure.minus(leaf), {})
-    candidates = surrogate.candidates(base.structure).cliques
+    candidates = target.surrogate.candidates(base.structure).cliques
     width = base.n_cells + 1
-    scores = np.append(surrogate.births(base, hyper), 0.0)
+    scores = target.births(base) / temperature
     nothing = len(scores) - 1
 
     current = nothing
@@ -66,11 +73,11 @@ def _retype(
         clique = candidates[chosen // width]
         new = base.edited(base.structure.plus(clique), {clique: chosen % width})
     slots = (len(structure.leaves) + 1) / (len(new.structure.leaves) + 1)
-    return _Step(new, scores[current] - scores[chosen] + math.log(slots))
+    return new, scores[current] - scores[chosen] + math.log(slots)
 
 
 def _regroup(
-    surrogate: Surrogate, partition: Partition, hyper: Hyper, rng: np.random.Generator
+    target: Target, partition: Partition, temperature: float, rng: np.random.Generator
 ) -> _Step | None:
     """Move some types of one cell to any cell, or to a new one: a switch, a split or a merge."""
     structure = partition.structure
@@ -89,13 +96,13 @@ def _regroup(
 
     sizes = [len(others) + len(group) for others in base.cells] + [len(group)]
     sizes[base.cell(group[0])] -= len(group)
-    gains = surrogate.regroupings(base, group, hyper)
+    gains = target.regroupings(base, group) / temperature
     current = _cell_in(base, partition, group)
     chosen = pick_weighted(gains + [_log_group_chance(len(group), size) for size in sizes], rng)
     if chosen == current:
         return None
     new = base.edited(structure, dict.fromkeys(group, chosen))
-    return _Step(new, gains[current] - gains[chosen])
+    return new, gains[current] - gains[chosen]
 
 
 def _log_group_chance(size: int, cell_size: int) -> float:

@@ -1,0 +1,28 @@
+"""Keep surrogates between blocks. Each can be rebuilt from its recipe, so this only saves time."""
+
+from __future__ import annotations
+
+import json
+import threading
+
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Plain
+from bmrf.sampler.surrogate.moments import Recipe
+from bmrf.sampler.surrogate.posterior import Surrogate
+
+_MOST_KEPT = 8
+_MOST_BANK_BYTES = 300e6
+_local = threading.local()
+
+
+def surrogate_for(problem: Problem, recipe: Plain) -> Surrogate:
+    """Build a surrogate, or find it among the last few that this thread has used."""
+    kept: dict[tuple[str, str], Surrogate] = _local.__dict__.setdefault("kept", {})
+    key = (problem.fingerprint, json.dumps(recipe, sort_keys=True))
+    surrogate = kept.pop(key, None)
+    room = min(_MOST_KEPT, _MOST_BANK_BYTES // (recipe["size"] * problem.torus.cells.size / 4))
+    for old in list(kept):
+        if old[0] != key[0] or len(kept) >= room:
+            del kept[old]
+    kept[key] = surrogate or Surrogate(problem, Recipe.from_plain(recipe))
+    return kept[key]
