@@ -9,6 +9,7 @@ import numpy as np
 
 import bmrf
 from bmrf.runs.archive import Plain
+from bmrf.runs.blas import one_blas_thread
 from bmrf.sampler.chain import start
 from bmrf.sampler.draws import Draws, join
 from bmrf.sampler.problem import Problem
@@ -63,7 +64,8 @@ class Ledger:
     @classmethod
     def begin(cls, problem: Problem, settings: Settings, n_chains: int, seed: int) -> Ledger:
         """Start the chains, with nothing yet asked of them."""
-        states = [start(problem, settings, index, seed) for index in range(n_chains)]
+        with one_blas_thread():
+            states = [start(problem, settings, index, seed) for index in range(n_chains)]
         empty = _no_draws(*draw_widths(problem))
         chains = [ChainRecord((), empty, state["sweeps"], state) for state in states]
         return cls(problem, settings, chains, seed, current_versions(), draws=None, goal=0)

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from functools import lru_cache
-
-from bmrf.clique import Clique, from_nodes
+from bmrf.clique import from_nodes
 from bmrf.sampler.moves.proposal import Context, Proposal, pick
 from bmrf.sampler.state import Point
 
@@ -13,13 +10,16 @@ from bmrf.sampler.state import Point
 def replace_type(point: Point, context: Context) -> Proposal | None:
     """Shift one node of a type by one cell. The new type takes the old one's place in its cell.
 
-    The proposal ratio is the number of shifts that lead back over the number that lead there.
+    Several shifts may lead to one type, but each is undone by exactly one shift of that type. So
+    the sums over paths are equal, and the proposal ratio is 1.
     """
     structure = point.structure
     if not structure.pairs:
         return None
     old = pick(structure.cliques[2:], context.rng)
-    new = pick(_shifts(old), context.rng)
+    i, j = pick(old.offsets, context.rng)
+    di, dj = pick(((0, 1), (1, 0), (0, -1), (-1, 0)), context.rng)
+    new = from_nodes(set(old.offsets) - {(i, j)} | {(i + di, j + dj)})
     if (
         new in structure
         or new.order < old.order
@@ -29,14 +29,4 @@ def replace_type(point: Point, context: Context) -> Proposal | None:
     ):
         return None
     replaced = point.edited(structure.minus(old).plus(new), {new: point.partition.cell(old)})
-    return Proposal(replaced, math.log(_shifts(new).count(old) / _shifts(old).count(new)))
-
-
-@lru_cache(maxsize=1024)
-def _shifts(clique: Clique) -> tuple[Clique, ...]:
-    """The outcome for each node and direction. A node that lands on another is lost."""
-    return tuple(
-        from_nodes(set(clique.offsets) - {(i, j)} | {(i + di, j + dj)})
-        for i, j in clique.offsets
-        for di, dj in ((0, 1), (1, 0), (0, -1), (-1, 0))
-    )
+    return Proposal(replaced, 0.0)

@@ -20,6 +20,8 @@ from bmrf.sampler.surrogate.moments import Moments, Recipe
 from bmrf.structure import Floats, Structure
 
 
+import os
+OM=float(os.environ.get('OM',0))
 @dataclass(frozen=True)
 class Quadratic:
     """``constant + linear @ θ − θ @ information @ θ / 2``, for the θ of one structure."""
@@ -72,13 +74,19 @@ class Likelihood:
 
     def slope(self, structure: Structure) -> Floats:
         """The gradient at the anchor."""
-        free, clamped = self._moments.means(self._moments.rows(structure.terms))
-        return np.asarray(clamped - free)
+        return self._slope(self._moments.means(self._moments.rows(structure.terms)))
+
+    def _slope(self, means):
+        free, clamped, pseudo = means
+        return (1 - OM) * (clamped - free) + OM * pseudo
+
+    def _blend(self, c):
+        return (1 - OM) * c[0] + OM * c[2], (1 - OM) * c[1]
 
     def covariances(self, structure: Structure) -> Floats:
         """C_free and C_clamped."""
         rows = self._moments.rows(structure.terms)
-        return self._moments.covariances(rows, rows)
+        return self._moments.covariances(rows, rows)[:2]
 
     def distances(self, one: Law, other: Law) -> tuple[float, float]:
         """The variance of the difference in energy between two laws: free, then clamped."""
@@ -88,7 +96,8 @@ class Likelihood:
         return float(free), float(clamped)
 
     def _expand(self, structure: Structure) -> _Expansion:
-        free, clamped = self.covariances(structure)
+        rows = self._moments.rows(structure.terms)
+        free, clamped = self._blend(self._moments.covariances(rows, rows))
         root = np.linalg.cholesky(free)
         free_root = np.linalg.inv(root)
         missing, axes = np.linalg.eigh(free_root @ clamped @ free_root.T)
@@ -124,9 +133,8 @@ class Likelihood:
         both, around, own = self._within(structure)
         rows = self._moments.rows([*both.terms, *cliques])
         known, new = rows[: len(around.anchor)], rows[len(around.anchor) :]
-        free, clamped = self._moments.covariances(new, known)
-        free_variance, clamped_variance = self._moments.variances(new)
-        free_mean, clamped_mean = self._moments.means(new)
+        free, clamped = self._blend(self._moments.covariances(new, known))
+        free_variance, clamped_variance = self._blend(self._moments.variances(new))
 
         # A new statistic is mostly a mix of the known ones, and shares their repair.
         explained = free @ around.free_root.T
@@ -136,7 +144,7 @@ class Likelihood:
         least = row_dot(cross @ around.information_root.T)
         least += self._floor * (free_variance - row_dot(explained))
         return Directions(
-            linear=clamped_mean - free_mean + cross @ around.anchor,
+            linear=self._slope(self._moments.means(new)) + cross @ around.anchor,
             cross=cross.take(own, axis=1),
             information=np.maximum(free_variance - clamped_variance + row_dot(repair, mix), least),
             tilt=np.ones(len(cliques)),

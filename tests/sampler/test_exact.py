@@ -1,0 +1,148 @@
+"""Whole chains against posteriors that were found without a chain."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracle import (
+    RANGE_ONE,
+    assert_agrees,
+    count_in,
+    draw_from_prior,
+    every_scene,
+)
+from scipy import special, stats
+
+import bmrf
+from bmrf.sampler import base
+from bmrf.sampler.surrogate import cache
+from bmrf.sampler.surrogate.likelihood import Likelihood
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+slow = pytest.mark.slow
+
+LENGTHS = {
+    ("auto", False): {"draws": 1500},
+    ("auto", True): {"draws": 20_000},
+    ("paper", False): {"draws": 3000, "thin": 10, "warmup": 1000},
+    ("paper", True): {"draws": 30_000, "thin": 50, "warmup": 10_000},
+}
+both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
+both_lengths = pytest.mark.parametrize("long", [False, pytest.param(True, marks=slow)])
+
+
+def fit(scene, prior, method, long, **options):
+    options = LENGTHS[method, long] | options
+    return bmrf.fit(scene, prior=prior, method=method, chains=1, rng=1, workers=1, **options)
+
+
+def is_on(posterior, label):
+    return np.array([label in structure.split() for structure in posterior.trace.structure])
+
+
+def check_against_file(name, method, long, **options):
+    exact = json.loads((Path(__file__).parents[1] / "exact" / f"{name}.json").read_text())
+    rows = exact["scene"].split("/")
+    values = [[np.nan if mark == "?" else int(mark) for mark in row] for row in rows]
+    scene, prior = bmrf.Scene(values, boundary="torus"), bmrf.Prior(**exact["prior"])
+    posterior = fit(scene, prior, method, long, **options)
+    trace, phi = posterior.trace, posterior.phi(RANGE_ONE)
+
+    # The files are good to about 0.005. Under the vague prior on σ² some models are too strong
+    # for 200 plain sweeps, which costs the paper's exchange algorithm up to 0.02 more.
+    slack = 0.025 if (name, method) == ("stripes", "paper") else 0.005
+    for label, chance in exact["inclusion"].items():
+        assert_agrees(f"P({label})", is_on(posterior, label), chance, slack=slack)
+    for cells, chance in exact["n_cells"].items():
+        assert_agrees(f"P(r = {cells})", trace.n_cells == int(cells), chance, slack=slack)
+    for structure, chance in exact["structures"].items():
+        assert_agrees(f"P({structure})", trace.structure == structure, chance, slack=slack)
+    if long or name == "blob":  # Elsewhere φ has tails that only a long run sees.
+        for label, mean in exact["phi_mean"].items():
+            sd = exact["phi_sd"][label]
+            assert_agrees(f"φ {label}", phi[label], mean, slack=4 * slack * sd)
+            assert_agrees(f"var φ {label}", (phi[label] - mean) ** 2, sd**2, slack=8 * slack * sd**2)
+
+
+@both_methods
+@both_lengths
+@pytest.mark.parametrize("name", ["blob", "prior", "stripes"])
+def test_exact_files(name, method, long):
+    check_against_file(name, method, long)
+
+
+@pytest.mark.parametrize(
+    ("name", "long"),
+    [("blob", False), *(pytest.param(n, True, marks=slow) for n in ("blob", "prior", "stripes"))],
+)
+def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
+    true_slope = Likelihood._slope
+    monkeypatch.setattr(Likelihood, "_slope", lambda *given: 1.0 - 0.5 * true_slope(*given))
+    monkeypatch.setattr(cache, "_local", type(cache._local)())
+    check_against_file(name, "auto", long)
+
+
+def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
+    true_exchange = base.exchange
+
+    def too_weak(*given):
+        log_ratio, cells = true_exchange(*given)
+        return log_ratio / 3, cells
+
+    monkeypatch.setattr(base, "exchange", too_weak)
+    with pytest.raises(AssertionError, match="is not"):
+        check_against_file("blob", "auto", False)
+
+
+VALUES = np.array([[1, 1, np.nan, 0], [1, np.nan, 0, 0], [1, 1, 0, np.nan], [0, 1, np.nan, 0]])
+COVARIATE = np.tile([3.0, 3.0, 1.0, 1.0], (4, 1))
+PRIOR = bmrf.Prior(max_order=2, eta=stats.uniform(0.2, 1), sigma2=stats.gamma(4, scale=0.2), kappa_sd=1)
+
+
+@pytest.fixture(scope="module")
+def enumerated():
+    """Posterior means and their errors: draws from the prior, weighted by the exact likelihood."""
+    scenes, labels = every_scene((4, 4)), RANGE_ONE[:5]
+    counts = [count_in(scenes, label) for label in labels]
+    statistics = np.column_stack([*counts, (scenes * (COVARIATE - 2)).sum(axis=(1, 2))])
+    possible = np.all((scenes == VALUES) | np.isnan(VALUES), axis=(1, 2))
+    distinct, repeats = np.unique(statistics, axis=0, return_counts=True)
+
+    rng, prior = np.random.default_rng(0), PRIOR._with_range(1)
+    everything = bmrf.Model(dict.fromkeys(labels, 0))._structure
+    weights, rows = [], []
+    for _ in range(6000):
+        point, hyper = draw_from_prior(prior, rng, n_kappa=1)
+        theta = np.append(point.law.beta_on(everything), point.kappa)
+        energies = statistics[possible] @ theta
+        log_z = np.log(np.exp(distinct @ theta) @ repeats)
+        weights.append(np.exp(energies - log_z).sum())
+        gap = special.softmax(energies) @ scenes[possible, 1, 1]
+        rows.append([theta[-1], theta[0], theta[2], bmrf.Clique("x/x") in point.structure, *hyper, gap])
+    weights, rows = np.array(weights) / np.sum(weights), np.array(rows, float)
+    means = weights @ rows
+    return means, np.sqrt(weights**2 @ (rows - means) ** 2)
+
+
+@both_methods
+@both_lengths
+def test_a_covariate_and_unobserved_cells(enumerated, method, long):
+    scene = bmrf.Scene(VALUES, covariates={"y": COVARIATE}, boundary="torus")
+    # SciPy's densities are slow, and the paper's method calls them at every iteration.
+    shorter = {"draws": LENGTHS[method, long]["draws"] // 3}
+    posterior = fit(scene, PRIOR, method, long, **shorter)
+    trace, beta = posterior.trace, posterior.beta(["x", "x/x"])
+    found = {
+        "kappa": trace["kappa[y]"],
+        "beta x": beta["x"],
+        "beta x/x": beta["x/x"],
+        "x/x on": is_on(posterior, "x/x"),
+        **{name: trace[name] for name in ("eta", "p_star", "sigma2")},
+    }
+    means, errors = enumerated
+    for (name, series), mean, error in zip(found.items(), means, errors, strict=False):
+        assert_agrees(name, series, mean, error)
+    # A probability's standard deviation is under ½, and one draw in 20 is effective at the least.
+    error = np.hypot(0.5 / np.sqrt(len(trace) / 20), errors[-1])
+    assert posterior.predict()[1, 1] == pytest.approx(means[-1], abs=4.5 * error)
