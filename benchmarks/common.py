@@ -55,7 +55,7 @@ def equal_pairs(scene):
 
 
 def mcising_sweeps(sweeps=200):
-    """A function that makes so many 100 x 100 Ising sweeps with mcising, whose output is checked."""
+    """A function that makes so many 100 x 100 Ising sweeps with mcising, checked beforehand."""
     from mcising._core import IsingSimulation
 
     simulation = IsingSimulation(100, 1.0, 0.0, 0.0, 0.0, 1)

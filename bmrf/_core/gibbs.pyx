@@ -27,7 +27,10 @@ cdef const Kernel *prepare(
     job.start = lattice.check_energy(shapes, weights, field)
     job.end = job.start
     job.cells = lattice.check_cells(cells, True)
-    job.layout = layout_for_sweeps(job.torus, job.shapes)
+    if shapes.rows != job.torus.rows or shapes.cols != job.torus.cols:
+        shapes.layout = layout_for_sweeps(job.torus, job.shapes)
+        shapes.rows, shapes.cols = job.torus.rows, job.torus.cols
+    job.layout = shapes.layout
     job.seed, job.reverse, job.interrupt = seed, reverse, signalled
     return kernel_for(current(), &job.layout)
 

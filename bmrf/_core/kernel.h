@@ -58,6 +58,9 @@ typedef struct Kernel {
                  double *out);
     int (*bank_count)(const Scenes *scenes, const ShapeSet *shapes, double *out, Interrupt);
     int (*bank_dot)(const Scenes *scenes, const double *field, double *out, Interrupt);
+
+    int (*all_binary)(const uint8_t *cells, int64_t count);
+    int (*all_moderate)(const double *values, int64_t count);
 } Kernel;
 
 extern const Kernel kernel_portable, kernel_avx2, kernel_avx512;

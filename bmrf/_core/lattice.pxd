@@ -1,11 +1,14 @@
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int32_t, uint8_t
 
-from bmrf._core.native cimport Energy, ShapeSet, Torus
+from bmrf._core.native cimport Energy, Layout, ShapeSet, Torus
 
 
 cdef class Shapes:
     cdef ShapeSet set
     cdef object offsets
+    # The layout for the size of torus that was last swept, since the search for one is slow.
+    cdef Layout layout
+    cdef int32_t rows, cols
 
 
 # The checks return pointers into their arguments, which the caller keeps alive.

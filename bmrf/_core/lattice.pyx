@@ -1,11 +1,12 @@
 """The torus and the clique types, and the checks of everything that is handed to C."""
 
-from cpython.buffer cimport PyBUF_RECORDS_RO, PyBuffer_IsContiguous, PyBuffer_Release
-from cpython.buffer cimport PyObject_CheckBuffer, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_SIMPLE, PyBuffer_IsContiguous
+from cpython.buffer cimport PyBuffer_Release, PyObject_CheckBuffer, PyObject_GetBuffer
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.stdint cimport int32_t, uint64_t, uintptr_t
+from libc.stdint cimport int32_t, uintptr_t
 from libc.string cimport strcmp
 
+from bmrf._core.dispatch cimport current
 from bmrf._core.native cimport (
     INTERRUPTED, MAX_ORDER, MAX_SITES, NO_MEMORY, Offset, shapes_free, shapes_init
 )
@@ -31,7 +32,7 @@ cdef int check_status(int status) except -1:
 
 cdef void *data_of(array) except? NULL:
     cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_RECORDS_RO)
+    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
     PyBuffer_Release(&view)
     return view.buf
 
@@ -61,14 +62,7 @@ cdef void *checked(
 
 
 cdef int check_finite(const double *values, Py_ssize_t count, str name) except -1:
-    # Sums of numbers below 2^897 cannot overflow. Adding to the exponent carries into the sign
-    # bit for all others, NaN included, and compilers vectorise that.
-    cdef const uint64_t *bits = <const uint64_t *>values
-    cdef uint64_t carries = 0, sign = <uint64_t>1 << 63, headroom = <uint64_t>128 << 52
-    cdef Py_ssize_t n
-    for n in range(count):
-        carries |= (bits[n] & ~sign) + headroom
-    if carries & sign:
+    if not current().all_moderate(values, count):
         raise ValueError(f"{name} must be finite, and less than 1e270 in size")
     return 0
 
@@ -122,12 +116,9 @@ cdef class Lattice:
         return 0
 
     cdef uint8_t *check_cells(self, cells, bint writable) except NULL:
-        cdef Py_ssize_t n, rows = self.torus.rows, cols = self.torus.cols
+        cdef Py_ssize_t rows = self.torus.rows, cols = self.torus.cols
         cdef uint8_t *data = <uint8_t *>checked(cells, "cells", b"B", 2, rows, cols, writable)
-        cdef uint8_t seen = 0
-        for n in range(rows * cols):
-            seen |= data[n]
-        if seen > 1:
+        if not current().all_binary(data, rows * cols):
             raise ValueError("cells must be 0 or 1")
         return data
 

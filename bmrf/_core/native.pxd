@@ -72,6 +72,8 @@ cdef extern from "kernel.h" nogil:
         ) noexcept nogil
         int (*bank_count)(const Scenes *, const ShapeSet *, double *, Interrupt) noexcept nogil
         int (*bank_dot)(const Scenes *, const double *field, double *, Interrupt) noexcept nogil
+        bint (*all_binary)(const uint8_t *, int64_t count) noexcept nogil
+        bint (*all_moderate)(const double *, int64_t count) noexcept nogil
 
     size_t scenes_size(const Scenes *)
     const Kernel *kernel_for(const Kernel *, const Layout *)

@@ -18,8 +18,12 @@ def count(Lattice lattice not None, cells, Shapes shapes not None):
     result = empty(shapes.set.count)
     cdef double *out = <double *>data_of(result)
     cdef int status
-    with nogil:
+    # A small job is over sooner than another thread could take the GIL.
+    if <int64_t>lattice.torus.rows * lattice.torus.cols * shapes.set.count < 250_000:
         status = kernel.count(&lattice.torus, &shapes.set, scene, out)
+    else:
+        with nogil:
+            status = kernel.count(&lattice.torus, &shapes.set, scene, out)
     check_status(status)
     return result
 

@@ -78,7 +78,7 @@ def random_offsets(rng, shape, count):
 
 
 def random_case(rng, shape=None, size=None):
-    """Any order, reach, field and masks; weights from faint to overwhelming unless `size` is set."""
+    """Any order, reach, field and masks; weights from faint to huge unless `size` is set."""
     shape = shape or tuple(
         rng.choice(SIZES, 2) if rng.random() < 0.7 else rng.choice(SIZES, 1).repeat(2)
     )

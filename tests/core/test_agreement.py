@@ -1,6 +1,7 @@
 """Every kernel against the NumPy reference, on random models, sizes and masks."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bmrf import _reference
 from bmrf._core import dispatch, energy, gibbs, statistics
-from bmrf._core.lattice import Shapes
+from bmrf._core.lattice import Lattice, Shapes
 from bmrf.config import _use_kernel
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
@@ -40,6 +41,17 @@ def test_statistics_and_local_energies(kernel, seed):
         assert_allclose(energy.local(*case.arguments(case.cells)), expected, 1e-13, rounding)
 
 
+def test_statistics_where_rows_and_cliques_end_near_the_end_of_a_word(kernel, seed):
+    rng = np.random.default_rng(seed)
+    for shape in product([1, 8, 9, 400], [1, 63, 64, 65, 127, 128, 129, 200]):
+        cells = (rng.random(shape) < 0.7).astype(np.uint8)
+        for reach in {min(reach, shape[1] - 1) for reach in (1, 63, 64, 65, 128, 199)}:
+            nodes = list({(0, reach), (shape[0] - 1, 0), (0, reach // 2)})
+            offsets = [nodes[:1], nodes[:2], nodes]
+            counts = statistics.count(Lattice(shape), cells, Shapes(offsets))
+            assert_array_equal(counts, _reference.count(cells, offsets))
+
+
 def test_the_reference_local_energy_is_a_difference_of_energies(seed):
     for case, _ in cases(seed, 30):
         local = _reference.local(case.cells, case.offsets, case.weights, case.field, case.half)
@@ -66,6 +78,18 @@ def test_sweeps_follow_the_definition_bit_for_bit(seed):
         *_, expected = replay([case, case], key, reverse)
         for _ in each_kernel():
             assert_array_equal(case.swept(2, key, reverse), expected)
+
+
+def test_hard_constraints_follow_the_definition(seed):
+    for case, rng in cases(seed, 60, most_sites=500):
+        hard = rng.choice([-1, 1]) * rng.choice([15, 1e3, 1e9])
+        soft = rng.normal(0, 2, len(case.offsets))
+        case.weights = np.where(rng.random(len(soft)) < 0.4, hard, soft)
+        if case.field is not None:
+            case.field = rng.normal(0, rng.choice([1, 30, abs(hard)]), case.cells.shape)
+        *_, expected = replay([case, case], seed)
+        for _ in each_kernel():
+            assert_array_equal(case.swept(2, seed), expected)
 
 
 def test_one_seed_gives_one_scene_on_every_path(seed):

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,27 @@ def test_bad_arguments_are_named(name, value, error, message):
 def test_bad_geometry_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("size", [1, 15, 16, 64, 65, 200])
+def test_one_bad_value_is_found_wherever_it_lies(kernel, size):
+    lattice, shapes = Lattice((1, size)), Shapes([])
+    for start, site in product([0, 1, 17], range(size)):
+        cells, field = np.ones(start + size, np.uint8)[None, start:], np.ones((1, size))
+        field[0, site] = np.nan
+        with pytest.raises(ValueError, match="finite"):
+            energy.local(lattice, cells, shapes, np.zeros(0), field)
+        cells[0, site] = 2 << site % 7
+        with pytest.raises(ValueError, match="0 or 1"):
+            statistics.count(lattice, cells, shapes)
+
+
+def test_shapes_serve_tori_of_several_sizes_in_turn():
+    shapes = Shapes(ISING)
+    for shape in [(6, 7), (6, 9), (8, 9), (6, 7)]:
+        case = ising(shape)
+        case.shapes = shapes
+        assert_array_equal(case.swept(3, 0), ising(shape).swept(3, 0))
 
 
 def test_a_bridge_needs_both_fields_or_neither():

@@ -25,8 +25,10 @@ USE(TARGET)
 #endif
 
 #include "simd.h"
+#include "checks.h"
 #include "rings.h"
 #include "cliques.h"
+#include "bits.h"
 #include "chain.h"
 #include "model.h"
 #include "rounding.h"
@@ -39,4 +41,6 @@ USE(TARGET)
 #pragma clang attribute pop
 #endif
 
-#define JOBS sweep, bridge, collect, bound, scan, draw, count, local, bank_count, bank_dot
+#define JOBS \
+    sweep, bridge, collect, bound, scan, draw, count, local, bank_count, bank_dot, all_binary, \
+        all_moderate

@@ -6,6 +6,10 @@
 
 #define PARTS (BLOCK / WIDTH)
 
+typedef struct {
+    double low, high;
+} Range;
+
 /* One vector of a block. */
 typedef struct {
     ptrdiff_t at; /* from Rings.cells */
@@ -15,11 +19,14 @@ typedef struct {
     uint8_t together; /* so many pieces from this one on share no clique */
 } Piece;
 
-/* A Table with its numbers. */
+/* A Table with its numbers. All that the update needs of it is behind one pointer. */
 typedef struct {
-    double start[ENTRIES], end[ENTRIES];
-    uint8_t low[ENTRIES], high[ENTRIES]; /* the bytes of the rounded entries */
+    Bytes low, high;         /* the bytes of the rounded entries, repeated to fill a vector */
+    Bytes indices[TOGETHER]; /* what the pieces being updated saw */
     ptrdiff_t inputs[INPUTS];
+    int32_t reads; /* its inputs and its extra links */
+    const ptrdiff_t *extra_links;
+    double start[ENTRIES], end[ENTRIES];
 } Lookup;
 
 /* With halves there are no tables: each type's weight multiplies its completions. */
@@ -32,6 +39,7 @@ typedef struct {
 /* Doty-Humphrey's SFC64, one stream for every eight lanes of a block. */
 typedef struct {
     Longs a, b, c, counter;
+    Longs one; /* as a constant, GCC would build each of its multiples anew */
 } Streams;
 
 typedef struct {
@@ -54,15 +62,17 @@ typedef struct {
 
     /* The same in 16 bits. Sums wrap round, but the scale keeps each total in range. */
     double scale, field_floor;
+    Range entry_limits;
     Wide *field_start, *field_end; /* for each piece */
-    uint16_t coarse_constant;
     uint16_t share;   /* of field_end, in units of 2^-16 */
     uint16_t stretch; /* SIGMOID_UNIT / scale */
-    uint16_t cap;     /* the greatest |E| that can be stretched */
     uint16_t band;    /* a bound on the error in 2^15 sigmoid(E), or UNUSABLE */
 
-    /* What the pieces being updated saw: for each table, or with halves for each type. */
-    Bytes (*indices)[TOGETHER];
+    /* Whole vectors, since a load is quicker than a broadcast. */
+    Words coarse_constant, stretches, quartic[5];
+    Words cap; /* the greatest |E| that can be stretched */
+
+    /* With halves, what the pieces being updated saw of each type. */
     Wide (*completions)[TOGETHER];
 
     Streams streams[PARTS];

@@ -79,9 +79,7 @@ INLINE double count_rings(const Rings *rings, const ptrdiff_t *links, int order,
         sums += count_line(rings->cells + line * (along ? rings->pitch : WIDTH),
                            along ? WIDTH : rings->pitch, along ? whole : rings->count, all, links,
                            order, halves);
-    int64_t sum = 0;
-    for (int n = 0; n < WIDTH / 8; n++) sum += sums[n];
-    return halves ? (double)sum / (1 << order) : sum;
+    return halves ? (double)total(sums) / (1 << order) : total(sums);
 }
 
 /* The statistic of one type. Low orders are spelled out, so that their loops are unrolled. */
@@ -98,7 +96,8 @@ static double count_type(const Rings *rings, const ptrdiff_t *links, int order)
     }
 }
 
-static int count(const Torus *torus, const ShapeSet *shapes, const uint8_t *cells, double *out)
+static int count_with_halves(const Torus *torus, const ShapeSet *shapes, const uint8_t *cells,
+                             double *out)
 {
     Rings rings;
     int status = rings_of_rows(&rings, torus, shapes, cells);

@@ -1,11 +1,8 @@
 /* Puts a job's weights into the form that the update reads. */
 
-typedef struct {
-    double low, high;
-} Range;
-
 static inline double least(double a, double b) { return a < b ? a : b; }
 static inline double most(double a, double b) { return a > b ? a : b; }
+static inline double clamp(double a, Range range) { return least(most(a, range.low), range.high); }
 static inline double between(double a, double b, double t) { return a + t * (b - a); }
 
 /* Sums the weights into the entries of each table, at one end of the way. */
@@ -28,12 +25,17 @@ static Range make_lookups(Chain *chain)
     Range range = {0, 0};
     memset(chain->lookups, 0, job->shapes->n_tables * sizeof(Lookup));
     fill_lookups(chain, job->start.weights, 0);
-    fill_lookups(chain, job->end.weights, 1);
+    int moves = job->start.weights != job->end.weights;
+    if (moves) fill_lookups(chain, job->end.weights, 1);
     for (int32_t t = 0; t < job->shapes->n_tables; t++) {
         Lookup *lookup = &chain->lookups[t];
         double low = 0, high = 0;
+        const Table *table = &job->shapes->tables[t];
         for (int n = 0; n < INPUTS; n++)
-            lookup->inputs[n] = chain->rings.neighbours[job->shapes->tables[t].inputs[n]];
+            lookup->inputs[n] = chain->rings.neighbours[table->inputs[n]];
+        lookup->reads = table->used + table->extra;
+        lookup->extra_links = chain->rings.links + table->extra_links;
+        if (!moves) memcpy(lookup->end, lookup->start, sizeof lookup->end);
         for (int n = 1; n < ENTRIES; n++) {
             low = least(low, least(lookup->start[n], lookup->end[n]));
             high = most(high, most(lookup->start[n], lookup->end[n]));
@@ -60,12 +62,17 @@ static Range make_factors(Chain *chain)
     return range;
 }
 
+static Range single_range(const Job *job)
+{
+    double a = single_weight(job->shapes, job->start.weights);
+    double b = single_weight(job->shapes, job->end.weights);
+    return (Range){least(a, b), most(a, b)};
+}
+
 /* Sets the model up, and returns what its cliques can add to an energy. */
 static Range make_model(Chain *chain)
 {
-    const Job *job = chain->job;
-    Range range = job->torus->half ? make_factors(chain) : make_lookups(chain);
-    double a = single_weight(job->shapes, job->start.weights);
-    double b = single_weight(job->shapes, job->end.weights);
-    return (Range){range.low + least(a, b), range.high + most(a, b)};
+    Range range = chain->job->torus->half ? make_factors(chain) : make_lookups(chain);
+    Range single = single_range(chain->job);
+    return (Range){range.low + single.low, range.high + single.high};
 }

@@ -5,6 +5,7 @@
 #define SIGMOID_UNIT 8192
 #define SIGMOID_ERROR 12
 #define SATURATED 9.0
+static const uint16_t QUARTIC[5] = {60095, 29726, 61024, 50632, 24016};
 /* A band that leaves every site in doubt. */
 #define UNUSABLE 32768
 
@@ -17,27 +18,61 @@ static inline int32_t nearest(double value)
     return (int32_t)(uint32_t)bits;
 }
 
-/* A field at one end, cut back if it settles its site all the way to the other end: it should not
- * cost the other sites their precision. */
-INLINE double clip(double here, double there, Range cliques)
+/* The values of a field that leave a site's fate to its neighbours. */
+static inline Range unsettled(Range cliques)
 {
-    double top = SATURATED - cliques.low, bottom = -SATURATED - cliques.high;
-    return least(here, there) > top ? top : most(here, there) < bottom ? bottom : here;
+    return (Range){-SATURATED - cliques.high, SATURATED - cliques.low};
 }
 
-static Range field_range(const Job *job, Range cliques)
+/* A field at one end, cut back if it settles its site all the way to the other end: it should not
+ * cost the other sites their precision. */
+INLINE double clip(double here, double there, Range limits)
+{
+    return least(here, there) > limits.high ? limits.high
+           : most(here, there) < limits.low ? limits.low
+                                            : here;
+}
+
+/* Widens a range to hold a field at one end. Each of many lanes has its own, for speed. */
+INLINE Range include(Range range, const double *here, const double *there, int32_t sites,
+                     Range limits)
+{
+    double low[WIDTH / 2], high[WIDTH / 2];
+    for (int n = 0; n < WIDTH / 2; n++) low[n] = range.low, high[n] = range.high;
+    for (int32_t site = 0; site < sites; site += WIDTH / 2)
+        for (int n = 0; n < smaller(WIDTH / 2, sites - site); n++) {
+            double value = clip(here[site + n], there[site + n], limits);
+            low[n] = least(low[n], value), high[n] = most(high[n], value);
+        }
+    for (int n = 0; n < WIDTH / 2; n++)
+        range = (Range){least(range.low, low[n]), most(range.high, high[n])};
+    return range;
+}
+
+static Range field_range(const Job *job, Range limits)
 {
     const double *start = job->start.field, *end = job->end.field;
     int32_t sites = sites_of(job->torus);
-    double low = INFINITY, high = -INFINITY;
+    Range range = {INFINITY, -INFINITY};
     if (!start) return (Range){0, 0};
-#pragma omp simd reduction(min : low) reduction(max : high)
-    for (int32_t site = 0; site < sites; site++) {
-        double a = clip(start[site], end[site], cliques), b = clip(end[site], start[site], cliques);
-        low = least(low, least(a, b));
-        high = most(high, most(a, b));
+    if (start == end) return include(range, start, start, sites, limits);
+    return include(include(range, start, end, sites, limits), end, start, sites, limits);
+}
+
+/* Likewise for an entry that settles its site whatever the other tables hold, as a hard constraint
+ * does. Returns what the cliques can add once such entries are cut back. */
+static Range limit_entries(Chain *chain, Range cliques, Range field)
+{
+    if (chain->direct) {
+        Range limits = chain->entry_limits = (Range){-SATURATED, SATURATED};
+        return (Range){clamp(cliques.low, limits), clamp(cliques.high, limits)};
     }
-    return (Range){low, high};
+    Range limits = unsettled((Range){cliques.low + field.low, cliques.high + field.high});
+    Range single = single_range(chain->job);
+    double tables = chain->job->shapes->n_tables;
+    limits = chain->entry_limits = (Range){least(limits.low, 0), most(limits.high, 0)};
+    return (Range){most(cliques.low, single.low + tables * limits.low),
+                   least(cliques.high, single.high + tables * limits.high)};
 }
 
 /* The finest scale at which every energy, with its rounding errors, fits in 16 bits. */
@@ -47,35 +82,18 @@ static void choose_scale(Chain *chain, Range cliques, Range field)
     double stretch = largest * SIGMOID_UNIT / 30000 + 1;
     chain->stretch = stretch < 4096 ? (uint16_t)stretch : 0;
     chain->scale = chain->stretch ? (double)SIGMOID_UNIT / chain->stretch : 0;
-    chain->cap = chain->stretch > 1 ? UINT16_MAX / chain->stretch : INT16_MAX;
+    chain->stretches = splat(chain->stretch);
+    chain->cap = splat(chain->stretch > 1 ? UINT16_MAX / chain->stretch : INT16_MAX);
+    EACH(n, 5) chain->quartic[n] = splat(QUARTIC[n]);
     chain->field_floor = field.low;
 }
 
-INLINE Wide round_field(const Chain *chain, const double *here, const double *there, Range cliques)
+INLINE void round_field(const Chain *chain, const double *here, const double *there, Range limits,
+                        uint16_t *restrict rounded)
 {
-    union {
-        Wide vectors;
-        uint16_t lanes[WIDTH];
-    } rounded;
     double floor = chain->field_floor, scale = chain->scale;
-    for (int n = 0; n < WIDTH; n++)
-        rounded.lanes[n] = nearest((clip(here[n], there[n], cliques) - floor) * scale);
-    return rounded.vectors;
-}
-
-static void put_field(Chain *chain, int64_t piece, const int32_t *sites, Range cliques)
-{
-    const Job *job = chain->job;
-    double ends[2][WIDTH];
-    int moves = job->start.field != job->end.field;
-    for (int end = 0; end <= moves; end++) {
-        const double *field = end ? job->end.field : job->start.field;
-        EACH(high, 2)
-            for (int n = 0; n < WIDTH / 2; n++)
-                ends[end][high * WIDTH / 2 + n] = field[sites[lane_of(high, n)]];
-    }
-    chain->field_start[piece] = round_field(chain, ends[0], ends[moves], cliques);
-    if (moves) chain->field_end[piece] = round_field(chain, ends[1], ends[0], cliques);
+    for (int32_t site = 0, sites = sites_of(chain->job->torus); site < sites; site++)
+        rounded[site] = nearest((clip(here[site], there[site], limits) - floor) * scale);
 }
 
 /* The bits of a fraction whose product with a type's doubled completions still fits in 16. */
@@ -90,14 +108,14 @@ static inline uint32_t twice(int32_t value) { return (uint16_t)value * 0x10001u;
  * quartic in t = |E| / 8, fitted for the least greatest error on [0, 1]. */
 INLINE void sigmoids(Words *values, int count, const Chain *chain)
 {
-    const Signed cap = (Signed)splat(chain->cap);
-    const Words stretch = splat(chain->stretch);
+    const Signed cap = (Signed)chain->cap;
+    const Words stretch = chain->stretches, *c = chain->quartic;
     Words t[2 * TOGETHER], y[2 * TOGETHER];
     EACH(n, count) t[n] = (Words)at_most(magnitude((Signed)values[n]), cap) * stretch;
-    EACH(n, count) y[n] = 50632 - high_product(t[n], splat(24016));
+    EACH(n, count) y[n] = c[3] - high_product(t[n], c[4]);
     EACH(n, count) y[n] = high_product(t[n], y[n]);
-    EACH(n, count) y[n] = 29726 + high_product(t[n], 61024 - y[n] - y[n]);
-    EACH(n, count) y[n] = 60095 - high_product(t[n], y[n]);
+    EACH(n, count) y[n] = c[1] + high_product(t[n], c[2] - y[n] - y[n]);
+    EACH(n, count) y[n] = c[0] - high_product(t[n], y[n]);
     EACH(square, 3)
         EACH(n, count) y[n] = high_product(y[n], y[n]);
     EACH(n, count) values[n] = y[n] ^ (Words)((Signed)values[n] >> 15);
@@ -126,6 +144,8 @@ static Range round_factors(Chain *chain)
 static void round_lookups(Chain *chain)
 {
     const double position = chain->position, scale = chain->scale;
+    const double constant = chain->direct ? chain->constant : 0;
+    const Range limits = chain->entry_limits;
     for (int32_t t = 0; t < chain->job->shapes->n_tables; t++) {
         Lookup *lookup = &chain->lookups[t];
         union {
@@ -133,15 +153,16 @@ static void round_lookups(Chain *chain)
             uint16_t lanes[WIDTH];
         } rounded = {{{0}}};
 #pragma omp simd
-        for (int n = 0; n < ENTRIES; n++)
-            rounded.lanes[n] = nearest(between(lookup->start[n], lookup->end[n], position) * scale);
-        if (chain->direct) {
-            EACH(n, 2) rounded.vectors[n] += chain->coarse_constant;
-            sigmoids(rounded.vectors, 2, chain);
+        for (int n = 0; n < ENTRIES; n++) {
+            double entry = constant + between(lookup->start[n], lookup->end[n], position);
+            rounded.lanes[n] = nearest(clamp(entry, limits) * scale);
         }
+        if (chain->direct) sigmoids(rounded.vectors, 2, chain);
+        uint8_t low[ENTRIES], high[ENTRIES];
 #pragma omp simd
         for (int n = 0; n < ENTRIES; n++)
-            lookup->low[n] = rounded.lanes[n], lookup->high[n] = rounded.lanes[n] >> 8;
+            low[n] = rounded.lanes[n], high[n] = rounded.lanes[n] >> 8;
+        lookup->low = repeat(low), lookup->high = repeat(high);
     }
 }
 
@@ -162,13 +183,13 @@ static void move_to(Chain *chain, double position)
     }
 
     double constant = (chain->constant + chain->field_floor) * chain->scale;
-    chain->coarse_constant = nearest(constant + (error.low + error.high) / 2);
+    chain->coarse_constant = splat(nearest(constant + (error.low + error.high) / 2));
     if (chain->lookups) round_lookups(chain);
     /* The slope of 2^15 sigmoid is at most 2^13, which is `stretch` for each unit of energy. */
     double radius = (error.high - error.low) / 2 + 0.51;
     double band = radius * chain->stretch + SIGMOID_ERROR / 2 + 1;
     /* Terms that are huge and cancel have lost their low bits. */
     int usable = chain->stretch && radius < 2000 && band < 16000 &&
-                 fabs(chain->constant) + fabs(chain->field_floor) < 1e6;
+                 (chain->direct || fabs(chain->constant) + fabs(chain->field_floor) < 1e6);
     chain->band = usable ? (uint16_t)band : UNUSABLE;
 }

@@ -59,19 +59,19 @@ static double clique_difference(const Chain *chain)
 
 /* Weighs the change in the field by how often each site was 1, and clears those counts. The terms
  * are added in the same order whatever the width of a vector. */
-static double field_difference(const Chain *chain, Bytes *visits)
+static double field_difference(const Chain *chain, Bytes *visits, uint8_t *by_site)
 {
     const double *start = chain->job->start.field, *end = chain->job->end.field;
-    double sums[4] = {0};
     for (int64_t piece = 0; piece < chain->n_pieces; piece++) {
-        int32_t sites[WIDTH], count = chain->pieces[piece].sites;
-        Bytes times = visits[piece] & first_bytes(count);
-        list_sites(chain, &chain->pieces[piece], sites);
-        for (int lane = 0; lane < count; lane += 4)
-            EACH(n, 4) sums[n] += (end[sites[lane + n]] - start[sites[lane + n]]) * times[lane + n];
+        scatter(chain, &chain->pieces[piece], (uint8_t *)&visits[piece], by_site, 1);
         visits[piece] = (Bytes){0};
     }
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    double sums[BLOCK] = {0}, sum = 0;
+    for (int32_t site = 0, sites = sites_of(chain->job->torus); site < sites; site += BLOCK)
+        for (int n = 0; n < smaller(BLOCK, sites - site); n++)
+            sums[n] += (end[site + n] - start[site + n]) * by_site[site + n];
+    for (int n = 0; n < BLOCK; n++) sum += sums[n];
+    return sum;
 }
 
 /* Moves from one energy towards the other, and averages their difference over the levels. */
@@ -80,8 +80,9 @@ static int bridge(const Job *job, int64_t levels, int64_t sweeps, double *mean)
     Chain chain;
     int status = chain_open(&chain, job, job->cells);
     void *visits = chain.field_end ? calloc(chain.n_pieces + PARTS, sizeof(Bytes)) : NULL;
+    uint8_t *by_site = visits ? malloc(sites_of(job->torus)) : NULL;
     double sum = 0;
-    if (chain.field_end && !visits) status = NO_MEMORY;
+    if (chain.field_end && !by_site) status = NO_MEMORY;
 
     for (int64_t level = 0; level <= levels && !status; level++) {
         if (level) {
@@ -92,11 +93,12 @@ static int bridge(const Job *job, int64_t levels, int64_t sweeps, double *mean)
         if (visits) {
             mark(&chain, job->torus->half != NULL, 1, aligned(visits));
             if (level % UINT8_MAX == UINT8_MAX - 1 || level == levels)
-                sum += field_difference(&chain, aligned(visits));
+                sum += field_difference(&chain, aligned(visits), by_site);
         }
         if (!sweeps) status = poll_after(&chain, chain.n_pieces);
     }
     free(visits);
+    free(by_site);
     *mean = sum / (levels + 1);
     return chain_close(&chain, job->cells, status);
 }
@@ -139,9 +141,9 @@ static void read_repulsion_from(Chain *chain, const Chain *other)
 /* Sweeps the job's cells and `upper` so that they bound every chain that starts between them. */
 static int run_bounds(const Job *job, uint8_t *upper, int64_t sweeps)
 {
-    Chain below, above;
+    Chain below, above = {0};
     int status = chain_open(&below, job, job->cells);
-    status |= chain_open(&above, job, upper);
+    if (!status) status = chain_open(&above, job, upper);
     if (!status) read_repulsion_from(&below, &above), read_repulsion_from(&above, &below);
 
     for (; sweeps > 0 && !status; sweeps--, below.sweeps_done++, above.sweeps_done++)

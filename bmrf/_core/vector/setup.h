@@ -15,17 +15,14 @@ static int allocate(Chain *chain)
     size_t masks = job->torus->update != NULL;
     size_t per_piece = sizeof(Piece) + masks * sizeof(Bytes) + fields * sizeof(Wide);
     size_t model = job->torus->half ? types * (sizeof(Factor) + sizeof *chain->completions)
-                                    : tables * (sizeof(Lookup) + sizeof *chain->indices);
+                                    : tables * sizeof(Lookup);
     char *memory = chain->memory = malloc(model + pieces * per_piece + 8 * BLOCK);
     if (!memory) return NO_MEMORY;
 
     if (job->torus->half) {
         chain->factors = take(&memory, types * sizeof(Factor));
         chain->completions = take(&memory, types * sizeof *chain->completions);
-    } else {
-        chain->lookups = take(&memory, tables * sizeof(Lookup));
-        chain->indices = take(&memory, tables * sizeof *chain->indices);
-    }
+    } else chain->lookups = take(&memory, tables * sizeof(Lookup));
     chain->pieces = take(&memory, pieces * sizeof(Piece));
     if (masks) chain->active = take(&memory, pieces * sizeof(Bytes));
     if (fields > 0) chain->field_start = take(&memory, pieces * sizeof(Wide));
@@ -109,32 +106,70 @@ INLINE void scatter(const Chain *chain, const Piece *piece, const uint8_t *lanes
     for (int n = 0; n < count; n++) to[sites[n] * step] = lanes[n];
 }
 
-static void put_scene(Chain *chain, const uint8_t *cells, Range cliques)
+/* A byte for each site: its cell as the rings hold it, plus ACTIVE if it is to be updated. */
+#define ACTIVE 128
+
+static void encode(const Torus *torus, const uint8_t *cells, uint8_t *restrict codes)
+{
+    const uint8_t *half = torus->half, *update = torus->update;
+    for (int32_t site = 0, sites = sites_of(torus); site < sites; site++) {
+        uint8_t cell = half ? doubled(cells[site], half[site]) : cells[site];
+        codes[site] = cell | (update ? -update[site] & ACTIVE : 0);
+    }
+}
+
+INLINE void gather_words(Wide *to, const uint16_t *from, const int32_t *sites, int count)
+{
+    *to = (Wide){{0}, {0}};
+    for (int lane = 0; lane < count; lane += 8) {
+        uint16_t *restrict words = (uint16_t *)(lane & 8 ? &to->high : &to->low) + lane / 16 * 8;
+        EACH(n, 8) words[n] = from[sites[lane + n]];
+    }
+}
+
+/* Reordering costs a load and a store a site, and so all else is done first, in the caller's order,
+ * where it is vectorised. */
+static int put_scene(Chain *chain, const uint8_t *cells, Range limits)
 {
     const Torus *torus = chain->job->torus;
+    const double *start = chain->job->start.field, *end = chain->job->end.field;
+    size_t size = sites_of(torus), fields = !!chain->field_start + !!chain->field_end;
+    int masks = torus->half || torus->update;
+    uint16_t *rounded = malloc((2 * fields + masks) * size + 1);
+    if (!rounded) return NO_MEMORY;
+
+    uint8_t *codes = (uint8_t *)(rounded + fields * size);
+    if (masks) encode(torus, cells, codes), cells = codes;
+    if (fields == 1) round_field(chain, start, start, limits, rounded);
+    if (fields == 2) {
+        round_field(chain, start, end, limits, rounded);
+        round_field(chain, end, start, limits, rounded + size);
+    }
+
     Rings *rings = &chain->rings;
-    for (int64_t n = 0; n < chain->n_pieces; n++) {
+    int status = DONE;
+    for (int64_t n = 0; n < chain->n_pieces && !status; n++) {
         const Piece *piece = &chain->pieces[n];
-        uint8_t *to = rings->cells + piece->at;
         int32_t sites[WIDTH], count = piece->sites;
         list_sites(chain, piece, sites);
-        gather(to, cells, sites, count);
-        if (torus->half) {
-            uint8_t half[WIDTH];
-            gather(half, torus->half, sites, count);
-            for (int lane = 0; lane < count; lane++) to[lane] = doubled(to[lane], half[lane]);
-        }
-        if (torus->update) {
-            chain->active[n] = (Bytes){0};
-            gather((uint8_t *)&chain->active[n], torus->update, sites, count);
-        }
-        if (chain->field_start) put_field(chain, n, sites, cliques);
+        gather(rings->cells + piece->at, cells, sites, count);
+        if (fields > 0) gather_words(&chain->field_start[n], rounded, sites, count);
+        if (fields > 1) gather_words(&chain->field_end[n], rounded + size, sites, count);
+        /* On a large torus every load misses the cache, and this loop takes seconds. */
+        if (n % 4096 == 4095 && chain->job->interrupt()) status = INTERRUPTED;
     }
-    for (int64_t n = 0; n < chain->n_pieces && torus->update; n++)
-        chain->active[n] = -chain->active[n];
+    free(rounded);
+    if (status) return status;
+
+    for (int64_t n = 0; n < chain->n_pieces && torus->update; n++) {
+        uint8_t *at = rings->cells + chain->pieces[n].at;
+        chain->active[n] = (Bytes)(load(at) >= ACTIVE) & first_bytes(chain->pieces[n].sites);
+        store(at, load(at) ^ (chain->active[n] & ACTIVE));
+    }
     for (int32_t ring = 0; ring < rings->count; ring++)
         memcpy(ring_at(rings, ring) + rings->length, ring_at(rings, ring), rings->length);
     repeat_halo(rings);
+    return DONE;
 }
 
 static void get_scene(const Chain *chain, uint8_t *cells)
@@ -154,7 +189,7 @@ static void seed_streams(Chain *chain, uint64_t seed)
             s->a[lane] = splitmix(key, n++);
             s->b[lane] = splitmix(key, n++);
             s->c[lane] = splitmix(key, n++);
-            s->counter[lane] = 1;
+            s->counter[lane] = s->one[lane] = 1;
         }
     chain->tie_seed = splitmix(key, n);
 }
@@ -170,14 +205,14 @@ static int chain_open(Chain *chain, const Job *job, const uint8_t *cells)
     if (rings_init(&chain->rings, job->torus, job->shapes, layout) || allocate(chain))
         return NO_MEMORY;
 
-    Range cliques = make_model(chain);
-    choose_scale(chain, cliques, field_range(job, cliques));
+    Range cliques = make_model(chain), limits = unsettled(cliques);
+    Range field = field_range(job, limits);
+    choose_scale(chain, chain->lookups ? limit_entries(chain, cliques, field) : cliques, field);
     move_to(chain, 0);
     plan_pieces(chain);
     join_blocks(chain, blocks_per_ring);
-    put_scene(chain, cells, cliques);
     seed_streams(chain, job->seed);
-    return DONE;
+    return put_scene(chain, cells, limits);
 }
 
 /* Hands the scene back if the status, which it passes on, is DONE. */

@@ -38,8 +38,10 @@ INLINE Words splat_pair(uint32_t value) { return (Words)((Pairs){0} + value); }
  * at_most       the lesser of a and b
  * midpoint      (a + b + 1) / 2
  * below         a mask with bit n LANE_BITS set if a[n] < b[n]
+ * bits_of       a mask with bit n set if a[n] is 1, for bytes that are 0 or 1
  * byte_sums     the sum of each 8 bytes
- * look_up       table[a], for a table of 16 bytes
+ * repeat        16 bytes, as often as they fit
+ * look_up       table[a], for such a table
  * join          words from their low and high bytes
  * signs         bytes whose top bits are those of the words */
 #if defined(__x86_64__)
@@ -49,6 +51,7 @@ typedef __m512i Native;
 #define REPEAT _mm512_broadcast_i32x4
 #define LANE_BITS 1
 INLINE uint64_t below(Signed a, Signed b) { return _mm512_cmplt_epi16_mask((Native)a, (Native)b); }
+INLINE uint64_t bits_of(Bytes a) { return _mm512_test_epi8_mask((Native)a, (Native)a); }
 #else
 #if WIDTH == 32
 #define X86(name, ...) _mm256_##name(__VA_ARGS__)
@@ -64,6 +67,7 @@ INLINE uint64_t below(Signed a, Signed b)
 {
     return X86(movemask_epi8, (Native)(a < b)) & 0x55555555;
 }
+INLINE uint64_t bits_of(Bytes a) { return (uint32_t)X86(movemask_epi8, (Native)((Words)a << 7)); }
 #endif
 
 INLINE Words high_product(Words a, Words b)
@@ -79,9 +83,10 @@ INLINE Bytes signs(Words low, Words high)
     return (Bytes)X86(packs_epi16, (Native)low, (Native)high);
 }
 
-INLINE Bytes look_up(const uint8_t *table, Bytes a)
+INLINE Bytes repeat(const uint8_t *from) { return (Bytes)REPEAT(_mm_loadu_si128((void *)from)); }
+INLINE Bytes look_up(Bytes table, Bytes a)
 {
-    return (Bytes)X86(shuffle_epi8, REPEAT(_mm_loadu_si128((const __m128i *)table)), (Native)a);
+    return (Bytes)X86(shuffle_epi8, (Native)table, (Native)a);
 }
 
 INLINE Wide join(Bytes low, Bytes high)
@@ -111,9 +116,10 @@ INLINE Bytes signs(Words low, Words high)
     return (Bytes)vuzp2q_u8((uint8x16_t)low, (uint8x16_t)high);
 }
 
-INLINE Bytes look_up(const uint8_t *table, Bytes a)
+INLINE Bytes repeat(const uint8_t *from) { return load(from); }
+INLINE Bytes look_up(Bytes table, Bytes a)
 {
-    return (Bytes)vqtbl1q_u8(vld1q_u8(table), (uint8x16_t)a);
+    return (Bytes)vqtbl1q_u8((uint8x16_t)table, (uint8x16_t)a);
 }
 
 INLINE Wide join(Bytes low, Bytes high)
@@ -128,6 +134,12 @@ INLINE uint64_t below(Signed a, Signed b)
     return vget_lane_u64((uint64x1_t)vmovn_u16((uint16x8_t)(a < b)), 0) & 0x0101010101010101u;
 }
 
+INLINE uint64_t bits_of(Bytes a)
+{
+    Longs sums = byte_sums(a << (Bytes){0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3, 4, 5, 6, 7});
+    return sums[0] | sums[1] << 8;
+}
+
 #else
 #error "bmrf needs an x86-64 or a 64-bit ARM processor"
 #endif
@@ -140,3 +152,10 @@ INLINE Bytes first_bytes(int count)
 }
 
 INLINE Wide widen(Bytes a) { return join(a, (Bytes){0}); }
+
+INLINE int64_t total(Longs a)
+{
+    int64_t sum = 0;
+    for (int n = 0; n < WIDTH / 8; n++) sum += a[n];
+    return sum;
+}

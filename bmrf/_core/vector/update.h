@@ -4,7 +4,7 @@
 INLINE Words next_bits(Streams *s)
 {
     Longs out = s->a + s->b + s->counter;
-    s->counter += 1;
+    s->counter += s->one;
     s->a = s->b ^ (s->b >> 11);
     s->b = s->c + (s->c << 3);
     s->c = ((s->c << 24) | (s->c >> 40)) + out;
@@ -30,9 +30,9 @@ static double exact_energy(const Chain *chain, int64_t piece, int vector, int la
         }
     else
         for (int32_t t = 0; t < job->shapes->n_tables; t++) {
-            int index = chain->indices[t][vector][lane];
-            energy +=
-                between(chain->lookups[t].start[index], chain->lookups[t].end[index], position);
+            const Lookup *lookup = &chain->lookups[t];
+            int index = lookup->indices[vector][lane];
+            energy += between(lookup->start[index], lookup->end[index], position);
         }
     if (!job->start.field) return energy;
     int32_t site = site_of(chain, &chain->pieces[piece], lane);
@@ -77,30 +77,36 @@ static __attribute__((noinline)) void settle(const Chain *chain, int64_t first, 
 }
 
 /* Adds a table's entries. It reads so many inputs, and `extra` more links into the last. */
-INLINE void add_table(const Chain *chain, uint8_t *const *at, int vectors, int32_t t, int inputs,
-                      int extra, Words *energy)
+INLINE void add_table(Lookup *lookup, uint8_t *const *at, int vectors, int inputs, int extra,
+                      Words *energy)
 {
-    const Lookup *lookup = &chain->lookups[t];
-    const ptrdiff_t *extra_links = chain->rings.links + chain->rings.shapes->tables[t].extra_links;
-    Bytes indices[TOGETHER], *kept = chain->indices[t];
+    Bytes indices[TOGETHER];
     EACH(v, vectors) {
-        Bytes index = load(at[v] + lookup->inputs[inputs - 1]);
-        if (extra) index &= product(at[v], extra_links, extra);
-        EACH(n, inputs - 1) index += index + load(at[v] + lookup->inputs[inputs - 2 - n]);
+        Bytes last = load(at[v] + lookup->inputs[inputs - 1]);
+        if (extra) last &= product(at[v], lookup->extra_links, extra);
+        /* x86 cannot shift bytes, but no bit leaves its byte here. */
+        Words bits = (Words)last << (inputs - 1);
+        EACH(n, inputs - 1) bits |= (Words)load(at[v] + lookup->inputs[n]) << n;
+        Bytes index = (Bytes)bits;
         Wide entry = join(look_up(lookup->low, index), look_up(lookup->high, index));
         energy[2 * v] += entry.low, energy[2 * v + 1] += entry.high;
         indices[v] = index;
     }
-    EACH(v, vectors) kept[v] = indices[v];
+    EACH(v, vectors) lookup->indices[v] = indices[v];
 }
 
 INLINE void add_tables(const Chain *chain, uint8_t *const *at, int vectors, Words *energy)
 {
-    const Table *tables = chain->rings.shapes->tables;
-    for (int32_t t = 0, count = chain->rings.shapes->n_tables; t < count; t++)
-        if (tables[t].used < INPUTS) add_table(chain, at, vectors, t, INPUTS - 1, 0, energy);
-        else if (!tables[t].extra) add_table(chain, at, vectors, t, INPUTS, 0, energy);
-        else add_table(chain, at, vectors, t, INPUTS, tables[t].extra, energy);
+    Lookup *lookup = chain->lookups, *end = lookup + chain->rings.shapes->n_tables;
+    /* Tables of a kind come in runs, and a loop for each kind compiles better than a branch. */
+    while (lookup < end) {
+        for (; lookup < end && lookup->reads < INPUTS; lookup++)
+            add_table(lookup, at, vectors, INPUTS - 1, 0, energy);
+        for (; lookup < end && lookup->reads == INPUTS; lookup++)
+            add_table(lookup, at, vectors, INPUTS, 0, energy);
+        for (; lookup < end && lookup->reads > INPUTS; lookup++)
+            add_table(lookup, at, vectors, INPUTS, lookup->reads - INPUTS, energy);
+    }
 }
 
 /* Adds the terms of all types of one order, on a torus with halves. */
@@ -164,17 +170,18 @@ INLINE void coarse_chances(const Chain *chain, int64_t first, uint8_t *const *at
 {
     if (!halves && chain->direct) {
         EACH(n, 2 * vectors) values[n] = (Words){0};
-        add_table(chain, at, vectors, 0, INPUTS, 0, values);
+        add_table(chain->lookups, at, vectors, INPUTS, 0, values);
         return;
     }
-    EACH(n, 2 * vectors) values[n] = splat(chain->coarse_constant);
+    EACH(n, 2 * vectors) values[n] = chain->coarse_constant;
     if (halves) add_factors(chain, at, vectors, values);
     else add_tables(chain, at, vectors, values);
     add_field(chain, first, vectors, values);
 
     /* As many at a time as the registers hold. */
     const int batch = WIDTH == 64 ? 2 * vectors : smaller(4, 2 * vectors);
-    EACH(n, 2 * vectors / batch) sigmoids(values + n * batch, batch, chain);
+    const int batches = 2 * vectors / batch;
+    EACH(n, batches) sigmoids(values + n * batch, batch, chain);
 }
 
 INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves)
@@ -203,7 +210,7 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
     EACH(v, vectors) {
         Words zeros = (Words)signs(values[2 * v], values[2 * v + 1]) >> (7 - halves);
         Bytes changing = active_lanes(chain, first + v) & (uint8_t)(1 + halves);
-        cells[v] = (~(Bytes)zeros & changing) | (load(at[v]) & ~changing);
+        cells[v] = (load(at[v]) | changing) & ~((Bytes)zeros & changing);
     }
     write_cells(chain, chain->pieces + first, at, vectors, cells);
 }
