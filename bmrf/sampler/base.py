@@ -14,7 +14,7 @@ from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.moves.proposal import Context, Proposal, accepts
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
-from bmrf.sampler.state import Plain, Point, State
+from bmrf.sampler.state import Law, Plain, State
 
 
 class Sampler(ABC):
@@ -59,7 +59,7 @@ class Sampler(ABC):
         return Effort(self.sweeps)
 
     def attempt(
-        self, name: str, proposal: Proposal | None, bridge: Callable[[Point], Effort] | None = None
+        self, name: str, proposal: Proposal | None, bridge: Callable[[Law, Law], Effort] | None = None
     ) -> bool:
         """Accept or reject by prior ratio × proposal ratio × the exchange algorithm's ratio."""
         state = self.state
@@ -70,7 +70,7 @@ class Sampler(ABC):
             if log_ratio > -math.inf:
                 log_ratio -= old.log_prior(self.prior, state.hyper)
                 log_ratio += self.prior._log_hyper_ratio(hyper, state.hyper)
-                effort = bridge(new) if bridge else self.plain_effort
+                effort = bridge(old.law, new.law) if bridge else self.plain_effort
                 log_likelihood, cells = exchange(
                     self.torus, state.cells, old.law, new.law, effort, self.rng
                 )

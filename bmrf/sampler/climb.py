@@ -27,7 +27,7 @@ from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library
 from bmrf.sampler.surrogate.likelihood import Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
-from bmrf.sampler.surrogate.posterior import Surrogate
+from bmrf.sampler.surrogate.posterior import CEILING, Surrogate
 from bmrf.sampler.surrogate.walk import MAX_TYPES, walk
 from bmrf.structure import closure
 
@@ -63,7 +63,7 @@ class Climb:
     def begin(cls, problem: Problem, rng: np.random.Generator) -> Climb:
         radius = 0.02 * problem.torus.cells.size + 4
         anchor = independence(problem.torus)
-        return cls(Recipe(anchor, _BANK_SIZE, 1, draw_seed(rng), 4 + radius), radius)
+        return cls(Recipe(anchor, _BANK_SIZE, 1, draw_seed(rng)), radius)
 
     @property
     def done(self) -> bool:
@@ -81,7 +81,7 @@ def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Gene
     """Make one round, and move `state` along."""
     here = surrogate_for(problem, climb.recipe.to_plain())
     trial = replace(state)
-    goal = mean_law(_explore(here, problem, trial, climb.may_grow, rng))
+    goal = mean_law(_explore(here, problem, trial, climb, rng))
     anchor = climb.recipe.anchor
     both = anchor.structure.union(goal.structure)
     origin = anchor.vector_on(both)
@@ -94,7 +94,7 @@ def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Gene
     moved = pruned(Law.from_vector(both, origin + share * way), here.likelihood)
     time = forgetting_time(problem.torus, state.cells, moved, rng, 2 * _MAX_SPACING)
     radius = max(climb.radius, 2 * share**2 * free)
-    recipe = Recipe(moved, _BANK_SIZE, spacing_for(time), draw_seed(rng), 4 + radius)
+    recipe = Recipe(moved, _BANK_SIZE, spacing_for(time), draw_seed(rng))
     there = surrogate_for(problem, recipe.to_plain())
 
     slope, slope_there = (share * float(s.likelihood.slope(both) @ way) for s in (here, there))
@@ -119,16 +119,16 @@ def spacing_for(time: int) -> int:
 
 
 def _explore(
-    surrogate: Surrogate, problem: Problem, state: State, may_grow: bool, rng: np.random.Generator
+    surrogate: Surrogate, problem: Problem, state: State, climb: Climb, rng: np.random.Generator
 ) -> list[Law]:
     """Run the surrogate's own chain, and return the best fit of each partition on the way."""
     partition = state.point.partition
     size = len(partition.structure)
-    steps = size + 4 if may_grow and problem.fixed is None else 0
+    steps = size + 4 if climb.may_grow and problem.fixed is None else 0
     fits = []
     for _ in range(_WALKS if steps else 1):
         limit = min(size + _GROWTH, MAX_TYPES)
-        target = surrogate.given(state.hyper.sigma2, wary=may_grow)
+        target = surrogate.given(state.hyper.sigma2, CEILING + climb.radius if climb.may_grow else None)
         partition = walk(target, Library({}), partition, steps, rng, limit=limit)
         state.point = target.gaussian(partition).mean()
         fits.append(state.point.law)

@@ -12,9 +12,11 @@ from bmrf.sampler.surrogate.likelihood import Directions, Quadratic, row_dot
 from bmrf.sampler.surrogate.wall import Wall
 from bmrf.structure import Floats, Partition
 
-# Proposals come from Student's t with this many more degrees of freedom than dimensions. A chain
-# sticks wherever the proposal's tails are lighter than the posterior's.
-_EXTRA_FREEDOM = 8
+# Proposals come from Student's t, with these degrees of freedom. A chain sticks wherever the
+# proposal's tails are lighter than the posterior's.
+_FREEDOM = 12
+# Directions that two partitions share less than this are hardly coupled.
+_SLIGHT_OVERLAP = 0.03
 
 
 class Gaussian:
@@ -79,23 +81,52 @@ class Gaussian:
     def mean(self) -> Point:
         return self._point(self._shape[0])
 
+    @cached_property
+    def loadings(self) -> Floats:
+        """From `_whitened` coordinates to changes in κ and β."""
+        return self._design @ self._shape[1]
+
+    def _whitened(self, point: Point) -> Floats:
+        mean, _, root, _ = self._shape
+        return (self._coordinates(point) - mean) @ root
+
     def draw(self, rng: np.random.Generator) -> Point:
         mean, spread, _, _ = self._shape
-        freedom = len(self) + _EXTRA_FREEDOM
-        noise = rng.standard_normal(len(self)) * math.sqrt(freedom / rng.chisquare(freedom))
+        noise = rng.standard_normal(len(self)) * math.sqrt(_FREEDOM / rng.chisquare(_FREEDOM))
+        return self._point(mean + spread @ noise)
+
+    def draw_near(
+        self,
+        source: Gaussian,
+        point: Point,
+        overlap: Floats,
+        correlation: float,
+        rng: np.random.Generator,
+    ) -> Point:
+        """Draw a point that is off centre here as `point` is in `source`.
+
+        The two points are jointly Student's t, with the law of `draw` on each side, so the
+        proposal ratio is that of independent draws. `overlap` holds the inner products of our
+        `loadings` with the source's; its orthogonal factor changes the model least.
+        """
+        old = source._whitened(point)
+        left, sizes, right = np.linalg.svd(overlap, full_matrices=False)
+        kept = correlation * sizes / np.hypot(sizes, _SLIGHT_OVERLAP)
+        scale = math.sqrt((_FREEDOM + old @ old) / rng.chisquare(_FREEDOM + len(old)))
+        noise = scale * rng.standard_normal(len(self))
+        noise += left @ (kept * (right @ old) + (np.sqrt(1 - kept**2) - 1) * (noise @ left))
+        mean, spread, _, _ = self._shape
         return self._point(mean + spread @ noise)
 
     def log_density(self, point: Point) -> float:
         """The density of `draw`."""
-        mean, _, root, log_root = self._shape
-        size, freedom = len(self), len(self) + _EXTRA_FREEDOM
-        whitened = (self._coordinates(point) - mean) @ root
+        size, whitened = len(self), self._whitened(point)
         return (
-            math.lgamma((freedom + size) / 2)
-            - math.lgamma(freedom / 2)
-            - size / 2 * math.log(freedom * math.pi)
-            + log_root
-            - (freedom + size) / 2 * math.log1p(float(whitened @ whitened) / freedom)
+            math.lgamma((_FREEDOM + size) / 2)
+            - math.lgamma(_FREEDOM / 2)
+            - size / 2 * math.log(_FREEDOM * math.pi)
+            + self._shape[3]
+            - (_FREEDOM + size) / 2 * math.log1p(float(whitened @ whitened) / _FREEDOM)
         )
 
     def nudge(self, point: Point, scale: float, rng: np.random.Generator) -> Point:

@@ -20,8 +20,6 @@ from bmrf.sampler.surrogate.moments import Moments, Recipe
 from bmrf.structure import Floats, Structure
 
 
-import os
-OM=float(os.environ.get('OM',0))
 @dataclass(frozen=True)
 class Quadratic:
     """``constant + linear @ θ − θ @ information @ θ / 2``, for the θ of one structure."""
@@ -74,19 +72,19 @@ class Likelihood:
 
     def slope(self, structure: Structure) -> Floats:
         """The gradient at the anchor."""
-        return self._slope(self._moments.means(self._moments.rows(structure.terms)))
+        free, clamped = self._moments.means(self._moments.rows(structure.terms))
+        return np.asarray(clamped - free)
 
-    def _slope(self, means):
-        free, clamped, pseudo = means
-        return (1 - OM) * (clamped - free) + OM * pseudo
-
-    def _blend(self, c):
-        return (1 - OM) * c[0] + OM * c[2], (1 - OM) * c[1]
+    def at(self, law: Law) -> float:
+        """The log-likelihood, less that of the anchor."""
+        quadratic, vector = self.quadratic(law.structure), law.vector_on(law.structure)
+        pull = quadratic.linear - quadratic.information @ vector / 2
+        return quadratic.constant + float(pull @ vector)
 
     def covariances(self, structure: Structure) -> Floats:
         """C_free and C_clamped."""
         rows = self._moments.rows(structure.terms)
-        return self._moments.covariances(rows, rows)[:2]
+        return self._moments.covariances(rows, rows)
 
     def distances(self, one: Law, other: Law) -> tuple[float, float]:
         """The variance of the difference in energy between two laws: free, then clamped."""
@@ -96,8 +94,7 @@ class Likelihood:
         return float(free), float(clamped)
 
     def _expand(self, structure: Structure) -> _Expansion:
-        rows = self._moments.rows(structure.terms)
-        free, clamped = self._blend(self._moments.covariances(rows, rows))
+        free, clamped = self.covariances(structure)
         root = np.linalg.cholesky(free)
         free_root = np.linalg.inv(root)
         missing, axes = np.linalg.eigh(free_root @ clamped @ free_root.T)
@@ -116,8 +113,16 @@ class Likelihood:
     def _within(self, structure: Structure) -> tuple[Structure, _Expansion, list[int]]:
         """The structure joined with the anchor's, its expansion, and where in it ours lies."""
         both = structure.union(self.anchor.structure)
-        places = [self._n_kappa - 1 + both.index[clique] for clique in structure.terms]
-        return both, self._expansion(both), [*range(self._n_kappa), *places]
+        return both, self._expansion(both), self._places(structure, both)
+
+    def _places(self, structure: Structure, larger: Structure) -> list[int]:
+        places = [self._n_kappa - 1 + larger.index[clique] for clique in structure.terms]
+        return [*range(self._n_kappa), *places]
+
+    def cross_information(self, one: Structure, other: Structure) -> Floats:
+        both = one.union(other)
+        rows = self.quadratic(both).information.take(self._places(one, both), axis=0)
+        return rows.take(self._places(other, both), axis=1)
 
     def _quadratic(self, structure: Structure) -> Quadratic:
         _, around, own = self._within(structure)
@@ -133,8 +138,9 @@ class Likelihood:
         both, around, own = self._within(structure)
         rows = self._moments.rows([*both.terms, *cliques])
         known, new = rows[: len(around.anchor)], rows[len(around.anchor) :]
-        free, clamped = self._blend(self._moments.covariances(new, known))
-        free_variance, clamped_variance = self._blend(self._moments.variances(new))
+        free, clamped = self._moments.covariances(new, known)
+        free_variance, clamped_variance = self._moments.variances(new)
+        free_mean, clamped_mean = self._moments.means(new)
 
         # A new statistic is mostly a mix of the known ones, and shares their repair.
         explained = free @ around.free_root.T
@@ -144,7 +150,7 @@ class Likelihood:
         least = row_dot(cross @ around.information_root.T)
         least += self._floor * (free_variance - row_dot(explained))
         return Directions(
-            linear=self._slope(self._moments.means(new)) + cross @ around.anchor,
+            linear=clamped_mean - free_mean + cross @ around.anchor,
             cross=cross.take(own, axis=1),
             information=np.maximum(free_variance - clamped_variance + row_dot(repair, mix), least),
             tilt=np.ones(len(cliques)),

@@ -15,7 +15,6 @@ from bmrf.clique import Clique
 from bmrf.sampler.exchange import run_sweeps
 from bmrf.sampler.start import filled_at_random
 from bmrf.sampler.state import Law, Plain
-from bmrf.sampler.surrogate.pseudo import PseudoSites
 from bmrf.structure import Floats, shapes_of
 
 # Added to each count's variance, so that a shape too rare for the bank does not look free.
@@ -28,16 +27,12 @@ _BURN_IN = 10
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that it takes to simulate the same banks again, in any process.
-
-    ``ceiling`` is the largest gain in log-likelihood over the anchor that the surrogate believes.
-    """
+    """All that it takes to simulate the same banks again, in any process."""
 
     anchor: Law
     size: int
     spacing: int
     seed: int
-    ceiling: float = 4.0
 
     def to_plain(self) -> Plain:
         return {**vars(self), "anchor": self.anchor.to_plain()}
@@ -72,23 +67,23 @@ class Moments:
             run_sweeps(torus, lattice, scene, law, _BURN_IN * spacing, burn_seed)
             model = law.structure.shapes, law.beta, torus.field(law.kappa)
             self._banks.insert(0, gibbs.collect(lattice, scene, *model, size, spacing, bank_seed))
-        self._pseudo = PseudoSites(torus, law, spacing, rng)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
         self._rows: dict[Clique, int] = {}
-        self._steps: tuple[list[NDArray[np.int16]], ...] = ([], [], [])
-        self._means, self._units, self._variances = np.empty((3, 3, 0))
-        self._covariances = np.empty((3, 0, 0))
+        self._steps: tuple[list[NDArray[np.int16]], ...] = ([], [])
+        self._means, self._units, self._variances = np.empty((3, 2, 0))
+        self._covariances = np.empty((2, 0, 0))
         covariates = self._torus.covariates
         sums = [np.array([b.dot(y) for y in covariates]).reshape(-1, len(b)) for b in self._banks]
-        self._append(sums, self._pseudo.of_fields(covariates), _RIDGE * np.mean(covariates**2, axis=(1, 2)))
+        self._append(sums, _RIDGE * np.mean(covariates**2, axis=(1, 2)))
 
-    def _append(self, statistics: Sequence[Floats], pseudo: tuple[Floats, Floats], ridge: Floats) -> None:
-        added = np.empty((3, 3, len(ridge)))
-        ridges = ridge, ridge * (1 - self._torus.observed_share), ridge
-        parts = [(v.mean(axis=1), v - v.mean(axis=1, keepdims=True)) for v in statistics]
-        for bank, (means, centred) in enumerate([*parts, pseudo]):
+    def _append(self, statistics: Sequence[Floats], ridge: Floats) -> None:
+        added = np.empty((3, 2, len(ridge)))
+        ridges = ridge, ridge * (1 - self._torus.observed_share)
+        for bank, values in enumerate(statistics):
+            means = values.mean(axis=1)
+            centred = values - means[:, None]
             units = np.maximum(np.abs(centred).max(axis=1), 1e-300) / _GRID
             steps = np.rint(centred / units[:, None])
             self._steps[bank].extend(steps.astype(np.int16))
@@ -116,7 +111,7 @@ class Moments:
             self._rows.update((c, row) for row, c in enumerate(new, self._means.shape[1]))
             shapes = shapes_of(new)
             counts = [np.ascontiguousarray(bank.count(shapes).T) for bank in self._banks]
-            self._append(counts, self._pseudo.of_types(new), np.full(len(new), _RIDGE))
+            self._append(counts, np.full(len(new), _RIDGE))
         return np.array([*range(len(self._torus.names)), *map(self._rows.get, cliques)], np.intp)
 
     def means(self, rows: NDArray[np.intp]) -> Floats:

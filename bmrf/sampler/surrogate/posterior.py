@@ -11,12 +11,16 @@ import numpy as np
 from bmrf.clique import SINGLE, Clique, sort_key
 from bmrf.prior import log_partition_prior
 from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point
 from bmrf.sampler.surrogate.gaussian import Gaussian
 from bmrf.sampler.surrogate.likelihood import Directions, Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.structure_prior import StructurePrior
 from bmrf.sampler.surrogate.wall import Wall, find_wall
 from bmrf.structure import Floats, Partition, Structure
+
+# The gain in log-likelihood over the anchor that is believed without a check.
+CEILING = 4.0
 
 
 @dataclass(frozen=True)
@@ -44,15 +48,17 @@ class Surrogate:
         self.likelihood = Likelihood(problem.torus, recipe)
         self.structure_prior = StructurePrior(problem.prior)
         self.candidates = lru_cache(maxsize=256)(self._candidates)
-        self._targets = lru_cache(maxsize=12)(lambda sigma2, wary: Target(self, sigma2, wary))
+        self._targets = lru_cache(maxsize=12)(lambda kind, *given: kind(self, *given))
 
     @cached_property
     def wall(self) -> Wall | None:
         return find_wall(self._torus, self.recipe, self.likelihood)
 
-    def given(self, sigma2: float, *, wary: bool) -> Target:
+    def given(
+        self, sigma2: float, ceiling: float | None, kind: type[Target] | None = None
+    ) -> Target:
         # The nearest power of 2 is near enough for a proposal, and lets the caches work.
-        return self._targets(float(2.0 ** round(math.log2(sigma2))), wary)
+        return self._targets(kind or Target, float(2.0 ** round(math.log2(sigma2))), ceiling)
 
     def _candidates(self, structure: Structure) -> Candidates:
         cliques: tuple[Clique, ...] = (SINGLE,)
@@ -72,14 +78,14 @@ class Target:
     """The surrogate given σ²: scores for a partition, and for all its neighbours at once.
 
     Far from its anchor a quadratic can promise fits that no model has, and the walk would spend
-    all its time on them. A `wary` target heeds the wall, and counts what a partition promises
-    beyond the recipe's ceiling against it.
+    all its time on them. A target with a `ceiling` counts any gain in log-likelihood beyond it
+    against a partition, and heeds the wall. One with none trusts the quadratic everywhere.
     """
 
-    def __init__(self, surrogate: Surrogate, sigma2: float, wary: bool) -> None:
-        self.surrogate, self._sigma2, self.wary = surrogate, sigma2, wary
-        self._wall = surrogate.wall if wary else None
-        self._ceiling = surrogate.recipe.ceiling if wary and not __import__('os').environ.get('NC') else math.inf
+    def __init__(self, surrogate: Surrogate, sigma2: float, ceiling: float | None) -> None:
+        self.surrogate, self._sigma2 = surrogate, sigma2
+        self._wall = None if ceiling is None else surrogate.wall
+        self._ceiling = math.inf if ceiling is None else ceiling
         self.gaussian = lru_cache(maxsize=384)(self._gaussian)
         self.log_posterior = lru_cache(maxsize=384)(self._log_posterior)
         self.births = lru_cache(maxsize=128)(self._births)
@@ -89,6 +95,17 @@ class Target:
         quadratic = self.surrogate.likelihood.quadratic(partition.structure)
         kappa_sd = self.surrogate.prior.kappa_sd
         return Gaussian(partition, quadratic, self._wall, self._sigma2, kappa_sd)
+
+    def carry(
+        self, point: Point, partition: Partition, correlation: float, rng: np.random.Generator
+    ) -> Point:
+        """Draw values for a partition, correlated with those of a point."""
+        old, new = self.gaussian(point.partition), self.gaussian(partition)
+        metric = self.surrogate.likelihood.cross_information(partition.structure, point.structure)
+        if self._wall:
+            n_kappa = self.surrogate.n_kappa
+            metric[n_kappa:, n_kappa:] += self._wall.width**-2
+        return new.draw_near(old, point, new.loadings.T @ metric @ old.loadings, correlation, rng)
 
     def _believed(self, fit: Floats | float) -> Floats:
         return np.asarray(fit - 3 * np.maximum(fit - self._ceiling, 0))

@@ -38,10 +38,10 @@ def walk(
     log_posterior = target.log_posterior(partition)
     for _ in range(steps):
         kind = rng.random()
-        if kind < 0.1:
-            step = library.step(partition, rng)
+        if kind < 0.15:
+            step = library.step(target, partition, rng)
         else:
-            step = (_retype if kind < 0.5 else _regroup)(target, partition, temperature, rng)
+            step = (_retype if kind < 0.55 else _regroup)(target, partition, temperature, rng)
         if step is not None and len(step[0].structure) <= limit:
             new, log_ratio = step
             proposed = target.log_posterior(new)
