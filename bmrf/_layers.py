@@ -134,7 +134,14 @@ def _covariate(name: str, layer: Any, values: Floats, region: Mask, fill: bool) 
     return grid
 
 
+def is_indicator(covariate: Floats) -> bool:
+    """Whether it is 0 or 1 wherever it is known."""
+    return bool(((covariate == 0) | (covariate == 1) | np.isnan(covariate)).all())
+
+
 def _cells(mask: Mask) -> str:
     row, col = np.unravel_index(mask.argmax(), mask.shape)
     others = int(mask.sum()) - 1
-    return f"at cell [{row}, {col}]" + (f" and {others:,} more" if others else "")
+    # A file's own coordinates may start elsewhere, or run upward.
+    first = f"at cell [{row}, {col}] (counting from 0 at the top left)"
+    return first + (f" and {others:,} more" if others else "")

@@ -10,7 +10,7 @@ from typing import Any
 from bmrf.readers.formats import Table, naming, read_file
 from bmrf.readers.frame import scene_from_frame
 from bmrf.readers.raster import scene_from_raster
-from bmrf.readers.request import Request
+from bmrf.readers.request import Request, as_list
 from bmrf.scene import Scene
 
 
@@ -81,5 +81,12 @@ def read_scene(
         content = read_file(os.path.expanduser(path), request)
         if isinstance(content, Table):
             request = dataclasses.replace(request, decimal=content.decimal)
-            return scene_from_frame(content.frame, request, content.notes)
-        return scene_from_raster(content, request)
+            scene = scene_from_frame(content.frame, request, content.notes)
+        else:
+            scene = scene_from_raster(content, request)
+        if shape is not None and as_list(shape) != list(scene.shape):
+            raise ValueError(
+                f"it is laid out as {scene.shape[0]} x {scene.shape[1]}; leave out shape=, which "
+                "is for a GSLIB grid whose header has no size"
+            )
+    return scene

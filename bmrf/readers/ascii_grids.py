@@ -106,7 +106,7 @@ def read_gslib(text: str, request: Request) -> Raster | pd.DataFrame | None:
     """A title, the number of variables, a name on each line, then the data; None if it is not."""
     lines = (line for line in lines_of(text) if line.number == 1 or line.text.strip())
     top = list(itertools.islice(lines, 2))
-    counts = re.fullmatch(r"\s*([0-9]{1,4})((?:\s+[-+.eE0-9]+)*)\s*", top[-1].text) if top else None
+    counts = _GSLIB_COUNTS.fullmatch(top[-1].text) if top else None
     if len(top) < 2 or not counts or not 1 <= int(counts[1]) <= _MOST_VARIABLES:
         return None
     names = [line.text.strip() for line in itertools.islice(lines, int(counts[1]))]

@@ -51,6 +51,8 @@ def naming(path: PathLike) -> Iterator[None]:
 
 def read_file(path: PathLike, request: Request, continuous: bool = False) -> Table | Raster:
     """Read a file. It is `continuous` if it holds a covariate and not a scene."""
+    if os.path.isfile(os.path.join(path, "run.json")):
+        raise ValueError("it is a saved run, not a scene; open it with bmrf.load or 'bmrf summary'")
     with open(path, "rb") as file:
         stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
         if _peek(stream).startswith(b"\x1f\x8b"):

@@ -37,7 +37,9 @@ def read_image(stream: IO[bytes]) -> Raster:
         if getattr(image, "n_frames", 1) > 1:
             raise RefusedError("it is an animation; save one frame")
         if image.format == "PPM" and image.mode == "1":
-            return Raster("a PBM bitmap, in which black is 1", {"value": ~np.asarray(image, bool)})
+            # The file has 1 for black, and Pillow has it for white.
+            black = 1 - np.asarray(image, bool).astype(np.uint8)
+            return Raster("a PBM bitmap", {"value": black}, notes={"colours": "black is 1"})
         cells: NDArray[Any]
         if image.mode.startswith(("I", "F")):
             grey = np.asarray(image)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -28,8 +29,11 @@ def key_of(level: object) -> Key | None:
     text = tidy(level).casefold()
     if is_gap(text):
         return None
-    number = {"true": 1.0, "false": 0.0}.get(text, parse_either(text))
-    return text if number is None else number
+    if (number := parse_either(text)) is not None:
+        return number
+    # Neither full-width letters nor a full stop make another word.
+    word = unicodedata.normalize("NFKC", text).removesuffix(".")
+    return {"true": 1.0, "false": 0.0}.get(word, word)
 
 
 def keys_of(levels: Any) -> set[Key | None]:

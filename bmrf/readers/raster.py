@@ -19,6 +19,8 @@ from bmrf.readers.numbers import tidy, to_numbers
 from bmrf.readers.request import Request, as_list, notify
 from bmrf.scene import Axis, Scene
 
+# In a column this long, a level that comes only once is likely a typing error.
+_LONG = 50
 MAX_INDICATORS = 50
 # How far, in cells, two rasters may be out of register.
 _REGISTER = 0.31
@@ -87,6 +89,11 @@ def covariate_sources(covariates: Any, names: Sequence[Hashable]) -> dict[str, A
             source = Path(source)
             label = label if named else source.stem
         elif isinstance(source, Hashable):
+            if not is_column and list(names) == ["value"]:
+                raise ValueError(
+                    f"there is no file {str(source)!r}; the covariates of a matrix or a raster "
+                    "are further files on the same grid"
+                )
             if not is_column and isinstance(source, str | os.PathLike) and Path(source).suffix:
                 raise ValueError(
                     f"covariate {str(source)!r} is neither a file nor one of {listing(names)}"
@@ -155,6 +162,13 @@ def covariate_entries(column: pd.Series[Any], name: str, request: Request) -> di
             f"{what} is text, which needs from 2 to {MAX_INDICATORS + 1} levels to become "
             f"indicators, but it has {len(levels.labels):,} ({levels.describe()}); "
             "recode it or leave it out"
+        )
+    if len(column) >= _LONG and (
+        lone := [label for key, label in levels.labels.items() if levels.among({key}).sum() == 1]
+    ):
+        notify(
+            f"{what} has {listing(lone)} in one cell only, which cannot show a level's effect; "
+            "if that is a slip, mend it"
         )
     order = map(key_of, column.cat.categories) if categorical else sorted(levels.labels, key=str)
     keys = [key for key in dict.fromkeys(order) if key is not None and key in levels.labels]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bmrf._layers import listing
 from bmrf.readers.levels import ONES, ZEROS, key_of
 from bmrf.readers.numbers import GAPS, LINE, parse, tidy
 
@@ -180,10 +181,12 @@ class Delimited:
         for number, fields in enumerate(rows, first):
             if len(fields) != width and "".join(fields).strip():
                 cut = number == first + len(lines) - 1 and len(fields) < width
+                remedy = "the file may be truncated" if cut else "mend it, and write NA for a gap"
+                if len(fields) == 1 and not is_cell(fields[0]):
+                    remedy = f"if {listing(fields)} is a remark, remove it or start it with '# '"
                 raise ValueError(
                     f"the rows are ragged: line {number} has {len(fields):,} "
-                    f"field{'s' * (len(fields) > 1)} and not {width:,}; "
-                    + ("the file may be truncated" if cut else "mend it, and write NA for a gap")
+                    f"field{'s' * (len(fields) > 1)} and not {width:,}; {remedy}"
                 )
 
     def _check_joined_lines(self, frame: pd.DataFrame) -> None:

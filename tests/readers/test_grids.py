@@ -239,3 +239,10 @@ def test_a_missing_extra_says_what_to_install(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "PIL.Image", None)
     with pytest.raises(ImportError, match=r"bmrf\[files\]"):
         read(data)
+
+
+def test_arguments_that_a_matrix_cannot_use_are_not_ignored(read):
+    with pytest.raises(ValueError, match="laid out as 4 x 1; leave out shape="):
+        read("0\n1\n1\n0\n", shape=(2, 2))
+    with pytest.raises(ValueError, match="no file 'height'"):
+        read("0 1\n1 0\n", covariates="height")

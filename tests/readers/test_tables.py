@@ -336,3 +336,26 @@ def test_a_workbook_needs_sheet_only_if_several_hold_data(read):
     for options in ({}, {"sheet": "c"}):
         with pytest.raises(ValueError, match=r"'a', 'b'.*sheet="):
             read(both, **options)
+
+
+def soil_table(first):
+    soils = [first, *["sand", "clay"] * 32][:64]
+    return "row,col,value,soil\n" + "".join(
+        f"{k // 8},{k % 8},{k % 3 % 2},{soil}\n" for k, soil in enumerate(soils)
+    )
+
+
+@pytest.mark.parametrize("spelling", ["sand.", "ｓａｎｄ", " SAND"])
+def test_a_level_is_one_level_however_it_is_typed(read, spelling):
+    (indicator,) = read(soil_table(spelling), covariates="soil").covariates.values()
+    assert indicator.sum() == 33
+
+
+def test_a_level_that_comes_once_is_pointed_out(read):
+    with pytest.warns(UserWarning, match="'snad' in one cell only"):
+        read(soil_table("snad"), covariates="soil")
+
+
+def test_a_remark_below_the_table_is_not_taken_for_a_truncation(read):
+    with pytest.raises(ValueError, match=r"line 66 .* if 'Surveyed in May' is a remark"):
+        read(soil_table("sand") + "Surveyed in May\n")
