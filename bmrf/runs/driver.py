@@ -147,10 +147,11 @@ class Driver:
     def _dispatch(self, workers: Workers) -> None:
         # Only our own processes run ahead, as only they can be stopped in mid-block.
         limit = stopping.least_next_goal(self._ledger) if workers.own else self._ledger.goal
-        for lane in set(range(workers.n_lanes)) - {lane for lane, _ in self._flying.values()}:
+        for lane in sorted(set(range(workers.n_lanes)) - {k for k, _ in self._flying.values()}):
             busy = {index for _, index in self._flying.values()}
             turns = {k: self._runners[k].turn(lane) for k in self._short_of(limit) if k not in busy}
-            if turns:
+            # There are fewer lanes once an executor has broken.
+            if turns and lane < workers.n_lanes:
                 index = min(turns, key=turns.__getitem__)
                 self._runners[index].lanes.add(lane)
                 self._flying[workers.submit(lane, self._block(index))] = lane, index
@@ -158,6 +159,8 @@ class Driver:
     def _collect(self, workers: Workers) -> None:
         # The timeout lets Ctrl-C through even if the signal went to another thread.
         wait(self._flying, timeout=0.2, return_when=FIRST_COMPLETED)
+        if workers.stranded:
+            self._flying.clear()
         for future in [future for future in self._flying if future.done()]:
             lane, index = self._flying.pop(future)
             try:

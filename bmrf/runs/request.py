@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bmrf._checks import RngLike
+from bmrf._layers import listing
 from bmrf.prior import Prior
 from bmrf.runs import codec, stopping
 from bmrf.runs.record import Ledger
@@ -90,7 +91,7 @@ class Request:
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
         if stored.problem.scene != self.scene:
-            return "its scene is different, in its values, region, covariates or options"
+            return _scene_difference(stored.problem.scene, self.scene)
         # The default range depends on the structure, so the prior is settled as it was then.
         fixed = stored.problem.fixed
         if self.structure is not None and asked.problem.fixed != fixed:
@@ -100,7 +101,7 @@ class Request:
         given = {
             "method": (self.method, stored.settings.method),
             "chains": (self.chains, len(stored.chains)),
-            "the seed rng": (self.seed, stored.seed),
+            "rng": (self.seed, stored.seed),
             **{k: (value, getattr(stored.settings, k)) for k, value in self.options.items()},
         }
         for name, (now, then) in given.items():
@@ -137,6 +138,20 @@ class Request:
             )
         ledger.draws = ledger.goal = max(draws, longest)
         ledger.finished = ledger.reached
+
+
+def _scene_difference(then: Scene, now: Scene) -> str:
+    if then.shape != now.shape or not np.array_equal(then.values, now.values, equal_nan=True):
+        return "its scene has other values"
+    if not np.array_equal(then.region, now.region):
+        return "its scene has another region"
+    if then.boundary != now.boundary:
+        return f"its scene has boundary={then.boundary!r}"
+    if list(then.covariates) != list(now.covariates):
+        return f"its scene's covariates are {listing(list(then.covariates)) or 'none'}"
+    if then.standardize != now.standardize:
+        return f"its scene's covariates are {'' if then.standardize else 'not '}standardised"
+    return "its scene's covariates have other values"
 
 
 def _both(then: dict[str, str], now: dict[str, str]) -> dict[str, str]:

@@ -193,10 +193,15 @@ class Store:
         path = self.folder / _HEADER
         if not self.folder.exists():
             raise FileNotFoundError(f"there is no run folder {self.folder}")
+        if not self.folder.is_dir():
+            raise ValueError(
+                f"{self.folder} is a file, but a run is a folder; name the one that a fit was "
+                "saved to"
+            )
         if not self.holds_run:
             raise ValueError(
                 f"{self.folder} is not a run, or is one that has not yet begun: there is no "
-                f"{path}. Name the folder that was given to store=, --out or Posterior.save"
+                f"{path}. Name the folder that a fit was saved to"
             )
         with reading(path) as content:
             header = dict(json.loads(content))

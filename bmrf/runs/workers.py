@@ -8,7 +8,7 @@ import signal
 import threading
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
@@ -23,12 +23,31 @@ from bmrf.sampler.settings import Settings
 ExecutorLike = Any
 
 
+class _OnDask(Executor):
+    """Dask's own executor does not say when its scheduler has gone: its futures just never end."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        # Without pure=False, Dask would hash every block to look for equal calls.
+        self._executor: Executor = client.get_executor(pure=False)
+
+    @property
+    def closed(self) -> bool:
+        return getattr(self._client, "status", None) in ("closing", "closed")
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if self.closed:
+            raise BrokenExecutor("its Dask client has lost the scheduler, or was closed")
+        return self._executor.submit(function, *args, **kwargs)
+
+
 def as_executor(given: ExecutorLike) -> Executor | None:
     if given is None or isinstance(given, Executor):
         return given
     if hasattr(given, "get_executor") and not isinstance(given, type):
-        # Without pure=False, Dask would hash every block to look for equal calls.
-        executor: Executor = given.get_executor(pure=False)
+        executor = _OnDask(given)
+        if executor.closed:
+            raise ValueError("the Dask client is closed; call fit while it is open")
         return executor
     raise TypeError(
         f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}; "
@@ -72,6 +91,11 @@ class Workers:
     def own(self) -> bool:
         return self._executor is None
 
+    @property
+    def stranded(self) -> bool:
+        """Whether the blocks that are out will never come back."""
+        return isinstance(self._executor, _OnDask) and self._executor.closed
+
     def submit(self, lane: int, block: Block) -> Future[Outcome | None]:
         job = None if lane in self._briefed else self._job
         self._briefed.add(lane)
@@ -101,6 +125,8 @@ class Workers:
             stacklevel=1,
         )
         self._executor = None
+        # A cluster may have had many more lanes than this machine has cores.
+        self.n_lanes = local_processes(None, self.n_lanes)
 
     def close(self) -> None:
         """End our own processes at once. The user's executor is left as it is."""

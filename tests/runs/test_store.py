@@ -94,7 +94,7 @@ def test_a_fixed_structure_comes_back(folder, structure):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"scene": small_scene().values}, "scene is different"),
+        ({"scene": small_scene().values}, "its scene"),
         ({"prior": bmrf.Prior(eta=2)}, "its prior is"),
         ({"prior": bmrf.Prior(max_range=2)}, "its prior is"),
         ({"structure": ["x"]}, "structure is not fixed"),

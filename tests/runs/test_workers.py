@@ -122,6 +122,47 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(monkeypatch, tiny_blocks, 
         assert client.submit(abs, -1).result() == 1
 
 
+class LostClient:
+    """Like a Dask client whose scheduler goes away: the futures that are out never end."""
+
+    def __init__(self, last_call):
+        self.status, self.calls_left = "running", last_call
+
+    def get_executor(self, pure):
+        return self
+
+    def submit(self, *call):
+        self.calls_left -= 1
+        if self.calls_left > 0:
+            return Inline().submit(*call)
+        self.status = "closed"
+        return Future()
+
+
+def test_a_lost_scheduler_is_done_without_on_the_cores_at_hand(monkeypatch, single_steps):
+    expected = quick_fit(chains=4, draws=5, workers=1)
+    pools, collect, waits = [], driver.Driver._collect, iter(range(500))
+
+    def collect_but_not_for_ever(self, lanes):
+        assert next(waits, None) is not None, "the fit hangs"
+        collect(self, lanes)
+
+    def pool_of_one():
+        pools.append(Inline())
+        return pools[-1]
+
+    monkeypatch.setattr(driver.Driver, "_collect", collect_but_not_for_ever)
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    monkeypatch.setattr(workers, "_pool_of_one", pool_of_one)
+    monkeypatch.setattr(workers, "_kill", lambda pool: None)
+    client = LostClient(last_call=8)
+    with pytest.warns(RuntimeWarning, match="lost the scheduler"):
+        assert quick_fit(chains=4, draws=5, executor=client) == expected
+    assert len(pools) == 1
+    with pytest.raises(ValueError, match="client is closed"):
+        quick_fit(executor=client)
+
+
 def test_a_failed_block_is_tried_again(single_steps, unbroken):
     def fail_now_and_then(call):
         if call % 5 == 0:
