@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from bmrf.structure import Partition, Structure
 
 # By `cell_kinds`. They differ in lightness, so that no reader needs to tell hues apart.
-CELL_COLOURS = {"0": "#e9e6df", "1": "#1b2a41", "unobserved": "#e69f00", "outside": "#ffffff"}
+CELL_COLOURS = {"0": "#e9e6df", "1": "#1b2a41", "unobserved": "#8fb4d4", "outside": "#ffffff"}
+_CENTRE = "#e69f00"
 
 STYLE = """<style>
 .bmrf table {border-collapse: collapse; margin: .4em 0; width: auto; table-layout: auto}
@@ -29,7 +30,7 @@ STYLE = """<style>
 .bmrf th {border-bottom: 1px solid}
 .bmrf td {border-bottom: 1px solid #8883}
 .bmrf .words {text-align: left; white-space: normal}
-.bmrf svg {vertical-align: middle; margin: 1px 3px; display: inline}
+.bmrf svg {vertical-align: middle; margin: 1px 5px; display: inline}
 .bmrf .tie {display: inline-block; border: 1px solid #8888; border-radius: 6px; padding: 2px 3px;
   margin: 2px 3px; min-height: 22px; line-height: 22px; vertical-align: middle}
 .bmrf .aside {opacity: .75; font-size: 90%; margin: .3em 0}
@@ -75,7 +76,7 @@ def neighbourhood_svg(structure: Structure) -> str:
     boxes = [
         (i, j, _paint((i - reach, j - reach) in structure.neighbours)) for i, j in np.ndindex(shape)
     ]
-    boxes[len(boxes) // 2] = (reach, reach, f'fill="{CELL_COLOURS["unobserved"]}"')
+    boxes[len(boxes) // 2] = (reach, reach, f'fill="{_CENTRE}"')
     return _svg(f"{len(structure.neighbours)} neighbours", shape, boxes)
 
 

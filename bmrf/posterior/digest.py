@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bmrf._layers import is_indicator
 from bmrf.clique import Clique
 from bmrf.posterior import trust
 from bmrf.posterior.diagnostics import probability_error
@@ -35,6 +36,7 @@ def digest(posterior: Posterior) -> Plain:
             "boundary": scene.boundary,
             **scene._counts(),
             "covariates": pool.covariates,
+            "indicators": [n for n, c in scene.covariates.items() if is_indicator(c[scene.region])],
         },
         "run": {
             "method": run.settings.method,

@@ -54,8 +54,12 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLik
     plot = posterior.plot
     from matplotlib import pyplot as plt
 
-    if not Path(path).parent.is_dir():
-        raise FileNotFoundError(f"there is no folder {str(Path(path).parent)!r} for the report")
+    path = Path(path).expanduser()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {str(path.parent)!r} for the report")
+    # Another ending asks for a format that this is not, or names data that would be lost.
+    if path.suffix.lower() not in ("", ".html", ".htm"):
+        raise ValueError(f"cannot write {path}: the report is a web page; end its name in .html")
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(posterior, rng)) if posterior._pool.size else ""
@@ -69,7 +73,7 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLik
         pictures=pictures,
         version=bmrf.__version__,
     )
-    Path(path).write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8")
 
 
 def _pictures(posterior: Posterior, rng: RngLike) -> Iterator[str]:
@@ -92,10 +96,13 @@ def _pictures(posterior: Posterior, rng: RngLike) -> Iterator[str]:
     yield "<h2>Does the model fit?</h2>"
     yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
     if counts["ones"] + counts["zeros"]:
+        check = posterior.check(rng=generator)
+        outside = (~check["observed"].between(check["2.5%"], check["97.5%"])).sum()
         yield _figure(
-            plot.check(rng=generator),
+            plot.check(check),
             "Check",
-            "Under a good model about one mark in twenty falls outside its band, and not by far.",
+            f"Marks outside their bands: {outside} of {len(check)}. Under a good model at most "
+            "about one in twenty is, and not by far.",
         )
     yield "<h2>Did the chains mix?</h2>"
     yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")

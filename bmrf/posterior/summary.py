@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bmrf import _display
@@ -23,11 +23,19 @@ _VERDICTS = (
     (0.05, "Probably not"),
     (0, "No"),
 )
+_LONGEST_NAME = 40
 _HYPERS = {
     "eta": ("η", "how fast the chance of being a neighbour falls with distance"),
     "p_star": ("p*", "the chance that a possible type beyond pairs is on"),
     "sigma2": ("σ²", "the variance of the values"),
 }
+_STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
+_ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
+_VALUES = (
+    "Means over all draws, on or off. {beta} is added to a cell's log odds of being 1 when the "
+    "rest of such a clique is 1, so a pair with a positive {beta} attracts. {phi} is the energy of "
+    "a scene that is 1 on that clique alone, less that of the empty scene."
+)
 
 
 class Summary:
@@ -40,16 +48,21 @@ class Summary:
         """The same numbers, ready for `json.dumps`. What cannot be estimated is None."""
         return dict(_finite(self._plain))
 
-    def _blocks(self) -> Iterator[Block]:
-        plain = self._plain
+    def _blocks(self, reword: Callable[[str], str] = str) -> Iterator[Block]:
+        advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
+        plain = self._plain | advice
         yield _overview(plain)
         if plain["findings"]:
             for section in (_findings, _structures, _cliques, _covariates, _hyperparameters):
                 yield from section(plain)
         yield from _trust(plain)
 
+    def _text(self, reword: Callable[[str], str]) -> str:
+        """`reword` lets the command line put the advice in terms of its own flags."""
+        return "\n".join(block.text() for block in self._blocks(reword))
+
     def __repr__(self) -> str:
-        return "\n".join(block.text() for block in self._blocks())
+        return self._text(str)
 
     def _repr_html_(self) -> str:
         return _display.styled("".join(block.html() for block in self._blocks()))
@@ -85,45 +98,54 @@ def _overview(plain: Plain) -> Table:
     return Table((), lines, "<<")
 
 
-def _verdict(probability: float) -> str:
-    word = next(word for least, word in _VERDICTS if probability >= least)
-    return f"{word} (probability {probability:.2f})"
-
-
 def _findings(plain: Plain) -> Iterator[Block]:
     found, cliques = plain["findings"], plain["cliques"]
+    fixed = plain["run"]["fixed_structure"] is not None
+
+    def grounds(probability: float) -> str:
+        return "(assumed)" if fixed else f"(probability {probability:.2f})"
+
+    def verdict(probability: float) -> str:
+        word = next(word for least, word in _VERDICTS if probability >= least)
+        return f"{word} {grounds(probability)}"
 
     def comparison(key: str, first: str, second: str, names: tuple[str, str]) -> str:
         if found[key] >= 0.75 or not {first, second} & set(cliques):
-            return _verdict(found[key])
+            return verdict(found[key])
         means = [cliques[c]["beta"]["mean"] if c in cliques else 0.0 for c in (first, second)]
         return (
-            f"{_verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
+            f"{verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
         )
 
-    rows = [("Do cells depend on each other?", _verdict(found["dependence"]))]
+    rows = [("Do cells depend on each other?", verdict(found["dependence"]))]
     if found["dependence"] >= 0.25:
         reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
-        told = [
-            f"{_counted(r, 'cell')} (probability {p:.2f})" for r, p in reaches if r and p >= 0.1
-        ]
+        told = [f"{_counted(r, 'cell')} {grounds(p)}" for r, p in reaches if r and p >= 0.1]
         rows.append(("How far does that reach?", ", or ".join(told[:3]) or "Unclear"))
         along = comparison("rows_like_columns", "xx", "x/x", ("in rows", "in columns"))
         rows.append(("Alike in rows and columns?", along))
         if any(cliques[c]["probability"] >= 0.5 for c in {"x./.x", ".x/x."} & set(cliques)):
             across = comparison("diagonals_alike", "x./.x", ".x/x.", ("along \\", "along /"))
             rows.append(("Alike on the two diagonals?", across))
-        rows.append(("Is anything beyond pairs needed?", _verdict(found["beyond_pairs"])))
+        rows.append(("Is anything beyond pairs needed?", verdict(found["beyond_pairs"])))
     for name, kappa in plain["kappa"].items():
         if kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
-            effect = f"Yes: the higher it is, the {'more' if kappa['2.5%'] > 0 else 'fewer'} ones"
+            ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"
+            binary = name in plain["scene"]["indicators"]
+            effect = (
+                f"Yes: {ones} where it is 1" if binary else f"Yes: the higher it is, the {ones}"
+            )
         else:
             effect = "Unclear: its 95% interval holds 0"
-        rows.append((f"Does {name} matter?", effect))
+        # The table of covariates has the whole name.
+        short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+        rows.append((f"Does {short} matter?", effect))
     yield Heading("What was found")
     yield Table((), rows, "<<")
-    if plain["run"]["fixed_structure"] is not None:
-        yield Paragraph("The structure and its ties were fixed: assumed, not learned.", "aside")
+    if fixed:
+        yield Paragraph(
+            "The structure and its ties were fixed, so only the values were learned.", "aside"
+        )
 
 
 def _with_error(entry: Plain) -> str:
@@ -148,12 +170,12 @@ def _structures(plain: Plain) -> Iterator[Block]:
     header = ("probability", "neighbours", "P(partition)", "likeliest partition")
     yield Table(header, rows, ">>><")
     yield Paragraph(
-        "A label draws a clique type: x is a cell, . a gap, and / ends a row, so xx is a pair in a "
-        "row and x/x one in a column. Types between bars share one value. +/- is the Monte Carlo "
-        "standard error.",
+        f"{_STRUCTURE} A label draws one: x is a cell, . a gap, and / ends a row, so xx is a pair "
+        "in a row and x/x one in a column; empty has no cell. The partition says which types share "
+        f"a value: those between two bars. {_ERRORS}",
         "aside",
-        "Dark boxes draw a clique type, and types in one frame share one value. "
-        "+/- is the Monte Carlo standard error.",
+        f"{_STRUCTURE} Dark boxes draw one, and ∅ has no cell. The partition says which types "
+        f"share a value: those in one frame. {_ERRORS}",
     )
     if len(plain["partitions"]) > 1:
         rows = [
@@ -182,10 +204,7 @@ def _cliques(plain: Plain) -> Iterator[Block]:
     yield Heading("Clique types")
     yield Table(("type", "P(on)", phi, "95% interval", beta, "95% interval"), rows, "<>>>>>")
     yield Paragraph(
-        "Means over all draws, on or off. beta is added to a cell's log odds of being 1 when the "
-        "rest of such a clique is 1. phi is the energy of a scene that is 1 on that clique alone, "
-        "less that of the empty scene.",
-        "aside",
+        _VALUES.format(beta="beta", phi="phi"), "aside", _VALUES.format(beta="β", phi="φ")
     )
 
 
@@ -194,6 +213,8 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in plain["kappa"].items()]
         yield Heading("Covariates: the change in log odds for each unit")
         yield Table(("covariate", Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
+        if any("=" in name for name in plain["scene"]["indicators"]):
+            yield Paragraph("Each level is set against the level that is not listed.", "aside")
 
 
 def _hyperparameters(plain: Plain) -> Iterator[Block]:
@@ -213,7 +234,10 @@ def _trust(plain: Plain) -> Iterator[Block]:
         yield Paragraph("Not as it stands.")
         yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
     else:
-        yield Paragraph("Yes: no check of the sampling failed. check() tests the model's fit.")
+        yield Paragraph(
+            "Yes: no check of the sampling failed. Whether the model fits the scene is another "
+            "question, which check() and the report answer."
+        )
     if plain["findings"]:
         r_hat = max(d["r_hat"] for d in diagnoses)
         ess = min(min(d["ess_bulk"], d["ess_tail"]) for d in diagnoses)

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from handmade import ISING, mixture, patchy
+from handmade import ISING, mixture, noise, patchy
 from matplotlib import pyplot as plt
 from matplotlib.offsetbox import AnnotationBbox
 
@@ -65,10 +65,45 @@ def test_phi_splits_the_draws_and_marks_the_truth(posterior, split, groups):
     assert ax.lines[-1].get_xdata() == pytest.approx([-2.4])
 
 
+@pytest.mark.parametrize("cliques", ["xx", ["x", "xx", "x/x", "x./.x", "xx/.x"]])
+def test_a_legend_fits_its_figure(posterior, cliques):
+    figure = posterior.plot.phi(cliques, truth=bmrf.Model.ising(0.4), split=True)
+    (legend,) = figure.legends
+    assert len(legend.texts) >= 4
+    assert legend.get_window_extent().width < figure.bbox.width
+
+
+def test_a_legend_names_only_what_is_drawn(posterior):
+    def names(figure):
+        return [text.get_text() for text in figure.legends[0].texts]
+
+    assert names(mixture({ISING: 1}, (9,)).plot.phi("x", split=True)) == ["likeliest structure"]
+    assert "unobserved" in names(posterior.plot.simulations(1, rng=0))
+
+
+def test_an_indicator_has_two_colours():
+    scene = noise(covariates={"wet": np.eye(20, 22)})
+    assert mixture(lengths=(0,), scene=scene).plot.scene().axes[1].images[0].cmap.N == 2
+
+
 def test_a_map_is_drawn_in_its_own_coordinates_with_north_up():
     frame = pd.DataFrame({"x": [5, 15, 5], "y": [20, 20, 30], "seen": [1, 0, 0]})
     ax = mixture(lengths=(0,), scene=bmrf.Scene.from_frame(frame)).plot.scene()
     assert (ax.get_xlim(), ax.get_ylim()) == ((0, 20), (15, 35))
+
+
+def test_map_coordinates_are_written_in_full():
+    frame = pd.DataFrame(
+        {"x": [0, 30, 0], "y": [6_100_000, 6_100_000, 6_100_030], "seen": [1, 0, 0]}
+    )
+    ax = mixture(lengths=(0,), scene=bmrf.Scene.from_frame(frame)).plot.scene()
+    assert "6100000" in [label.get_text() for label in ax.get_yticklabels()]
+
+
+def test_a_long_name_leaves_room_for_the_picture():
+    ax = mixture(lengths=(9,), scene=patchy("height above the sea " * 6)).plot.kappa()
+    ax.figure.draw_without_rendering()
+    assert ax.get_position().width > 0.4
 
 
 def test_expected_neighbours_can_be_drawn_before_a_fit():
@@ -79,6 +114,8 @@ def test_expected_neighbours_can_be_drawn_before_a_fit():
 def test_bad_arguments_name_the_cause(posterior, tmp_path):
     with pytest.raises(FileNotFoundError, match="no folder"):
         posterior.report(tmp_path / "missing" / "report.html")
+    with pytest.raises(ValueError, match="web page"):
+        posterior.report(tmp_path / "report.pdf")
     with pytest.raises(ValueError, match="no covariates"):
         mixture(lengths=(5,)).plot.kappa()
     with pytest.raises(ValueError, match="split must be"):

@@ -39,6 +39,12 @@ def test_a_newcomers_questions_are_answered(partition, question, expected):
     assert answer(mixture({partition: 1}, (20,)), question).startswith(expected)
 
 
+def test_a_fixed_structure_is_not_passed_off_as_a_finding():
+    posterior = mixture({ISING: 1}, (20,), structure=ISING)
+    assert answer(posterior, "beyond pairs") == "No (assumed)"
+    assert answer(posterior, "How far") == "1 cell (assumed)"
+
+
 def test_findings_agree_with_the_draws_of_beta():
     posterior = mixture()
     found, beta = posterior.summary().to_dict()["findings"], posterior.beta().round(12)
@@ -54,6 +60,16 @@ def test_covariates_are_told_by_sign():
     posterior = posterior_of([chain([ISING] * 200, scene, rng, kappa=kappa)], scene)
     assert "fewer ones" in answer(posterior, "Does height")
     assert "Unclear" in answer(posterior, "Does wet")
+
+
+def test_an_indicator_is_not_told_as_an_amount():
+    scene = noise(covariates={"soil=sand": np.eye(20, 22)})
+    rng = np.random.default_rng(0)
+    posterior = posterior_of(
+        [chain([ISING] * 20, scene, rng, kappa=1 + rng.random((20, 1)))], scene
+    )
+    assert answer(posterior, "Does soil=sand") == "Yes: more ones where it is 1"
+    assert "level that is not listed" in str(posterior.summary())
 
 
 def test_probabilities_carry_an_error_that_counts_autocorrelation():
@@ -92,7 +108,7 @@ def test_the_scenes_picture_has_a_colour_for_each_kind_of_cell():
     np.testing.assert_array_equal(pixels[..., 3] > 0, scene.region)
     np.testing.assert_array_equal(pixels[..., 0] < 100, scene.values == 1)
     unobserved = np.isnan(scene.values) & scene.region
-    np.testing.assert_array_equal(pixels[..., 2] == 0, unobserved)
+    np.testing.assert_array_equal(pixels[..., 2] > pixels[..., 0].astype(int) + 50, unobserved)
 
 
 def test_cliques_and_models_are_drawn_as_boxes():

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.offsetbox import AnnotationBbox, DrawingArea
@@ -30,13 +33,16 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
 )
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#f0e442")
 SMALL = 9
+_NAME_WIDTH = 32
+# Without its palest end, so that a probability of 0 still shows as a box.
+PROBABILITY = ListedColormap(colormaps["Blues"](np.linspace(0.06, 1, 256)))
 
 SYMBOLS = {"eta": r"$\eta$", "p_star": r"$p^*$", "sigma2": r"$\sigma^2$"}
 PHI = r"$\phi - \phi_\emptyset$"
 
 
 def new_figure(width: float, height: float) -> Figure:
-    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07)
+    layout = ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.08)
     return plt.figure(figsize=(width, height), layout=layout)
 
 
@@ -56,9 +62,16 @@ def panels(n: int, per_row: int, width: float, height: float) -> tuple[Figure, l
     return figure, [figure.add_subplot(rows, cols, k + 1) for k in range(n)]
 
 
+def wrapped(name: str) -> str:
+    """A user's name, made narrow enough to leave room for the picture."""
+    return textwrap.fill(name, _NAME_WIDTH, max_lines=2, placeholder="…")
+
+
 def tidy(ax: Axes, *, y_axis: bool = True) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=SMALL)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(SMALL)
     if not y_axis:
         ax.spines["left"].set_visible(False)
         ax.set_yticks([])
@@ -72,10 +85,18 @@ def label_bottom_row(axes: list[Axes], label: str) -> None:
 
 
 def legend_below(figure: Figure, handles: list[Any]) -> None:
-    if handles:
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=4, frameon=False, fontsize=SMALL
+    """In one row, or in as many as the figure's width demands."""
+    for columns in range(len(handles), 0, -1):
+        legend = figure.legend(
+            handles=handles,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=SMALL,
         )
+        if columns == 1 or legend.get_window_extent().width < figure.bbox.width:
+            return
+        legend.remove()
 
 
 def boxes(filled: np.typing.NDArray[np.bool_], side: float) -> DrawingArea:
@@ -100,10 +121,9 @@ def glyph(clique: Clique, room: float = 26) -> DrawingArea:
 
 
 def pin(ax: Axes, drawing: DrawingArea, side: str, place: float = 0.5) -> None:
-    """Put a drawing above or right of the panel, or left or below it in place of a tick label."""
+    """Put a drawing above the panel, or left or below it in place of a tick label."""
     layouts: dict[str, tuple[Any, ...]] = {
         "above": ((place, 1), "axes fraction", (0, 4), (0.5, 0)),
-        "right": ((1, place), "axes fraction", (16, 0), (0.5, 0.5)),
         "left": ((0, place), ("axes fraction", "data"), (-18, 0), (0.5, 0.5)),
         "below": ((place, 0), ("data", "axes fraction"), (0, -16), (0.5, 0.5)),
     }
@@ -124,16 +144,16 @@ def pin(ax: Axes, drawing: DrawingArea, side: str, place: float = 0.5) -> None:
 
 
 def write_probability(ax: Axes, x: float, y: float, probability: float, size: float) -> None:
-    """Write it in a cell of the colour map ``Blues``, unless it rounds to 0."""
+    """Write it in a cell of the colour map `PROBABILITY`, unless it rounds to 0."""
     if probability >= 0.005:
         words = f"{probability:.2f}".replace("0.", ".").replace("1.00", "1")
         colour = "white" if probability > 0.55 else INK
         ax.text(x, y, words, ha="center", va="center", fontsize=size, color=colour)
 
 
-def colour_bar(ax: Axes, image: Any, label: str = "") -> None:
+def colour_bar(ax: Axes, image: Any, label: str = "", ticks: list[int] | None = None) -> None:
     """A bar as high as the panel, whatever the panel's aspect."""
     inset = ax.inset_axes((1.03, 0, 0.035, 1))
-    ax.figure.colorbar(image, cax=inset).set_label(label, fontsize=SMALL)
+    ax.figure.colorbar(image, cax=inset, ticks=ticks).set_label(label, fontsize=SMALL)
     inset.tick_params(labelsize=SMALL - 1)
     inset.spines[:].set_visible(False)

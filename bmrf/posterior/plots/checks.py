@@ -49,7 +49,7 @@ def check_plot(check: pd.DataFrame) -> Figure:
     for k, pattern in enumerate(patterns.index):
         filled = np.array([list(row) for row in pattern.split("/")]) == "1"
         pin(left, boxes(filled, 7), "below", k)
-    left.set_ylabel("data less median,\nin half-bands", fontsize=SMALL)
+    left.set_ylabel("distance from the median\n(edge of the band = 1)", fontsize=SMALL)
     rest = check[~check.index.str.match("agreement|pattern")]
     _deviations(right, rest, "prevalence and patches")
     names = [name.replace("_", " ").replace("[", " of ").replace("]", "s") for name in rest.index]

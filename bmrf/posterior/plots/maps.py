@@ -14,7 +14,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bmrf._display import CELL_COLOURS, cell_kinds
-from bmrf.posterior.plots.canvas import GREY, SMALL, colour_bar, one_panel, panels
+from bmrf._layers import is_indicator
+from bmrf.posterior.plots.canvas import (
+    GREY,
+    SMALL,
+    colour_bar,
+    legend_below,
+    one_panel,
+    panels,
+    wrapped,
+)
 from bmrf.scene import Scene
 from bmrf.structure import Floats
 
@@ -22,7 +31,8 @@ from bmrf.structure import Floats
 _WIDE = 3
 _OBSERVED = {f"observed {value}": CELL_COLOURS[value] for value in "01"}
 # Without its palest and darkest ends, which could pass for observed cells.
-_PREDICTED = ListedColormap(colormaps["YlOrBr"](np.linspace(0.2, 0.87, 256)))
+_PREDICTED = ListedColormap(colormaps["YlGnBu"](np.linspace(0.14, 0.76, 256)))
+_INDICATOR = ListedColormap(colormaps["cividis"]([0.15, 0.85]))
 
 
 def _is_wide(scene: Scene) -> bool:
@@ -44,8 +54,12 @@ def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -
         first, last = float(axis.positions[0]), float(axis.positions[-1])
         step = (last - first) / (len(axis.positions) - 1) if last != first else 1.0
         edges.append((first - step / 2, last + step / 2, abs(step)))
-        name.set_major_locator(MaxNLocator("auto", integer=step % 1 == 0, steps=[1, 2, 5, 10]))
+        # Map coordinates are written in full, so fewer of them fit.
+        long = max(len(f"{end:.8g}") for end in (first, last)) > 4
+        locator = MaxNLocator(4 if long else "auto", integer=step % 1 == 0, steps=[1, 2, 5, 10])
+        name.set_major_locator(locator)
     (top, bottom, height), (left, right, width) = edges
+    ax.ticklabel_format(style="plain", useOffset=False)
     ax.tick_params(labelsize=SMALL - 1, color=GREY)
     ax.spines[:].set_color(GREY)
     return ax.imshow(
@@ -65,12 +79,16 @@ def _show_cells(ax: Axes, scene: Scene, values: Floats) -> dict[str, str]:
     return dict(item for k, item in enumerate(CELL_COLOURS.items()) if (kinds == k).any())
 
 
+def _key(colours: dict[str, str]) -> list[Patch]:
+    return [Patch(fc=colour, ec=GREY, lw=0.5, label=name) for name, colour in colours.items()]
+
+
 def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
     """Name the axes, and put the key above the panel."""
     ax.set_ylabel(scene._axes[0].name, fontsize=SMALL, parse_math=False)
     ax.set_xlabel(scene._axes[1].name, fontsize=SMALL, parse_math=False)
     ax.legend(
-        handles=[Patch(fc=colour, ec=GREY, lw=0.5, label=name) for name, colour in colours.items()],
+        handles=_key(colours),
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
         ncols=4,
@@ -93,20 +111,27 @@ def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     figure, axes = panels(1 + len(scene.covariates), per_row, width + 0.6, height + 0.3)
     _label(axes[0], scene, _show_cells(axes[0], scene, scene.values))
     for panel, (name, covariate) in zip(axes[1:], scene.covariates.items(), strict=True):
-        colour_bar(panel, _show(panel, scene, covariate, cmap="cividis"))
-        panel.set_title(name, fontsize=SMALL + 1, parse_math=False)
+        if is_indicator(covariate[scene.region]):
+            image = _show(panel, scene, covariate, cmap=_INDICATOR, vmin=-0.5, vmax=1.5)
+            colour_bar(panel, image, ticks=[0, 1])
+        else:
+            colour_bar(panel, _show(panel, scene, covariate, cmap="cividis"))
+        panel.set_title(wrapped(name), fontsize=SMALL + 1, parse_math=False)
     return figure
 
 
 def simulations_plot(scene: Scene, simulations: Floats) -> Figure:
     width, height = _panel_size(scene)
-    scale = 1 if _is_wide(scene) else 0.75
-    per_row = 1 if _is_wide(scene) else 4
-    figure, axes = panels(1 + len(simulations), per_row, scale * width, scale * height)
+    if _is_wide(scene):
+        figure, axes = panels(1 + len(simulations), 1, width, height - 0.1)
+    else:
+        figure, axes = panels(1 + len(simulations), 4, 0.75 * width, 0.75 * height + 0.2)
+    colours: dict[str, str] = {}
     for k, (ax, values) in enumerate(zip(axes, [scene.values, *simulations], strict=True)):
-        _show_cells(ax, scene, values)
+        colours |= _show_cells(ax, scene, values)
         ax.set(xticks=[], yticks=[])
         ax.set_title(f"simulation {k}" if k else "data", fontsize=SMALL + 1)
+    legend_below(figure, _key(colours))
     return figure
 
 

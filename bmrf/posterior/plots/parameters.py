@@ -32,6 +32,7 @@ from bmrf.posterior.plots.canvas import (
     panels,
     pin,
     tidy,
+    wrapped,
 )
 from bmrf.posterior.pool import Flags, Pool
 from bmrf.prior import Prior
@@ -39,7 +40,9 @@ from bmrf.structure import Floats
 
 _BINS = 36
 _TRACE_POINTS = 1500
-_TRUTH: dict[str, Any] = {"marker": "s", "color": "k", "ls": "", "ms": 6, "mec": "w", "mew": 0.6}
+_COUNTS = {"n_cliques": "n_cliques: types that are on", "n_cells": "n_cells: distinct values"}
+# Not a square, which would pass for a clique's node.
+_TRUTH: dict[str, Any] = {"marker": "^", "color": "k", "ls": "", "ms": 8, "mec": "w", "mew": 0.6}
 
 
 def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Flags]:
@@ -61,16 +64,18 @@ def phi_plot(
         raise ValueError(f"split must be True, False, 'structure' or 'on', not {split!r}")
     if not cliques:
         raise ValueError("name at least one clique type to draw")
-    figure, axes = panels(len(cliques), 5, 2.0 if len(cliques) > 2 else 3.0, 1.8)
+    figure, axes = panels(len(cliques), 5, 2.1 if len(cliques) > 2 else 3.0, 1.9)
     handles: dict[str, Any] = {}
     for ax, clique in zip(axes, cliques, strict=True):
         phi, groups = pool.phi(clique), _groups(pool, clique, split)
         colours = (BLUE, ORANGE, GREY)[: len(groups)]
-        handles |= {n: Patch(color=c, label=n) for n, c in zip(groups, colours, strict=True) if n}
+        for (name, group), colour in zip(groups.items(), colours, strict=True):
+            if name and group.any():
+                handles[name] = Patch(color=colour, label=name)
         # The atom at 0 would dwarf the rest, so it is drawn apart.
         spread = phi != 0
         if spread.any():
-            bins = np.histogram_bin_edges(phi, _BINS, _bulk(phi[spread])).tolist()
+            bins = np.histogram_bin_edges(phi, _bins(pool), _bulk(phi[spread])).tolist()
             ax.hist([phi[g & spread] for g in groups.values()], bins, stacked=True, color=colours)
         else:
             ax.update_datalim([(-1, 0), (1, 0)])
@@ -84,12 +89,17 @@ def phi_plot(
                 truth[clique], 0, clip_on=False, zorder=5, label="true value", **_TRUTH
             )
         ax.set_ylim(0, None if spread.any() else 1)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         tidy(ax, y_axis=False)
         pin(ax, glyph(clique), "above")
     label_bottom_row(axes, PHI)
-    legend_below(figure, list(handles.values()))
+    legend_below(figure, [handles[name] for name in (*groups, "zero", "truth") if name in handles])
     return figure
+
+
+def _bins(pool: Pool) -> int:
+    """Fewer for a short run, whose noise would look like modes."""
+    return min(_BINS, 10 + round(pool.size**0.5 / 1.5))
 
 
 def _bulk(draws: Floats) -> tuple[float, float]:
@@ -103,21 +113,22 @@ def hyperparameters_plot(pool: Pool) -> Figure:
     figure, axes = panels(len(NAMES), 3, 2.9, 2.1)
     for ax, name in zip(axes, NAMES, strict=True):
         law, draws = pool.run.problem.prior._laws[name], pool.hyper(name)
-        ax.set_xlabel(SYMBOLS[name])
         tidy(ax, y_axis=False)
+        ax.set_xlabel(SYMBOLS[name], fontsize=SMALL + 2)
         if law.log_density is None:
             ax.text(0.5, 0.5, f"fixed at {law.centre:g}", ha="center", transform=ax.transAxes)
             ax.set_xticks([])
             continue
         top = 1.0 if name == "p_star" else max(_bulk(draws)[1], 2 * law.centre)
-        weights = np.full(len(draws), _BINS / top / len(draws))
-        heights = np.asarray(ax.hist(draws, _BINS, range=(0, top), weights=weights, color=BLUE)[0])
+        bins = _bins(pool)
+        weights = np.full(len(draws), bins / top / len(draws))
+        heights = np.asarray(ax.hist(draws, bins, range=(0, top), weights=weights, color=BLUE)[0])
         grid = np.linspace(0, top, 201)[1:-1]
         density = np.exp([law.log_density(x) for x in grid])
         ax.plot(grid, density, color=ORANGE, linewidth=2)
         ax.set(xlim=(0, top), ylim=(0, 1.1 * max(heights.max(), np.quantile(density, 0.95))))
         low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
-        ax.set_title(f"median {median:.3g}, 95% in {low:.3g} to {high:.3g}", fontsize=SMALL)
+        ax.set_title(f"median {median:.2f}, 95% in {low:.2f} to {high:.2f}", fontsize=SMALL)
     prior = Line2D([], [], color=ORANGE, linewidth=2, label="prior")
     legend_below(figure, [Patch(color=BLUE, label="posterior"), prior])
     return figure
@@ -139,7 +150,7 @@ def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
         words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
         ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
     tidy(ax, y_axis=False)
-    ax.set_yticks(range(n), list(scene.covariates), parse_math=False)
+    ax.set_yticks(range(n), list(map(wrapped, scene.covariates)), parse_math=False)
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(n - 0.4, -0.6)
     ax.set_xlabel("change in log odds per standard deviation\n(median, 50% and 95%)", size=SMALL)
@@ -151,7 +162,7 @@ def trace_plot(pool: Pool) -> Figure:
     rows = np.concatenate([np.arange(span.start, span.stop, step) for span in pool.chain_rows])
     ends = np.searchsorted(rows, pool.bounds[1:-1])
     paths = {name: np.split(draws, ends) for name, draws in quantities(pool, rows)}
-    figure, axes = panels(len(paths), 2, 4.8, 1.2)
+    figure, axes = panels(len(paths), 2 if len(paths) <= 8 else 3, 3.6, 1.45)
     for ax, (name, chains) in zip(axes, paths.items(), strict=True):
         for k, path in enumerate(chains):
             colour = COLOURS[k % len(COLOURS)]
@@ -161,10 +172,12 @@ def trace_plot(pool: Pool) -> Figure:
         ax.yaxis.set_major_locator(MaxNLocator(3, integer=name.startswith("n_"), min_n_ticks=1))
         if name.startswith("phi["):
             ax.set_ylabel(PHI, fontsize=SMALL)
-            pin(ax, glyph(Clique(name[4:-1])), "right")
+            pin(ax, glyph(Clique(name[4:-1]), 18), "above")
+        elif name.startswith("kappa["):
+            ax.set_ylabel(r"$\kappa$", fontsize=SMALL)
+            ax.set_title(wrapped(name[6:-1]), fontsize=SMALL, parse_math=False)
         else:
-            words = SYMBOLS.get(name, name.replace("kappa[", "κ\n").removesuffix("]"))
-            ax.set_ylabel(words, fontsize=SMALL, parse_math=name in SYMBOLS)
+            ax.set_title((SYMBOLS | _COUNTS)[name], fontsize=SMALL)
     label_bottom_row(axes, "draw")
     figure.align_ylabels()
     keys = zip(range(len(pool.lengths)), COLOURS, strict=False)

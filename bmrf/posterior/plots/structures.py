@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.offsetbox import AnnotationBbox
 from matplotlib.patches import Patch, Rectangle
+from numpy.typing import ArrayLike
 
 from bmrf.clique import Clique
 from bmrf.posterior.plots.canvas import (
@@ -15,6 +17,7 @@ from bmrf.posterior.plots.canvas import (
     INK,
     ORANGE,
     PHI,
+    PROBABILITY,
     SMALL,
     colour_bar,
     glyph,
@@ -23,10 +26,14 @@ from bmrf.posterior.plots.canvas import (
     write_probability,
 )
 from bmrf.posterior.pool import Pool
-from bmrf.structure import Partition, pair_offsets
+from bmrf.structure import Floats, Partition, pair_offsets
 
 # Past this range, the cells are too small to write in.
 _WRITTEN_RANGE = 7
+
+
+def _boxes_of_probability(ax: Axes, edges: ArrayLike, probability: Floats) -> QuadMesh:
+    return ax.pcolormesh(edges, edges, probability, cmap=PROBABILITY, vmin=0, vmax=1, ec="w", lw=1)
 
 
 def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
@@ -40,13 +47,15 @@ def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
 
     ax = one_panel(ax, 5.0, 4.2)
     edges = np.arange(-reach, reach + 2) - 0.5
-    mesh = ax.pcolormesh(edges, edges, probability, cmap="Blues", vmin=0, vmax=1, ec="w", lw=0.6)
+    mesh = _boxes_of_probability(ax, edges, probability)
     ax.add_patch(Rectangle((-0.3, -0.3), 0.6, 0.6, color=ORANGE, linewidth=0))
     if reach <= _WRITTEN_RANGE:
         ax.set(xticks=range(-reach, reach + 1), yticks=range(-reach, reach + 1))
         for (i, j), p in np.ndenumerate(probability):
             write_probability(ax, j - reach, i - reach, p, min(11, 45 / reach))
-    ax.set(aspect=1, ylim=(edges[-1], edges[0]), xlabel="columns right", ylabel="rows down")
+    ax.set(aspect=1, ylim=(edges[-1], edges[0]))
+    ax.set_xlabel("columns right", fontsize=SMALL)
+    ax.set_ylabel("rows down", fontsize=SMALL)
     ax.tick_params(length=0, labelsize=SMALL)
     ax.spines[:].set_visible(False)
     colour_bar(ax, mesh, "P(neighbour of the centre cell)")
@@ -89,7 +98,7 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
             Patch(color=_tint(cell), label=f"{cell + 1}:  {mean:z.2f}".replace("-", "−"))
             for cell, mean in enumerate(means)
         ],
-        title=f"cell: mean {PHI}",
+        title=f"mean {PHI}",
         loc="center left",
         bbox_to_anchor=(1, 0.5),
         frameon=False,
@@ -103,7 +112,8 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         fontsize=SMALL,
     )
     half = max(widest, 2) / 2 + 0.1
-    ax.set(xlim=(-half, half), ylim=(-0.4, len(levels) - 0.5), xticks=[], ylabel="order")
+    ax.set(xlim=(-half, half), ylim=(-0.4, len(levels) - 0.5), xticks=[])
+    ax.set_ylabel("order", fontsize=SMALL)
     ax.set_yticks(range(len(levels)))
     ax.tick_params(length=0, labelsize=SMALL)
     ax.spines[:].set_visible(False)
@@ -122,7 +132,7 @@ def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
     side = max(0.38 * n, 2.2)
     ax = one_panel(ax, side + 1.5, side + 0.7)
     edges = np.arange(n + 1) - 0.5
-    mesh = ax.pcolormesh(edges, edges, probability, cmap="Blues", vmin=0, vmax=1, ec="w", lw=0.6)
+    mesh = _boxes_of_probability(ax, edges, probability)
     for (i, j), p in np.ndenumerate(probability):
         write_probability(ax, j, i, p, SMALL)
     for k in range(n):
@@ -130,5 +140,5 @@ def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
         pin(ax, glyph(cols[k], 21), "below", k)
     ax.set(aspect=1, ylim=(edges[-1], edges[0]), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
-    colour_bar(ax, mesh, "P(both on, and sharing a value)")
+    colour_bar(ax, mesh, "P(both on, and tied)")
     return ax
