@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import warnings
@@ -11,6 +12,7 @@ from bmrf.cli import messages
 from bmrf.cli.parser import build_parser, options_of
 
 FAILED, MISTAKE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +38,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> int:
     parser = build_parser()
     try:
-        arguments = parser.parse_args(argv)
+        arguments, unknown = parser.parse_known_args(argv)
+        if unknown:
+            # Left to argparse, this would point to the help that lists no flags.
+            parser.prog += f" {arguments.command}" if arguments.command else ""
+            parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     except SystemExit as stop:
         return int(stop.code or 0)
     if arguments.command is None:
@@ -58,7 +64,7 @@ def _run(argv: Sequence[str] | None) -> int:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:
         messages.tell(f"error: {messages.with_flags(messages.describe(error), flags)}")
-        return MISTAKE
+        return FAILED if getattr(error, "errno", None) in _NO_ROOM else MISTAKE
     except MemoryError:
         messages.tell("error: out of memory; ask for less, or use fewer --workers")
         return FAILED

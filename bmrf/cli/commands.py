@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,9 @@ import numpy as np
 
 import bmrf
 from bmrf._checks import check_cell_count, whole_number
-from bmrf.cli import INTERRUPTED, output
+from bmrf.cli import INTERRUPTED, messages, output
 from bmrf.cli.inspection import describe_scene
+from bmrf.cli.parser import options_of_fit
 
 if TYPE_CHECKING:
     from bmrf import Model, Posterior, Scene
@@ -57,8 +58,10 @@ def summary(arguments: Namespace) -> int:
 
 def report(arguments: Namespace) -> int:
     output.check_path(arguments.out)
-    bmrf.load(arguments.run).report(arguments.out)
-    print(f"bmrf: wrote {arguments.out}", file=sys.stderr)
+    posterior = bmrf.load(arguments.run)
+    with output.naming(arguments.out):
+        posterior.report(arguments.out)
+    messages.tell(f"wrote {arguments.out}")
     return 0
 
 
@@ -171,6 +174,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
     except (OSError, ValueError, RuntimeError) as error:
         raise ValueError(f"no Dask scheduler answers at {address!r} ({error})") from None
     with client:
+        if not client.nthreads():
+            messages.tell(f"the cluster at {address} has no workers yet; waiting for one")
         yield client
 
 
@@ -182,4 +187,7 @@ def _present(posterior: Posterior, arguments: Namespace) -> None:
             output.write_predictions(arguments.predictions, posterior.predict(), posterior.scene)
     finally:
         digest = posterior.summary()
-        print(json.dumps(digest.to_dict(), indent=2) if arguments.json else digest)
+        if arguments.json:
+            print(json.dumps(digest.to_dict(), indent=2))
+        else:
+            print(digest._text(partial(messages.with_flags, flags=options_of_fit())))

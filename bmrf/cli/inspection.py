@@ -52,7 +52,8 @@ def _sketch(scene: Scene) -> list[str]:
     down, across = math.ceil(rows / _SKETCH_ROWS), math.ceil(cols / _SKETCH_COLUMNS)
     values, region = scene.values[::down, ::across], scene.region[::down, ::across]
     marks = np.select([~region, values == 1, values == 0], [" ", "#", "."], "?")
-    thinned = f"; one row in {down} and one column in {across}" if down * across > 1 else ""
+    steps = [f"one {line} in {n}" for line, n in (("row", down), ("column", across)) if n > 1]
+    thinned = f"; showing {' and '.join(steps)}" if steps else ""
     return [
         *("".join(row).rstrip() for row in marks),
         f"(# is 1, . is 0, ? is unobserved{thinned})",

@@ -16,7 +16,11 @@ _SPELLINGS = {
 _CALLS = {
     "bmrf.fit_pseudolikelihood": "the pseudo-likelihood",
     "bmrf.fit": "bmrf fit",
+    "bmrf.load or ": "",
+    "bmrf.load": "'bmrf summary'",
     "repeat the call": "repeat the command",
+    "the same call to fit": "the same command",
+    "this call": "this command",
 }
 # As in one=, draws=500, boundary='free' and where={'field': 'F1'}.
 _ARGUMENT = re.compile(
@@ -24,6 +28,8 @@ _ARGUMENT = re.compile(
     r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}"
     r"|(?P<value>'[^']*'|[\w.]*\w)|\.\.\.|(?![^\s,;).]))"
 )
+# As in Prior(max_range=2), and with one distribution's brackets inside.
+_PRIOR = re.compile(r"\bPrior\(((?:[^()]|\([^()]*\))+)\)")
 # As in "chains must be at least 1" and "lower max_order".
 _BARE = re.compile(r"^[a-z_0-9]+(?= (?:must|can be|is for) )|(?<![^\s(])[a-z]+_[a-z]+\b(?![./=])")
 
@@ -50,7 +56,7 @@ def with_flags(message: str, flags: Mapping[str, str]) -> str:
             value = "" if match["value"] in (None, "True") else match["value"].strip("'")
         return f"{flags[match['name']]} {shlex.quote(value)}" if value else flags[match["name"]]
 
-    message = re.sub(r"Prior\(([^()]*=\.\.\.)\)", r"\1", message)
+    message = _PRIOR.sub(lambda match: match[1].replace("..., ", "... or "), message)
     message = _ARGUMENT.sub(argument, message)
     message = _BARE.sub(lambda match: flags.get(match[0], match[0]), message)
     for call, command in _CALLS.items():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TABLES = {".csv": ",", ".tsv": "\t"}
+_DECIMALS = 6
 
 
 def check_path(path: str, inputs: Iterable[str] = (), future_folder: str | None = None) -> None:
@@ -57,7 +59,7 @@ def write_predictions(path: str, probabilities: Floats, scene: Scene) -> None:
     if _suffix(path) not in _TABLES:
         _write_array(path, probabilities)
         return
-    table = scene.to_frame(probabilities, name="probability")
+    table = scene.to_frame(probabilities.round(_DECIMALS), name="probability")
     table["observed"] = (~np.isnan(scene.values[scene.region])).astype(int)
     _write_table(path, table)
 
@@ -76,18 +78,31 @@ def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
     _write_table(path, tables[0] if single else stacked.reset_index("scene"))
 
 
+@contextmanager
+def naming(path: str | None) -> Iterator[None]:
+    """The system names a file that cannot be opened, but not one that cannot be filled."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and not error.filename:
+            error.filename = path or "standard output"
+        raise
+
+
 def _suffix(path: str) -> str:
     return Path(path).suffix.lower()
 
 
 def _write_table(path: str | None, table: pd.DataFrame) -> None:
     separator = _TABLES[_suffix(path)] if path else ","
-    table.to_csv(path or sys.stdout, sep=separator, index=False, lineterminator="\n")
+    with naming(path):
+        table.to_csv(path or sys.stdout, sep=separator, index=False, lineterminator="\n")
 
 
 def _write_array(path: str | None, array: Floats) -> None:
     if path and _suffix(path) == ".npy":
-        with open(path, "wb") as file:
+        with naming(path), open(path, "wb") as file:
             np.save(file, array)
     else:
-        np.savetxt(path or sys.stdout, array, fmt="%.6g")
+        with naming(path):
+            np.savetxt(path or sys.stdout, array, fmt="%.6g")

@@ -17,7 +17,7 @@ _MAIN_EXAMPLES = """
   bmrf fit field.csv --seed 1 --out run        fit it, and keep the run
   bmrf report run --out report.html            tables and pictures in one file
 
-'bmrf COMMAND --help' lists a command's options."""
+'bmrf COMMAND --help' lists a command's options, with their defaults in brackets."""
 _FIT_EXAMPLES = """
   bmrf fit field.csv --seed 1 --out run
   bmrf fit survey.csv --covariates altitude,soil --predictions unsurveyed.csv
@@ -57,6 +57,10 @@ def options_of(arguments: argparse.Namespace) -> dict[str, str]:
     return {name: flag for name, flag in flags.items() if name not in ("command", "file", "run")}
 
 
+def options_of_fit() -> dict[str, str]:
+    return options_of(build_parser().parse_args(["fit", "FILE"]))
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         _MAIN_EXAMPLES,
@@ -91,7 +95,9 @@ def build_parser() -> argparse.ArgumentParser:
     example = "\n  bmrf report run --out report.html"
     report = command("report", "RUN [--out FILE]", "write a saved run as one web page", example)
     report.add_argument("run", metavar="RUN", help=_RUN_HELP)
-    report.add_argument("--out", metavar="FILE", default="report.html", help="(report.html)")
+    report.add_argument(
+        "--out", metavar="FILE", default="report.html", help="the page to write (report.html)"
+    )
 
     models = "(RUN | --ising STRENGTH | --beta LIST | --phi LIST) [options]"
     _add_simulate(command("simulate", models, "draw scenes from a model", _SIMULATE_EXAMPLES))
@@ -143,7 +149,7 @@ def _add_prior(parser: argparse.ArgumentParser) -> None:
     add("--p-star", help="the chance of a clique type of order 3 or more", **law)
     add("--sigma2", help="the variance of the values phi", **law)
     add("--kappa-sd", metavar="SD", type=float, help="the spread of a covariate's effect (10)")
-    add("--structure", metavar="TYPES",
+    add("--structure", metavar="TYPES", type=values.structure,
         help="fix the clique types: 'x xx x/x', or with the pairs tied, 'x | xx x/x'")  # fmt: skip
 
 

@@ -33,6 +33,11 @@ def parameters(text: str) -> list[tuple[str, float]]:
         raise argparse.ArgumentTypeError(f"write it like x=-1,xx=0.5, not {text!r}") from None
 
 
+def structure(text: str) -> str:
+    """``x | xx x/x``. Commas do as well as blanks, since the other lists have them."""
+    return text.replace(",", " ")
+
+
 def shape(text: str) -> tuple[int, int]:
     """``50x80``, or ``100`` for a square."""
     sides = re.fullmatch(r"([0-9]+)(?:\s*[xX,]\s*([0-9]+))?", text.strip())

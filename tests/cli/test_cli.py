@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bmrf
 from bmrf.cli import main
+from bmrf.cli.commands import _cluster
 from bmrf.cli.messages import with_flags
 from bmrf.cli.parser import build_parser, options_of
 
@@ -95,7 +96,10 @@ def test_the_examples_in_the_help_parse(run):
 
 def test_summary_reads_a_saved_run(run):
     summary = bmrf.load("run").summary()
-    assert run("summary run").out == f"{summary}\n"
+    tables, advice = run("summary run").out.split("Can the run be trusted?")
+    assert str(summary).startswith(tables)
+    assert "--max-range" in advice
+    assert "=" not in advice
     assert json.loads(run("summary run --json").out) == summary.to_dict()
 
 
@@ -113,7 +117,8 @@ def test_predictions_are_in_the_users_coordinates(run):
     assert_array_equal(written.observed, survey.seen.notna())
     assert_array_equal(written.probability == 1, survey.seen == "Y")
     expected = bmrf.load("run").predict()
-    assert_allclose(written.probability, expected.ravel()[3:])
+    assert_allclose(written.probability, expected.ravel()[3:], atol=5.1e-7)
+    assert_array_equal(written.probability, written.probability.round(6))
     for name, load in (("p.npy", np.load), ("p.txt", np.loadtxt)):
         run(f"summary run --predictions {name}")
         assert_allclose(load(name), expected, rtol=1e-5)
@@ -169,7 +174,15 @@ def test_simulated_scenes_read_back(run):
         ("fit survey.csv --example ising", "not allowed"),
         ("fit --example ising --value a", "--value is for a file"),
         ("fit nothing.csv", "nothing.csv: No such file"),
-        ("fit run", "run: Is a directory"),
+        ("fit .", "Is a directory"),
+        ("fit run", "a saved run, not a scene; open it with 'bmrf summary'"),
+        ("fit survey.csv --covariate a", "see 'bmrf fit --help'"),
+        ("fit survey.csv --structure x,xx/x.", "not dense"),
+        ("fit survey.csv --shape 3x3", "12 x 14; leave out --shape"),
+        ("fit survey.csv --out run", "covariates are 'höhe'"),
+        ("fit survey.csv --out run --boundary free", "has --boundary padded"),
+        ("fit survey.csv --out run --covariates höhe --chains 2 --seed 1", "it has --seed 0,"),
+        ("fit survey.csv --out run --covariates höhe --max-range 2", "prior is --max-range 1."),
         ("fit survey.csv --value höhe", "with --one"),
         ("fit survey.csv --where seen", "NAME=VALUE"),
         ("fit survey.csv --chains 0", "--chains must be at least 1"),
@@ -187,7 +200,8 @@ def test_simulated_scenes_read_back(run):
         ("fit survey.csv --predictions run", "folder"),
         ("fit survey.csv --out survey.csv", "survey.csv"),
         ("summary nothing", "nothing"),
-        ("summary survey.csv", "survey.csv"),
+        ("summary survey.csv", "survey.csv is a file"),
+        ("report run --out run/run.json", "end its name in .html"),
         ("report run --out nowhere/r.html", "no folder"),
         ("simulate run --shape 5", "not for a run"),
         ("simulate --beta x", "x=-1"),
@@ -215,7 +229,10 @@ def test_a_mistake_gives_one_line_and_status_2_before_any_sampling(
         ("use row= and col=, or one=.", "use --row and --col, or --one."),
         ("as in where={'field': 'F 1'}", "as in --where 'field=F 1'"),
         ("use fill_covariates=True, or draws=500.", "use --fill-covariates, or --draws 500."),
-        ("try structure=... or Prior(eta=..., sigma2=...).", "try --structure or --eta, --sigma2."),
+        (
+            "try structure=... or Prior(eta=..., sigma2=...).",
+            "try --structure or --eta or --sigma2.",
+        ),
         ("lower max_order; with store= it resumes", "lower --max-order; with --out it resumes"),
         ("in/x=3/max_range.csv: covariate 'y=a'", "in/x=3/max_range.csv: covariate 'y=a'"),
     ],
@@ -254,6 +271,15 @@ def test_a_closed_pipe_ends_it_quietly(tmp_path):
     assert (done.returncode, done.stderr) == (141, "")
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("name", ["full.csv", "full.txt", "full.npy"])
+def test_a_full_disk_is_no_mistake_and_the_file_is_named(run, name):
+    os.symlink("/dev/full", name)
+    out, err = run(f"summary run --predictions {name}", status=1)
+    assert f"{name}: No space left" in err
+    assert "What was found" in out
+
+
 def test_an_ascii_terminal_gets_escapes(run, monkeypatch):
     terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
     monkeypatch.setattr(sys, "stdout", terminal)
@@ -272,6 +298,19 @@ def test_a_dask_cluster_gives_the_same_draws(run):
         run(f"fit survey.csv --covariates höhe {QUICK} --seed 0 --out far --scheduler {address}")
         assert cluster.scheduler.n_tasks > 0
     assert bmrf.load("far").trace.equals(bmrf.load("run").trace)
+
+
+@pytest.mark.slow
+def test_a_cluster_with_no_workers_is_pointed_out(capsys):
+    from distributed import LocalCluster
+
+    with (
+        LocalCluster(
+            n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        _cluster(cluster.scheduler_address),
+    ):
+        assert "no workers yet" in capsys.readouterr().err
 
 
 @pytest.mark.slow
