@@ -33,6 +33,8 @@ STYLE = """<style>
 .bmrf svg {vertical-align: middle; margin: 1px 5px; display: inline}
 .bmrf .tie {display: inline-block; border: 1px solid #8888; border-radius: 6px; padding: 2px 3px;
   margin: 2px 3px; min-height: 22px; line-height: 22px; vertical-align: middle}
+.bmrf .scene {image-rendering: pixelated; background: white; border: 4px solid white}
+.bmrf .key {display: inline-block; width: .8em; height: .8em; border: 1px solid #888}
 .bmrf .aside {opacity: .75; font-size: 90%; margin: .3em 0}
 .bmrf .warning {border-left: 4px solid #d55e00; padding-left: .7em}
 </style>"""
@@ -125,13 +127,13 @@ def scene_html(scene: Scene) -> str:
     kinds = cell_kinds(scene.values[::step, ::step], scene.region[::step, ::step])
     zoom = min(_PICTURE / min(kinds.shape), 2 * _PICTURE / max(kinds.shape), 16)
     key = " ".join(
-        f'<span style="color: {colour}">■</span> {name}'
+        f'<span class="key" style="background: {colour}"></span> {name}'
         for kind, (name, colour) in enumerate(list(CELL_COLOURS.items())[:3])
         if (kinds == kind).any()
     )
     return styled(
         f'<img alt="The scene" src="{png_address(_png(kinds))}" '
-        f'width="{round(kinds.shape[1] * max(zoom // 1, 1))}" style="image-rendering: pixelated">'
+        f'width="{round(kinds.shape[1] * max(zoom // 1, 1))}" class="scene">'
         f'<p class="aside">{key}<br>{escape(repr(scene)[1:-1])}</p>'
     )
 

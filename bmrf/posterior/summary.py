@@ -174,7 +174,7 @@ def _structures(plain: Plain) -> Iterator[Block]:
         "in a row and x/x one in a column; empty has no cell. The partition says which types share "
         f"a value: those between two bars. {_ERRORS}",
         "aside",
-        f"{_STRUCTURE} Dark boxes draw one, and ∅ has no cell. The partition says which types "
+        f"{_STRUCTURE} Filled boxes draw one, and ∅ has no cell. The partition says which types "
         f"share a value: those in one frame. {_ERRORS}",
     )
     if len(plain["partitions"]) > 1:

@@ -99,7 +99,10 @@ def _coordinates(column: pd.Series[Any], request: Request) -> Floats:
     what = f"coordinate {column.name!r}"
     numbers = to_numbers(column, what, request.decimal)
     if numbers is None:
-        raise ValueError(f"{what} must hold numbers, but it holds {Levels(column).describe()}")
+        raise ValueError(
+            f"{what} must hold numbers, but it holds {Levels(column).describe()}; "
+            "number them in their order on the grid"
+        )
     if not (usable := np.abs(numbers) < _LARGEST_COORDINATE).all():
         first = int(usable.argmin())
         fault = "missing" if np.isnan(numbers[first]) else f"{numbers[first]:g}"

@@ -37,6 +37,10 @@ def test_one_panel_goes_where_it_is_told(posterior, name):
     assert plt.get_fignums() == [figure.number]
 
 
+def test_the_pictures_list_themselves(posterior):
+    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 12
+
+
 def test_neighbourhood_puts_each_pair_at_both_its_offsets():
     ax = mixture({"empty | x | ..x/x..": 1}, (5,)).plot.neighbourhood()
     shown = np.reshape(ax.collections[0].get_array(), (11, 11))

@@ -34,6 +34,10 @@ class Plots:
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
 
+    def __repr__(self) -> str:
+        names = (f"{name}()" for name in vars(Plots) if not name.startswith("_"))
+        return f"<Pictures of a posterior: {', '.join(names)}>"
+
     @property
     def _pool(self) -> Pool:
         self._posterior._pool.require_draws("draw")
