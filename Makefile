@@ -29,7 +29,7 @@ test-sanitize: $(VENV)/built $(VENV)/extra-test
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd
 	$(BIN)/mypy
 
 docs: $(VENV)/built $(VENV)/extra-docs

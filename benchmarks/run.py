@@ -1,26 +1,22 @@
 """Run the benchmarks. Prints reStructuredText, and writes JSON and a plot to results/.
 
 Name some benchmarks to run only those: ``python benchmarks/run.py sweeps sizes``.
+hard_fits, against_paper and recovery take 10 to 30 minutes each, and run only when named.
 """
 
 import argparse
 import json
 import platform
-from importlib.util import find_spec
 from pathlib import Path
 
+from fits import against_paper, fits, hard_fits, recovery
 from kernels import BENCHMARKS
 
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
-
-
-def fits():
-    """Whole fits"""
-    import fits
-
-    return fits.quick()
+QUICK = [*BENCHMARKS, fits]
+SLOW = [hard_fits, against_paper, recovery]
 
 
 def processor():
@@ -72,10 +68,10 @@ def plot(results, path):
 
 
 def main():
-    known = {job.__name__: job for job in [*BENCHMARKS, *([fits] if find_spec("fits") else [])]}
+    known = {job.__name__: job for job in [*QUICK, *SLOW]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
-    names = parser.parse_args().names or list(known)
+    names = parser.parse_args().names or [job.__name__ for job in QUICK]
     if unknown := set(names) - set(known):
         parser.error(f"no benchmark is called {unknown.pop()}; choose from {', '.join(known)}")
 

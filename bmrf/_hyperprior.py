@@ -31,9 +31,13 @@ class Hyperprior:
 
 # Written out because scipy.stats is slow to import, and slow to call on one number.
 _PAPER = {
-    "eta": Hyperprior(3.0, (0.015, 20.0), lambda x: 2 * math.log(x) - x - math.log(2), lambda rng: rng.gamma(3)),
+    "eta": Hyperprior(
+        3.0, (0.015, 20.0), lambda x: 2 * math.log(x) - x - math.log(2), lambda rng: rng.gamma(3)
+    ),
     "p_star": Hyperprior(0.5, (0.0, 1.0), lambda x: 0.0, lambda rng: rng.random()),
-    "sigma2": Hyperprior(10.0, (0.0, 140.0), lambda x: -x / 10 - math.log(10), lambda rng: rng.exponential(10)),
+    "sigma2": Hyperprior(
+        10.0, (0.0, 140.0), lambda x: -x / 10 - math.log(10), lambda rng: rng.exponential(10)
+    ),
 }
 NAMES = tuple(_PAPER)
 UPPER = {"eta": math.inf, "p_star": 1.0, "sigma2": math.inf}

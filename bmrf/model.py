@@ -149,7 +149,9 @@ class Model:
             from bmrf._perfect import perfect_sample
 
             if sweeps is not None or init is not None:
-                raise ValueError("method='perfect' chooses its own start; leave out sweeps and init")
+                raise ValueError(
+                    "method='perfect' chooses its own start; leave out sweeps and init"
+                )
             offsets = [clique.offsets for clique in terms]
             return perfect_sample(shape, offsets, self._weights, site_field, generator)
 
@@ -243,7 +245,7 @@ def _read_shape(shape: tuple[int, int]) -> tuple[int, int]:
 
 
 def _read_field(field: ArrayLike, shape: tuple[int, int]) -> Floats:
-    values = np.ma.filled(np.ma.asarray(field, dtype=float), np.nan)
+    values: Floats = np.ma.filled(np.ma.asarray(field, dtype=float), np.nan)
     if values.shape not in ((), shape):
         raise ValueError(f"field has shape {values.shape}; it must be a number or of shape {shape}")
     if not np.isfinite(values).all():

@@ -73,4 +73,6 @@ def assert_agrees(name, series, expected, other_error=0.0, slack=0.0):
         error = max(error, np.sqrt(4 * expected * (1 - expected) / len(series)))
     # The error is itself estimated, from 24 batches: 5.5 is to Student's t about what Z is to z.
     tolerance = 5.5 * np.hypot(error, other_error) + slack
-    assert abs(mean - expected) <= tolerance, f"{name}: {mean:.4f} is not {expected:.4f} ± {tolerance:.4f}"
+    assert abs(mean - expected) <= tolerance, (
+        f"{name}: {mean:.4f} is not {expected:.4f} ± {tolerance:.4f}"
+    )

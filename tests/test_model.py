@@ -44,7 +44,9 @@ def test_conditionals_follow_from_energies():
     for cell in [(0, 0), (3, 4), (6, 8)]:
         on, off = SCENE.copy(), SCENE.copy()
         on[cell], off[cell] = 1, 0
-        assert conditional[cell] == pytest.approx(1 / (1 + np.exp(MODEL.energy(off) - MODEL.energy(on))))
+        assert conditional[cell] == pytest.approx(
+            1 / (1 + np.exp(MODEL.energy(off) - MODEL.energy(on)))
+        )
 
 
 def read_only(array):

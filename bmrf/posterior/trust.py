@@ -76,7 +76,7 @@ def _unfinished(pool: Pool) -> str | None:
         return None
     return (
         f"The run is not finished: its chains have {', '.join(map(str, pool.lengths))} draws. "
-        "If it has a store, the same call to fit resumes it; if not, fit again."
+        "If it was written to a folder as it went, repeat the fit with that folder to resume it."
     )
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from statistics import fmean
 
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
-from bmrf.sampler.settings import MAX_DRAWS, UNINFORMATIVE_DRAWS
+from bmrf.sampler.chain import work_so_far
+from bmrf.sampler.settings import MAX_DRAWS, MAX_WORK, UNINFORMATIVE_DRAWS
 
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
@@ -27,7 +29,8 @@ def least_next_goal(ledger: Ledger) -> int:
 
 def next_goal(ledger: Ledger) -> int | None:
     """For chains that have reached their goal: the next one, or None to stop."""
-    if least_next_goal(ledger) <= ledger.goal:
+    affordable = MAX_WORK / max(_work(ledger), 1)
+    if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
         return None
     from bmrf.posterior import Posterior, trust
 
@@ -36,7 +39,13 @@ def next_goal(ledger: Ledger) -> int | None:
         if trust.converged(posterior):
             return None
         growth = _MARGIN * trust.shortfall(posterior)
-    return _grown(ledger, max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH)
+    growth = max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH
+    return _grown(ledger, min(growth, affordable))
+
+
+def _work(ledger: Ledger) -> float:
+    """The cell updates of an average chain so far."""
+    return fmean(work_so_far(chain.state) for chain in ledger.chains if chain.state)
 
 
 def _grown(ledger: Ledger, factor: float) -> int:

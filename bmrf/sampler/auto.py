@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import math, os
-E=lambda k,d: float(os.environ.get(k,d))
+import math
 from functools import cached_property
+
+import numpy as np
 
 from bmrf._checks import draw_seed
 from bmrf.sampler import warmup
@@ -19,26 +20,30 @@ from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library
 from bmrf.sampler.surrogate.posterior import Surrogate, Target
 
-# A walk takes one of these numbers of steps for each type in a typical structure.
+# A long jump walks one of these numbers of steps for each type in a typical structure.
 _WALK_LENGTHS = (0.5, 2, 4)
-# The share of jumps that trust the quadratic everywhere, in case wariness hides a true mode.
+# A short one leans on the surrogate as little as it can.
+_SHORT = Stride(steps=3, temperature=1.5, correlation=0.95)
+# The share of long jumps that trust the quadratic everywhere, in case wariness hides a true mode.
 _TRUSTING = 0.1
-# A bridge takes this many forgetting times for each unit of variance that it spans, up to a cap.
-_BRIDGE_LENGTH = E('BL',2.0)
-_LONGEST_SPAN = 60.0
+# The variance that a bridge is planned for, at most: a longer step will be rejected anyway.
+_LONGEST_SPAN = 100.0
+# About how many cell updates take as long as the Python of one move.
+_OVERHEAD = 1e6
 _PROBE_EVERY = 10
 # Work is counted in cell updates, as if no scene were larger than this.
 _WORK_CELLS = 50_000
 
 
 class AutoSampler(PaperSampler):
-    """Each iteration is a jump, a nudge and one of the paper's moves; then the easy updates.
+    """Each iteration is a long jump, some short ones, a nudge and one of the paper's moves.
 
-    ``adapted`` holds the surrogate's ``recipe``, the ``library``, the forgetting ``time``, the
-    auxiliary ``sweeps``, the typical number of ``types``, and the ``work`` of an iteration.
+    ``adapted`` holds the surrogate's ``recipe`` and ``ceiling``, the ``library``, the forgetting
+    ``time``, the auxiliary ``sweeps`` and the typical number of ``types``; and from the last of the
+    ``pilots``, the long jumps' ``acceptance`` and the ``work`` of an iteration.
     """
 
-    work = 0
+    work = 0.0
 
     @property
     def sweeps(self) -> int:
@@ -71,19 +76,22 @@ class AutoSampler(PaperSampler):
             self.memory.append(self.probe())
 
     def update(self) -> bool:
-        """Move everything once, and tell whether the jump was accepted."""
-        state, rng = self.state, self.rng
-        wary = self.surrogate.given(state.hyper.sigma2, self.adapted["ceiling"])
-        trusting = rng.random() < _TRUSTING
-        target = self.surrogate.given(state.hyper.sigma2, None) if trusting else wary
-        acceptance = self.adapted["acceptance"]
-        steps = round(pick(_WALK_LENGTHS, rng) * (self.adapted["types"] + 2) * min(1, 0.2 + 2 * acceptance))
-        jumped = self._jump("jump", target, Stride(steps, 1.0, E('RHO0',.5)))
-        for _ in range(1 if acceptance > 0.4 else 4):
-            self._jump("hop", wary, Stride(int(E('ST',3)), E('TEMP',1.5), E('RHO',.95)))
+        """Move everything once, and tell whether the long jump was accepted."""
+        state, rng, adapted = self.state, self.rng, self.adapted
+        wary = self.surrogate.given(state.hyper.sigma2, adapted["ceiling"])
+        trusting = self.surrogate.given(state.hyper.sigma2, None)
+        # Where long jumps fail, the surrogate is poor far away: go less far, and more often.
+        reach = min(1, 0.2 + 2 * adapted["acceptance"])
+        steps = round(reach * pick(_WALK_LENGTHS, rng) * (adapted["types"] + 2))
+        target = trusting if rng.random() < _TRUSTING else wary
+        jumped = self._jump("long jump", target, Stride(steps, 1.0, 0.5))
+        for _ in range(1 if reach == 1 else 4):
+            self._jump("short jump", wary, _SHORT)
         self.attempt("nudge", nudge(state, wary, rng), self._bridge)
-        self.try_one_move()
-        self.scan_latent(self.adapted["time"])
+        # The paper's moves seldom succeed, so where sweeps are dear they are seldom tried.
+        if rng.random() * self.sweeps * self.torus.cells.size < 2 * _OVERHEAD:
+            self.try_one_move()
+        self.scan_latent(adapted["time"])
         state.hyper = resample(state.hyper, self.prior, state.point, rng)
         return jumped
 
@@ -103,13 +111,17 @@ class AutoSampler(PaperSampler):
         return self.attempt(name, proposal, self._bridge)
 
     def _bridge(self, old: Law, new: Law) -> Effort:
-        """Long enough that its noise is small. The span is the same in both directions."""
-        time = self.adapted["time"]
-        per_level = max(1, time // 4)
-        free, latent = (
-            math.ceil(_BRIDGE_LENGTH * time / per_level * min(span, _LONGEST_SPAN))
-            for span in self.surrogate.likelihood.distances(old, new)
-        )
-        sweeps = self.sweeps + (free + latent) * per_level
-        self.work += sweeps * min(self.torus.cells.size, _WORK_CELLS)
+        """The effort that gives most accepted moves a second. It is the same in both directions.
+
+        With L sweeps the log ratio's noise has variance about K / L, where K is the forgetting
+        time times the variance of the change in energy. The best L is near K / 5 where sweeps
+        are the whole cost, and grows as the cube root of K where the overhead is.
+        """
+        time, cells = self.adapted["time"], min(self.torus.cells.size, _WORK_CELLS)
+        spans = np.sqrt(np.clip(self.surrogate.likelihood.distances(old, new), 0, _LONGEST_SPAN))
+        noise = time * float(spans.sum()) ** 2
+        total = noise / 5 + (noise * (self.sweeps + _OVERHEAD / cells) ** 2) ** (1 / 3) / 3
+        per_level = max(1, time // 8)
+        free, latent = (math.ceil(total / per_level * s / (spans.sum() or 1)) for s in spans)
+        self.work += (self.sweeps + total) * cells
         return Effort(self.sweeps, free, latent, per_level, flips=True)

@@ -59,7 +59,10 @@ class Sampler(ABC):
         return Effort(self.sweeps)
 
     def attempt(
-        self, name: str, proposal: Proposal | None, bridge: Callable[[Law, Law], Effort] | None = None
+        self,
+        name: str,
+        proposal: Proposal | None,
+        bridge: Callable[[Law, Law], Effort] | None = None,
     ) -> bool:
         """Accept or reject by prior ratio × proposal ratio × the exchange algorithm's ratio."""
         state = self.state

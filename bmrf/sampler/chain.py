@@ -68,6 +68,11 @@ def advance(
     return _pack(sampler, iteration, kept), record.to_draws(sampler)
 
 
+def work_so_far(state: ChainState) -> float:
+    """About how many cell updates the iterations have taken, where the sampler keeps count."""
+    return float(state["iteration"] * state["adapted"].get("work", 0))
+
+
 def _pack(sampler: Sampler, iteration: int, kept: int) -> ChainState:
     return {
         "iteration": iteration,

@@ -86,7 +86,7 @@ def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Gene
     both = anchor.structure.union(goal.structure)
     origin = anchor.vector_on(both)
     way = goal.vector_on(both) - origin
-    free, clamped = here.likelihood.covariances(both) @ way @ way
+    free, clamped = here.likelihood.distances(goal, anchor)
     within_reach = free <= climb.radius
     # Once near, average the rounds' goals, as each is a short sample.
     share = min(math.sqrt(climb.radius / max(free, 1e-12)), 1 / (climb.settled + 1))
@@ -128,7 +128,9 @@ def _explore(
     fits = []
     for _ in range(_WALKS if steps else 1):
         limit = min(size + _GROWTH, MAX_TYPES)
-        target = surrogate.given(state.hyper.sigma2, CEILING + climb.radius if climb.may_grow else None)
+        target = surrogate.given(
+            state.hyper.sigma2, CEILING + climb.radius if climb.may_grow else None
+        )
         partition = walk(target, Library({}), partition, steps, rng, limit=limit)
         state.point = target.gaussian(partition).mean()
         fits.append(state.point.law)

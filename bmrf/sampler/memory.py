@@ -41,8 +41,10 @@ def probe(
     return float(after @ before) / scale, size / scale
 
 
-def forgetting_time(torus: Torus, cells: Cells, law: Law, rng: np.random.Generator, limit: int) -> int:
-    """The sweeps after which the statistics keep under a tenth of their start, within a factor √2."""
+def forgetting_time(
+    torus: Torus, cells: Cells, law: Law, rng: np.random.Generator, limit: int
+) -> int:
+    """About how many sweeps it takes until the statistics keep under a tenth of their start."""
     sweeps = 1
     while sweeps < limit:
         left, size = np.sum([probe(torus, cells, law, sweeps, rng) for _ in range(8)], axis=0)

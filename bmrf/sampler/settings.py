@@ -105,3 +105,5 @@ PAPER_DRAWS = 2_500
 # With draws=None, "auto" gives up at this many draws a chain; sooner if the scene says little.
 MAX_DRAWS = 10_000
 UNINFORMATIVE_DRAWS = 250
+# It also gives up rather than take a chain past this many cell updates.
+MAX_WORK = 2e11

@@ -17,7 +17,7 @@ from scipy import special, stats
 import bmrf
 from bmrf.sampler import base
 from bmrf.sampler.surrogate import cache
-from bmrf.sampler.surrogate.likelihood import Likelihood
+from bmrf.sampler.surrogate.moments import Moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 slow = pytest.mark.slow
@@ -62,14 +62,18 @@ def check_against_file(name, method, long, **options):
         for label, mean in exact["phi_mean"].items():
             sd = exact["phi_sd"][label]
             assert_agrees(f"φ {label}", phi[label], mean, slack=4 * slack * sd)
-            assert_agrees(f"var φ {label}", (phi[label] - mean) ** 2, sd**2, slack=8 * slack * sd**2)
+            assert_agrees(
+                f"var φ {label}", (phi[label] - mean) ** 2, sd**2, slack=8 * slack * sd**2
+            )
 
 
 @both_methods
 @both_lengths
 @pytest.mark.parametrize("name", ["blob", "prior", "stripes"])
 def test_exact_files(name, method, long):
-    check_against_file(name, method, long)
+    # With no data the paper's small steps take long to cross the prior, but they cost no sweep.
+    options = {"thin": 80} if (name, method) == ("prior", "paper") else {}
+    check_against_file(name, method, long, **options)
 
 
 @pytest.mark.parametrize(
@@ -77,8 +81,14 @@ def test_exact_files(name, method, long):
     [("blob", False), *(pytest.param(n, True, marks=slow) for n in ("blob", "prior", "stripes"))],
 )
 def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
-    true_slope = Likelihood._slope
-    monkeypatch.setattr(Likelihood, "_slope", lambda *given: 1.0 - 0.5 * true_slope(*given))
+    true_means = Moments.means
+
+    def shifted(*given):
+        free, clamped = true_means(*given)
+        return np.array([free, 1.0 + 1.5 * free - 0.5 * clamped])
+
+    # Each slope becomes 1, less half of what it should be.
+    monkeypatch.setattr(Moments, "means", shifted)
     monkeypatch.setattr(cache, "_local", type(cache._local)())
     check_against_file(name, "auto", long)
 
@@ -86,18 +96,20 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
 def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
     true_exchange = base.exchange
 
-    def too_weak(*given):
+    def too_strong(*given):
         log_ratio, cells = true_exchange(*given)
-        return log_ratio / 3, cells
+        return log_ratio * 3, cells
 
-    monkeypatch.setattr(base, "exchange", too_weak)
+    monkeypatch.setattr(base, "exchange", too_strong)
     with pytest.raises(AssertionError, match="is not"):
         check_against_file("blob", "auto", False)
 
 
 VALUES = np.array([[1, 1, np.nan, 0], [1, np.nan, 0, 0], [1, 1, 0, np.nan], [0, 1, np.nan, 0]])
 COVARIATE = np.tile([3.0, 3.0, 1.0, 1.0], (4, 1))
-PRIOR = bmrf.Prior(max_order=2, eta=stats.uniform(0.2, 1), sigma2=stats.gamma(4, scale=0.2), kappa_sd=1)
+PRIOR = bmrf.Prior(
+    max_order=2, eta=stats.uniform(0.2, 1), sigma2=stats.gamma(4, scale=0.2), kappa_sd=1
+)
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +131,9 @@ def enumerated():
         log_z = np.log(np.exp(distinct @ theta) @ repeats)
         weights.append(np.exp(energies - log_z).sum())
         gap = special.softmax(energies) @ scenes[possible, 1, 1]
-        rows.append([theta[-1], theta[0], theta[2], bmrf.Clique("x/x") in point.structure, *hyper, gap])
+        rows.append(
+            [theta[-1], theta[0], theta[2], bmrf.Clique("x/x") in point.structure, *hyper, gap]
+        )
     weights, rows = np.array(weights) / np.sum(weights), np.array(rows, float)
     means = weights @ rows
     return means, np.sqrt(weights**2 @ (rows - means) ** 2)

@@ -13,7 +13,7 @@ from scipy import stats
 
 import bmrf
 from bmrf.sampler import hyper as hyper_updates
-from bmrf.sampler.moves.jump import jump, nudge
+from bmrf.sampler.moves.jump import Stride, jump, nudge
 from bmrf.sampler.moves.proposal import Context
 from bmrf.sampler.paper import MOVES
 from bmrf.sampler.problem import Problem
@@ -87,16 +87,17 @@ def target():
     values[2:4, 1:4] = [[1, 1, 0], [1, 0, 0]]
     scene = bmrf.Scene(values, covariates={"y": np.eye(7)}, boundary="torus")
     anchor = Law(bmrf.Model.ising(0.1)._structure, np.array([-0.4, 0.2, 0.2]), np.zeros(1))
-    surrogate = Surrogate(Problem.pose(scene, PRIOR, None), Recipe(anchor, 300, 1, 0, ceiling=0.2))
+    surrogate = Surrogate(Problem.pose(scene, PRIOR, None), Recipe(anchor, 300, 1, 0))
     surrogate.wall = Wall(tilt=2.0, width=1.5)
-    return surrogate.given(0.3, wary=True)
+    return surrogate.given(0.3, 0.2)
 
 
-def test_the_jump(draws, target):
+@pytest.mark.parametrize("stride", [Stride(2, 1.0, 0.5), Stride(2, 1.5, 0.95)])
+def test_the_jump(draws, target, stride):
     rng = np.random.default_rng(1)
     library = Library({"empty": 0.0, "empty x": 1.0, "empty | x": -1.0, "empty x xx": 0.5})
     some = draws[: len(draws) // 2]
-    assert_balanced(*flows(some, lambda *at: jump(State(*at, None), target, library, 2, rng)))
+    assert_balanced(*flows(some, lambda *at: jump(State(*at, None), target, library, stride, rng)))
 
 
 def test_the_nudge(draws, target):

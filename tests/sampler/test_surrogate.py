@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from oracle import Z, partitions_of, range_one_structures
@@ -8,7 +10,7 @@ from bmrf.clique import Clique
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate import moments
-from bmrf.sampler.surrogate.library import Library
+from bmrf.sampler.surrogate.library import Library, core_of
 from bmrf.sampler.surrogate.moments import Moments, Recipe
 from bmrf.sampler.surrogate.posterior import Surrogate
 from bmrf.sampler.surrogate.walk import walk
@@ -28,9 +30,9 @@ def problem(side, **prior):
 
 @pytest.mark.parametrize("wall", [None, Wall(0.1, 0.2), Wall(0.1, -0.05)])
 def test_scores_of_neighbours_are_their_log_posteriors(wall):
-    surrogate = Surrogate(problem(20, max_range=2, max_order=2), Recipe(ANCHOR, 500, 2, 0, 1.0))
+    surrogate = Surrogate(problem(20, max_range=2, max_order=2), Recipe(ANCHOR, 500, 2, 0))
     surrogate.wall = wall
-    target = surrogate.given(2.0, wary=True)
+    target = surrogate.given(2.0, 1.0)
     base = Partition.parse(["x", ("xx", "x/x", "x.x"), ("empty", "x./.x")])
     cells, here = range(base.n_cells + 1), target.log_posterior(base)
 
@@ -47,7 +49,7 @@ def test_scores_of_neighbours_are_their_log_posteriors(wall):
 
 def test_the_walk_keeps_the_surrogate_posterior():
     surrogate = Surrogate(problem(5, max_order=2, eta=0.5), Recipe(ANCHOR, 500, 2, 0))
-    target = surrogate.given(0.25, wary=False)
+    target = surrogate.given(0.25, None)
     structures = [s for s in range_one_structures() if len(s) <= len(s.pairs) + 2]
     states = [partition for structure in structures for partition in partitions_of(structure)]
     chances = np.exp([target.log_posterior(state) for state in states])
@@ -62,6 +64,24 @@ def test_the_walk_keeps_the_surrogate_posterior():
     pool = np.where(chances > 0.002, np.arange(len(states)), len(states))
     expected, observed = np.bincount(pool, chances) * len(ends), np.bincount(pool[ends])
     assert stats.chisquare(observed[expected > 0], expected[expected > 0]).pvalue > 1e-5
+
+
+def test_a_library_step_gives_the_chances_that_it_draws_by():
+    target = Surrogate(problem(10, eta=0.8), Recipe(ANCHOR, 500, 2, 0)).given(0.25, None)
+    cores = ["empty x | xx", "empty | x | xx x/x", "empty | x | x..x"]
+    library = Library(dict(zip(cores, [0.0, 1.0, 0.5], strict=True)))
+    start, rng = Partition.from_label("empty x x../..x | xx"), np.random.default_rng(0)
+    steps = list(filter(None, (library.step(target, start, rng) for _ in range(6000))))
+    assert {str(core_of(new)) for new, _ in steps} == set(cores)
+
+    counts, log_ratios = Counter(new for new, _ in steps), dict(steps)
+    common = [new for new, count in counts.items() if count > 10]
+    assert sum(core_of(new) != new for new in common) > 20
+    # The way back is the same from every partition, so q(forth) goes as exp(−log ratio).
+    chances = np.exp([-log_ratios[new] for new in common])
+    observed = np.array([counts[new] for new in common])
+    assert stats.chisquare(observed, chances / chances.sum() * observed.sum()).pvalue > 1e-5
+    assert log_ratios[start] == pytest.approx(0)
 
 
 def test_moments_do_not_depend_on_what_was_asked_before(monkeypatch):
@@ -94,7 +114,7 @@ def test_the_wall_is_found_where_a_strong_model_flips():
 def test_values_are_drawn_from_the_density_that_is_claimed():
     surrogate = Surrogate(problem(20), Recipe(ANCHOR, 500, 2, 0))
     surrogate.wall = Wall(0.0, 0.01)
-    gaussian = surrogate.given(2.0, wary=True).gaussian(Partition.parse(["x", ("xx", "x/x")]))
+    gaussian = surrogate.given(2.0, 4.0).gaussian(Partition.parse(["x", ("xx", "x/x")]))
     rng = np.random.default_rng(0)
     points = [gaussian.draw(rng) for _ in range(4000)]
     coordinates = np.array([[*point.kappa, *point.values[1:]] for point in points])

@@ -42,8 +42,9 @@ class Gaussian:
         design[n_kappa:, n_kappa:] = partition.to_beta[:, 1:]
 
         # The coordinates are spread @ (centre + standard normal noise).
-        self._root = np.linalg.cholesky(design.T @ quadratic.information @ design + prior_precision)
-        self._spread = np.linalg.inv(self._root).T
+        precision = design.T @ quadratic.information @ design + prior_precision
+        self._root: Floats = np.asarray(np.linalg.cholesky(precision), float)
+        self._spread: Floats = np.asarray(np.linalg.inv(self._root), float).T
         self._centre = quadratic.linear @ design @ self._spread
         self._log_root = sum(map(math.log, self._root.diagonal().tolist()))
         self.log_occam = log_prior_root - self._log_root

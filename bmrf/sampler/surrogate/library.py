@@ -13,16 +13,12 @@ import numpy as np
 
 from bmrf.clique import Clique
 from bmrf.sampler.moves.proposal import pick_weighted
-from bmrf.sampler.surrogate.posterior import Target
+from bmrf.sampler.surrogate.posterior import Target, is_far
 from bmrf.structure import Floats, Partition, structure_of
 
 _LOG_MOST_ADDED = 0.5
 
 parsed = lru_cache(maxsize=2048)(Partition.from_label)
-
-
-def is_far(clique: Clique) -> bool:
-    return clique.order == 2 and clique._length > 2
 
 
 def core_of(partition: Partition) -> Partition:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bmrf._checks import draw_seed
 from bmrf._core import gibbs
+from bmrf._core.statistics import Bank
 from bmrf._torus import Torus
 from bmrf.clique import Clique
 from bmrf.sampler.exchange import run_sweeps
@@ -60,7 +61,7 @@ class Moments:
         cells = filled_at_random(torus, rng)
         # One stream for both banks: their noise then cancels far from the observed cells.
         burn_seed, bank_seed = draw_seed(rng), draw_seed(rng)
-        self._banks = []
+        self._banks: list[Bank] = []
         for lattice in (torus.clamped, torus.free):
             size = recipe.size if lattice is torus.free or torus.has_latent else 1
             scene = cells.copy()

@@ -21,6 +21,12 @@ from bmrf.structure import Floats, Partition, Structure
 
 # The gain in log-likelihood over the anchor that is believed without a check.
 CEILING = 4.0
+# What a focused target takes off the log posterior for each far pair.
+_RELUCTANCE = 8.0
+
+
+def is_far(clique: Clique) -> bool:
+    return clique.order == 2 and clique._length > 2
 
 
 @dataclass(frozen=True)
@@ -48,17 +54,18 @@ class Surrogate:
         self.likelihood = Likelihood(problem.torus, recipe)
         self.structure_prior = StructurePrior(problem.prior)
         self.candidates = lru_cache(maxsize=256)(self._candidates)
-        self._targets = lru_cache(maxsize=12)(lambda kind, *given: kind(self, *given))
+        self._targets = lru_cache(maxsize=12)(self._target)
 
     @cached_property
     def wall(self) -> Wall | None:
         return find_wall(self._torus, self.recipe, self.likelihood)
 
-    def given(
-        self, sigma2: float, ceiling: float | None, kind: type[Target] | None = None
-    ) -> Target:
+    def given(self, sigma2: float, ceiling: float | None, *, focused: bool = False) -> Target:
         # The nearest power of 2 is near enough for a proposal, and lets the caches work.
-        return self._targets(kind or Target, float(2.0 ** round(math.log2(sigma2))), ceiling)
+        return self._targets(float(2.0 ** round(math.log2(sigma2))), ceiling, focused)
+
+    def _target(self, sigma2: float, ceiling: float | None, focused: bool) -> Target:
+        return (Focused if focused else Target)(self, sigma2, ceiling)
 
     def _candidates(self, structure: Structure) -> Candidates:
         cliques: tuple[Clique, ...] = (SINGLE,)
@@ -148,8 +155,25 @@ class Target:
         return np.asarray(gains + _partition_gains(partition, len(structure)))
 
 
+class Focused(Target):
+    """A target that asks for strong evidence before it takes on a far neighbour.
+
+    There are many far pairs, and a heated walk would spend its time on those that do nothing.
+    """
+
+    def _log_posterior(self, partition: Partition) -> float:
+        far = sum(map(is_far, partition.structure.pairs))
+        return super()._log_posterior(partition) - _RELUCTANCE * far
+
+    def _births(self, partition: Partition) -> Floats:
+        cliques = self.surrogate.candidates(partition.structure).cliques
+        gains = super()._births(partition)
+        gains[:-1] -= _RELUCTANCE * np.repeat(list(map(is_far, cliques)), partition.n_cells + 1)
+        return gains
+
+
 def _partition_gains(partition: Partition, n_cliques: int) -> Floats:
     """The change in log p(S given M) with the cells as they are, and last with one more."""
     r = partition.n_cells
     after = [log_partition_prior(n_cliques, r)] * r + [log_partition_prior(n_cliques, r + 1)]
-    return np.array(after) - log_partition_prior(len(partition.structure), r)
+    return np.asarray(np.array(after) - log_partition_prior(len(partition.structure), r))

@@ -72,7 +72,7 @@ class StructurePrior:
         return _normalised(self._p_star.log_masses + on * np.log(p_star) + off * np.log1p(-p_star))
 
     def _given(self, structure: Structure) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
-        """For η and for p*: the log chance of its part of the structure, and of each bin given it."""
+        """For η and for p*: the log chance of its part of M, and of each bin given that."""
         counts = self._prior._count_higher(structure)
         return self._given_pairs(structure.pairs), self._given_higher(*counts)
 
@@ -88,7 +88,9 @@ class StructurePrior:
     def log_density(self, structure: Structure, hyper: Hyper) -> float:
         """The density of `draw`."""
         (_, eta), (_, p_star) = self._given(structure)
-        return self._eta.log_density(eta, hyper.eta) + self._p_star.log_density(p_star, hyper.p_star)
+        return self._eta.log_density(eta, hyper.eta) + self._p_star.log_density(
+            p_star, hyper.p_star
+        )
 
     def gains(self, structure: Structure, cliques: Sequence[Clique]) -> Floats:
         """About what switching on each type adds to `log_probability`. Pairs come first."""
@@ -107,7 +109,7 @@ class StructurePrior:
         gains[: len(pairs)] = np.log(odds.sum(axis=1) + 1e-300) + [
             self._given_higher(on, off + triangles)[0] - now for triangles in closed
         ]
-        return gains + (0.0 if structure.pairs else math.log(2))
+        return np.asarray(gains + (0.0 if structure.pairs else math.log(2)))
 
 
 def _normalised(log_weights: Floats) -> tuple[float, Floats]:

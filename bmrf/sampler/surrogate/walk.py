@@ -16,7 +16,6 @@ from bmrf.sampler.surrogate.library import Library
 from bmrf.sampler.surrogate.posterior import Target
 from bmrf.structure import Partition
 
-
 # The walk stays among structures of at most this many types, whatever the surrogate makes of more.
 MAX_TYPES = 150
 
@@ -34,7 +33,7 @@ def walk(
     limit: int = MAX_TYPES,
     temperature: float = 1.0,
 ) -> Partition:
-    """Take `steps` steps, among structures of up to `limit` types. Only warm-up raises the temperature."""
+    """Take `steps` steps, among structures of up to `limit` types."""
     log_posterior = target.log_posterior(partition)
     for _ in range(steps):
         kind = rng.random()
