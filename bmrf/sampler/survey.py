@@ -61,12 +61,16 @@ class Survey:
     @property
     def misled(self) -> bool:
         """Whether the surrogate has so many false modes that none can be taken on trust."""
-        false = list(self.verdicts.values()).count(False)
-        return false > 2 * _MOST_CHECKS and false > len(self.verdicts) / 4
+        return self._false > len(self.verdicts) / 4
+
+    @property
+    def _false(self) -> int:
+        return list(self.verdicts.values()).count(False)
 
     @property
     def done(self) -> bool:
-        return self.misled or self.quiet >= 4 + self.cycles // 2 or self.cycles >= _MAX_CYCLES
+        hopeless = self.misled and self._false > 2 * _MOST_CHECKS
+        return hopeless or self.quiet >= 4 + self.cycles // 2 or self.cycles >= _MAX_CYCLES
 
     def extend(
         self, surrogate: Surrogate, true_fit: Callable[[Law], float], rng: np.random.Generator

@@ -23,7 +23,9 @@ from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.structure import Floats
 
 # The search goes this many steps each way, of a quarter of the tilt's standard deviation.
-_STEPS = 14
+_FARTHEST = 14
+# A step that loses more than this is halved, since a cliff can be far narrower than a step.
+_STEEP, _SHORTEST, _MOST_TRIES = 2.5, 1 / 32, 50
 # −log Φ at the wall, and two widths past it.
 _AT_WALL, _PAST_WALL = 0.7, 3.8
 
@@ -64,21 +66,34 @@ def find_wall(torus: Torus, recipe: Recipe, likelihood: Likelihood) -> Wall | No
     if not torus.has_latent:
         effort = replace(effort, latent_levels=0)
 
-    def search(step: Floats) -> tuple[int, Wall] | None:
+    def search(step: Floats) -> tuple[float, Wall] | None:
         cells = filled_at_random(torus, rng)
         run_sweeps(torus, torus.clamped, cells, anchor, effort.sweeps, draw_seed(rng))
-        shortfall, first = 0.0, 0
-        for k in range(1, _STEPS + 1):
-            old, new = (Law.from_vector(anchor.structure, origin + j * step) for j in (k - 1, k))
-            gain, cells = exchange(torus, cells, old, new, effort, rng)
-            slope = quadratic.linear - quadratic.information @ (origin + (k - 0.5) * step)
-            shortfall += float(slope @ step) - gain
-            first = (first or k) if shortfall > _AT_WALL else 0
-            if shortfall > _PAST_WALL:
+        places, shortfalls, length = [0.0], [0.0], 1.0
+        for _ in range(_MOST_TRIES):
+            ends = places[-1], places[-1] + length
+            old, new = (Law.from_vector(anchor.structure, origin + end * step) for end in ends)
+            gain, carried = exchange(torus, cells, old, new, effort, rng)
+            loss = likelihood.at(new) - likelihood.at(old) - gain
+            if loss > _STEEP and length > _SHORTEST:
+                length /= 2
+                continue
+            cells = carried
+            places.append(ends[1])
+            shortfalls.append(max(shortfalls[-1] + loss, 0))
+            if shortfalls[-1] > _PAST_WALL:
+                at, past = (_crossing(places, shortfalls, s) for s in (_AT_WALL, _PAST_WALL))
                 rise = float(step @ tilts)
-                at = float(origin @ tilts) + (first - 0.5) * rise
-                return k, Wall(at, max(k - first, 0.5) * rise / 2)
+                return past, Wall(float(origin @ tilts) + at * rise, (past - at) * rise / 2)
+            if places[-1] >= _FARTHEST:
+                break
         return None
 
     found = [result for result in (search(stride), search(-stride)) if result]
     return min(found, key=lambda result: result[0])[1] if found else None
+
+
+def _crossing(places: list[float], shortfalls: list[float], level: float) -> float:
+    """Where the shortfall last rose past a level."""
+    k = max(k for k, shortfall in enumerate(shortfalls) if shortfall <= level)
+    return float(np.interp(level, shortfalls[k : k + 2], places[k : k + 2]))
