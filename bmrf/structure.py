@@ -213,6 +213,11 @@ class Partition:
         return cls(structure, tuple([numbers.setdefault(tag, len(numbers)) for tag in tags]))
 
     @classmethod
+    def untied(cls, structure: Structure) -> Partition:
+        """Give each type a cell of its own."""
+        return cls(structure, tuple(range(len(structure))))
+
+    @classmethod
     def parse(cls, spec: StructureLike) -> Partition:
         """Read ``["x", ("xx", "x/x")]``, or a partition or a structure as it prints."""
         if isinstance(spec, str):

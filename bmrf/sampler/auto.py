@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from bmrf.sampler.surrogate.posterior import Surrogate, Target
 # A long jump walks one of these numbers of steps for each type in a typical structure.
 _WALK_LENGTHS = (0.5, 2, 4)
 # A short one leans on the surrogate as little as it can.
-_SHORT = Stride(steps=3, temperature=1.5, correlation=0.95)
+_SHORT = Stride(steps=3, temperature=1.25, correlation=0.95)
 # The share of long jumps that trust the quadratic everywhere, in case wariness hides a true mode.
 _TRUSTING = 0.1
 # The variance that a bridge is planned for, at most: a longer step will be rejected anyway.
@@ -78,15 +78,15 @@ class AutoSampler(PaperSampler):
     def update(self) -> bool:
         """Move everything once, and tell whether the long jump was accepted."""
         state, rng, adapted = self.state, self.rng, self.adapted
-        wary = self.surrogate.given(state.hyper.sigma2, adapted["ceiling"])
-        trusting = self.surrogate.given(state.hyper.sigma2, None)
+        given = partial(self.surrogate.given, state.hyper.sigma2)
+        wary, doubtful = given(adapted["ceiling"]), given(adapted["ceiling"], "doubtful")
         # Where long jumps fail, the surrogate is poor far away: go less far, and more often.
         reach = min(1, 0.2 + 2 * adapted["acceptance"])
         steps = round(reach * pick(_WALK_LENGTHS, rng) * (adapted["types"] + 2))
-        target = trusting if rng.random() < _TRUSTING else wary
+        target = given(None) if rng.random() < _TRUSTING else wary
         jumped = self._jump("long jump", target, Stride(steps, 1.0, 0.5))
         for _ in range(1 if reach == 1 else 4):
-            self._jump("short jump", wary, _SHORT)
+            self._jump("short jump", doubtful, _SHORT)
         self.attempt("nudge", nudge(state, wary, rng), self._bridge)
         # The paper's moves seldom succeed, so where sweeps are dear they are seldom tried.
         if rng.random() * self.sweeps * self.torus.cells.size < 2 * _OVERHEAD:

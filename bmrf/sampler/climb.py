@@ -27,9 +27,9 @@ from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library
 from bmrf.sampler.surrogate.likelihood import Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
-from bmrf.sampler.surrogate.posterior import CEILING, Surrogate
+from bmrf.sampler.surrogate.posterior import CEILING, Surrogate, Target
 from bmrf.sampler.surrogate.walk import MAX_TYPES, walk
-from bmrf.structure import closure
+from bmrf.structure import Partition, Structure, closure, pairs_within
 
 _BANK_SIZE = 400
 _MAX_SPACING = 30
@@ -83,6 +83,9 @@ def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Gene
     trial = replace(state)
     goal = mean_law(_explore(here, problem, trial, climb, rng))
     anchor = climb.recipe.anchor
+    if problem.fixed is None:
+        target = here.given(trial.hyper.sigma2, CEILING if climb.may_grow else None)
+        goal = mean_law([goal, _untied_fit(target, trial.point.structure)])
     both = anchor.structure.union(goal.structure)
     origin = anchor.vector_on(both)
     way = goal.vector_on(both) - origin
@@ -137,6 +140,18 @@ def _explore(
         draw = target.gaussian(partition).draw(rng)
         state.hyper = resample(state.hyper, problem.prior, draw, rng)
     return fits[len(fits) // 4 :]
+
+
+def _untied_fit(target: Target, structure: Structure) -> Law:
+    """The best fit with a value for each type, and the nearest neighbours among them.
+
+    Ties can drag the anchor to an odd corner, such as a model of separate sublattices, from
+    which the surrogate sees nothing else.
+    """
+    nearest = filter(target.surrogate.prior._allows, pairs_within(1))
+    structure = closure([SINGLE, *nearest, *structure.terms])
+    untied = Partition.untied(structure)
+    return target.gaussian(untied).mean().law
 
 
 def mean_law(laws: Sequence[Law]) -> Law:

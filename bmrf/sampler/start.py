@@ -21,7 +21,7 @@ def initial_state(problem: Problem, index: int, rng: np.random.Generator) -> Sta
     """Independent cells at the scene's prevalence, or as near to that as fixed ties allow."""
     pairs = map(Clique, _NEIGHBOURHOODS[index % len(_NEIGHBOURHOODS)].split())
     structure = structure_of([SINGLE, *filter(problem.prior._allows, pairs)])
-    partition = problem.fixed or Partition(structure, tuple(range(len(structure))))
+    partition = problem.fixed or Partition.untied(structure)
     orders = np.array([np.mean([clique.order for clique in cell]) for cell in partition.cells])
     independent = independence(problem.torus)
     point = Point(partition, (orders - orders[0]) * independent.beta[0], independent.kappa)

@@ -68,6 +68,13 @@ class Point:
     values: Floats
     kappa: Floats
 
+    @classmethod
+    def untied(cls, law: Law) -> Point:
+        """The law, with each type in a cell of its own."""
+        structure = law.structure
+        phi = structure.subshape_counts(structure.cliques) @ law.beta
+        return cls(Partition.untied(structure), phi, law.kappa)
+
     @property
     def structure(self) -> Structure:
         return self.partition.structure

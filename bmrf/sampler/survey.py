@@ -24,6 +24,10 @@ _FALSE_MODE = 6.0
 _HEADROOM = 3.0
 
 
+def kept_promise(promised: float, found: float) -> bool:
+    return found > promised - _FALSE_MODE
+
+
 @dataclass
 class Survey:
     """The search between two cycles. Cores go by their labels.
@@ -80,7 +84,7 @@ class Survey:
         # Unweighted, so that a minor mode is searched as well as the main one.
         start = parsed(pick(sorted(known), rng))
         target = surrogate.given(self.sigma2, ceiling)
-        for partition in explore(surrogate.given(self.sigma2, ceiling, focused=True), start, rng):
+        for partition in explore(surrogate.given(self.sigma2, ceiling, "focused"), start, rng):
             core = core_of(partition)
             if str(core) not in self.library and self.verdicts.get(str(core), True):
                 self.library[str(core)] = log_mass(target, core)
@@ -114,7 +118,7 @@ class Survey:
     def _check(self, label: str, target: Target, true_fit: Callable[[Law], float]) -> None:
         law = target.gaussian(parsed(label)).mean().law
         promised, found = target.surrogate.likelihood.at(law), true_fit(law)
-        self.verdicts[label] = found > promised - _FALSE_MODE
+        self.verdicts[label] = kept_promise(promised, found)
         if not self.verdicts[label]:
             del self.library[label]
         elif min(found, promised) + _HEADROOM > self.ceiling + 1:

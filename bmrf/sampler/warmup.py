@@ -8,23 +8,24 @@
 
 from __future__ import annotations
 
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from bmrf._checks import draw_seed
 from bmrf.sampler.climb import Climb, climb_once, mean_law, pruned, spacing_for
 from bmrf.sampler.memory import MAX_SWEEPS, forgetting_time
-from bmrf.sampler.state import Law, Plain
+from bmrf.sampler.state import Law, Plain, Point
 from bmrf.sampler.surrogate.library import core_of, parsed
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import CEILING
-from bmrf.sampler.survey import Survey
+from bmrf.sampler.survey import Survey, kept_promise
 
 if TYPE_CHECKING:
     from bmrf.sampler.auto import AutoSampler
 
 _BANK_SIZE = 2000
 _PILOTS = (50, 150, 60)
-_GOOD_ACCEPTANCE = 0.6
+_GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.6, 0.15
 # A pilot ends early once it has done this much of `AutoSampler.work`.
 _PILOT_WORK = 5e9
 
@@ -47,27 +48,37 @@ def _climb(sampler: AutoSampler, notes: Plain) -> None:
         sampler.adapted["climb"] = climb.to_plain()
         return
     sampler.scan_latent(20 * climb.recipe.spacing)
-    here = sampler.state.point.partition
     sampler.adapted.update(pilots=0, acceptance=1.0)
-    _anchor(sampler, climb.recipe.anchor, [str(here)])
+    _anchor(sampler, climb.recipe.anchor)
+    state = sampler.state
+    if sampler.problem.fixed is None and not kept_promise(
+        sampler.surrogate.likelihood.at(state.point.law), sampler.true_fit(state.point.law)
+    ):
+        # The climb ended in a false mode, where the surrogate would be no help in getting out.
+        state.point = Point.untied(climb.recipe.anchor)
+    _begin_round(sampler, [str(state.point.partition)])
 
 
-def _anchor(sampler: AutoSampler, anchor: Law, visited: list[str]) -> None:
+def _anchor(sampler: AutoSampler, anchor: Law) -> None:
     torus, rng, adapted = sampler.torus, sampler.rng, sampler.adapted
     time = forgetting_time(torus, sampler.state.cells, anchor, rng, MAX_SWEEPS // 4)
     # On a small torus a generous run costs next to nothing.
     ample = min(200, max(20, 200_000 // torus.cells.size))
     size = max(400, min(_BANK_SIZE, 400_000_000 // torus.cells.size))
-    partitions = list(map(parsed, visited))
     adapted.update(
         recipe=Recipe(anchor, size, spacing_for(time), draw_seed(rng)).to_plain(),
         time=time,
         sweeps=max(ample, 3 * time, adapted.get("sweeps", 0) // 2),
-        types=round(sum(len(partition.structure) for partition in partitions) / len(visited)),
         ceiling=CEILING,
-        pilot={"laws": [], "visited": [], "accepted": 0, "work": 0},
     )
     sampler.retune()
+
+
+def _begin_round(sampler: AutoSampler, visited: list[str]) -> None:
+    """Plan a survey and a pilot, given the partitions that the chain has been in."""
+    adapted, partitions = sampler.adapted, list(map(parsed, visited))
+    adapted["types"] = round(fmean(len(partition.structure) for partition in partitions))
+    adapted["pilot"] = {"laws": [], "visited": [], "accepted": 0, "work": 0}
     if sampler.problem.fixed is None:
         cores = (str(core_of(partition)) for partition in partitions)
         known = sorted(adapted.pop("library", {}))
@@ -102,5 +113,9 @@ def _pilot(sampler: AutoSampler, notes: Plain) -> None:
     adapted.update(work=notes["work"] / length, acceptance=notes["accepted"] / length)
     if adapted["acceptance"] < _GOOD_ACCEPTANCE and adapted["pilots"] < len(_PILOTS):
         laws = [Law.from_plain(law) for law in notes["laws"][length // 4 :]]
-        anchor = pruned(mean_law(laws), sampler.surrogate.likelihood)
-        _anchor(sampler, anchor, notes["visited"][length // 4 :])
+        goal = mean_law(laws)
+        if adapted["acceptance"] < _POOR_ACCEPTANCE:
+            # The pilot has seen too little to overrule the old anchor.
+            goal = mean_law([goal, sampler.surrogate.recipe.anchor])
+        _anchor(sampler, pruned(goal, sampler.surrogate.likelihood))
+        _begin_round(sampler, notes["visited"][length // 4 :])

@@ -23,6 +23,8 @@ from bmrf.structure import Floats, Partition, Structure
 CEILING = 4.0
 # What a focused target takes off the log posterior for each far pair.
 _RELUCTANCE = 8.0
+# The weight that a doubtful target gives to the log-likelihood.
+_DOUBT = 0.6
 
 
 def is_far(clique: Clique) -> bool:
@@ -54,18 +56,19 @@ class Surrogate:
         self.likelihood = Likelihood(problem.torus, recipe)
         self.structure_prior = StructurePrior(problem.prior)
         self.candidates = lru_cache(maxsize=256)(self._candidates)
-        self._targets = lru_cache(maxsize=12)(self._target)
+        self._targets = lru_cache(maxsize=20)(self._target)
 
     @cached_property
     def wall(self) -> Wall | None:
         return find_wall(self._torus, self.recipe, self.likelihood)
 
-    def given(self, sigma2: float, ceiling: float | None, *, focused: bool = False) -> Target:
+    def given(self, sigma2: float, ceiling: float | None, manner: str = "plain") -> Target:
+        """The target of one of the `_MANNERS`."""
         # The nearest power of 2 is near enough for a proposal, and lets the caches work.
-        return self._targets(float(2.0 ** round(math.log2(sigma2))), ceiling, focused)
+        return self._targets(float(2.0 ** round(math.log2(sigma2))), ceiling, manner)
 
-    def _target(self, sigma2: float, ceiling: float | None, focused: bool) -> Target:
-        return (Focused if focused else Target)(self, sigma2, ceiling)
+    def _target(self, sigma2: float, ceiling: float | None, manner: str) -> Target:
+        return _MANNERS[manner](self, sigma2, ceiling)
 
     def _candidates(self, structure: Structure) -> Candidates:
         cliques: tuple[Clique, ...] = (SINGLE,)
@@ -170,6 +173,19 @@ class Focused(Target):
         gains = super()._births(partition)
         gains[:-1] -= _RELUCTANCE * np.repeat(list(map(is_far, cliques)), partition.n_cells + 1)
         return gains
+
+
+class Doubtful(Target):
+    """A target that gives less weight to the fit, and does not punish a high one.
+
+    A chain sticks wherever the target is much lower than the true posterior.
+    """
+
+    def _believed(self, fit: Floats | float) -> Floats:
+        return np.asarray(_DOUBT * np.minimum(fit, self._ceiling))
+
+
+_MANNERS: dict[str, type[Target]] = {"plain": Target, "focused": Focused, "doubtful": Doubtful}
 
 
 def _partition_gains(partition: Partition, n_cliques: int) -> Floats:
