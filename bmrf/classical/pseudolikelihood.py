@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bmrf._core import energy
 from bmrf._layers import Floats, Mask, listing
 from bmrf._torus import Torus
 from bmrf.classical.embedding import torus_for
-from bmrf.model import Model
+from bmrf.model import Model, logistic
 from bmrf.scene import Scene
 from bmrf.structure import Partition, Structure, StructureLike, shapes_of
 
@@ -22,6 +22,7 @@ _TOLERANCE = 1e-8
 _FLAT = 1e-11
 _MOST_STEPS = 200
 _COLLINEAR = 1e-10
+_ENOUGH_CELLS = 200_000
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,7 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
             "use fewer clique types, boundary='free', or bmrf.fit, which sums over the gaps"
         )
 
-    # The cell of `empty` has φ = 0, and each other cell is a parameter.
-    to_beta = partition.to_beta[:, 1:]
-    design = np.zeros((int(used.sum()), to_beta.shape[1]))
-    for clique, row in zip(partition.structure.terms, to_beta, strict=True):
-        completed = energy.local(torus.free, torus.cells, shapes_of([clique]), np.ones(1), None)
-        design += np.outer(completed[used], row)
-    design = np.hstack([design, torus.covariates[:, used].T])
+    design, to_beta = _design(torus, partition, torus.cells, used), partition.to_beta[:, 1:]
     names = [" ".join(map(str, cell)) for cell in partition.cells[1:]] + list(torus.names)
     estimate, maximum = _logistic_regression(design, torus.cells[used] == 1, names)
 
@@ -104,6 +99,39 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
         maximum,
         len(design),
     )
+
+
+def rough_fit(
+    torus: Torus, partition: Partition, cells: NDArray[np.uint8], kappa_sd: float
+) -> tuple[Floats, Floats]:
+    """The cells' values and κ, shrunk so that they always exist. `cells` fills the latent ones."""
+    from scipy.optimize import minimize
+
+    used = torus.observed & (np.cumsum(torus.observed).reshape(torus.shape) <= _ENOUGH_CELLS)
+    n_values = partition.n_cells - 1
+    signed = _design(torus, partition, cells, used) * np.where(cells[used], 1.0, -1.0)[:, None]
+    precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(torus.names))
+    scales = np.sqrt((signed**2).sum(axis=0) / 4 + precisions)
+
+    def loss(scaled: Floats) -> tuple[float, Floats]:
+        theta = scaled / scales
+        margins = signed @ theta
+        slope = precisions * theta - logistic(-margins) @ signed
+        return float(np.logaddexp(0, -margins).sum() + precisions @ theta**2 / 2), slope / scales
+
+    estimate = np.zeros(len(scales))
+    if len(scales):
+        estimate = minimize(loss, estimate, jac=True, method="L-BFGS-B").x / scales
+    return np.append(0, estimate[:n_values]), estimate[n_values:]
+
+
+def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:
+    """A column for each cell of the partition but that of ``empty``, then for each covariate."""
+    design = np.zeros((int(used.sum()), partition.n_cells - 1))
+    for clique, row in zip(partition.structure.terms, partition.to_beta[:, 1:], strict=True):
+        completed = energy.local(torus.free, cells, shapes_of([clique]), np.ones(1), None)
+        design += np.outer(completed[used], row)
+    return np.hstack([design, torus.covariates[:, used].T])
 
 
 def _usable(torus: Torus, structure: Structure) -> Mask:

@@ -21,7 +21,7 @@ from bmrf.sampler.draws import PROBABILITY_UNITS, Draws
 from bmrf.sampler.paper import PaperSampler
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
-from bmrf.sampler.start import initial_state
+from bmrf.sampler.start import fitted_start, independent_start
 from bmrf.sampler.state import Plain, State
 from bmrf.structure import Partition
 
@@ -30,12 +30,13 @@ ChainState = Plain
 STATE_VERSION = 1
 
 _SAMPLERS: dict[str, type[Sampler]] = {"auto": AutoSampler, "paper": PaperSampler}
+_STARTS = {"auto": independent_start, "paper": fitted_start}
 
 
 def start(problem: Problem, settings: Settings, index: int, seed: int) -> ChainState:
     """Set up chain number `index`."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    state = initial_state(problem, index, rng)
+    state = _STARTS[settings.method](problem, index, rng)
     return _pack(_SAMPLERS[settings.method](problem, settings, state, {}, rng), 0, 0)
 
 

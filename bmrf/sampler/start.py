@@ -7,26 +7,44 @@ import math
 import numpy as np
 
 from bmrf._torus import Torus
+from bmrf.classical.pseudolikelihood import rough_fit
 from bmrf.clique import SINGLE, Clique
-from bmrf.prior import Hyper
+from bmrf.prior import Hyper, Prior
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Cells, Law, Point, State
 from bmrf.structure import Partition, structure_of
 
 # Chains start from different neighbourhoods, so that R-hat can see a mode that some of them miss.
 _NEIGHBOURHOODS = ("", "xx x/x", "x./.x .x/x.", "xx x/x x./.x .x/x.", "xx .x/x.", "x/x x./.x")
+# From far off, the paper's small steps take on types that do nothing and cannot shed them again.
+_FITTED_NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "xx x/x x./.x", "xx x/x .x/x.")
 
 
-def initial_state(problem: Problem, index: int, rng: np.random.Generator) -> State:
+def independent_start(problem: Problem, index: int, rng: np.random.Generator) -> State:
     """Independent cells at the scene's prevalence, or as near to that as fixed ties allow."""
-    pairs = map(Clique, _NEIGHBOURHOODS[index % len(_NEIGHBOURHOODS)].split())
-    structure = structure_of([SINGLE, *filter(problem.prior._allows, pairs)])
-    partition = problem.fixed or Partition.untied(structure)
+    partition = _partition(problem, _NEIGHBOURHOODS, index)
     orders = np.array([np.mean([clique.order for clique in cell]) for cell in partition.cells])
     independent = independence(problem.torus)
     point = Point(partition, (orders - orders[0]) * independent.beta[0], independent.kappa)
-    hyper = Hyper(*(law.centre for law in problem.prior._laws.values()))
-    return State(point, hyper, filled_at_random(problem.torus, rng))
+    return State(point, _central(problem.prior), filled_at_random(problem.torus, rng))
+
+
+def fitted_start(problem: Problem, index: int, rng: np.random.Generator) -> State:
+    """Near the pseudo-likelihood's fit, for a sampler that cannot climb there by itself."""
+    partition = _partition(problem, _FITTED_NEIGHBOURHOODS, index)
+    cells = filled_at_random(problem.torus, rng)
+    values, kappa = rough_fit(problem.torus, partition, cells, problem.prior.kappa_sd)
+    return State(Point(partition, values, kappa), _central(problem.prior), cells)
+
+
+def _partition(problem: Problem, neighbourhoods: tuple[str, ...], index: int) -> Partition:
+    pairs = map(Clique, neighbourhoods[index % len(neighbourhoods)].split())
+    structure = structure_of([SINGLE, *filter(problem.prior._allows, pairs)])
+    return problem.fixed or Partition.untied(structure)
+
+
+def _central(prior: Prior) -> Hyper:
+    return Hyper(*(law.centre for law in prior._laws.values()))
 
 
 def independence(torus: Torus) -> Law:

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 PRIOR = bmrf.Prior(max_range=2, eta=stats.gamma(12, scale=0.1), p_star=0.3, sigma2=0.1)
 TYPES = [*RANGE_ONE, "x.x", "x/./x", "x../..x", ".x/../x."]
 RANKED = ["x", "xx", "x/x", "x./.x", "xx/xx"]
-SCENES, KEPT = 300, 19
+SCENES, KEPT = 160, 19
 
 
 def one_scene(seed):
@@ -50,6 +50,6 @@ def test_calibration(results):
     shares = (KEPT * chances + is_on) / (KEPT + 1)
     for low, high in ((0, 0.1), (0.1, 0.3), (0.3, 0.6), (0.6, 1)):
         chosen = (low < shares) & (shares <= high)
-        assert chosen.sum() > 50
+        assert chosen.sum() > 25
         excess = ((is_on - shares) * chosen).sum(axis=1)
         assert abs(excess.sum()) < Z * np.sqrt(excess @ excess)

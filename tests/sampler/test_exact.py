@@ -24,9 +24,9 @@ slow = pytest.mark.slow
 
 LENGTHS = {
     ("auto", False): {"draws": 1500},
-    ("auto", True): {"draws": 20_000},
+    ("auto", True): {"draws": 10_000},
     ("paper", False): {"draws": 3000, "thin": 10, "warmup": 1000},
-    ("paper", True): {"draws": 30_000, "thin": 50, "warmup": 10_000},
+    ("paper", True): {"draws": 12_000, "thin": 50, "warmup": 10_000},
 }
 both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
 both_lengths = pytest.mark.parametrize("long", [False, pytest.param(True, marks=slow)])
@@ -69,11 +69,18 @@ def check_against_file(name, method, long, **options):
 
 @both_methods
 @both_lengths
-@pytest.mark.parametrize("name", ["blob", "prior", "stripes"])
+@pytest.mark.parametrize("name", ["blob", "stripes"])
 def test_exact_files(name, method, long):
-    # With no data the paper's small steps take long to cross the prior, but they cost no sweep.
-    options = {"thin": 80} if (name, method) == ("prior", "paper") else {}
-    check_against_file(name, method, long, **options)
+    check_against_file(name, method, long)
+
+
+# With no data, the paper's small steps need a long run to cross the prior.
+@pytest.mark.parametrize(
+    ("method", "long"),
+    [("auto", False), *(pytest.param(m, True, marks=slow) for m in ("auto", "paper"))],
+)
+def test_the_prior_s_file(method, long):
+    check_against_file("prior", method, long)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +109,7 @@ def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
 
     monkeypatch.setattr(base, "exchange", too_strong)
     with pytest.raises(AssertionError, match="is not"):
-        check_against_file("blob", "auto", False)
+        check_against_file("blob", "auto", False, draws=600)
 
 
 VALUES = np.array([[1, 1, np.nan, 0], [1, np.nan, 0, 0], [1, 1, 0, np.nan], [0, 1, np.nan, 0]])

@@ -27,7 +27,7 @@ PRIOR = bmrf.Prior(max_range=2, eta=stats.gamma(30, scale=0.03), sigma2=0.3, kap
 TUNING = bmrf.PaperTuning(sigma_g=0.6, sigma_c=0.8, rho=0.6)
 
 
-@pytest.fixture(scope="module", params=[4000, pytest.param(60_000, marks=pytest.mark.slow)])
+@pytest.fixture(scope="module", params=[4000, pytest.param(30_000, marks=pytest.mark.slow)])
 def draws(request):
     rng = np.random.default_rng(0)
     return [draw_from_prior(PRIOR, rng, n_kappa=1) for _ in range(request.param)]

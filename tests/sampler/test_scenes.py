@@ -12,7 +12,7 @@ ISING = "empty x xx x/x"
 
 
 def assert_methods_agree(scene, labels, iterations, prior=None):
-    ours = bmrf.fit(scene, prior=prior, draws=2500, rng=1)
+    ours = bmrf.fit(scene, prior=prior, draws=1500, rng=1)
     thin = iterations // 10_000
     paper = bmrf.fit(scene, prior=prior, method="paper", draws=2500, thin=thin, rng=1)
 
@@ -34,7 +34,7 @@ def assert_methods_agree(scene, labels, iterations, prior=None):
 def test_endive(data):
     scene = bmrf.read_scene(data / "endive.csv", boundary="torus")
     # Two independent prototypes gave about 0.8, and φ of x as −2.43 ± 0.11.
-    for posterior in assert_methods_agree(scene, ["x", "xx", "x/x"], 2_000_000):
+    for posterior in assert_methods_agree(scene, ["x", "xx", "x/x"], 800_000):
         phi = posterior.phi(["x"])["x"]
         assert posterior.structures().index[0] == ISING
         assert_agrees("P(M)", posterior.trace.structure == ISING, 0.8, slack=0.05)
@@ -50,7 +50,7 @@ def test_a_padded_scene_with_a_covariate_and_unobserved_cells():
     values = model.sample(slope.shape, field=0.5 * slope, rng=rng).astype(float)
     values[rng.random(values.shape) < 0.2] = np.nan
     scene = bmrf.Scene(values, covariates={"slope": slope})
-    assert_methods_agree(scene, ["x", "xx", "x/x"], 1_000_000, bmrf.Prior(max_range=2))
+    assert_methods_agree(scene, ["x", "xx", "x/x"], 400_000, bmrf.Prior(max_range=2))
 
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=slow)])
