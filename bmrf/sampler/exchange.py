@@ -43,22 +43,30 @@ def auxiliary_run(
     began in, however unlikely it is. With `flips`, a Gibbs step between the scene and its negative
     crosses over.
     """
-    cells, shapes, field = start.copy(), law.structure.shapes, torus.field(law.kappa)
-
-    def energy(scene: Cells) -> float:
-        covariates = 0.0 if field is None else float(field.ravel() @ scene.ravel())
-        return float(count(torus.free, scene, shapes) @ law.beta) + covariates
-
+    cells = start.copy()
     if not effort.flips:
-        gibbs.sweep(torus.free, cells, shapes, law.beta, field, effort.sweeps, draw_seed(rng))
+        run_sweeps(torus, torus.free, cells, law, effort.sweeps, draw_seed(rng))
         return cells
     for sweeps in (effort.sweeps // 2, effort.sweeps - effort.sweeps // 2):
-        gibbs.sweep(torus.free, cells, shapes, law.beta, field, sweeps, draw_seed(rng))
-        negative = cells ^ torus.sampled
+        run_sweeps(torus, torus.free, cells, law, sweeps, draw_seed(rng))
         # In this order, two runs with the same random numbers tend to choose the same phase.
-        light, dark = sorted((cells, negative), key=np.count_nonzero)
-        cells = dark if rng.logistic() < energy(dark) - energy(light) else light
+        light = lighter(torus, cells)
+        cells = light ^ torus.sampled if rng.logistic() < flip_gain(torus, light, law) else light
     return cells
+
+
+def lighter(torus: Torus, cells: Cells) -> Cells:
+    """The scene or its negative, whichever has fewer ones."""
+    return min(cells, cells ^ torus.sampled, key=np.count_nonzero)
+
+
+def flip_gain(torus: Torus, cells: Cells, law: Law) -> float:
+    """The energy of the scene's negative, less its own."""
+    negative, shapes = cells ^ torus.sampled, law.structure.shapes
+    gain = (count(torus.free, negative, shapes) - count(torus.free, cells, shapes)) @ law.beta
+    if (field := torus.field(law.kappa)) is not None:
+        gain += field.ravel() @ np.subtract(negative, cells, dtype=float).ravel()
+    return float(gain)
 
 
 def exchange(

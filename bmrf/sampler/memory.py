@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bmrf._checks import draw_seed
 from bmrf._core.statistics import count
 from bmrf._torus import Torus
-from bmrf.sampler.exchange import Effort, auxiliary_run
+from bmrf.sampler.exchange import Effort, auxiliary_run, flip_gain, lighter
 from bmrf.sampler.state import Cells, Law
 from bmrf.structure import Floats
 
 _LONGER = 4
+_EASY_FLIP = 4.0
+_PROBES = 8
 MAX_SWEEPS = 4096
 
 
@@ -28,12 +32,19 @@ def probe(
         return 0.0, 1.0
     shapes = law.structure.shapes
 
-    def gap(near: Cells, far: Cells) -> Floats:
-        return count(torus.free, near, shapes) - count(torus.free, far, shapes)
-
     far = auxiliary_run(torus, cells, law, Effort(_LONGER * sweeps, flips=True), rng)
+    # Where flips are easy, the phase is forgotten at once and would hide all other memory.
+    easy = abs(flip_gain(torus, far, law)) < _EASY_FLIP
+
+    def folded(scene: Cells) -> Cells:
+        return lighter(torus, scene) if easy else scene
+
+    def gap(one: Cells, other: Cells) -> Floats:
+        return count(torus.free, folded(one), shapes) - count(torus.free, folded(other), shapes)
+
     seed, effort = draw_seed(rng), Effort(sweeps, flips=True)
-    ends = (auxiliary_run(torus, s, law, effort, np.random.default_rng(seed)) for s in (cells, far))
+    starts = map(folded, (cells, far))
+    ends = (auxiliary_run(torus, s, law, effort, np.random.default_rng(seed)) for s in starts)
     before, after = gap(cells, far), gap(*ends)
     size = float(before @ before)
     # A gap of a count's Poisson noise, which any two scenes have, is given half weight.
@@ -47,8 +58,9 @@ def forgetting_time(
     """About how many sweeps it takes until the statistics keep under a tenth of their start."""
     sweeps = 1
     while sweeps < limit:
-        left, size = np.sum([probe(torus, cells, law, sweeps, rng) for _ in range(8)], axis=0)
-        if abs(left) <= 0.1 * size:
+        left, size = np.transpose([probe(torus, cells, law, sweeps, rng) for _ in range(_PROBES)])
+        # One standard error's margin keeps a lucky set of probes from ending the search.
+        if left.mean() + left.std() / math.sqrt(_PROBES) <= 0.1 * size.mean():
             break
         sweeps = int(sweeps * 1.41) + 1
     return sweeps

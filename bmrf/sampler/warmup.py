@@ -111,7 +111,8 @@ def _pilot(sampler: AutoSampler, notes: Plain) -> None:
 
     adapted["pilots"] += 1
     adapted.update(work=notes["work"] / length, acceptance=notes["accepted"] / length)
-    if adapted["acceptance"] < _GOOD_ACCEPTANCE and adapted["pilots"] < len(_PILOTS):
+    rounds = 1 if sampler.problem.uninformative else len(_PILOTS)
+    if adapted["acceptance"] < _GOOD_ACCEPTANCE and adapted["pilots"] < rounds:
         laws = [Law.from_plain(law) for law in notes["laws"][length // 4 :]]
         goal = mean_law(laws)
         if adapted["acceptance"] < _POOR_ACCEPTANCE:
