@@ -152,13 +152,13 @@ RECOVERY_MODELS = {
 
 
 def recovery():
-    """Twenty 100 x 100 scenes of each model, with two chains of 200 draws"""
+    """Twenty 100 x 100 scenes of each model, with one chain of 250 draws"""
     rows = []
     for name, model in RECOVERY_MODELS.items():
         first, chances = 0, []
         for seed in range(20):
             scene = bmrf.Scene(model.sample((100, 100), rng=seed), boundary="torus")
-            found = timed_fit(scene, chains=2, draws=200, rng=seed)[0].structures().probability
+            found = timed_fit(scene, chains=1, draws=250, rng=seed)[0].structures().probability
             first += found.index[0] == _structure(model)
             chances.append(found.get(_structure(model), 0.0))
         rows.append(

@@ -95,8 +95,8 @@ class Survey:
         if self.ceiling > ceiling:
             self._rescore(surrogate)
 
-        shares = self._shares()
-        kept = filter(self.verdicts.get, shares) if self.misled else list(shares)[:_MOST_KEPT]
+        shares, on_trust = self._shares(), 0 if self.misled else _MOST_KEPT
+        kept = (label for k, label in enumerate(shares) if k < on_trust or label in self.verdicts)
         self.library = {label: self.library[label] for label in kept}
         news = sum(share for label, share in shares.items() if label not in known)
         self.quiet = self.quiet + 1 if news < 0.02 and self.ceiling == ceiling else 0
