@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -130,6 +131,10 @@ class Prior:
     def _lengths(self) -> Floats:
         return np.array([pair._length for pair in self._pairs])
 
+    @cached_property
+    def _length_counts(self) -> list[tuple[float, int]]:
+        return list(Counter(pair._length for pair in self._pairs).items())
+
     def _allows(self, clique: Clique) -> bool:
         order = min(self._order, 2) if self.p_star == 0 else self._order
         return clique.order <= order and clique.reach <= self._range
@@ -162,8 +167,8 @@ class Prior:
         )
 
     def _log_pairs(self, structure: Structure, eta: float) -> float:
-        none_on, log_odds = _pair_odds(self, eta)
-        return none_on + sum([log_odds[pair._length] for pair in structure.pairs])
+        on = (eta * pair._length for pair in structure.pairs)
+        return _log_no_pairs(self, eta) - sum([x + math.log(-math.expm1(-x)) for x in on])
 
     def _log_higher(self, structure: Structure, p_star: float) -> float:
         on, off = self._count_higher(structure)
@@ -198,12 +203,8 @@ def _times_log(count: int, probability: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _pair_odds(prior: Prior, eta: float) -> tuple[float, dict[float, float]]:
-    """log P(no pair is on), and the log odds of a pair at each distance."""
-    log_on = -eta * prior._lengths
-    log_off = np.log(-np.expm1(log_on))
-    log_odds = dict(zip(prior._lengths.tolist(), (log_on - log_off).tolist(), strict=True))
-    return float(log_off.sum()), log_odds
+def _log_no_pairs(prior: Prior, eta: float) -> float:
+    return sum([n * math.log(-math.expm1(-eta * length)) for length, n in prior._length_counts])
 
 
 def log_partition_prior(n_cliques: int, n_cells: int) -> float:
@@ -259,5 +260,5 @@ def log_values_prior(values: Floats, sigma2: float) -> float:
     """The log density of the r − 1 differences between r independent N(0, σ²) values."""
     cells = values.tolist()
     r = len(cells)
-    spread = math.fsum(v * v for v in cells) - math.fsum(cells) ** 2 / r
+    spread = math.hypot(*cells) ** 2 - sum(cells) ** 2 / r
     return -0.5 * (math.log(r) + (r - 1) * math.log(2 * math.pi * sigma2) + spread / sigma2)

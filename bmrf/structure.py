@@ -206,11 +206,12 @@ class Partition:
     structure: Structure
     cell_of: tuple[int, ...]
 
-    @classmethod
-    def from_tags(cls, structure: Structure, tags: Iterable[int]) -> Partition:
+    @staticmethod
+    def from_tags(structure: Structure, tags: Iterable[int]) -> Partition:
         """Put types with equal tags in one cell."""
         numbers: dict[int, int] = {}
-        return cls(structure, tuple([numbers.setdefault(tag, len(numbers)) for tag in tags]))
+        cell_of = tuple([numbers.setdefault(tag, len(numbers)) for tag in tags])
+        return _interned_partition(structure, cell_of)
 
     @classmethod
     def untied(cls, structure: Structure) -> Partition:
@@ -275,3 +276,6 @@ class Partition:
     def from_label(cls, label: str) -> Partition:
         """Undo ``str``. Unlike `parse`, it reads ``"empty x"`` as one cell."""
         return cls.parse(label.split("|"))
+
+
+_interned_partition = lru_cache(maxsize=2048)(Partition)

@@ -75,7 +75,7 @@ def exchange(
     """Return the log ratio, new over old, and the cells that go with the new law."""
     both = old.structure.union(new.structure)
     beta_old, beta_new = old.beta_on(both), new.beta_on(both)
-    unchanged = np.array_equal(beta_old, beta_new) and np.array_equal(old.kappa, new.kappa)
+    unchanged = beta_old.tolist() == beta_new.tolist() and old.kappa.tolist() == new.kappa.tolist()
     if unchanged or torus.observed_share == 0:
         return 0.0, cells
     field_old, field_new = torus.field(old.kappa), torus.field(new.kappa)

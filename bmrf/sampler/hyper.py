@@ -41,7 +41,8 @@ def metropolis_update(
     if name == "p_star":
         proposed = rng.random()
     else:
-        proposed = x + rng.normal(0, tuning.sigma_eta if name == "eta" else tuning.sigma_sigma2)
+        step = tuning.sigma_eta if name == "eta" else tuning.sigma_sigma2
+        proposed = x + step * rng.standard_normal()
     log_new = target(proposed)
     return proposed if log_new > -math.inf and accepts(log_new - target(x), rng) else x
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,15 +89,16 @@ class Point:
     ) -> Point:
         """Put types in other cells. Cell number ``n_cells`` is a new one, worth `new_value`."""
         tags = self.partition.tags(structure, moved)
-        values = np.append(self.values, new_value).take(list(dict.fromkeys(tags)))
-        return Point(Partition.from_tags(structure, tags), values - values[0], self.kappa)
+        old = [*self.values.tolist(), new_value]
+        values = np.array([old[tag] - old[tags[0]] for tag in dict.fromkeys(tags)])
+        return Point(Partition.from_tags(structure, tags), values, self.kappa)
 
     def log_prior(self, prior: Prior, hyper: Hyper) -> float:
         return (
             prior._log_structure(self.structure, hyper)
             + log_partition_prior(len(self.structure), len(self.values))
             + log_values_prior(self.values, hyper.sigma2)
-            - 0.5 * float(self.kappa @ self.kappa) / float(prior.kappa_sd) ** 2
+            - 0.5 * (math.hypot(*self.kappa.tolist()) / float(prior.kappa_sd)) ** 2
         )
 
 

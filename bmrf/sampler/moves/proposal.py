@@ -56,7 +56,7 @@ def accepts(log_ratio: float, rng: np.random.Generator) -> bool:
     """The Metropolis–Hastings decision."""
     if math.isnan(log_ratio):
         raise FloatingPointError("an acceptance ratio is NaN; this is a fault in bmrf")
-    return rng.random() < math.exp(min(log_ratio, 0.0))
+    return bool(log_ratio >= 0) or rng.random() < math.exp(log_ratio)
 
 
 def log_normal(x: float, sd: float) -> float:
@@ -65,7 +65,12 @@ def log_normal(x: float, sd: float) -> float:
 
 def log_cell_pair_chances(point: Point, sources: Sequence[bool]) -> Floats:
     """``[source, target]``, in proportion to exp(−(φ_source − φ_target)²), for distinct cells."""
-    log_weights = -(np.subtract.outer(point.values, point.values) ** 2)
-    np.fill_diagonal(log_weights, -np.inf)
-    log_weights[np.logical_not(sources)] = -np.inf
-    return np.asarray(log_weights - np.logaddexp.reduce(log_weights, axis=None))
+    # Partitions have few cells, and lists of them are quicker than arrays.
+    cells = list(enumerate(point.values.tolist()))
+    rows = [
+        [-((a - b) ** 2) if source and i != j else -math.inf for j, b in cells]
+        for (i, a), source in zip(cells, sources, strict=True)
+    ]
+    peak = max(map(max, rows))
+    total = sum([math.exp(weight - peak) for row in rows for weight in row])
+    return np.array(rows) - (peak + math.log(total))
