@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+from arviz_stats.base import array_stats
 from common import mcising_seconds_per_site
 
 import bmrf
@@ -87,7 +88,8 @@ def hard_fits():
 
 def _effective_draws(posterior, model):
     """The median bulk ESS of φ, over the true model's types."""
-    return posterior.diagnostics().ess_bulk[[f"phi[{label}]" for label in model.beta]].median()
+    phi = posterior.phi(list(model.beta))
+    return np.median([array_stats.ess(phi[label].unstack().to_numpy()) for label in phi])
 
 
 def _paper_run(scene, iterations):
@@ -113,10 +115,10 @@ def _paper_run(scene, iterations):
         return *timed_fit(scene, method="paper", workers=1, **options)[:2], tally
 
 
-def against_paper():
+def against_paper(runs=(("ising", 1_000_000), ("2x2", 120_000))):
     """Both methods on one core, warm-up included; ESS is the median over the true types' φ"""
     peer, rows = 100 * 100 * mcising_seconds_per_site(), []
-    for name, iterations in (("ising", 1_000_000), ("2x2", 200_000)):
+    for name, iterations in runs:
         scene = bmrf.example_scene(name)
         ours, our_seconds, _ = timed_fit(scene, workers=1, draws=2000)
         paper, seconds, core = _paper_run(scene, iterations)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import threading
 
@@ -20,9 +21,13 @@ def surrogate_for(problem: Problem, recipe: Plain) -> Surrogate:
     kept: dict[tuple[str, str], Surrogate] = _local.__dict__.setdefault("kept", {})
     key = (problem.fingerprint, json.dumps(recipe, sort_keys=True))
     surrogate = kept.pop(key, None)
-    room = min(_MOST_KEPT, _MOST_BANK_BYTES // (recipe["size"] * problem.torus.cells.size / 4))
+    bank_bytes = recipe["size"] * problem.torus.cells.size / 4
+    room = min(_MOST_KEPT, _MOST_BANK_BYTES // bank_bytes)
     for old in list(kept):
         if old[0] != key[0] or len(kept) >= room:
             del kept[old]
+    # A surrogate's caches refer back to it, so only the collector frees its banks.
+    if surrogate is None and room < _MOST_KEPT:
+        gc.collect()
     kept[key] = surrogate or Surrogate(problem, Recipe.from_plain(recipe))
     return kept[key]
