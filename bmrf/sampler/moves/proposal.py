@@ -73,4 +73,4 @@ def log_cell_pair_chances(point: Point, sources: Sequence[bool]) -> Floats:
     ]
     peak = max(map(max, rows))
     total = sum([math.exp(weight - peak) for row in rows for weight in row])
-    return np.array(rows) - (peak + math.log(total))
+    return np.asarray(np.subtract(rows, peak + math.log(total)))
