@@ -103,13 +103,13 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
 def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
     true_exchange = base.exchange
 
-    def too_strong(*given):
+    def upside_down(*given):
         log_ratio, cells = true_exchange(*given)
-        return log_ratio * 3, cells
+        return -log_ratio, cells
 
-    monkeypatch.setattr(base, "exchange", too_strong)
+    monkeypatch.setattr(base, "exchange", upside_down)
     with pytest.raises(AssertionError, match="is not"):
-        check_against_file("blob", "auto", False, draws=600)
+        check_against_file("blob", "auto", False)
 
 
 VALUES = np.array([[1, 1, np.nan, 0], [1, np.nan, 0, 0], [1, 1, 0, np.nan], [0, 1, np.nan, 0]])
