@@ -76,11 +76,12 @@ def measure(case, **arguments):
 
 
 def cores():
-    """Four chains on two cores, against one."""
+    """Four chains on two cores, against one. A short fit feels the start of the processes."""
     if (os.cpu_count() or 1) < 2:
         return
-    one, two = (measure(fit_case, side=100, draws=500, workers=n)["wall"] for n in (1, 2))
-    yield f"speed-up on two cores ({one:.1f} s, {two:.1f} s)", one / two, ">=", 1.7
+    for n_draws in (500, 2000):
+        one, two = (measure(fit_case, side=100, draws=n_draws, workers=n)["wall"] for n in (1, 2))
+        yield f"speed-up, {n_draws} draws ({one:.1f} s, {two:.1f} s)", one / two, ">=", 1.7
 
 
 def memory():
