@@ -28,6 +28,8 @@ _PILOTS = (50, 150, 60)
 _GOOD_ACCEPTANCE, _POOR_ACCEPTANCE = 0.6, 0.15
 # A pilot ends early once it has done this much of `AutoSampler.work`.
 _PILOT_WORK = 5e9
+# With this much in each iteration, another round would cost more than it could save.
+_HEAVY = 2e8
 
 
 def prepare(sampler: AutoSampler) -> bool:
@@ -111,7 +113,7 @@ def _pilot(sampler: AutoSampler, notes: Plain) -> None:
 
     adapted["pilots"] += 1
     adapted.update(work=notes["work"] / length, acceptance=notes["accepted"] / length)
-    rounds = 1 if sampler.problem.uninformative else len(_PILOTS)
+    rounds = 1 if sampler.problem.uninformative or adapted["work"] > _HEAVY else len(_PILOTS)
     if adapted["acceptance"] < _GOOD_ACCEPTANCE and adapted["pilots"] < rounds:
         laws = [Law.from_plain(law) for law in notes["laws"][length // 4 :]]
         goal = mean_law(laws)
