@@ -9,10 +9,10 @@ demo: $(VENV)/built
 	$(BIN)/bmrf fit --example ising --seed 1
 
 test: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: $(VENV)/built $(VENV)/extra-test
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 test-install: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check build

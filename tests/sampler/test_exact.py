@@ -100,6 +100,7 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     check_against_file(name, "auto", long)
 
 
+@slow
 def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
     true_exchange = base.exchange
 
