@@ -7,13 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bmrf._checks import check_cell_count
 from bmrf._fill import fill_from_nearest
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from bmrf._types import Floats, Mask
 
 # GIS software marks a gap with the most negative float32 or float64.
 _NO_DATA_MAGNITUDE = 1e37

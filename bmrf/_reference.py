@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bmrf._types import Cells, Floats, Mask
+
 Nodes = Sequence[tuple[int, int]]
-Cells = NDArray[np.uint8]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 class _Padded:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from bmrf._core.lattice import Lattice
 from bmrf._fill import fill_from_nearest
+from bmrf._types import Floats
 from bmrf.scene import Scene
-from bmrf.structure import Floats
 
 
 def widest_range(scene: Scene) -> int | None:

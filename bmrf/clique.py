@@ -8,7 +8,7 @@ import threading
 import weakref
 from collections import Counter
 from collections.abc import Iterable
-from functools import cached_property, total_ordering
+from functools import cached_property, lru_cache, total_ordering
 
 Offset = tuple[int, int]
 
@@ -41,7 +41,11 @@ class Clique:
     _offsets: tuple[Offset, ...]
 
     def __new__(cls, label: CliqueLike) -> Clique:
-        return label if isinstance(label, Clique) else from_nodes(_parse(label))
+        if isinstance(label, Clique):
+            return label
+        if not isinstance(label, str):
+            raise TypeError(f"a clique type is a label such as 'xx/x.', or a Clique, not {label!r}")
+        return _parse(label)
 
     @property
     def offsets(self) -> tuple[Offset, ...]:
@@ -137,11 +141,10 @@ def from_nodes(nodes: Iterable[Offset]) -> Clique:
     return clique
 
 
-def _parse(label: str) -> list[Offset]:
-    if not isinstance(label, str):
-        raise TypeError(f"a clique type is a label such as 'xx/x.', or a Clique, not {label!r}")
+@lru_cache(maxsize=8192)
+def _parse(label: str) -> Clique:
     if label == "empty":
-        return []
+        return from_nodes(())
     rows = label.split("/")
     nodes = [(i, j) for i, row in enumerate(rows) for j, mark in enumerate(row) if mark == "x"]
     if set(label) - set("x./"):
@@ -155,7 +158,7 @@ def _parse(label: str) -> list[Offset]:
     elif (tight := str(from_nodes(nodes))) != label:
         fault = f"it has a border of gaps; write {tight!r}"
     else:
-        return nodes
+        return from_nodes(nodes)
     raise ValueError(f"malformed clique label {label!r}: {fault}")
 
 

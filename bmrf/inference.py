@@ -9,13 +9,14 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from bmrf._checks import RngLike, whole_number
+from bmrf._types import PathLike
 from bmrf._warnings import ConvergenceWarning
 from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.driver import Driver
 from bmrf.runs.progress import someone_is_watching
 from bmrf.runs.request import Request, seed_from
-from bmrf.runs.store import PathLike, load_run, writing
+from bmrf.runs.store import load_run, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PaperTuning

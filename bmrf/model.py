@@ -18,9 +18,10 @@ from bmrf._checks import (
 from bmrf._core import energy, gibbs
 from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
+from bmrf._types import Floats
 from bmrf.clique import EMPTY, Clique, CliqueLike, as_cliques
 from bmrf.scene import Scene
-from bmrf.structure import Floats, closure, shapes_of, structure_of
+from bmrf.structure import closure, shapes_of, structure_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -146,7 +147,7 @@ class Model:
         site_field = None if field is None else _read_field(field, shape)
         generator = np.random.default_rng(rng)
         if method == "perfect":
-            from bmrf._perfect import perfect_sample
+            from bmrf.classical.perfect import perfect_sample
 
             if sweeps is not None or init is not None:
                 raise ValueError(
@@ -176,7 +177,7 @@ class Model:
         kappa : mapping, optional
             From each covariate's name to its κ, per unit of that covariate.
         """
-        from bmrf._likelihood import log_likelihood
+        from bmrf.classical.likelihood import log_likelihood
 
         return log_likelihood(self._structure, self._weights, scene, kappa)
 

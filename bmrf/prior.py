@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -11,9 +10,10 @@ import numpy as np
 
 from bmrf._checks import RngLike, positive_number, whole_number
 from bmrf._hyperprior import NAMES, HyperLike, Hyperprior, describe, hyperprior
+from bmrf._types import Floats
 from bmrf.clique import MAX_ORDER, SINGLE, Clique
 from bmrf.model import Model
-from bmrf.structure import Floats, Partition, Structure, pairs_within, structure_of
+from bmrf.structure import Partition, Structure, pairs_within, structure_of
 
 DEFAULT_RANGE = 5
 MAX_RANGE = 50
@@ -131,9 +131,9 @@ class Prior:
     def _lengths(self) -> Floats:
         return np.array([pair._length for pair in self._pairs])
 
-    @cached_property
-    def _length_counts(self) -> list[tuple[float, int]]:
-        return list(Counter(pair._length for pair in self._pairs).items())
+    def _log_off(self, eta: Floats | float) -> Floats:
+        """The log chance that each of `_pairs` is off, with a further axis for an array of η."""
+        return np.asarray(np.log(-np.expm1(np.multiply.outer(self._lengths, -eta))))
 
     def _allows(self, clique: Clique) -> bool:
         order = min(self._order, 2) if self.p_star == 0 else self._order
@@ -204,7 +204,7 @@ def _times_log(count: int, probability: float) -> float:
 
 @lru_cache(maxsize=8)
 def _log_no_pairs(prior: Prior, eta: float) -> float:
-    return sum([n * math.log(-math.expm1(-eta * length)) for length, n in prior._length_counts])
+    return float(prior._log_off(eta).sum())
 
 
 def log_partition_prior(n_cliques: int, n_cells: int) -> float:

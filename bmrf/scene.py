@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bmrf._layers import Floats, Mask, as_binary, as_covariates, as_grid, as_region
+from bmrf._layers import as_binary, as_covariates, as_grid, as_region
+from bmrf._types import Floats, Mask
 
 if TYPE_CHECKING:
     import pandas as pd

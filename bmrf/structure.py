@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bmrf._core.lattice import Shapes
+from bmrf._types import Floats
 from bmrf.clique import (
     EMPTY,
     MAX_ORDER,
@@ -22,7 +22,6 @@ from bmrf.clique import (
     sort_key,
 )
 
-Floats = NDArray[np.float64]
 StructureLike = str | Iterable[CliqueLike | Iterable[CliqueLike]]
 
 

@@ -1,1 +1,1 @@
-"""The classical tools: pseudo-likelihood, and exact sums over narrow scenes."""
+"""The classical tools: pseudo-likelihood, exact likelihood and perfect sampling."""

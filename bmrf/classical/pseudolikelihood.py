@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bmrf._core import energy
-from bmrf._layers import Floats, Mask, listing
+from bmrf._layers import listing
 from bmrf._torus import Torus
+from bmrf._types import Floats, Mask
 from bmrf.classical.embedding import torus_for
 from bmrf.model import Model, logistic
 from bmrf.scene import Scene

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmrf.posterior.pool import Flags, Ints, Pool
-from bmrf.structure import Floats
+from bmrf._types import Floats, Ints, Mask
+from bmrf.posterior.pool import Pool
 
 # Each half of a chain needs two draws for a variance.
 _SHORTEST = 4
@@ -96,7 +96,7 @@ def diagnose(draws: Floats, may_be_certain: bool) -> Diagnosis:
     return Diagnosis(r_hat, bulk, tail, float(stats.mcse(draws) * (high - low)))
 
 
-def probability_error(pool: Pool, event: Flags) -> float:
+def probability_error(pool: Pool, event: Mask) -> float:
     """The Monte Carlo standard error of `Pool.probability`."""
     draws = event[pool.partition[_judged_rows(pool)]].astype(float)
     if draws.shape[1] < _SHORTEST:

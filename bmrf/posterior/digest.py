@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bmrf._layers import is_indicator
+from bmrf._types import Floats, Mask, Plain
 from bmrf.clique import Clique
 from bmrf.posterior import trust
 from bmrf.posterior.diagnostics import probability_error
-from bmrf.posterior.pool import Flags, Pool
-from bmrf.structure import Floats
+from bmrf.posterior.pool import Pool
 
 if TYPE_CHECKING:
     from bmrf.posterior.posterior import Posterior
 
-Plain = dict[str, Any]
 
 ROW, COLUMN = Clique("xx"), Clique("x/x")
 DIAGONAL, ANTIDIAGONAL = Clique("x./.x"), Clique(".x/x.")
@@ -87,7 +86,7 @@ def estimate(draws: Floats) -> dict[str, float]:
     return moments | {"2.5%": low, "50%": median, "97.5%": high}
 
 
-def _chance(pool: Pool, event: Flags) -> dict[str, float]:
+def _chance(pool: Pool, event: Mask) -> dict[str, float]:
     return {"probability": pool.probability(event), "mcse": probability_error(pool, event)}
 
 

@@ -7,27 +7,15 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bmrf._hyperprior import NAMES
+from bmrf._types import Floats, Ints, Mask
 from bmrf.clique import EMPTY, SINGLE, Clique, sort_key
 from bmrf.sampler.run import Run
-from bmrf.structure import Floats
-
-Ints = NDArray[np.integer]
-Flags = NDArray[np.bool_]
 
 OFF = -1
 _ALL = slice(None)
 _PIECE = 125_000
-
-
-class _Types(dict[str, Clique]):
-    """Parses each label once."""
-
-    def __missing__(self, label: str) -> Clique:
-        clique = self[label] = Clique(label)
-        return clique
 
 
 class Pool:
@@ -61,7 +49,6 @@ class Pool:
         self._read_partitions()
 
     def _read_partitions(self) -> None:
-        types = _Types()
         structures: dict[str, int] = {}
         structure_of, n_cells = [], []
         # For each type: a partition that holds it, its cell there, the next partition, and so on.
@@ -71,7 +58,7 @@ class Pool:
             members = []
             for cell, names in enumerate(cells):
                 for name in names.split():
-                    clique = types[name]
+                    clique = Clique(name)
                     members.append(clique)
                     if clique not in self._places:
                         self._places[clique] = array("i")
@@ -113,16 +100,16 @@ class Pool:
             count[self._placed(clique)[0]] += 1
         return count
 
-    def probability(self, event: Flags) -> float:
+    def probability(self, event: Mask) -> float:
         """Of an event that is true or false for each of `partitions`."""
         return float(self.visits[event].sum() / max(self.size, 1))
 
-    def tied(self, first: Clique, second: Clique) -> Flags:
+    def tied(self, first: Clique, second: Clique) -> Mask:
         """For each of `partitions`, whether both types are on and share a cell."""
         cell = self.cell(first)
         return np.asarray((cell == self.cell(second)) & (cell != OFF))
 
-    def acts(self, clique: Clique) -> Flags:
+    def acts(self, clique: Clique) -> Mask:
         """For each of `partitions`, whether β is not 0. Ties can cancel a type that is on."""
         places = self._placed(clique)[0]
         # β is a sum of whole multiples of the cells' values, and it acts if one of them is left.
@@ -169,7 +156,7 @@ class Pool:
         chains = zip(self.run.chains, parts, strict=True)
         return np.concatenate([chain.values[part] for chain, part in chains])
 
-    def on(self, clique: Clique, rows: Ints | slice = _ALL) -> Flags:
+    def on(self, clique: Clique, rows: Ints | slice = _ALL) -> Mask:
         """For each row, whether this type is on."""
         return np.asarray(self.cell(clique) != OFF)[self.partition[rows]]
 

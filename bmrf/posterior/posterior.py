@@ -14,6 +14,7 @@ import pandas as pd
 
 from bmrf._checks import RngLike, whole_number
 from bmrf._hyperprior import NAMES
+from bmrf._types import Floats
 from bmrf.clique import Clique, CliqueLike, as_cliques
 from bmrf.model import Model
 from bmrf.posterior.diagnostics import Diagnosis, diagnose_all
@@ -22,7 +23,7 @@ from bmrf.prior import Prior
 from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.sampler.run import Run
 from bmrf.scene import Scene
-from bmrf.structure import Floats, Partition, StructureLike
+from bmrf.structure import Partition, StructureLike
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -11,9 +11,10 @@ from tqdm import tqdm
 
 from bmrf._checks import RngLike, draw_seed, whole_number
 from bmrf._core import gibbs
-from bmrf.posterior.pool import Flags, Pool
+from bmrf._types import Floats, Mask
+from bmrf.posterior.pool import Pool
 from bmrf.runs.progress import someone_is_watching
-from bmrf.structure import Floats, Partition
+from bmrf.structure import Partition
 
 _SWEEPS = 500
 DISTANCES = (1, 2, 3, 4, 6, 9)
@@ -21,7 +22,7 @@ DIRECTIONS = {"row": (0, 1), "column": (1, 0), "diagonal": (1, 1), "antidiagonal
 PATTERNS = tuple(f"{code >> 2:02b}/{code & 3:02b}" for code in range(16))
 
 
-def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Flags]:
+def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Mask]:
     pool.require_draws("simulate from")
     if sweeps is None:
         sweeps = max(_SWEEPS, 5 * max(pool.run.sweeps, default=0))
@@ -69,7 +70,7 @@ def check(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> pd.DataFrame:
     )
 
 
-def describe(ones: Flags, seen: Flags) -> dict[str, float]:
+def describe(ones: Mask, seen: Mask) -> dict[str, float]:
     """Statistics of the `seen` cells, with no wrapping. Which there are depends on `seen` alone."""
     statistics = {"prevalence": float(ones[seen].mean())}
     for direction, (di, dj) in DIRECTIONS.items():
@@ -95,7 +96,7 @@ def describe(ones: Flags, seen: Flags) -> dict[str, float]:
     return statistics
 
 
-def _ends(cells: Flags, di: int, dj: int) -> tuple[Flags, Flags]:
+def _ends(cells: Mask, di: int, dj: int) -> tuple[Mask, Mask]:
     """The two ends of every pair of cells that lie `di` rows down and `dj` columns apart."""
     if dj < 0:
         cells, dj = cells[:, ::-1], -dj
@@ -103,7 +104,7 @@ def _ends(cells: Flags, di: int, dj: int) -> tuple[Flags, Flags]:
     return cells[: far.shape[0], : far.shape[1]], far
 
 
-def _blocks(cells: Flags) -> np.typing.NDArray[np.uint8]:
+def _blocks(cells: Mask) -> np.typing.NDArray[np.uint8]:
     """Each 2×2 block as a place in `PATTERNS`."""
     bits = cells.view(np.uint8)
     rows = 2 * bits[:, :-1] + bits[:, 1:]

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from bmrf import _display
+from bmrf._types import Plain
 from bmrf.clique import Clique
-from bmrf.posterior.digest import Plain, digest
+from bmrf.posterior.digest import digest
 from bmrf.posterior.document import Block, Cell, Drawn, Heading, Paragraph, Table
 from bmrf.posterior.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
 from bmrf.structure import Partition

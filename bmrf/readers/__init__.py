@@ -7,9 +7,9 @@ import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from bmrf.readers.bands import scene_from_raster
 from bmrf.readers.formats import Table, naming, read_file
 from bmrf.readers.frame import scene_from_frame
-from bmrf.readers.raster import scene_from_raster
 from bmrf.readers.request import Request, as_list
 from bmrf.scene import Scene
 

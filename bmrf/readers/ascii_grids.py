@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._checks import check_cell_count, whole_number
-from bmrf._layers import Floats
+from bmrf._types import Floats
 from bmrf.readers import columns
 from bmrf.readers.numbers import LINE, is_gap, parse_either
 from bmrf.readers.raster import Raster, map_axes

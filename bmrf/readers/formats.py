@@ -14,12 +14,11 @@ import numpy as np
 import pandas as pd
 
 from bmrf._checks import check_cell_count
+from bmrf._types import PathLike
 from bmrf.readers import ascii_grids, images, matrix, table, workbook
 from bmrf.readers.raster import Raster
 from bmrf.readers.request import Request, decoding
 from bmrf.readers.text import SEPARATORS, Delimited, decode
-
-PathLike = str | os.PathLike[str]
 
 _MOST_UNPACKED = 1 << 30
 _IMAGE = re.compile(rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s", re.S)
@@ -127,7 +126,8 @@ def _read_npy(stream: IO[bytes]) -> Raster:
     if dtype.kind not in "biufU":
         raise ValueError(f"its dtype is {dtype}; save an array of numbers or booleans")
     check_cell_count(*shape, "the array")
-    if shape[0] * shape[1] * dtype.itemsize > -stream.tell() + stream.seek(0, io.SEEK_END):
+    start = stream.tell()
+    if start + shape[0] * shape[1] * dtype.itemsize > stream.seek(0, io.SEEK_END):
         raise ValueError(f"it is too short for an array of shape {shape}; it may be truncated")
     stream.seek(0)
     with decoding(".npy file"):

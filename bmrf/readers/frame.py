@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmrf._layers import Floats, as_region, listing
+from bmrf._layers import as_region, listing
+from bmrf._types import Floats
 from bmrf.readers import columns
+from bmrf.readers.covariates import assemble, band_positions, covariate_entries, covariate_sources
 from bmrf.readers.grid import Grid, locate
 from bmrf.readers.levels import Levels, keys_of
 from bmrf.readers.numbers import place, to_numbers
-from bmrf.readers.raster import assemble, band_positions, covariate_entries, covariate_sources
 from bmrf.readers.request import Request, as_list
 from bmrf.scene import Scene
 

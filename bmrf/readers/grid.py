@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._checks import MAX_CELLS
-from bmrf._layers import Floats
+from bmrf._types import Floats
 from bmrf.readers.request import notify
 from bmrf.scene import Axis
 

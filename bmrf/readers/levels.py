@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bmrf._layers import Floats, Mask, listing
+from bmrf._layers import listing
+from bmrf._types import Floats, Mask
 from bmrf.readers.numbers import is_gap, parse_either, tidy
 from bmrf.readers.request import as_list, notify
 

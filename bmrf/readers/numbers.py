@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmrf._layers import Floats
+from bmrf._types import Floats
 
 # "None" and "-" are left out, as they are often levels: none/severe, +/-.
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "<na>", ".", "?"})

@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# A nested dictionary of JSON values and NumPy arrays.
-Plain = dict[str, Any]
+from bmrf._types import Plain
 
 _TREE = "tree.json"
 _ARRAY = "$array"

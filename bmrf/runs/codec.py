@@ -10,8 +10,8 @@ import numpy as np
 
 from bmrf._checks import whole_number
 from bmrf._hyperprior import NAMES, HyperLike
+from bmrf._types import Plain
 from bmrf.prior import Prior
-from bmrf.runs.archive import Plain
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.settings import PaperTuning, Settings
 from bmrf.structure import Partition

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bmrf._checks import whole_number
+from bmrf._types import PathLike, Plain
 from bmrf.runs import codec
-from bmrf.runs.archive import Plain, digest, draft_of, pack, reading, unpack, write_whole
+from bmrf.runs.archive import digest, draft_of, pack, reading, unpack, write_whole
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.chain import STATE_VERSION
 from bmrf.sampler.problem import Problem
@@ -20,7 +21,6 @@ from bmrf.scene import Scene
 
 FORMAT = 1
 
-PathLike = str | os.PathLike[str]
 
 _HEADER = "run.json"
 _SCENE = "scene.npz"

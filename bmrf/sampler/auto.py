@@ -15,10 +15,11 @@ from bmrf.sampler.memory import probe
 from bmrf.sampler.moves.jump import Stride, jump, nudge
 from bmrf.sampler.moves.proposal import pick
 from bmrf.sampler.paper import PaperSampler
+from bmrf.sampler.start import independent_start
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library
-from bmrf.sampler.surrogate.posterior import Surrogate, Target
+from bmrf.sampler.surrogate.posterior import Doubtful, Surrogate, Target
 
 # A long jump walks one of these numbers of steps for each type in a typical structure.
 _WALK_LENGTHS = (0.5, 2, 4)
@@ -43,6 +44,7 @@ class AutoSampler(PaperSampler):
     ``pilots``, the long jumps' ``acceptance`` and the ``work`` of an iteration.
     """
 
+    start = staticmethod(independent_start)
     work = 0.0
 
     @property
@@ -79,7 +81,7 @@ class AutoSampler(PaperSampler):
         """Move everything once, and tell whether the long jump was accepted."""
         state, rng, adapted = self.state, self.rng, self.adapted
         given = partial(self.surrogate.given, state.hyper.sigma2)
-        wary, doubtful = given(adapted["ceiling"]), given(adapted["ceiling"], "doubtful")
+        wary, doubtful = given(adapted["ceiling"]), given(adapted["ceiling"], Doubtful)
         # Where long jumps fail, the surrogate is poor far away: go less far, and more often.
         reach = min(1, 0.2 + 2 * adapted["acceptance"])
         steps = round(reach * pick(_WALK_LENGTHS, rng) * (adapted["types"] + 2))

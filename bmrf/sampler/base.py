@@ -10,11 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from bmrf._checks import draw_seed
+from bmrf._types import Plain
 from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.moves.proposal import Context, Proposal, accepts
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
-from bmrf.sampler.state import Law, Plain, State
+from bmrf.sampler.state import Law, State
 
 
 class Sampler(ABC):
@@ -39,6 +40,11 @@ class Sampler(ABC):
         self.proposed: Counter[str] = Counter()
         self.accepted: Counter[str] = Counter()
         self.memory: list[tuple[float, float]] = []
+
+    @staticmethod
+    @abstractmethod
+    def start(problem: Problem, index: int, rng: np.random.Generator) -> State:
+        """Where chain number `index` begins."""
 
     @property
     @abstractmethod

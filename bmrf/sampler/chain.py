@@ -14,6 +14,7 @@ import numpy as np
 
 from bmrf._core import energy
 from bmrf._torus import Torus
+from bmrf._types import Plain
 from bmrf.model import logistic
 from bmrf.sampler.auto import AutoSampler
 from bmrf.sampler.base import Sampler
@@ -21,8 +22,7 @@ from bmrf.sampler.draws import PROBABILITY_UNITS, Draws
 from bmrf.sampler.paper import PaperSampler
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
-from bmrf.sampler.start import fitted_start, independent_start
-from bmrf.sampler.state import Plain, State
+from bmrf.sampler.state import State
 from bmrf.structure import Partition
 
 ChainState = Plain
@@ -30,14 +30,13 @@ ChainState = Plain
 STATE_VERSION = 1
 
 _SAMPLERS: dict[str, type[Sampler]] = {"auto": AutoSampler, "paper": PaperSampler}
-_STARTS = {"auto": independent_start, "paper": fitted_start}
 
 
 def start(problem: Problem, settings: Settings, index: int, seed: int) -> ChainState:
     """Set up chain number `index`."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    state = _STARTS[settings.method](problem, index, rng)
-    return _pack(_SAMPLERS[settings.method](problem, settings, state, {}, rng), 0, 0)
+    kind = _SAMPLERS[settings.method]
+    return _pack(kind(problem, settings, kind.start(problem, index, rng), {}, rng), 0, 0)
 
 
 def advance(

@@ -17,12 +17,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmrf._checks import draw_seed
+from bmrf._types import Plain
 from bmrf.clique import SINGLE
 from bmrf.sampler.hyper import resample
 from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import independence
-from bmrf.sampler.state import Law, Plain, State
+from bmrf.sampler.state import Law, State
 from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library
 from bmrf.sampler.surrogate.likelihood import Likelihood
@@ -69,6 +70,11 @@ class Climb:
     def done(self) -> bool:
         return self.settled >= _SETTLED_ROUNDS or self.rounds >= _MAX_ROUNDS
 
+    @property
+    def ceiling(self) -> float | None:
+        """None until the fit is near, as every gain is large before that."""
+        return CEILING + self.radius if self.may_grow else None
+
     def to_plain(self) -> Plain:
         return {**vars(self), "recipe": self.recipe.to_plain()}
 
@@ -84,7 +90,7 @@ def climb_once(climb: Climb, problem: Problem, state: State, rng: np.random.Gene
     goal = mean_law(_explore(here, problem, trial, climb, rng))
     anchor = climb.recipe.anchor
     if problem.fixed is None:
-        target = here.given(trial.hyper.sigma2, CEILING if climb.may_grow else None)
+        target = here.given(trial.hyper.sigma2, climb.ceiling)
         goal = mean_law([goal, _untied_fit(target, trial.point.structure)])
     both = anchor.structure.union(goal.structure)
     origin = anchor.vector_on(both)
@@ -131,9 +137,7 @@ def _explore(
     fits = []
     for _ in range(_WALKS if steps else 1):
         limit = min(size + _GROWTH, MAX_TYPES)
-        target = surrogate.given(
-            state.hyper.sigma2, CEILING + climb.radius if climb.may_grow else None
-        )
+        target = surrogate.given(state.hyper.sigma2, climb.ceiling)
         partition = walk(target, Library({}), partition, steps, rng, limit=limit)
         state.point = target.gaussian(partition).mean()
         fits.append(state.point.law)

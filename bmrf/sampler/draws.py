@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf.structure import Floats
+from bmrf._types import Floats
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
 from bmrf._torus import Torus
-from bmrf.sampler.state import Cells, Law
+from bmrf._types import Cells
+from bmrf.sampler.state import Law
 
 
 @dataclass(frozen=True)
@@ -50,22 +51,21 @@ def auxiliary_run(
     for sweeps in (effort.sweeps // 2, effort.sweeps - effort.sweeps // 2):
         run_sweeps(torus, torus.free, cells, law, sweeps, draw_seed(rng))
         # In this order, two runs with the same random numbers tend to choose the same phase.
-        light = lighter(torus, cells)
-        cells = light ^ torus.sampled if rng.logistic() < flip_gain(torus, light, law) else light
+        light, dark = phases(torus, cells)
+        cells = dark if rng.logistic() < energy_gain(torus, light, dark, law) else light
     return cells
 
 
-def lighter(torus: Torus, cells: Cells) -> Cells:
-    """The scene or its negative, whichever has fewer ones."""
-    return min(cells, cells ^ torus.sampled, key=np.count_nonzero)
+def phases(torus: Torus, cells: Cells) -> list[Cells]:
+    """The scene and its negative, the one with fewer ones first."""
+    return sorted((cells, cells ^ torus.sampled), key=np.count_nonzero)
 
 
-def flip_gain(torus: Torus, cells: Cells, law: Law) -> float:
-    """The energy of the scene's negative, less its own."""
-    negative, shapes = cells ^ torus.sampled, law.structure.shapes
-    gain = (count(torus.free, negative, shapes) - count(torus.free, cells, shapes)) @ law.beta
+def energy_gain(torus: Torus, before: Cells, after: Cells, law: Law) -> float:
+    shapes = law.structure.shapes
+    gain = (count(torus.free, after, shapes) - count(torus.free, before, shapes)) @ law.beta
     if (field := torus.field(law.kappa)) is not None:
-        gain += field.ravel() @ np.subtract(negative, cells, dtype=float).ravel()
+        gain += field.ravel() @ np.subtract(after, before, dtype=float).ravel()
     return float(gain)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from bmrf._checks import draw_seed
 from bmrf._core.statistics import count
 from bmrf._torus import Torus
-from bmrf.sampler.exchange import Effort, auxiliary_run, flip_gain, lighter
-from bmrf.sampler.state import Cells, Law
-from bmrf.structure import Floats
+from bmrf._types import Cells, Floats
+from bmrf.sampler.exchange import Effort, auxiliary_run, energy_gain, phases
+from bmrf.sampler.state import Law
 
 _LONGER = 4
 _EASY_FLIP = 4.0
@@ -34,10 +34,10 @@ def probe(
 
     far = auxiliary_run(torus, cells, law, Effort(_LONGER * sweeps, flips=True), rng)
     # Where flips are easy, the phase is forgotten at once and would hide all other memory.
-    easy = abs(flip_gain(torus, far, law)) < _EASY_FLIP
+    easy = abs(energy_gain(torus, far, far ^ torus.sampled, law)) < _EASY_FLIP
 
     def folded(scene: Cells) -> Cells:
-        return lighter(torus, scene) if easy else scene
+        return phases(torus, scene)[0] if easy else scene
 
     def gap(one: Cells, other: Cells) -> Floats:
         return count(torus.free, folded(one), shapes) - count(torus.free, folded(other), shapes)

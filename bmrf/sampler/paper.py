@@ -14,6 +14,7 @@ from bmrf.sampler.moves.random_walk import shift_kappa, shift_value
 from bmrf.sampler.moves.replace import replace_type
 from bmrf.sampler.moves.split_merge import split_or_merge
 from bmrf.sampler.moves.switch_cell import switch_cell
+from bmrf.sampler.start import fitted_start
 
 # In the order of PaperTuning.move_weights.
 MOVES: dict[str, Move] = {
@@ -31,6 +32,8 @@ _WEIGHTS_WITH_KAPPA = (0.1, 0.1, 0.15, 0.15, 0.2, 0.25, 0.05)
 
 class PaperSampler(Sampler):
     """Each iteration tries one move, scans the latent cells, and updates the hyper-parameters."""
+
+    start = staticmethod(fitted_start)
 
     @property
     def sweeps(self) -> int:

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from bmrf._torus import Torus
+from bmrf._types import Cells
 from bmrf.classical.pseudolikelihood import rough_fit
 from bmrf.clique import SINGLE, Clique
 from bmrf.prior import Hyper, Prior
 from bmrf.sampler.problem import Problem
-from bmrf.sampler.state import Cells, Law, Point, State
+from bmrf.sampler.state import Law, Point, State
 from bmrf.structure import Partition, structure_of
 
 # Chains start from different neighbourhoods, so that R-hat can see a mode that some of them miss.

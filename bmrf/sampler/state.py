@@ -6,18 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bmrf._types import Cells, Floats, Plain
 from bmrf.clique import Clique
 from bmrf.prior import Hyper, Prior, log_partition_prior, log_values_prior
-from bmrf.structure import Floats, Partition, Structure, structure_of
-
-Cells = NDArray[np.uint8]
-# Nested JSON values and arrays: what can be stored, or sent to a worker.
-Plain = dict[str, Any]
+from bmrf.structure import Partition, Structure, structure_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from bmrf.sampler.moves.proposal import pick
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.explore import explore
 from bmrf.sampler.surrogate.library import core_of, log_mass, parsed
-from bmrf.sampler.surrogate.posterior import CEILING, Surrogate, Target
+from bmrf.sampler.surrogate.posterior import CEILING, Focused, Surrogate, Target
 
 _MOST_KEPT = 600
 _MAX_CYCLES = 40
@@ -84,7 +84,7 @@ class Survey:
         # Unweighted, so that a minor mode is searched as well as the main one.
         start = parsed(pick(sorted(known), rng))
         target = surrogate.given(self.sigma2, ceiling)
-        for partition in explore(surrogate.given(self.sigma2, ceiling, "focused"), start, rng):
+        for partition in explore(surrogate.given(self.sigma2, ceiling, Focused), start, rng):
             core = core_of(partition)
             if str(core) not in self.library and self.verdicts.get(str(core), True):
                 self.library[str(core)] = log_mass(target, core)

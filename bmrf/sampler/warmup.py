@@ -12,9 +12,10 @@ from statistics import fmean
 from typing import TYPE_CHECKING
 
 from bmrf._checks import draw_seed
+from bmrf._types import Plain
 from bmrf.sampler.climb import Climb, climb_once, mean_law, pruned, spacing_for
 from bmrf.sampler.memory import MAX_SWEEPS, forgetting_time
-from bmrf.sampler.state import Law, Plain, Point
+from bmrf.sampler.state import Law, Point
 from bmrf.sampler.surrogate.library import core_of, parsed
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import CEILING

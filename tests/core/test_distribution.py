@@ -19,7 +19,7 @@ from scipy.special import expit, logit
 from bmrf import _reference
 from bmrf._core import gibbs
 from bmrf._core.lattice import Shapes
-from bmrf._perfect import perfect_sample
+from bmrf.classical.perfect import perfect_sample
 
 ONSAGER = 0.607057
 ISING_WEIGHTS = np.array([-1.6, 0.8, 0.8])
@@ -206,7 +206,7 @@ def test_perfect_ising_scenes_meet_onsager(kernel, sign):
 
 
 def test_perfect_sampling_gives_up_and_names_the_way_out(monkeypatch):
-    monkeypatch.setattr("bmrf._perfect._BUDGET", 2**22)
+    monkeypatch.setattr("bmrf.classical.perfect._BUDGET", 2**22)
     with pytest.raises(ValueError, match='method="gibbs"'):
         perfect_sample((30, 30), ISING, 5 * ISING_WEIGHTS, None, np.random.default_rng(0))
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from bmrf._types import Floats
 from bmrf.posterior.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
 from bmrf.posterior.predictive import DIRECTIONS
-from bmrf.structure import Floats
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0

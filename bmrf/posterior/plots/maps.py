@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bmrf._display import CELL_COLOURS, cell_kinds
 from bmrf._layers import is_indicator
+from bmrf._types import Floats
 from bmrf.posterior.plots.canvas import (
     GREY,
     SMALL,
@@ -25,7 +26,6 @@ from bmrf.posterior.plots.canvas import (
     wrapped,
 )
 from bmrf.scene import Scene
-from bmrf.structure import Floats
 
 # A scene this many times as wide as it is high gets a row to itself.
 _WIDE = 3

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bmrf._hyperprior import NAMES
+from bmrf._types import Floats, Mask
 from bmrf.clique import Clique
 from bmrf.posterior.diagnostics import quantities
 from bmrf.posterior.plots.canvas import (
@@ -34,9 +35,8 @@ from bmrf.posterior.plots.canvas import (
     tidy,
     wrapped,
 )
-from bmrf.posterior.pool import Flags, Pool
+from bmrf.posterior.pool import Pool
 from bmrf.prior import Prior
-from bmrf.structure import Floats
 
 _BINS = 36
 _TRACE_POINTS = 1500
@@ -45,10 +45,10 @@ _COUNTS = {"n_cliques": "n_cliques: types that are on", "n_cells": "n_cells: dis
 _TRUTH: dict[str, Any] = {"marker": "^", "color": "k", "ls": "", "ms": 8, "mec": "w", "mew": 0.6}
 
 
-def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Flags]:
+def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Mask]:
     on = pool.on(clique)
     best = (pool.structure_of == pool.ranked_structures[0])[pool.partition]
-    splits: dict[bool | str, dict[str, Flags]] = {
+    splits: dict[bool | str, dict[str, Mask]] = {
         False: {"": on | ~on},
         "structure": {"likeliest structure": best, "other structures": ~best},
         "on": {"on": on, "off": ~on},

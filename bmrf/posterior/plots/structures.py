@@ -10,6 +10,7 @@ from matplotlib.offsetbox import AnnotationBbox
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import ArrayLike
 
+from bmrf._types import Floats
 from bmrf.clique import Clique
 from bmrf.posterior.plots.canvas import (
     COLOURS,
@@ -26,7 +27,7 @@ from bmrf.posterior.plots.canvas import (
     write_probability,
 )
 from bmrf.posterior.pool import Pool
-from bmrf.structure import Floats, Partition, pair_offsets
+from bmrf.structure import Partition, pair_offsets
 
 # Past this range, the cells are too small to write in.
 _WRITTEN_RANGE = 7

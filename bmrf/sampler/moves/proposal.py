@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from bmrf._types import Floats
 from bmrf.prior import Hyper, Prior
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
-from bmrf.structure import Floats
 
 T = TypeVar("T")
 

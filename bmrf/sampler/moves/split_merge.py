@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bmrf._types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.moves.proposal import (
     Context,
@@ -14,7 +15,6 @@ from bmrf.sampler.moves.proposal import (
     pick_weighted,
 )
 from bmrf.sampler.state import Point
-from bmrf.structure import Floats
 
 
 def split_or_merge(point: Point, context: Context) -> Proposal | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from bmrf._types import Floats
 from bmrf.sampler.moves.proposal import (
     Context,
     Proposal,
@@ -12,7 +13,6 @@ from bmrf.sampler.moves.proposal import (
     pick_weighted,
 )
 from bmrf.sampler.state import Point
-from bmrf.structure import Floats
 
 
 def switch_cell(point: Point, context: Context) -> Proposal | None:

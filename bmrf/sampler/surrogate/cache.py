@@ -6,8 +6,8 @@ import gc
 import json
 import threading
 
+from bmrf._types import Plain
 from bmrf.sampler.problem import Problem
-from bmrf.sampler.state import Plain
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import Surrogate
 

@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bmrf._types import Floats
 from bmrf.sampler.state import Point
 from bmrf.sampler.surrogate.likelihood import Directions, Quadratic, row_dot
 from bmrf.sampler.surrogate.wall import Wall
-from bmrf.structure import Floats, Partition
+from bmrf.structure import Partition
 
 # Proposals come from Student's t, with these degrees of freedom. A chain sticks wherever the
 # proposal's tails are lighter than the posterior's.

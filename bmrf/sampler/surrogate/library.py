@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmrf._types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.moves.proposal import pick_weighted
 from bmrf.sampler.surrogate.posterior import Target, is_far
-from bmrf.structure import Floats, Partition, structure_of
+from bmrf.structure import Partition, structure_of
 
 _LOG_MOST_ADDED = 0.5
 

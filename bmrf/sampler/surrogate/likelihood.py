@@ -14,10 +14,11 @@ from functools import lru_cache
 import numpy as np
 
 from bmrf._torus import Torus
+from bmrf._types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.moments import Moments, Recipe
-from bmrf.structure import Floats, Structure
+from bmrf.structure import Structure
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from bmrf._checks import draw_seed
 from bmrf._core import gibbs
 from bmrf._core.statistics import Bank
 from bmrf._torus import Torus
+from bmrf._types import Floats, Plain
 from bmrf.clique import Clique
 from bmrf.sampler.exchange import run_sweeps
 from bmrf.sampler.start import filled_at_random
-from bmrf.sampler.state import Law, Plain
-from bmrf.structure import Floats, shapes_of
+from bmrf.sampler.state import Law
+from bmrf.structure import shapes_of
 
 # Added to each count's variance, so that a shape too rare for the bank does not look free.
 _RIDGE = 0.05

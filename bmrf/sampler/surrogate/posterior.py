@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bmrf._types import Floats
 from bmrf.clique import SINGLE, Clique, sort_key
 from bmrf.prior import log_partition_prior
 from bmrf.sampler.problem import Problem
@@ -17,7 +19,7 @@ from bmrf.sampler.surrogate.likelihood import Directions, Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.structure_prior import StructurePrior
 from bmrf.sampler.surrogate.wall import Wall, find_wall
-from bmrf.structure import Floats, Partition, Structure
+from bmrf.structure import Partition, Structure
 
 # The gain in log-likelihood over the anchor that is believed without a check.
 CEILING = 4.0
@@ -25,6 +27,9 @@ CEILING = 4.0
 _RELUCTANCE = 8.0
 # The weight that a doubtful target gives to the log-likelihood.
 _DOUBT = 0.6
+
+# `Target`, or a class derived from it.
+_Kind = Callable[..., "Target"]
 
 
 def is_far(clique: Clique) -> bool:
@@ -62,13 +67,12 @@ class Surrogate:
     def wall(self) -> Wall | None:
         return find_wall(self._torus, self.recipe, self.likelihood)
 
-    def given(self, sigma2: float, ceiling: float | None, manner: str = "plain") -> Target:
-        """The target of one of the `_MANNERS`."""
+    def given(self, sigma2: float, ceiling: float | None, kind: _Kind | None = None) -> Target:
         # The nearest power of 2 is near enough for a proposal, and lets the caches work.
-        return self._targets(float(2.0 ** round(math.log2(sigma2))), ceiling, manner)
+        return self._targets(float(2.0 ** round(math.log2(sigma2))), ceiling, kind or Target)
 
-    def _target(self, sigma2: float, ceiling: float | None, manner: str) -> Target:
-        return _MANNERS[manner](self, sigma2, ceiling)
+    def _target(self, sigma2: float, ceiling: float | None, kind: _Kind) -> Target:
+        return kind(self, sigma2, ceiling)
 
     def _candidates(self, structure: Structure) -> Candidates:
         cliques: tuple[Clique, ...] = (SINGLE,)
@@ -183,9 +187,6 @@ class Doubtful(Target):
 
     def _believed(self, fit: Floats | float) -> Floats:
         return np.asarray(_DOUBT * np.minimum(fit, self._ceiling))
-
-
-_MANNERS: dict[str, type[Target]] = {"plain": Target, "focused": Focused, "doubtful": Doubtful}
 
 
 def _partition_gains(partition: Partition, n_cliques: int) -> Floats:

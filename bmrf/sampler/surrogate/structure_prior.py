@@ -14,10 +14,11 @@ from functools import lru_cache
 import numpy as np
 
 from bmrf._hyperprior import Hyperprior
+from bmrf._types import Floats
 from bmrf.clique import SINGLE, Clique
 from bmrf.prior import Hyper, Prior
 from bmrf.sampler.moves.proposal import pick_weighted
-from bmrf.structure import Floats, Structure, pair_offsets
+from bmrf.structure import Structure, pair_offsets
 
 _BINS = 96
 
@@ -55,9 +56,8 @@ class StructurePrior:
         self._prior = prior
         self._eta = _Grid(prior._laws["eta"], geometric=True)
         self._p_star = _Grid(prior._laws["p_star"], geometric=False)
-        log_on = -np.outer(prior._lengths, self._eta.points)
-        log_off = np.log(-np.expm1(log_on))
-        self._log_odds = log_on - log_off
+        log_off = prior._log_off(self._eta.points)
+        self._log_odds = -np.outer(prior._lengths, self._eta.points) - log_off
         self._no_pairs = self._eta.log_masses + log_off.sum(axis=0)
         self._rows = {pair: row for row, pair in enumerate(prior._pairs)}
         self._given_pairs = lru_cache(maxsize=1024)(self._eta_given)

@@ -15,12 +15,12 @@ from scipy.special import log_ndtr
 
 from bmrf._checks import draw_seed
 from bmrf._torus import Torus
+from bmrf._types import Floats
 from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.start import filled_at_random
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.likelihood import Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
-from bmrf.structure import Floats
 
 # The search goes this many steps each way, of a quarter of the tilt's standard deviation.
 _FARTHEST = 14

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from bmrf._checks import finite_number
 from bmrf._layers import listing
+from bmrf._types import Floats
 from bmrf.classical.elimination import Elimination
 from bmrf.classical.embedding import torus_for
 from bmrf.scene import Scene
-from bmrf.structure import Floats, Structure
+from bmrf.structure import Structure
 
 # A table of 2**22 numbers takes 32 MiB, and about a hundredth of a second for each cell.
 MAX_WIDTH = 22
