@@ -23,6 +23,8 @@ from bmrf.sampler.surrogate.posterior import Doubtful, Surrogate, Target
 
 # A long jump walks one of these numbers of steps for each type in a typical structure.
 _WALK_LENGTHS = (0.5, 2, 4)
+# Where sweeps are dear a longer walk adds little to the cost: one step for this much `work`.
+_WORK_PER_STEP = 4e6
 # A short one leans on the surrogate as little as it can.
 _SHORT = Stride(steps=3, temperature=1.25, correlation=0.95)
 # The share of long jumps that trust the quadratic everywhere, in case wariness hides a true mode.
@@ -84,7 +86,8 @@ class AutoSampler(PaperSampler):
         wary, doubtful = given(adapted["ceiling"]), given(adapted["ceiling"], Doubtful)
         # Where long jumps fail, the surrogate is poor far away: go less far, and more often.
         reach = min(1, 0.2 + 2 * adapted["acceptance"])
-        steps = round(reach * pick(_WALK_LENGTHS, rng) * (adapted["types"] + 2))
+        length = max(reach * (adapted["types"] + 2), adapted.get("work", 0) / _WORK_PER_STEP)
+        steps = round(pick(_WALK_LENGTHS, rng) * length)
         target = given(None) if rng.random() < _TRUSTING else wary
         jumped = self._jump("long jump", target, Stride(steps, 1.0, 0.5))
         for _ in range(1 if reach == 1 else 4):
