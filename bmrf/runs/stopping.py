@@ -16,6 +16,8 @@ _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2.0
 # The shortfall is an estimate, and falling just short again costs another quarter.
 _MARGIN = 1.1
+# A run that needs this many times the cap stops, once it has come within this factor of the cap.
+_HOPELESS = 5
 
 
 def first_goal(ledger: Ledger) -> int:
@@ -38,7 +40,10 @@ def next_goal(ledger: Ledger) -> int | None:
         posterior = Posterior(ledger.to_run())
         if trust.converged(posterior):
             return None
-        growth = _MARGIN * trust.shortfall(posterior)
+        shortfall = trust.shortfall(posterior)
+    if ledger.goal >= MAX_DRAWS / _HOPELESS and shortfall * ledger.goal > _HOPELESS * MAX_DRAWS:
+        return None
+    growth = _MARGIN * shortfall
     growth = max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH
     return _grown(ledger, min(growth, affordable))
 

@@ -113,19 +113,25 @@ def judge(monkeypatch):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_checks_are_spaced_by_the_shortfall(judge, tiny_blocks, workers):
-    asked = judge({8: 50, 16: 1.01, 20: 1.4, 31: 0.9})
+    asked = judge({8: 20, 16: 1.01, 20: 1.4, 31: 0.9})
     posterior = quick_fit(**OPEN_ENDED, workers=workers)
     assert asked == [8, 16, 20, 31]
     assert posterior == quick_fit(**{**OPEN_ENDED, "draws": 31}, workers=1)
 
 
 def test_a_run_that_never_converges_ends_at_the_cap(judge):
-    judge({8: 9, 16: 9, 32: 9})
+    judge({8: 9, 16: 9, 32: 6})
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * 40
 
 
+def test_a_hopeless_run_ends_early_but_not_on_a_first_impression(judge, monkeypatch):
+    monkeypatch.setattr(stopping, "MAX_DRAWS", 100)
+    judge({8: 100, 16: 100, 32: 16})
+    assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * 32
+
+
 def test_a_resumed_run_is_checked_at_the_same_lengths(judge, folder):
-    judge({8: 50, 16: 1.4})
+    judge({8: 20, 16: 1.4})
     with pytest.raises(KeyError, match="25"):
         quick_fit(**OPEN_ENDED, workers=1, store=folder)
     asked = judge({25: 1.01, 32: 0.5})
