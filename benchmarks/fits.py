@@ -28,8 +28,11 @@ SCENES = {
     "hop": ("hop_HpLV.csv", (), 5),
     "hydrocotyle": ("hydrocotyle.csv", ("altitude", "temperature"), 15),
     "moose": ("moose.csv", (), 15),
+    "moose, with covariates": ("moose.csv", ("elevation", "stratum"), None),
+    "hop, pairs only": ("hop_HpLV.csv", (), None),
     "heather": ("heather.txt", (), 50),
 }
+PRIORS = {"hop, pairs only": bmrf.Prior(max_order=2)}
 
 
 def load(name):
@@ -58,7 +61,7 @@ def convergence_rows(names):
     for name in names:
         if (scene := load(name)) is None:
             continue
-        posterior, seconds, concerns = timed_fit(scene, workers=2)
+        posterior, seconds, concerns = timed_fit(scene, workers=2, prior=PRIORS.get(name))
         diagnostics = posterior.diagnostics()
         rows.append(
             {
@@ -69,6 +72,7 @@ def convergence_rows(names):
                 "draws": len(posterior.trace),
                 "R-hat": f"{diagnostics.r_hat.max():.3f}",
                 "ESS": diagnostics[["ess_bulk", "ess_tail"]].min(axis=None),
+                "sweeps": max(posterior.summary().to_dict()["run"]["sweeps"]),
                 "warnings": len(concerns),
             }
         )
@@ -82,8 +86,13 @@ def fits():
 
 
 def hard_fits():
-    """Default fits of the other real scenes, on two cores"""
-    return convergence_rows(list(SCENES)[3:])
+    """Fits of the smaller real scenes, on two cores"""
+    return convergence_rows(list(SCENES)[3:-1])
+
+
+def strong_fit():
+    """The default fit of a scene with strong dependence, on two cores"""
+    return convergence_rows(["heather"])
 
 
 def _effective_draws(posterior, model):
