@@ -67,7 +67,7 @@ def fit(
         The number of chains. Convergence is hard to judge from fewer than four.
     draws : int, optional
         How many draws each chain keeps. By default "auto" goes on until R-hat < 1.01 and
-        ESS ≥ 400, at most to 10,000 draws or 2e11 cell updates a chain, and "paper" keeps 2,500.
+        ESS ≥ 400, at most to 25,000 draws or 2e11 cell updates a chain, and "paper" keeps 2,500.
     warmup : int, optional
         How many iterations come before those, and are not kept.
     thin : int, optional

@@ -16,8 +16,8 @@ _LEAST_GROWTH = 1.25
 _MOST_GROWTH = 2.0
 # The shortfall is an estimate, and falling just short again costs another quarter.
 _MARGIN = 1.1
-# A run that needs this many times the cap stops, once it has come within this factor of the cap.
-_HOPELESS = 5
+# From this many draws on, a run stops if it would need over twice the cap.
+FAIR_TRIAL = 2_000
 
 
 def first_goal(ledger: Ledger) -> int:
@@ -41,7 +41,7 @@ def next_goal(ledger: Ledger) -> int | None:
         if trust.converged(posterior):
             return None
         shortfall = trust.shortfall(posterior)
-    if ledger.goal >= MAX_DRAWS / _HOPELESS and shortfall * ledger.goal > _HOPELESS * MAX_DRAWS:
+    if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return None
     growth = _MARGIN * shortfall
     growth = max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH

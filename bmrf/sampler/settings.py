@@ -103,7 +103,7 @@ class Settings:
 # With four chains and one draw kept in 100, these are the paper's million iterations.
 PAPER_DRAWS = 2_500
 # With draws=None, "auto" gives up at this many draws a chain; sooner if the scene says little.
-MAX_DRAWS = 10_000
+MAX_DRAWS = 25_000
 UNINFORMATIVE_DRAWS = 250
 # It also gives up rather than take a chain past this many cell updates.
 MAX_WORK = 2e11

@@ -4,6 +4,8 @@
 2. Survey the surrogate's modes.
 3. Run the chain itself for a while, and lengthen the auxiliary runs whenever one remembers its
    start. If too few jumps are accepted, anchor again at the mean of the draws, and go back to 2.
+
+The chain keeps the surrogate of every round, unless the scene is too large for that.
 """
 
 from __future__ import annotations
@@ -16,6 +18,7 @@ from bmrf._types import Plain
 from bmrf.sampler.climb import Climb, climb_once, mean_law, pruned, spacing_for
 from bmrf.sampler.memory import MAX_SWEEPS, forgetting_time
 from bmrf.sampler.state import Law, Point
+from bmrf.sampler.surrogate.cache import holds_every_round
 from bmrf.sampler.surrogate.library import core_of, parsed
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import CEILING
@@ -101,7 +104,7 @@ def _survey(sampler: AutoSampler, notes: Plain) -> None:
 
 def _pilot(sampler: AutoSampler, notes: Plain) -> None:
     adapted, work_before = sampler.adapted, sampler.work
-    notes["accepted"] += sampler.update()
+    notes["accepted"] += sampler.update(sampler.guides[-1])
     notes["laws"].append(sampler.state.point.law.to_plain())
     notes["visited"].append(str(sampler.state.point.partition))
     length = len(notes["laws"])
@@ -121,5 +124,7 @@ def _pilot(sampler: AutoSampler, notes: Plain) -> None:
         if adapted["acceptance"] < _POOR_ACCEPTANCE:
             # The pilot has seen too little to overrule the old anchor.
             goal = mean_law([goal, sampler.surrogate.recipe.anchor])
+        if holds_every_round(sampler.problem, adapted["recipe"]):
+            adapted["earlier"] = [guide.to_plain() for guide in sampler.guides]
         _anchor(sampler, pruned(goal, sampler.surrogate.likelihood))
         _begin_round(sampler, notes["visited"][length // 4 :])

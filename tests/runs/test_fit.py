@@ -125,8 +125,8 @@ def test_a_run_that_never_converges_ends_at_the_cap(judge):
 
 
 def test_a_hopeless_run_ends_early_but_not_on_a_first_impression(judge, monkeypatch):
-    monkeypatch.setattr(stopping, "MAX_DRAWS", 100)
-    judge({8: 100, 16: 100, 32: 16})
+    monkeypatch.setattr(stopping, "FAIR_TRIAL", 20)
+    judge({8: 100, 16: 100, 32: 2.6})
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * 32
 
 

@@ -15,7 +15,7 @@ from oracle import (
 from scipy import special, stats
 
 import bmrf
-from bmrf.sampler import base
+from bmrf.sampler import base, warmup
 from bmrf.sampler.surrogate import cache
 from bmrf.sampler.surrogate.moments import Moments
 
@@ -98,6 +98,12 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     monkeypatch.setattr(Moments, "means", shifted)
     monkeypatch.setattr(cache, "_local", type(cache._local)())
     check_against_file(name, "auto", long)
+
+
+@slow
+def test_a_chain_that_switches_between_surrogates(monkeypatch):
+    monkeypatch.setattr(warmup, "_GOOD_ACCEPTANCE", 2)  # No pilot is good enough.
+    check_against_file("blob", "auto", True)
 
 
 @slow
