@@ -54,45 +54,59 @@ def timed_fit(scene, **options):
         return posterior, time.perf_counter() - start, [str(w.message) for w in caught]
 
 
-def convergence_rows(names):
+def _one_fit(name, scene, seed):
+    posterior, seconds, concerns = timed_fit(scene, workers=2, prior=PRIORS.get(name), rng=seed)
+    diagnostics = posterior.diagnostics()
+    run = SimpleNamespace(
+        seconds=seconds,
+        quiet=not concerns,
+        draws=len(posterior.trace),
+        r_hat=float(diagnostics.r_hat.max()),
+        ess=float(diagnostics[["ess_bulk", "ess_tail"]].min(axis=None)),
+    )
+    print(f"{name}, seed {seed}: {vars(run)}", *concerns, sep="\n", file=sys.stderr)
+    return run
+
+
+def convergence_rows(names, seeds):
+    """The time to converge differs severalfold between seeds, so a row sums up several."""
     unit = 120_000 * 100 * 100 * mcising_seconds_per_site()
     print(f"T is {unit:.1f} s.", file=sys.stderr)
     rows = []
     for name in names:
         if (scene := load(name)) is None:
             continue
-        posterior, seconds, concerns = timed_fit(scene, workers=2, prior=PRIORS.get(name))
-        diagnostics = posterior.diagnostics()
+        runs = [_one_fit(name, scene, SEED + step) for step in range(seeds)]
+        seconds = np.array([run.seconds for run in runs])
         rows.append(
             {
                 "scene": name,
-                "seconds": seconds,
-                "in T": seconds / unit,
-                "target": SCENES[name][2],
-                "draws": len(posterior.trace),
-                "R-hat": f"{diagnostics.r_hat.max():.3f}",
-                "ESS": diagnostics[["ess_bulk", "ess_tail"]].min(axis=None),
-                "sweeps": max(posterior.summary().to_dict()["run"]["sweeps"]),
-                "warnings": len(concerns),
+                "no warning": f"{sum(run.quiet for run in runs)} of {seeds}",
+                "median, s": np.median(seconds),
+                "in T": np.median(seconds) / unit,
+                "fastest": seconds.min() / unit,
+                "slowest": seconds.max() / unit,
+                "aim": SCENES[name][2],
+                "worst R-hat": f"{max(run.r_hat for run in runs):.3f}",
+                "least ESS": min(run.ess for run in runs),
             }
         )
-        print(rows[-1], *concerns, sep="\n", file=sys.stderr)
     return rows
 
 
 def fits():
     """Default fits on two cores; T is mcising's time for 120,000 sweeps at 100 x 100"""
-    return convergence_rows(["Ising", "2x2", "endive"])
+    return convergence_rows(["Ising", "2x2", "endive"], seeds=3)
 
 
 def hard_fits():
     """Fits of the smaller real scenes, on two cores"""
-    return convergence_rows(list(SCENES)[3:-1])
+    return convergence_rows(list(SCENES)[3:-1], seeds=3)
 
 
 def strong_fit():
     """The default fit of a scene with strong dependence, on two cores"""
-    return convergence_rows(["heather"])
+    return convergence_rows(["heather"], seeds=1)
 
 
 def _effective_draws(posterior, model):

@@ -1,7 +1,7 @@
 """Run the benchmarks. Prints reStructuredText, and writes JSON and a plot to results/.
 
 Name some benchmarks to run only those: ``python benchmarks/run.py sweeps sizes``.
-hard_fits, strong_fit, against_paper and recovery take 5 to 25 minutes each, and run only if named.
+hard_fits, strong_fit, against_paper and recovery take 5 to 30 minutes each, and run only if named.
 """
 
 import argparse
