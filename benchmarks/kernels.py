@@ -11,8 +11,7 @@ import numpy as np
 from common import interleaved, mcising_sweeps
 from models import ISING, PROBLEMS, Chain, ReferenceChain, check, mixture
 
-from bmrf import _reference
-from bmrf._core import dispatch, energy, gibbs, statistics
+from bmrf._core import dispatch, energy, gibbs, reference, statistics
 from bmrf.config import _use_kernel
 
 SHAPE, SITES, SWEEPS = (100, 100), 10_000, 200
@@ -65,9 +64,9 @@ def _statistics_row(model, problem, scenes=2048):
     jobs = {
         "count": partial(statistics.count, *arguments),
         "bank": partial(bank.count, chain.shapes),
-        "NumPy count": partial(_reference.count, chain.cells, problem.offsets),
+        "NumPy count": partial(reference.count, chain.cells, problem.offsets),
         "local": partial(energy.local, *arguments, *energies),
-        "NumPy local": partial(_reference.local, chain.cells, problem.offsets, *energies),
+        "NumPy local": partial(reference.local, chain.cells, problem.offsets, *energies),
     }
     np.testing.assert_array_equal(jobs["count"](), jobs["NumPy count"]())
     np.testing.assert_array_equal(jobs["bank"]()[-1], jobs["NumPy count"]())

@@ -6,8 +6,7 @@ from itertools import count, product
 import numpy as np
 from scipy.special import expit
 
-from bmrf import _reference
-from bmrf._core import gibbs
+from bmrf._core import gibbs, reference
 from bmrf._core.lattice import Lattice, Shapes
 
 
@@ -85,7 +84,7 @@ class ReferenceChain:
 
     def sweep(self, sweeps):
         model = self.problem.offsets, self.problem.weights, self.field
-        self.cells = _reference.sweep(self.cells, *model, sweeps, self.rng)
+        self.cells = reference.sweep(self.cells, *model, sweeps, self.rng)
 
 
 def check(name, chain):
@@ -93,9 +92,7 @@ def check(name, chain):
 
     In such a draw, x - P(x = 1 | the rest) is uncorrelated with anything that the rest decides.
     """
-    energy = _reference.local(
-        chain.cells, chain.problem.offsets, chain.problem.weights, chain.field
-    )
+    energy = reference.local(chain.cells, chain.problem.offsets, chain.problem.weights, chain.field)
     p = expit(energy)
     for probe in (1, energy - energy.mean()):
         z = np.sum((chain.cells - p) * probe) / np.sqrt(np.sum(p * (1 - p) * probe**2))

@@ -8,18 +8,18 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from bmrf._warnings import ConvergenceWarning
+    from bmrf._base.warnings import ConvergenceWarning
     from bmrf.classical.pseudolikelihood import fit_pseudolikelihood
     from bmrf.clique import Clique
     from bmrf.config import show_config
     from bmrf.inference import fit, load
+    from bmrf.io import read_scene
     from bmrf.model import Model, statistics
     from bmrf.posterior import Posterior, plot_expected_neighbours
     from bmrf.prior import Prior
-    from bmrf.readers import read_scene
     from bmrf.sampler.settings import PaperTuning
     from bmrf.scene import Scene
     from bmrf.simulated import example_scene
@@ -45,7 +45,7 @@ __all__ = [
 # Each name is imported at its first use, so that `import bmrf` and `bmrf --help` stay quick.
 _HOMES = {
     "Clique": "clique",
-    "ConvergenceWarning": "_warnings",
+    "ConvergenceWarning": "_base.warnings",
     "Model": "model",
     "PaperTuning": "sampler.settings",
     "Posterior": "posterior",
@@ -56,7 +56,7 @@ _HOMES = {
     "fit_pseudolikelihood": "classical.pseudolikelihood",
     "load": "inference",
     "plot_expected_neighbours": "posterior",
-    "read_scene": "readers",
+    "read_scene": "io",
     "show_config": "config",
     "statistics": "model",
 }

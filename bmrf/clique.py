@@ -14,6 +14,7 @@ Offset = tuple[int, int]
 
 # φ sums over all 2**order subsets of a type's nodes.
 MAX_ORDER = 12
+SYMMETRIES = ("none", "mirror", "full")
 
 _instances: weakref.WeakValueDictionary[tuple[Offset, ...], Clique] = weakref.WeakValueDictionary()
 _instances_lock = threading.Lock()
@@ -83,19 +84,12 @@ class Clique:
         return self.order, spread, self._offsets
 
     @cached_property
-    def _length(self) -> float:
-        """For a pair, the distance between its nodes."""
-        return math.sqrt(self._key[1])
-
-    @cached_property
     def _faces(self) -> tuple[Clique, ...]:
-        """What is left when each node in turn is taken away."""
         nodes = self._offsets
         return tuple(from_nodes(nodes[:k] + nodes[k + 1 :]) for k in range(len(nodes)))
 
     @cached_property
     def _subshapes(self) -> dict[Clique, int]:
-        """For each type, how many subsets of the nodes have it: the paper's N(Λ, Λ*)."""
         return Counter(
             from_nodes(subset)
             for size in range(self.order + 1)
@@ -117,9 +111,9 @@ class Clique:
         return f"Clique({self._label!r})"
 
     def _repr_html_(self) -> str:
-        from bmrf import _display
+        from bmrf.report import display
 
-        return _display.clique_html(self)
+        return display.clique_html(self)
 
 
 CliqueLike = Clique | str
@@ -174,6 +168,43 @@ def as_cliques(cliques: CliqueLike | Iterable[CliqueLike]) -> list[Clique]:
 def sort_key(clique: Clique) -> tuple[int, int, tuple[Offset, ...]]:
     """Sort as ``<`` does, but faster."""
     return clique._key
+
+
+def faces(clique: Clique) -> tuple[Clique, ...]:
+    """What is left when each node in turn is taken away."""
+    return clique._faces
+
+
+def subshapes(clique: Clique) -> dict[Clique, int]:
+    """For each type, how many subsets of the nodes have it: the paper's N(Λ, Λ*)."""
+    return clique._subshapes
+
+
+def length(pair: Clique) -> float:
+    """The distance between a pair's nodes."""
+    return math.sqrt(pair._key[1])
+
+
+def transposed(clique: Clique) -> Clique:
+    """The type with rows and columns exchanged."""
+    return from_nodes((j, i) for i, j in clique.offsets)
+
+
+def mirrored(clique: Clique) -> Clique:
+    """The type with left and right exchanged."""
+    return from_nodes((i, -j) for i, j in clique.offsets)
+
+
+@lru_cache(maxsize=65536)
+def orbit(clique: Clique, symmetry: str) -> tuple[Clique, ...]:
+    """A type and its images under one of `SYMMETRIES`, sorted. The first stands for them all."""
+    images = {clique}
+    if symmetry != "none":
+        images.add(from_nodes((-i, j) for i, j in clique.offsets))
+        images |= set(map(mirrored, images))
+    if symmetry == "full":
+        images |= set(map(transposed, images))
+    return tuple(sorted(images, key=sort_key))
 
 
 EMPTY = Clique("empty")

@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from bmrf._checks import RngLike, whole_number
-from bmrf._types import PathLike
-from bmrf._warnings import ConvergenceWarning
+from bmrf._base.checks import RngLike, whole_number
+from bmrf._base.types import PathLike
+from bmrf._base.warnings import ConvergenceWarning
 from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.driver import Driver

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bmrf._checks import (
+from bmrf._base.checks import (
     RngLike,
     check_cell_count,
     draw_seed,
     finite_number,
     whole_number,
 )
+from bmrf._base.types import Floats
 from bmrf._core import energy, gibbs
 from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
-from bmrf._types import Floats
-from bmrf.clique import EMPTY, Clique, CliqueLike, as_cliques
+from bmrf.clique import EMPTY, Clique, CliqueLike, as_cliques, subshapes
 from bmrf.scene import Scene
 from bmrf.structure import closure, shapes_of, structure_of
 
@@ -72,7 +72,7 @@ class Model:
         beta = {
             clique: sum(
                 (-1) ** (clique.order - part.order) * number * given[part]
-                for part, number in clique._subshapes.items()
+                for part, number in subshapes(clique).items()
             )
             for clique in structure_of(given).terms
         }
@@ -191,9 +191,9 @@ class Model:
         return f"Model({self.beta})"
 
     def _repr_html_(self) -> str:
-        from bmrf import _display
+        from bmrf.report import display
 
-        return _display.model_html(self)
+        return display.model_html(self)
 
 
 def statistics(x: ArrayLike, cliques: CliqueLike | Iterable[CliqueLike]) -> pd.Series[int]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bmrf._checks import RngLike
+from bmrf._base.checks import RngLike
 from bmrf.model import Model
 from bmrf.scene import Scene
 

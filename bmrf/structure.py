@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
-from bmrf._types import Floats
 from bmrf.clique import (
     EMPTY,
     MAX_ORDER,
@@ -18,8 +18,10 @@ from bmrf.clique import (
     CliqueLike,
     Offset,
     as_cliques,
+    faces,
     from_nodes,
     sort_key,
+    subshapes,
 )
 
 StructureLike = str | Iterable[CliqueLike | Iterable[CliqueLike]]
@@ -76,7 +78,7 @@ class Structure:
     @cached_property
     def leaves(self) -> tuple[Clique, ...]:
         """The types that can be switched off and leave the structure dense."""
-        covered = {face for clique in self.cliques for face in clique._faces}
+        covered = {face for clique in self.cliques for face in faces(clique)}
         return tuple(clique for clique in self.terms if clique not in covered)
 
     @property
@@ -99,7 +101,7 @@ class Structure:
 
     def supports(self, clique: Clique) -> bool:
         """Whether every sub-shape of `clique` is on."""
-        return self.members.issuperset(clique._faces)
+        return self.members.issuperset(faces(clique))
 
     def plus(self, clique: Clique) -> Structure:
         """Switch on a type that the structure supports."""
@@ -112,7 +114,7 @@ class Structure:
         """Switch off one of the `leaves`."""
         smaller = _interned(self.members - {leaf})
         if smaller._higher is None:
-            smaller._higher = frozenset(c for c in self.higher if leaf not in c._faces)
+            smaller._higher = frozenset(c for c in self.higher if leaf not in faces(c))
         return smaller
 
     def union(self, other: Structure) -> Structure:
@@ -128,7 +130,7 @@ class Structure:
         counts = np.zeros((len(cliques), len(self)))
         index = self.index
         for row, clique in enumerate(cliques):
-            for part, count in clique._subshapes.items():
+            for part, count in subshapes(clique).items():
                 if part in index:
                     counts[row, index[part]] = count
         return counts[:, 1:]
@@ -150,7 +152,7 @@ def _interned(members: frozenset[Clique]) -> Structure:
 def structure_of(cliques: Iterable[Clique]) -> Structure:
     """Return the structure of these types and `EMPTY`, which must be dense."""
     members = frozenset(cliques) | {EMPTY}
-    if not all(members.issuperset(clique._faces) for clique in members):
+    if not all(members.issuperset(faces(clique)) for clique in members):
         missing = ", ".join(repr(str(c)) for c in sorted(closure(members).members - members))
         raise ValueError(
             "the structure is not dense: with a clique type it must hold all of that "
@@ -167,7 +169,7 @@ def closure(cliques: Iterable[Clique]) -> Structure:
         clique = pending.pop()
         if clique not in members:
             members.add(clique)
-            pending.extend(clique._faces)
+            pending.extend(faces(clique))
     return _interned(frozenset(members))
 
 
@@ -196,25 +198,32 @@ def pairs_within(reach: int) -> tuple[Clique, ...]:
 
 @dataclass(frozen=True)
 class Partition:
-    """A structure whose types are grouped into cells that share one φ.
+    """A structure whose types are grouped into groups that share one φ.
 
-    ``cell_of[k]`` is the cell of ``structure.cliques[k]``. Cells are numbered as they first
-    appear, so `EMPTY` is in cell 0 and equal partitions compare equal.
+    ``group_of[k]`` is the group of ``structure.cliques[k]``. Cells are numbered as they first
+    appear, so `EMPTY` is in group 0 and equal partitions compare equal.
     """
 
     structure: Structure
-    cell_of: tuple[int, ...]
+    group_of: tuple[int, ...]
+
+    def __reduce__(self) -> tuple[type[Partition], tuple[Structure, tuple[int, ...]]]:
+        return Partition, (self.structure, self.group_of)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Read a pickle of bmrf 0.1.0."""
+        self.__dict__.update(structure=state["structure"], group_of=state["cell_of"])
 
     @staticmethod
     def from_tags(structure: Structure, tags: Iterable[int]) -> Partition:
-        """Put types with equal tags in one cell."""
+        """Put types with equal tags in one group."""
         numbers: dict[int, int] = {}
-        cell_of = tuple([numbers.setdefault(tag, len(numbers)) for tag in tags])
-        return _interned_partition(structure, cell_of)
+        group_of = tuple([numbers.setdefault(tag, len(numbers)) for tag in tags])
+        return _interned_partition(structure, group_of)
 
     @classmethod
     def untied(cls, structure: Structure) -> Partition:
-        """Give each type a cell of its own."""
+        """Give each type a group of its own."""
         return cls(structure, tuple(range(len(structure))))
 
     @classmethod
@@ -225,10 +234,10 @@ class Partition:
         if not isinstance(spec, Iterable):
             raise TypeError(f"structure must be a list such as ['x', ('xx', 'x/x')], not {spec!r}")
         tags: dict[Clique, int] = {}
-        for tag, cell in enumerate(map(as_cliques, spec)):
-            if not cell:
-                raise ValueError("structure has a cell with no clique type; leave it out")
-            for clique in cell:
+        for tag, group in enumerate(map(as_cliques, spec)):
+            if not group:
+                raise ValueError("structure has a group with no clique type; leave it out")
+            for clique in group:
                 if clique in tags:
                     raise ValueError(f"structure names {str(clique)!r} twice; name each type once")
                 tags[clique] = tag
@@ -236,44 +245,44 @@ class Partition:
         return cls.from_tags(structure, (tags.get(c, -1) for c in structure.cliques))
 
     @cached_property
-    def n_cells(self) -> int:
-        return max(self.cell_of) + 1
+    def n_groups(self) -> int:
+        return max(self.group_of) + 1
 
     @cached_property
-    def cells(self) -> tuple[tuple[Clique, ...], ...]:
-        cells: list[list[Clique]] = [[] for _ in range(self.n_cells)]
-        for clique, cell in zip(self.structure.cliques, self.cell_of, strict=True):
-            cells[cell].append(clique)
-        return tuple(map(tuple, cells))
+    def groups(self) -> tuple[tuple[Clique, ...], ...]:
+        groups: list[list[Clique]] = [[] for _ in range(self.n_groups)]
+        for clique, group in zip(self.structure.cliques, self.group_of, strict=True):
+            groups[group].append(clique)
+        return tuple(map(tuple, groups))
 
     @cached_property
     def to_beta(self) -> Floats:
-        """The matrix that takes the cells' values to β of ``structure.terms``."""
-        membership = np.eye(self.n_cells).take(self.cell_of, axis=0)
+        """The matrix that takes the groups' values to β of ``structure.terms``."""
+        membership = np.eye(self.n_groups).take(self.group_of, axis=0)
         return self.structure.to_beta @ membership
 
-    def cell(self, clique: Clique) -> int:
-        return self.cell_of[self.structure.index[clique]]
+    def group(self, clique: Clique) -> int:
+        return self.group_of[self.structure.index[clique]]
 
     def tags(self, structure: Structure, moved: Mapping[Clique, int]) -> list[int]:
-        """For each type of `structure`: its cell in `moved`, or else its cell here."""
-        index, cell_of = self.structure.index, self.cell_of
-        return [moved[c] if c in moved else cell_of[index[c]] for c in structure.cliques]
+        """For each type of `structure`: its group in `moved`, or else its group here."""
+        index, group_of = self.structure.index, self.group_of
+        return [moved[c] if c in moved else group_of[index[c]] for c in structure.cliques]
 
     def edited(self, structure: Structure, moved: Mapping[Clique, int]) -> Partition:
-        """Put types in other cells. Cell number `n_cells` is a new one."""
+        """Put types in other groups. Cell number `n_groups` is a new one."""
         return Partition.from_tags(structure, self.tags(structure, moved))
 
     @cached_property
     def _label(self) -> str:
-        return " | ".join(" ".join(map(str, cell)) for cell in self.cells)
+        return " | ".join(" ".join(map(str, group)) for group in self.groups)
 
     def __str__(self) -> str:
         return self._label
 
     @classmethod
     def from_label(cls, label: str) -> Partition:
-        """Undo ``str``. Unlike `parse`, it reads ``"empty x"`` as one cell."""
+        """Undo ``str``. Unlike `parse`, it reads ``"empty x"`` as one group."""
         return cls.parse(label.split("|"))
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from bmrf.clique import Clique
-from bmrf.prior import draw_partition
+from bmrf.prior import law_of
 from bmrf.sampler.state import Point
 from bmrf.structure import Partition, structure_of
 
@@ -37,14 +37,14 @@ def partitions_of(structure):
     tags = [(0,)]
     for _ in structure.terms:
         tags = [(*head, cell) for head in tags for cell in range(max(head) + 2)]
-    return [Partition(structure, cell_of) for cell_of in tags]
+    return [Partition(structure, group_of) for group_of in tags]
 
 
 def draw_from_prior(prior, rng, n_kappa=0):
     """A point and its hyper-parameters."""
-    hyper = prior._draw_hyper(rng)
-    partition = draw_partition(prior._draw_structure(hyper, rng), rng)
-    values = rng.normal(0, np.sqrt(hyper.sigma2), partition.n_cells)
+    hyper = law_of(prior).draw_hyper(rng)
+    partition = law_of(prior).draw_partition(law_of(prior).draw_structure(hyper, rng), rng)
+    values = rng.normal(0, np.sqrt(hyper.sigma2), partition.n_groups)
     return Point(partition, values - values[0], rng.normal(0, prior.kappa_sd, n_kappa)), hyper
 
 

@@ -8,7 +8,9 @@ from oracle import partitions_of, range_one_structures
 from scipy import special, stats
 
 from bmrf import Clique, Prior, Scene
-from bmrf.prior import Hyper, draw_partition, log_partition_prior, log_values_prior
+from bmrf.prior import law_of
+from bmrf.prior.hyper import Hyper
+from bmrf.prior.partitions import log_partition_prior, log_values_prior
 from bmrf.sampler.problem import Problem
 from bmrf.structure import closure
 
@@ -24,9 +26,10 @@ def cell_count_chances(n):
 def test_the_prior_sums_to_one_over_structures_and_partitions(max_order):
     prior = Prior(max_range=1, max_order=max_order)
     total = sum(
-        math.exp(prior._log_structure(structure, HYPER)) * cell_count_chances(len(structure)).sum()
+        math.exp(law_of(prior).log_structure(structure, HYPER))
+        * cell_count_chances(len(structure)).sum()
         for structure in range_one_structures()
-        if all(map(prior._allows, structure.cliques))
+        if all(map(law_of(prior).allows, structure.cliques))
     )
     assert total == pytest.approx(1)
 
@@ -55,14 +58,14 @@ def quantiles(grid, log_density):
 )
 def test_eta_given_the_paper_s_structures(types, expected):
     prior, structure = Prior(), closure(map(Clique, types.split()))
-    law = prior._laws["eta"].log_density
+    law = law_of(prior).hypers["eta"].log_density
     grid = np.arange(0.2, 10, 0.002)
-    found = quantiles(grid, lambda eta: law(eta) + prior._log_pairs(structure, eta))
+    found = quantiles(grid, lambda eta: law(eta) + law_of(prior).log_pairs(structure, eta))
     assert found == pytest.approx(expected, abs=0.003)
 
 
 def test_sigma2_given_the_ising_values():
-    values, law = np.array([0, -1.6, -2.4]), Prior()._laws["sigma2"].log_density
+    values, law = np.array([0, -1.6, -2.4]), law_of(Prior()).hypers["sigma2"].log_density
     found = quantiles(np.arange(0.01, 150, 0.005), lambda s: law(s) + log_values_prior(values, s))
     assert found == pytest.approx([0.639, 3.864, 23.357], abs=0.01)
 
@@ -77,14 +80,16 @@ def assert_frequencies(drawn, chances):
 def test_sampled_structures_follow_the_prior():
     prior, rng = Prior(max_range=1, **HYPER._asdict()), np.random.default_rng(0)
     drawn = [prior.sample(rng)._structure for _ in range(2500)]
-    chances = {s: math.exp(prior._log_structure(s, HYPER)) for s in range_one_structures()}
+    chances = {s: math.exp(law_of(prior).log_structure(s, HYPER)) for s in range_one_structures()}
     assert_frequencies(drawn, chances)
 
 
 def test_sampled_partitions_follow_the_prior():
     structure, rng = closure(map(Clique, ["xx", "x/x", "x.x"])), np.random.default_rng(0)
-    chances = {p: math.exp(log_partition_prior(5, p.n_cells)) for p in partitions_of(structure)}
-    assert_frequencies([draw_partition(structure, rng) for _ in range(4000)], chances)
+    chances = {p: math.exp(log_partition_prior(5, p.n_groups)) for p in partitions_of(structure)}
+    assert_frequencies(
+        [law_of(Prior()).draw_partition(structure, rng) for _ in range(4000)], chances
+    )
 
 
 def test_a_prior_travels_and_prints():

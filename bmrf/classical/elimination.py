@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._types import Floats, Mask
+from bmrf._base.types import Floats, Mask
 from bmrf.clique import Clique
 
 Ranks = NDArray[np.int32]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from bmrf._torus import Torus
 from bmrf.scene import Scene
+from bmrf.scene.torus import Torus
 from bmrf.structure import Structure
 
 

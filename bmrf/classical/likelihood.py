@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bmrf._checks import finite_number
-from bmrf._layers import listing
-from bmrf._types import Floats
+from bmrf._base.checks import finite_number
+from bmrf._base.types import Floats
 from bmrf.classical.elimination import Elimination
 from bmrf.classical.embedding import torus_for
 from bmrf.scene import Scene
+from bmrf.scene.layers import listing
 from bmrf.structure import Structure
 
 # A table of 2**22 numbers takes 32 MiB, and about a hundredth of a second for each cell.

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bmrf._base.types import Floats, Mask
 from bmrf._core import energy
-from bmrf._layers import listing
-from bmrf._torus import Torus
-from bmrf._types import Floats, Mask
 from bmrf.classical.embedding import torus_for
 from bmrf.model import Model, logistic
 from bmrf.scene import Scene
+from bmrf.scene.layers import listing
+from bmrf.scene.torus import Torus
 from bmrf.structure import Partition, Structure, StructureLike, shapes_of
 
 # In log odds.
@@ -90,7 +90,7 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
         )
 
     design, to_beta = _design(torus, partition, torus.cells, used), partition.to_beta[:, 1:]
-    names = [" ".join(map(str, cell)) for cell in partition.cells[1:]] + list(torus.names)
+    names = [" ".join(map(str, cell)) for cell in partition.groups[1:]] + list(torus.names)
     estimate, maximum = _logistic_regression(design, torus.cells[used] == 1, names)
 
     phi, kappa = np.split(estimate, [to_beta.shape[1]])
@@ -109,7 +109,7 @@ def rough_fit(
     from scipy.optimize import minimize
 
     used = torus.observed & (np.cumsum(torus.observed).reshape(torus.shape) <= _ENOUGH_CELLS)
-    n_values = partition.n_cells - 1
+    n_values = partition.n_groups - 1
     signed = _design(torus, partition, cells, used) * np.where(cells[used], 1.0, -1.0)[:, None]
     precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(torus.names))
     scales = np.sqrt((signed**2).sum(axis=0) / 4 + precisions)
@@ -128,7 +128,7 @@ def rough_fit(
 
 def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:
     """A column for each cell of the partition but that of ``empty``, then for each covariate."""
-    design = np.zeros((int(used.sum()), partition.n_cells - 1))
+    design = np.zeros((int(used.sum()), partition.n_groups - 1))
     for clique, row in zip(partition.structure.terms, partition.to_beta[:, 1:], strict=True):
         completed = energy.local(torus.free, cells, shapes_of([clique]), np.ones(1), None)
         design += np.outer(completed[used], row)

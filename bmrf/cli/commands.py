@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import bmrf
-from bmrf._checks import check_cell_count, whole_number
+from bmrf._base.checks import check_cell_count, whole_number
 from bmrf.cli import INTERRUPTED, messages, output
 from bmrf.cli.inspection import describe_scene
 from bmrf.cli.parser import options_of_fit
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _READING = "value row col x y one missing covariates where sheet shape encoding decimal"
 _SCENE = "boundary standardize fill_covariates"
-_PRIOR = "max_range max_order eta p_star sigma2 kappa_sd"
+_PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
 _FIT = "structure method chains draws warmup thin sweeps rng workers store progress"
 _CONNECT_SECONDS = 10
 _DEFAULT_SHAPE = (100, 100)

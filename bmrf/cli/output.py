@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.scene import Scene
 
 if TYPE_CHECKING:

@@ -145,6 +145,9 @@ def _add_prior(parser: argparse.ArgumentParser) -> None:
     law: dict[str, Any] = {"metavar": "LAW", "type": values.hyperprior}
     add("--max-range", metavar="N", type=int, help="the farthest neighbour, in cells (5)")
     add("--max-order", metavar="N", type=int, help="the most nodes in a clique; 2 is pairs only")
+    add("--symmetry", choices=("none", "mirror", "full"),
+        help="which images of a clique type share its value (none)")  # fmt: skip
+    add("--ties", choices=("any", "order", "none"), help="which other types may share one (any)")
     add("--eta", help="how fast the chance of being neighbours falls with distance", **law)
     add("--p-star", help="the chance of a clique type of order 3 or more", **law)
     add("--sigma2", help="the variance of the values phi", **law)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmrf._types import Floats, Ints, Mask
+from bmrf._base.types import Floats, Ints, Mask
 from bmrf.posterior.pool import Pool
 
 # Each half of a chain needs two draws for a variance.

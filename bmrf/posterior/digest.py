@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bmrf._layers import is_indicator
-from bmrf._types import Floats, Mask, Plain
+from bmrf._base.types import Floats, Mask, Plain
 from bmrf.clique import Clique
 from bmrf.posterior import trust
 from bmrf.posterior.diagnostics import probability_error
 from bmrf.posterior.pool import Pool
+from bmrf.scene.layers import is_indicator
 
 if TYPE_CHECKING:
     from bmrf.posterior.posterior import Posterior

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from bmrf._display import table_html
+from bmrf.report.display import table_html
 
 _WIDTH = 96
 _INDENT = "  "

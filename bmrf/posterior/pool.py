@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf._hyperprior import NAMES
-from bmrf._types import Floats, Ints, Mask
-from bmrf.clique import EMPTY, SINGLE, Clique, sort_key
+from bmrf._base.types import Floats, Ints, Mask
+from bmrf.clique import EMPTY, SINGLE, Clique, sort_key, subshapes
+from bmrf.prior import law_of
+from bmrf.prior.hyper import NAMES
 from bmrf.sampler.run import Run
 
 OFF = -1
@@ -64,7 +65,7 @@ class Pool:
                         self._places[clique] = array("i")
                     self._places[clique].extend((place, cell))
             members.sort(key=sort_key)
-            structure = " ".join([clique._label for clique in members])
+            structure = " ".join([str(clique) for clique in members])
             structure_of.append(structures.setdefault(structure, len(structures)))
             n_cells.append(len(cells))
         self.structures = np.array(list(structures), object)
@@ -114,7 +115,7 @@ class Pool:
         places = self._placed(clique)[0]
         # β is a sum of whole multiples of the cells' values, and it acts if one of them is left.
         multiples = np.zeros((len(places), self.n_cells[places].max(initial=1)), np.int16)
-        for part, number in clique._subshapes.items():
+        for part, number in subshapes(clique).items():
             cells = self.cell(part)[places]
             multiples[np.arange(len(places)), cells] += (-1) ** part.order * number
         acts = np.zeros(len(self.partitions), bool)
@@ -169,7 +170,7 @@ class Pool:
         if len(rows):
             beta[on] = sum(
                 (-1) ** (clique.order - part.order) * number * self.phi(part, rows)
-                for part, number in clique._subshapes.items()
+                for part, number in subshapes(clique).items()
                 if part is not EMPTY
             )
         return beta
@@ -185,7 +186,7 @@ class Pool:
         phi[on] = self._values(clique, rows[on])
         phi[~on] = sum(
             number * self.beta(part, off)
-            for part, number in clique._subshapes.items()
+            for part, number in subshapes(clique).items()
             if part in self.inclusion
         )
         return phi
@@ -203,7 +204,7 @@ class Pool:
 
     @property
     def learned_hypers(self) -> list[str]:
-        laws = self.run.problem.prior._laws
+        laws = law_of(self.run.problem.prior).hypers
         return [name for name in NAMES if laws[name].log_density is not None]
 
     @property

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bmrf._checks import RngLike, whole_number
-from bmrf._hyperprior import NAMES
-from bmrf._types import Floats
+from bmrf._base.checks import RngLike, whole_number
+from bmrf._base.types import Floats
 from bmrf.clique import Clique, CliqueLike, as_cliques
 from bmrf.model import Model
 from bmrf.posterior.diagnostics import Diagnosis, diagnose_all
 from bmrf.posterior.pool import Pool
-from bmrf.prior import Prior
+from bmrf.prior import Prior, arguments_of
+from bmrf.prior.hyper import NAMES
 from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.sampler.run import Run
 from bmrf.scene import Scene
@@ -340,7 +340,7 @@ def _content(run: Run) -> list[object]:
         run.problem.scene,
         [
             (given.dist.name, tuple(given.args), given.kwds) if hasattr(given, "dist") else given
-            for given in run.problem.prior._arguments.values()
+            for given in arguments_of(run.problem.prior).values()
         ],
         [run.problem.fixed, run.settings, run.sweeps, run.seed, run.finished],
         [[getattr(chain, field.name) for field in fields(chain)] for chain in run.chains],

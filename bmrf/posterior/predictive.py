@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import ndimage
 from tqdm import tqdm
 
-from bmrf._checks import RngLike, draw_seed, whole_number
+from bmrf._base.checks import RngLike, draw_seed, whole_number
+from bmrf._base.types import Floats, Mask
 from bmrf._core import gibbs
-from bmrf._types import Floats, Mask
 from bmrf.posterior.pool import Pool
 from bmrf.runs.progress import someone_is_watching
 from bmrf.structure import Partition

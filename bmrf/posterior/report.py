@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import bmrf
-from bmrf._checks import RngLike
-from bmrf._display import png_address
+from bmrf._base.checks import RngLike
+from bmrf.report.display import png_address
 
 if TYPE_CHECKING:
     from bmrf.posterior.posterior import Posterior

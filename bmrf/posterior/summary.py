@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from bmrf import _display
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.clique import Clique
 from bmrf.posterior.digest import digest
 from bmrf.posterior.document import Block, Cell, Drawn, Heading, Paragraph, Table
 from bmrf.posterior.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
+from bmrf.report import display
 from bmrf.structure import Partition
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Summary:
         return self._text(str)
 
     def _repr_html_(self) -> str:
-        return _display.styled("".join(block.html() for block in self._blocks()))
+        return display.styled("".join(block.html() for block in self._blocks()))
 
 
 def _finite(value: Any) -> Any:
@@ -162,9 +162,9 @@ def _structures(plain: Plain) -> Iterator[Block]:
         rows.append(
             [
                 _with_error(entry),
-                Drawn(str(entry["n_neighbours"]), _display.neighbourhood_svg(partition.structure)),
+                Drawn(str(entry["n_neighbours"]), display.neighbourhood_svg(partition.structure)),
                 f"{entry['partition_probability']:.3f}",
-                Drawn(entry["partition"], _display.partition_svg(partition)),
+                Drawn(entry["partition"], display.partition_svg(partition)),
             ]
         )
     yield Heading(f"Structures: the likeliest {len(listed)} of {plain['n_structures']:,} visited")
@@ -180,7 +180,7 @@ def _structures(plain: Plain) -> Iterator[Block]:
     )
     if len(plain["partitions"]) > 1:
         rows = [
-            [f"{p:.3f}", Drawn(label, _display.partition_svg(Partition.from_label(label)))]
+            [f"{p:.3f}", Drawn(label, display.partition_svg(Partition.from_label(label)))]
             for label, p in ((e["partition"], e["probability"]) for e in plain["partitions"])
         ]
         yield Heading("Partitions of the likeliest structure")
@@ -194,7 +194,7 @@ def _estimate(entry: Plain, centre: str = "mean", form: str = "z.3f") -> tuple[s
 def _cliques(plain: Plain) -> Iterator[Block]:
     rows: list[list[Cell]] = [
         [
-            Drawn(label, f"{_display.clique_svg(Clique(label))} <code>{label}</code>"),
+            Drawn(label, f"{display.clique_svg(Clique(label))} <code>{label}</code>"),
             _with_error(entry),
             *_estimate(entry["phi"]),
             *_estimate(entry["beta"]),

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bmrf._torus import widest_range
 from bmrf.posterior.pool import Pool
+from bmrf.prior import law_of
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.run import Run
+from bmrf.scene.torus import widest_range
 
 if TYPE_CHECKING:
     from bmrf.posterior.posterior import Posterior
@@ -66,7 +67,7 @@ def concerns(posterior: Posterior) -> list[str]:
 def notes(posterior: Posterior) -> list[str]:
     """What is worth knowing, but is no reason for distrust."""
     pool = posterior._pool
-    if pool.run.problem.prior._range == 1 and _at_edge(pool) > MAX_AT_EDGE:
+    if law_of(pool.run.problem.prior).reach == 1 and _at_edge(pool) > MAX_AT_EDGE:
         return ["With max_range=1, neighbours farther than the nearest eight were not looked for."]
     return []
 
@@ -183,13 +184,13 @@ def _at_edge(pool: Pool) -> float:
     problem = pool.run.problem
     if problem.fixed is not None:
         return 0.0
-    edge = [c for c in pool.inclusion if c.order == 2 and c.reach == problem.prior._range]
+    edge = [c for c in pool.inclusion if c.order == 2 and c.reach == law_of(problem.prior).reach]
     return pool.probability(pool.count(edge) > 0)
 
 
 def _piled_up(pool: Pool) -> str | None:
     problem = pool.run.problem
-    reach, at_edge = problem.prior._range, _at_edge(pool)
+    reach, at_edge = law_of(problem.prior).reach, _at_edge(pool)
     if reach == 1 or at_edge <= MAX_AT_EDGE:
         return None
     padded = " with boundary='padded'" if widest_range(problem.scene) == reach else ""

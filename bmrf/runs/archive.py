@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 
 _TREE = "tree.json"
 _ARRAY = "$array"

@@ -10,7 +10,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.runs.blas import one_blas_thread
 from bmrf.sampler.chain import advance
 from bmrf.sampler.draws import Draws

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bmrf._checks import whole_number
-from bmrf._hyperprior import NAMES, HyperLike
-from bmrf._types import Plain
-from bmrf.prior import Prior
+from bmrf._base.checks import whole_number
+from bmrf._base.types import Plain
+from bmrf.prior import Prior, arguments_of, law_of
+from bmrf.prior.hyper import NAMES, HyperLike
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.settings import PaperTuning, Settings
 from bmrf.structure import Partition
@@ -20,7 +20,7 @@ from bmrf.structure import Partition
 def prior_to_plain(prior: Prior) -> Plain:
     return {
         name: _law_to_plain(name, given) if name in NAMES else given
-        for name, given in prior._arguments.items()
+        for name, given in arguments_of(prior).items()
     }
 
 
@@ -34,7 +34,7 @@ def same_prior(first: Prior, second: Prior) -> bool:
 
 
 def _spelled_out(prior: Prior) -> Plain:
-    plain = {**prior_to_plain(prior), "max_order": prior._order}
+    plain = {**prior_to_plain(prior), "max_order": law_of(prior).order}
     for name in NAMES:
         if isinstance(law := plain[name], dict):
             shapes = (_family(law["scipy"]).shapes or "").replace(",", " ").split()
@@ -118,7 +118,7 @@ def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int) -> Draw
     partition = column("partition", np.int32, n)
     if n and not 0 <= partition.min() <= partition.max() < len(labels):
         raise ValueError("a draw refers to a partition that is not listed")
-    n_cells = np.array([Partition.from_label(label).n_cells for label in labels], int)
+    n_cells = np.array([Partition.from_label(label).n_groups for label in labels], int)
     return Draws(
         labels=labels,
         partition=partition,

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.runs import stopping
 from bmrf.runs.block import Block, Outcome, run_block
 from bmrf.runs.preload import Preload

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import bmrf
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.runs.blas import one_blas_thread
 from bmrf.sampler.chain import start
 from bmrf.sampler.draws import Draws, join

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bmrf._checks import RngLike
-from bmrf._layers import listing
+from bmrf._base.checks import RngLike
 from bmrf.prior import Prior
 from bmrf.runs import codec, stopping
 from bmrf.runs.record import Ledger
@@ -17,6 +16,7 @@ from bmrf.runs.store import Store
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import PAPER_DRAWS, Settings
 from bmrf.scene import Scene
+from bmrf.scene.layers import listing
 from bmrf.structure import StructureLike
 
 # From a method of Request to the user's call of fit.
@@ -111,7 +111,9 @@ class Request:
 
     def _has_prior(self, stored: Ledger) -> bool:
         fixed = stored.problem.fixed
-        settled = Problem.pose(self.scene, self.prior, None if fixed is None else fixed.cells).prior
+        settled = Problem.pose(
+            self.scene, self.prior, None if fixed is None else fixed.groups
+        ).prior
         return codec.same_prior(settled, stored.problem.prior)
 
     def _mention_what_is_inherited(self, stored: Ledger, asked: Ledger, store: Store) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bmrf._checks import whole_number
-from bmrf._types import PathLike, Plain
+from bmrf._base.checks import whole_number
+from bmrf._base.types import PathLike, Plain
 from bmrf.runs import codec
 from bmrf.runs.archive import digest, draft_of, pack, reading, unpack, write_whole
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from bmrf._checks import draw_seed
+from bmrf._base.checks import draw_seed
 from bmrf.sampler import warmup
 from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.guide import Guide

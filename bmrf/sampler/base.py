@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmrf._checks import draw_seed
-from bmrf._types import Plain
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Plain
+from bmrf.prior import law_of
 from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.moves.proposal import Context, Proposal, accepts
 from bmrf.sampler.problem import Problem
@@ -78,7 +79,7 @@ class Sampler(ABC):
             log_ratio = proposal.log_ratio + new.log_prior(self.prior, hyper)
             if log_ratio > -math.inf:
                 log_ratio -= old.log_prior(self.prior, state.hyper)
-                log_ratio += self.prior._log_hyper_ratio(hyper, state.hyper)
+                log_ratio += law_of(self.prior).log_hyper_ratio(hyper, state.hyper)
                 effort = bridge(old.law, new.law) if bridge else self.plain_effort
                 log_likelihood, cells = exchange(
                     self.torus, state.cells, old.law, new.law, effort, self.rng

@@ -12,9 +12,8 @@ from array import array
 
 import numpy as np
 
+from bmrf._base.types import Plain
 from bmrf._core import energy
-from bmrf._torus import Torus
-from bmrf._types import Plain
 from bmrf.model import logistic
 from bmrf.sampler.auto import AutoSampler
 from bmrf.sampler.base import Sampler
@@ -23,6 +22,7 @@ from bmrf.sampler.paper import PaperSampler
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
 from bmrf.sampler.state import State
+from bmrf.scene.torus import Torus
 from bmrf.structure import Partition
 
 ChainState = Plain

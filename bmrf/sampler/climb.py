@@ -16,9 +16,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bmrf._checks import draw_seed
-from bmrf._types import Plain
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Plain
 from bmrf.clique import SINGLE
+from bmrf.prior import law_of
 from bmrf.sampler.hyper import resample
 from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
@@ -152,7 +153,7 @@ def _untied_fit(target: Target, structure: Structure) -> Law:
     Ties can drag the anchor to an odd corner, such as a model of separate sublattices, from
     which the surrogate sees nothing else.
     """
-    nearest = filter(target.surrogate.prior._allows, pairs_within(1))
+    nearest = filter(law_of(target.surrogate.prior).allows, pairs_within(1))
     structure = closure([SINGLE, *nearest, *structure.terms])
     untied = Partition.untied(structure)
     return target.gaussian(untied).mean().law

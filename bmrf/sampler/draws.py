@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmrf._checks import draw_seed
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Cells
 from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
-from bmrf._torus import Torus
-from bmrf._types import Cells
 from bmrf.sampler.state import Law
+from bmrf.scene.torus import Torus
 
 
 @dataclass(frozen=True)

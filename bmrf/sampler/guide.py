@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.surrogate.cache import surrogate_for
 from bmrf.sampler.surrogate.library import Library

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmrf._hyperprior import UPPER
-from bmrf.prior import Hyper, Prior, log_values_prior
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import UPPER, Hyper
+from bmrf.prior.partitions import log_values_prior
 from bmrf.sampler.moves.proposal import accepts
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
@@ -18,7 +19,7 @@ LogDensity = Callable[[float], float]
 
 def conditional(name: str, prior: Prior, point: Point) -> LogDensity | None:
     """The log density of one hyper-parameter given the rest; None if it is fixed."""
-    log_density = prior._laws[name].log_density
+    log_density = law_of(prior).hypers[name].log_density
     if log_density is None:
         return None
 
@@ -26,9 +27,9 @@ def conditional(name: str, prior: Prior, point: Point) -> LogDensity | None:
         if not 0 < x < UPPER[name]:
             return -math.inf
         if name == "eta":
-            return log_density(x) + prior._log_pairs(point.structure, x)
+            return log_density(x) + law_of(prior).log_pairs(point.structure, x)
         if name == "p_star":
-            return log_density(x) + prior._log_higher(point.structure, x)
+            return log_density(x) + law_of(prior).log_higher(point.structure, x)
         return log_density(x) + log_values_prior(point.values, x)
 
     return log_conditional

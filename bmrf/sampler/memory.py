@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from bmrf._checks import draw_seed
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Cells, Floats
 from bmrf._core.statistics import count
-from bmrf._torus import Torus
-from bmrf._types import Cells, Floats
 from bmrf.sampler.exchange import Effort, auxiliary_run, energy_gain, phases
 from bmrf.sampler.state import Law
+from bmrf.scene.torus import Torus
 
 _LONGER = 4
 _EASY_FLIP = 4.0

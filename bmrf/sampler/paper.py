@@ -13,13 +13,13 @@ from bmrf.sampler.moves.proposal import Move
 from bmrf.sampler.moves.random_walk import shift_kappa, shift_value
 from bmrf.sampler.moves.replace import replace_type
 from bmrf.sampler.moves.split_merge import split_or_merge
-from bmrf.sampler.moves.switch_cell import switch_cell
+from bmrf.sampler.moves.switch_group import switch_group
 from bmrf.sampler.start import fitted_start
 
 # In the order of PaperTuning.move_weights.
 MOVES: dict[str, Move] = {
     "value": shift_value,
-    "switch cell": switch_cell,
+    "switch cell": switch_group,
     "split or merge": split_or_merge,
     "replace type": replace_type,
     "birth or death, tied": birth_or_death_tied,

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf._checks import check_cell_count
-from bmrf._torus import Torus, widest_range
-from bmrf.prior import DEFAULT_RANGE, Prior
+from bmrf._base.checks import check_cell_count
+from bmrf.prior import Prior, law_of, with_range
+from bmrf.prior.law import DEFAULT_RANGE
 from bmrf.scene import Scene
+from bmrf.scene.torus import Torus, widest_range
 from bmrf.structure import Partition, StructureLike
 
 # Fewer observed cells than this, or fewer of either value, leave the prior in charge.
@@ -35,15 +36,14 @@ class Problem:
         if not isinstance(prior, Prior):
             raise TypeError(f"prior must be a bmrf.Prior, not {prior!r}")
         fixed = None if structure is None else Partition.parse(structure)
-        prior = prior._with_range(_settle_range(scene, prior.max_range, fixed))
+        prior = with_range(prior, _settle_range(scene, prior.max_range, fixed))
         if fixed is not None:
-            for clique in fixed.structure.cliques:
-                if not prior._allows(clique):
-                    raise ValueError(
-                        f"the structure holds {str(clique)!r}, which {prior!r} rules out; "
-                        "widen the prior or leave that type out"
-                    )
-        elif prior.p_star == 1 and prior._order > 2:
+            if objection := law_of(prior).objection(fixed):
+                raise ValueError(
+                    f"the structure {objection}, which {prior!r} rules out; "
+                    "change the structure, or widen the prior"
+                )
+        elif prior.p_star == 1 and law_of(prior).order > 2:
             raise ValueError(
                 "with p_star=1 no chain can move between structures, as types change one at a "
                 "time; use a value below 1, or fix the structure"
@@ -55,13 +55,19 @@ class Problem:
 
     @cached_property
     def torus(self) -> Torus:
-        return Torus(self.scene, self.prior._range)
+        return Torus(self.scene, law_of(self.prior).reach)
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for problems that can share a surrogate."""
         torus, prior = self.torus, self.prior
-        settings = torus.shape, prior._range, prior._order, prior.p_star == 0, prior.kappa_sd
+        settings = (
+            torus.shape,
+            law_of(prior).reach,
+            law_of(prior).order,
+            prior.p_star == 0,
+            prior.kappa_sd,
+        )
         digest = hashlib.sha256(repr(settings).encode())
         for layer in (torus.cells, torus.latent, torus.half, torus.covariates):
             digest.update(layer.tobytes())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from bmrf._checks import finite_number, positive_number, whole_number
+from bmrf._base.checks import finite_number, positive_number, whole_number
 
 METHODS = ("auto", "paper")
 

@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from bmrf._torus import Torus
-from bmrf._types import Cells
+from bmrf._base.types import Cells
 from bmrf.classical.pseudolikelihood import rough_fit
 from bmrf.clique import SINGLE, Clique
-from bmrf.prior import Hyper, Prior
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import Hyper
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Law, Point, State
+from bmrf.scene.torus import Torus
 from bmrf.structure import Partition, structure_of
 
 # Chains start from different neighbourhoods, so that R-hat can see a mode that some of them miss.
@@ -24,7 +25,7 @@ _FITTED_NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "xx x/x x./.x", "xx x/
 def independent_start(problem: Problem, index: int, rng: np.random.Generator) -> State:
     """Independent cells at the scene's prevalence, or as near to that as fixed ties allow."""
     partition = _partition(problem, _NEIGHBOURHOODS, index)
-    orders = np.array([np.mean([clique.order for clique in cell]) for cell in partition.cells])
+    orders = np.array([np.mean([clique.order for clique in cell]) for cell in partition.groups])
     independent = independence(problem.torus)
     point = Point(partition, (orders - orders[0]) * independent.beta[0], independent.kappa)
     return State(point, _central(problem.prior), filled_at_random(problem.torus, rng))
@@ -40,12 +41,12 @@ def fitted_start(problem: Problem, index: int, rng: np.random.Generator) -> Stat
 
 def _partition(problem: Problem, neighbourhoods: tuple[str, ...], index: int) -> Partition:
     pairs = map(Clique, neighbourhoods[index % len(neighbourhoods)].split())
-    structure = structure_of([SINGLE, *filter(problem.prior._allows, pairs)])
+    structure = structure_of([SINGLE, *filter(law_of(problem.prior).allows, pairs)])
     return problem.fixed or Partition.untied(structure)
 
 
 def _central(prior: Prior) -> Hyper:
-    return Hyper(*(law.centre for law in prior._laws.values()))
+    return Hyper(*(law.centre for law in law_of(prior).hypers.values()))
 
 
 def independence(torus: Torus) -> Law:

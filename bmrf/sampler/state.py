@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf._types import Cells, Floats, Plain
+from bmrf._base.types import Cells, Floats, Plain
 from bmrf.clique import Clique
-from bmrf.prior import Hyper, Prior, log_partition_prior, log_values_prior
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import Hyper
+from bmrf.prior.partitions import log_values_prior
 from bmrf.structure import Partition, Structure, structure_of
 
 
@@ -90,8 +92,8 @@ class Point:
 
     def log_prior(self, prior: Prior, hyper: Hyper) -> float:
         return (
-            prior._log_structure(self.structure, hyper)
-            + log_partition_prior(len(self.structure), len(self.values))
+            law_of(prior).log_structure(self.structure, hyper)
+            + law_of(prior).log_partition(self.partition)
             + log_values_prior(self.values, hyper.sigma2)
             - 0.5 * (math.hypot(*self.kappa.tolist()) / float(prior.kappa_sd)) ** 2
         )

@@ -13,8 +13,8 @@ from __future__ import annotations
 from statistics import fmean
 from typing import TYPE_CHECKING
 
-from bmrf._checks import draw_seed
-from bmrf._types import Plain
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Plain
 from bmrf.sampler.climb import Climb, climb_once, mean_law, pruned, spacing_for
 from bmrf.sampler.memory import MAX_SWEEPS, forgetting_time
 from bmrf.sampler.state import Law, Point

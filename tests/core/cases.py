@@ -7,8 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from bmrf import _reference
-from bmrf._core import gibbs
+from bmrf._core import gibbs, reference
 from bmrf._core.lattice import Lattice, Shapes
 
 ISING = [[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 0)]]
@@ -46,7 +45,7 @@ class Case:
         return cells
 
     def energy(self, cells):
-        cliques = self.weights @ _reference.count(cells, self.offsets, self.half)
+        cliques = self.weights @ reference.count(cells, self.offsets, self.half)
         return cliques + (0 if self.field is None else np.sum(self.field * cells))
 
     def nudged(self, rng, size):
@@ -128,7 +127,7 @@ def replay(models, seed, reverse=False):
     for clock in range(steps * len(models)):
         model = models[clock // steps]
         sites = (step_of == clock % steps) & first.free
-        energy = _reference.local(cells, model.offsets, model.weights, model.field, model.half)
+        energy = reference.local(cells, model.offsets, model.weights, model.field, model.half)
         margin = 65536 * expit(energy[sites]) - bits[clock, lane_of[sites]]
         rest = [further_bits(seed, clock, lane) for lane in lane_of[sites]]
         cells[sites] = rest < margin

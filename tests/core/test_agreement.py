@@ -8,8 +8,7 @@ import pytest
 from core.cases import random_case, replay
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bmrf import _reference
-from bmrf._core import dispatch, energy, gibbs, statistics
+from bmrf._core import dispatch, energy, gibbs, reference, statistics
 from bmrf._core.lattice import Lattice, Shapes
 from bmrf.config import _use_kernel
 
@@ -35,8 +34,8 @@ def each_kernel():
 def test_statistics_and_local_energies(kernel, seed):
     for case, _ in cases(seed, 100):
         counts = statistics.count(case.lattice, case.cells, case.shapes)
-        assert_array_equal(counts, _reference.count(case.cells, case.offsets, case.half))
-        expected = _reference.local(case.cells, case.offsets, case.weights, case.field, case.half)
+        assert_array_equal(counts, reference.count(case.cells, case.offsets, case.half))
+        expected = reference.local(case.cells, case.offsets, case.weights, case.field, case.half)
         rounding = 1e-13 * (1 + np.abs(case.weights).sum())
         assert_allclose(energy.local(*case.arguments(case.cells)), expected, 1e-13, rounding)
 
@@ -49,12 +48,12 @@ def test_statistics_where_rows_and_cliques_end_near_the_end_of_a_word(kernel, se
             nodes = list({(0, reach), (shape[0] - 1, 0), (0, reach // 2)})
             offsets = [nodes[:1], nodes[:2], nodes]
             counts = statistics.count(Lattice(shape), cells, Shapes(offsets))
-            assert_array_equal(counts, _reference.count(cells, offsets))
+            assert_array_equal(counts, reference.count(cells, offsets))
 
 
 def test_the_reference_local_energy_is_a_difference_of_energies(seed):
     for case, _ in cases(seed, 30):
-        local = _reference.local(case.cells, case.offsets, case.weights, case.field, case.half)
+        local = reference.local(case.cells, case.offsets, case.weights, case.field, case.half)
         for site in map(tuple, np.argwhere(case.free)[:2]):
             one, zero = case.cells.copy(), case.cells.copy()
             one[site], zero[site] = 1, 0
@@ -144,7 +143,7 @@ def test_a_bank_holds_the_scenes_of_the_chain(kernel, seed):
         counts, sums = bank.count(Shapes(offsets)), bank.dot(field)
         for n in {0, rng.integers(count), count - 1}:
             scene = case.swept((n + 1) * spacing, seed)
-            assert_array_equal(counts[n], _reference.count(scene, offsets, case.half))
+            assert_array_equal(counts[n], reference.count(scene, offsets, case.half))
             assert_allclose(sums[n], np.sum(field * scene), atol=1e-10)
 
 

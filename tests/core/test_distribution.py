@@ -16,8 +16,7 @@ from core.cases import (
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, logit
 
-from bmrf import _reference
-from bmrf._core import gibbs
+from bmrf._core import gibbs, reference
 from bmrf._core.lattice import Shapes
 from bmrf.classical.perfect import perfect_sample
 
@@ -62,7 +61,7 @@ def test_the_reference_sweep_reaches_the_exact_distribution():
     cells, counts = case.cells, np.zeros(len(probabilities))
     for _ in range(200):
         model = case.offsets, case.weights, case.field
-        cells = _reference.sweep(cells, *model, 3, rng, case.update, case.half)
+        cells = reference.sweep(cells, *model, 3, rng, case.update, case.half)
         counts[case.number(cells)] += 1
     assert_frequencies(counts, probabilities)
 
@@ -139,7 +138,7 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, bridge
         field, cells = logit(uniform + (2.0 * wanted - 1) * 2**-30), case.cells.copy()
         for now in step == np.arange(step.max() + 1)[:, None, None]:
             if case.offsets:
-                field[now] -= _reference.local(cells, case.offsets, case.weights, None, case.half)[
+                field[now] -= reference.local(cells, case.offsets, case.weights, None, case.half)[
                     now
                 ]
             cells[now] = wanted[now]
@@ -168,7 +167,7 @@ def test_huge_energies_saturate(kernel, size):
     assert_array_equal(case.swept(2, 0), signs > 0)
 
     hard_core = Case(np.ones((23, 29), np.uint8), ISING, np.array([0, -size, -size]))
-    ones, *pairs = _reference.count(hard_core.swept(5, 0), ISING)
+    ones, *pairs = reference.count(hard_core.swept(5, 0), ISING)
     assert pairs == [0, 0]
     assert ones > 100
 
@@ -216,4 +215,4 @@ def test_a_bank_counts_shapes_as_wide_as_the_torus(kernel):
     offsets = [[(0, 70), (69, 0)], [(0, 0), (69, 70), (5, 5)]] * 6
     cells = case.cells.copy()
     counts = gibbs.collect(*case.arguments(cells), 1100, 1, 0).count(Shapes(offsets))
-    assert_allclose(counts[-1], _reference.count(cells, offsets))
+    assert_allclose(counts[-1], reference.count(cells, offsets))

@@ -53,7 +53,7 @@ def test_trace_describes_each_partition(ragged):
         partition = Partition.from_label(row.partition)
         assert row.structure == str(partition.structure)
         assert row.n_cliques == len(partition.structure)
-        assert row.n_cells == partition.n_cells
+        assert row.n_cells == partition.n_groups
         assert row.n_neighbours == len(partition.structure.neighbours)
 
 

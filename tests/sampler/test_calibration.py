@@ -19,7 +19,7 @@ def one_scene(seed):
     """The truth's ranks among the draws; then for each type, P(on) and whether it is."""
     rng = np.random.default_rng(seed)
     point, hyper = draw_from_prior(PRIOR, rng)
-    phi = point.values.take(point.partition.cell_of)
+    phi = point.values.take(point.partition.group_of)
     model = bmrf.Model.from_phi(dict(zip(point.structure.cliques, phi, strict=True)))
     values = model.sample((12, 13), sweeps=5000, rng=rng).astype(float)
     values[rng.random(values.shape) < 0.1] = np.nan
@@ -29,7 +29,7 @@ def one_scene(seed):
 
     trace = posterior.trace[["eta", "n_cliques", "n_cells"]]
     draws = np.hstack([posterior.phi(RANKED), trace])
-    truth = [*map(model.phi, RANKED), hyper.eta, len(point.structure), point.partition.n_cells]
+    truth = [*map(model.phi, RANKED), hyper.eta, len(point.structure), point.partition.n_groups]
     gaps = np.round(draws - truth, 9)
     ranks = (gaps < 0).sum(axis=0) + rng.integers((gaps == 0).sum(axis=0) + 1)
     chances = posterior.inclusion().reindex(TYPES, fill_value=0.0).to_numpy()

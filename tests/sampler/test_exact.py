@@ -15,6 +15,7 @@ from oracle import (
 from scipy import special, stats
 
 import bmrf
+from bmrf.prior import with_range
 from bmrf.sampler import base, warmup
 from bmrf.sampler.surrogate import cache
 from bmrf.sampler.surrogate.moments import Moments
@@ -135,7 +136,7 @@ def enumerated():
     possible = np.all((scenes == VALUES) | np.isnan(VALUES), axis=(1, 2))
     distinct, repeats = np.unique(statistics, axis=0, return_counts=True)
 
-    rng, prior = np.random.default_rng(0), PRIOR._with_range(1)
+    rng, prior = np.random.default_rng(0), with_range(PRIOR, 1)
     everything = bmrf.Model(dict.fromkeys(labels, 0))._structure
     weights, rows = [], []
     for _ in range(6000):

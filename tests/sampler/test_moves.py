@@ -12,6 +12,8 @@ from oracle import Z, draw_from_prior
 from scipy import stats
 
 import bmrf
+from bmrf.clique import sort_key
+from bmrf.prior import law_of
 from bmrf.sampler import hyper as hyper_updates
 from bmrf.sampler.moves.jump import Stride, jump, nudge
 from bmrf.sampler.moves.proposal import Context
@@ -34,13 +36,13 @@ def draws(request):
 
 
 def features(point, hyper):
-    cliques, sizes = point.structure.cliques, [len(cell) for cell in point.partition.cells]
+    cliques, sizes = point.structure.cliques, [len(cell) for cell in point.partition.groups]
     return [
         len(cliques),
         len(sizes),
         len(point.structure.pairs),
         sum(size**2 for size in sizes),
-        sum(clique._key[1] for clique in cliques),
+        sum(sort_key(clique)[1] for clique in cliques),
         round(float(np.var(point.values)), 9),
         abs(point.kappa[0]),
         hyper.eta,
@@ -55,7 +57,9 @@ def flows(draws, propose):
         if proposal := propose(point, hyper):
             new_hyper = proposal.hyper or hyper
             log_prior = proposal.point.log_prior(PRIOR, new_hyper) - point.log_prior(PRIOR, hyper)
-            log_ratio = proposal.log_ratio + log_prior + PRIOR._log_hyper_ratio(new_hyper, hyper)
+            log_ratio = (
+                proposal.log_ratio + log_prior + law_of(PRIOR).log_hyper_ratio(new_hyper, hyper)
+            )
             change = np.subtract(features(proposal.point, new_hyper), features(point, hyper))
             log_ratios.append(log_ratio)
             signs.append(np.sign([round(log_ratio, 9), *change]))

@@ -34,7 +34,7 @@ def test_scores_of_neighbours_are_their_log_posteriors(wall):
     surrogate.wall = wall
     target = surrogate.given(2.0, 1.0)
     base = Partition.parse(["x", ("xx", "x/x", "x.x"), ("empty", "x./.x")])
-    cells, here = range(base.n_cells + 1), target.log_posterior(base)
+    cells, here = range(base.n_groups + 1), target.log_posterior(base)
 
     born = surrogate.candidates(base.structure).cliques
     children = [base.edited(base.structure.plus(c), {c: cell}) for c in born for cell in cells]

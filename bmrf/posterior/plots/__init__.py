@@ -10,7 +10,7 @@ try:
 except ImportError as error:
     raise ImportError("the pictures need matplotlib: pip install 'bmrf[plot]'") from error
 
-from bmrf._checks import RngLike
+from bmrf._base.checks import RngLike
 from bmrf.clique import EMPTY, as_cliques
 from bmrf.model import Model, Parameters, _read_parameters
 from bmrf.posterior.digest import listed_types

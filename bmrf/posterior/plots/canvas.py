@@ -17,8 +17,8 @@ from matplotlib.offsetbox import AnnotationBbox, DrawingArea
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
-from bmrf._display import CELL_COLOURS
 from bmrf.clique import Clique
+from bmrf.report.display import CELL_COLOURS
 
 INK = CELL_COLOURS["1"]
 GREY = "#9aa0a6"

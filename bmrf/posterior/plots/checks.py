@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.posterior.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
 from bmrf.posterior.predictive import DIRECTIONS
 

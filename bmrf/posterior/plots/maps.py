@@ -13,9 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bmrf._display import CELL_COLOURS, cell_kinds
-from bmrf._layers import is_indicator
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.posterior.plots.canvas import (
     GREY,
     SMALL,
@@ -25,7 +23,9 @@ from bmrf.posterior.plots.canvas import (
     panels,
     wrapped,
 )
+from bmrf.report.display import CELL_COLOURS, cell_kinds
 from bmrf.scene import Scene
+from bmrf.scene.layers import is_indicator
 
 # A scene this many times as wide as it is high gets a row to itself.
 _WIDE = 3

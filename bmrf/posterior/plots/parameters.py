@@ -12,8 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bmrf._hyperprior import NAMES
-from bmrf._types import Floats, Mask
+from bmrf._base.types import Floats, Mask
 from bmrf.clique import Clique
 from bmrf.posterior.diagnostics import quantities
 from bmrf.posterior.plots.canvas import (
@@ -36,7 +35,8 @@ from bmrf.posterior.plots.canvas import (
     wrapped,
 )
 from bmrf.posterior.pool import Pool
-from bmrf.prior import Prior
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import NAMES
 
 _BINS = 36
 _TRACE_POINTS = 1500
@@ -112,7 +112,7 @@ def _bulk(draws: Floats) -> tuple[float, float]:
 def hyperparameters_plot(pool: Pool) -> Figure:
     figure, axes = panels(len(NAMES), 3, 2.9, 2.1)
     for ax, name in zip(axes, NAMES, strict=True):
-        law, draws = pool.run.problem.prior._laws[name], pool.hyper(name)
+        law, draws = law_of(pool.run.problem.prior).hypers[name], pool.hyper(name)
         tidy(ax, y_axis=False)
         ax.set_xlabel(SYMBOLS[name], fontsize=SMALL + 2)
         if law.log_density is None:
@@ -188,8 +188,8 @@ def trace_plot(pool: Pool) -> Figure:
 def expected_neighbours_plot(prior: Prior, eta: Floats | None, ax: Axes | None) -> Axes:
     """`eta` holds posterior draws, if there are any."""
     ax = one_panel(ax, 4.8, 3.4)
-    bands = {"prior": (np.array([prior._laws["eta"].centre]), ORANGE)}
-    if prior._laws["eta"].log_density is not None:
+    bands = {"prior": (np.array([law_of(prior).hypers["eta"].centre]), ORANGE)}
+    if law_of(prior).hypers["eta"].log_density is not None:
         levels = [0.025, 0.5, 0.975]
         bands["prior"] = np.quantile(_prior_draws(prior), levels), ORANGE
         if eta is not None:
@@ -202,7 +202,7 @@ def expected_neighbours_plot(prior: Prior, eta: Floats | None, ax: Axes | None) 
         ax.plot(points, np.full(len(points), 0.04 * (k + 1)), linewidth=2, **style)
         label = f"{name}: median and 95%" if len(points) > 1 else "fixed value"
         ax.plot(np.median(points), 0.04 * (k + 1), "o-", label=label, **style)
-    if prior._pairs:
+    if law_of(prior).pairs:
         ax.set_yscale("log")
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(0, top), xlabel=SYMBOLS["eta"], ylabel="expected number of neighbours")
@@ -214,4 +214,4 @@ def expected_neighbours_plot(prior: Prior, eta: Floats | None, ax: Axes | None) 
 
 def _prior_draws(prior: Prior) -> list[float]:
     rng = np.random.default_rng(0)
-    return [prior._laws["eta"].draw(rng) for _ in range(4000)]
+    return [law_of(prior).hypers["eta"].draw(rng) for _ in range(4000)]

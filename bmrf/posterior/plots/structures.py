@@ -10,8 +10,8 @@ from matplotlib.offsetbox import AnnotationBbox
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import ArrayLike
 
-from bmrf._types import Floats
-from bmrf.clique import Clique
+from bmrf._base.types import Floats
+from bmrf.clique import Clique, faces
 from bmrf.posterior.plots.canvas import (
     COLOURS,
     GREY,
@@ -27,6 +27,7 @@ from bmrf.posterior.plots.canvas import (
     write_probability,
 )
 from bmrf.posterior.pool import Pool
+from bmrf.prior import law_of
 from bmrf.structure import Partition, pair_offsets
 
 # Past this range, the cells are too small to write in.
@@ -38,7 +39,7 @@ def _boxes_of_probability(ax: Axes, edges: ArrayLike, probability: Floats) -> Qu
 
 
 def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
-    reach = pool.run.problem.prior._range
+    reach = law_of(pool.run.problem.prior).reach
     probability = np.zeros((2 * reach + 1, 2 * reach + 1))
     probability[reach, reach] = np.nan
     for clique, p in pool.inclusion.items():
@@ -80,10 +81,10 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         for k, clique in enumerate(level)
     }
 
-    height = max(0.75 * len(levels) + 0.6, 0.24 * partition.n_cells + 1, 2.4)
+    height = max(0.75 * len(levels) + 0.6, 0.24 * partition.n_groups + 1, 2.4)
     ax = one_panel(ax, max(0.7 * widest, 2.2) + 2.4, height)
-    for clique, cell in zip(cliques, partition.cell_of, strict=True):
-        for face in dict.fromkeys(clique._faces):
+    for clique, cell in zip(cliques, partition.group_of, strict=True):
+        for face in dict.fromkeys(faces(clique)):
             ax.plot(*zip(at[clique], at[face], strict=True), color=GREY, linewidth=0.8)
         frame = {"facecolor": _tint(cell), "linewidth": 0, "boxstyle": "round,pad=0.5"}
         node = ax.add_artist(AnnotationBbox(glyph(clique), at[clique], bboxprops=frame))
@@ -93,7 +94,7 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         )
 
     rows = np.flatnonzero(pool.partition == place)
-    means = [pool.phi(cell[0], rows).mean() for cell in partition.cells]
+    means = [pool.phi(cell[0], rows).mean() for cell in partition.groups]
     ax.legend(
         handles=[
             Patch(color=_tint(cell), label=f"{cell + 1}:  {mean:z.2f}".replace("-", "−"))

@@ -11,15 +11,16 @@ import math
 from functools import lru_cache
 
 from bmrf.clique import EMPTY, SINGLE, Clique, Offset
+from bmrf.prior import law_of
 from bmrf.sampler.moves.proposal import Context, Proposal, log_normal, pick
 from bmrf.sampler.state import Point
 from bmrf.structure import Structure, grow
 
 
 def birth_or_death_tied(point: Point, context: Context) -> Proposal | None:
-    """Move 5: add a type to one of the r cells, or delete a type from a shared cell.
+    """Move 5: add a type to one of the r groups, or delete a type from a shared group.
 
-    A birth's proposal ratio is r / (b(c) · number of types in shared cells afterwards).
+    A birth's proposal ratio is r / (b(c) · number of types in shared groups afterwards).
     """
 
     def log_birth_ratio(smaller: Point, larger: Point, clique: Clique) -> float:
@@ -29,8 +30,8 @@ def birth_or_death_tied(point: Point, context: Context) -> Proposal | None:
     if context.rng.random() < 0.5:
         if (clique := _conceive(point.structure, context)) is None:
             return None
-        cell = pick(range(len(point.values)), context.rng)
-        larger = point.edited(point.structure.plus(clique), {clique: cell})
+        group = pick(range(len(point.values)), context.rng)
+        larger = point.edited(point.structure.plus(clique), {clique: group})
         return Proposal(larger, log_birth_ratio(point, larger, clique))
     if (clique := _condemn(point, context, alone=False)) is None:
         return None
@@ -39,10 +40,10 @@ def birth_or_death_tied(point: Point, context: Context) -> Proposal | None:
 
 
 def birth_or_death_alone(point: Point, context: Context) -> Proposal | None:
-    """Move 6: add a type in a cell of its own, with β ~ N(0, σ_c²), or delete such a type.
+    """Move 6: add a type in a group of its own, with β ~ N(0, σ_c²), or delete such a type.
 
     Every other β stays as it is. A birth's proposal ratio is
-    1 / (b(c) · N(β; 0, σ_c²) · number of types alone in their cells afterwards).
+    1 / (b(c) · N(β; 0, σ_c²) · number of types alone in their groups afterwards).
     """
 
     def log_birth_ratio(smaller: Point, larger: Point, clique: Clique) -> float:
@@ -72,21 +73,23 @@ def _conceive(structure: Structure, context: Context) -> Clique | None:
     else:
         i, j = pick(parent.offsets, context.rng)
         remaining = context.rng.random()
-        for (di, dj), chance in _offset_chances(context.prior._range, context.tuning.rho).items():
+        for (di, dj), chance in _offset_chances(
+            law_of(context.prior).reach, context.tuning.rho
+        ).items():
             node = (i + di, j + dj)
             if (remaining := remaining - chance) < 0:
                 break
         if node in parent.offsets:
             return None
         clique = grow(parent, node)
-    possible = context.prior._allows(clique) and structure.supports(clique)
+    possible = law_of(context.prior).allows(clique) and structure.supports(clique)
     return clique if possible and clique not in structure else None
 
 
 def _birth_chance(structure: Structure, clique: Clique, context: Context) -> float:
     if clique is SINGLE:
         return 1 / len(structure)
-    chances = _offset_chances(context.prior._range, context.tuning.rho)
+    chances = _offset_chances(law_of(context.prior).reach, context.tuning.rho)
     nodes = clique.offsets
     paths = sum(chances.get((i - k, j - m), 0.0) for i, j in nodes for k, m in nodes)
     return paths / (len(structure) * (clique.order - 1))
@@ -104,7 +107,7 @@ def _offset_chances(reach: int, rho: float) -> dict[Offset, float]:
 
 
 def _mortal(point: Point, *, alone: bool) -> list[Clique]:
-    return [c for cell in point.partition.cells if (len(cell) == 1) == alone for c in cell]
+    return [c for group in point.partition.groups if (len(group) == 1) == alone for c in group]
 
 
 def _condemn(point: Point, context: Context, *, alone: bool) -> Clique | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmrf.prior import Hyper
+from bmrf.prior.hyper import Hyper
 from bmrf.sampler.moves.proposal import Proposal
 from bmrf.sampler.state import Point, State
 from bmrf.sampler.surrogate.library import Library

@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from bmrf._types import Floats
-from bmrf.prior import Hyper, Prior
+from bmrf._base.types import Floats
+from bmrf.prior import Prior
+from bmrf.prior.hyper import Hyper
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
 
@@ -63,13 +64,13 @@ def log_normal(x: float, sd: float) -> float:
     return -0.5 * (x / sd) ** 2 - math.log(sd * math.sqrt(2 * math.pi))
 
 
-def log_cell_pair_chances(point: Point, sources: Sequence[bool]) -> Floats:
-    """``[source, target]``, in proportion to exp(−(φ_source − φ_target)²), for distinct cells."""
-    # Partitions have few cells, and lists of them are quicker than arrays.
-    cells = list(enumerate(point.values.tolist()))
+def log_group_pair_chances(point: Point, sources: Sequence[bool]) -> Floats:
+    """``[source, target]``, in proportion to exp(−(φ_source − φ_target)²), for distinct groups."""
+    # Partitions have few groups, and lists of them are quicker than arrays.
+    groups = list(enumerate(point.values.tolist()))
     rows = [
-        [-((a - b) ** 2) if source and i != j else -math.inf for j, b in cells]
-        for (i, a), source in zip(cells, sources, strict=True)
+        [-((a - b) ** 2) if source and i != j else -math.inf for j, b in groups]
+        for (i, a), source in zip(groups, sources, strict=True)
     ]
     peak = max(map(max, rows))
     total = sum([math.exp(weight - peak) for row in rows for weight in row])

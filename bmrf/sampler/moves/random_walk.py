@@ -7,7 +7,7 @@ from bmrf.sampler.state import Point
 
 
 def shift_value(point: Point, context: Context) -> Proposal:
-    """Add N(0, σ_w²) to one cell's value. The proposal ratio is 1."""
+    """Add N(0, σ_w²) to one group's value. The proposal ratio is 1."""
     values = point.values.copy()
     values[pick(range(len(values)), context.rng)] += context.rng.normal(0, context.tuning.sigma_w)
     return Proposal(Point(point.partition, values - values[0], point.kappa), 0.0)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from bmrf.clique import from_nodes
+from bmrf.prior import law_of
 from bmrf.sampler.moves.proposal import Context, Proposal, pick
 from bmrf.sampler.state import Point
 
 
 def replace_type(point: Point, context: Context) -> Proposal | None:
-    """Shift one node of a type by one cell. The new type takes the old one's place in its cell.
+    """Shift one node of a type by one cell. The new type takes the old one's place in its group.
 
     Several shifts may lead to one type, but each is undone by exactly one shift of that type. So
     the sums over paths are equal, and the proposal ratio is 1.
@@ -25,8 +26,8 @@ def replace_type(point: Point, context: Context) -> Proposal | None:
         or new.order < old.order
         or old not in structure.leaves
         or not structure.supports(new)
-        or not context.prior._allows(new)
+        or not law_of(context.prior).allows(new)
     ):
         return None
-    replaced = point.edited(structure.minus(old).plus(new), {new: point.partition.cell(old)})
+    replaced = point.edited(structure.minus(old).plus(new), {new: point.partition.group(old)})
     return Proposal(replaced, 0.0)

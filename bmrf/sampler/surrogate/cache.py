@@ -6,7 +6,7 @@ import gc
 import json
 import threading
 
-from bmrf._types import Plain
+from bmrf._base.types import Plain
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.surrogate.moments import Recipe
 from bmrf.sampler.surrogate.posterior import Surrogate

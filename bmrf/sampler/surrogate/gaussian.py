@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.sampler.state import Point
 from bmrf.sampler.surrogate.likelihood import Directions, Quadratic, row_dot
 from bmrf.sampler.surrogate.wall import Wall
@@ -37,7 +37,7 @@ class Gaussian:
     ) -> None:
         self.partition, self._wall, self._sigma2 = partition, wall, sigma2
         self._n_kappa = n_kappa = len(quadratic.linear) - len(partition.structure.terms)
-        prior_precision, log_prior_root = _prior(n_kappa, partition.n_cells, sigma2, kappa_sd)
+        prior_precision, log_prior_root = _prior(n_kappa, partition.n_groups, sigma2, kappa_sd)
         # From the coordinates to κ and β.
         self._design = design = np.eye(len(quadratic.linear), len(prior_precision))
         design[n_kappa:, n_kappa:] = partition.to_beta[:, 1:]
@@ -145,7 +145,7 @@ class Gaussian:
 
         Both results are ``[direction, cell]``, with the new cell last.
         """
-        n_cells = self.partition.n_cells
+        n_cells = self.partition.n_groups
         # t and cross @ θ, as functions of centre + noise.
         own = phi[:, 1:] @ self._spread[self._n_kappa :]
         t = _cell_values(self._n_kappa, n_cells) @ self._spread - own[:, None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.moves.proposal import pick_weighted
 from bmrf.sampler.surrogate.posterior import Target, is_far
@@ -29,7 +29,7 @@ def core_of(partition: Partition) -> Partition:
         return partition
     kept = (
         clique
-        for cell in partition.cells
+        for cell in partition.groups
         for clique in cell
         if clique not in loose or loose.issuperset(cell)
     )
@@ -52,7 +52,7 @@ class _Options(NamedTuple):
 def _options(target: Target, core: Partition) -> _Options:
     candidates = target.surrogate.candidates(core.structure).cliques
     rows = [row for row, clique in enumerate(candidates) if is_far(clique)]
-    gains = target.births(core)[:-1].reshape(-1, core.n_cells + 1)[rows]
+    gains = target.births(core)[:-1].reshape(-1, core.n_groups + 1)[rows]
     # Pairs that each fill the same gap in the fit do not add up, so few are drawn at once.
     excess = max(float(np.logaddexp.reduce(gains[:, :-1], axis=None)) - _LOG_MOST_ADDED, 0)
     gains -= excess
@@ -78,7 +78,9 @@ class Library:
         core = parsed(self._labels[pick_weighted(self._scores, rng)])
         pairs, log_chances, _ = _options(target, core)
         cells = (log_chances + rng.gumbel(size=log_chances.shape)).argmax(axis=1).tolist()
-        added = {pair: cell for pair, cell in zip(pairs, cells, strict=True) if cell < core.n_cells}
+        added = {
+            pair: cell for pair, cell in zip(pairs, cells, strict=True) if cell < core.n_groups
+        }
         structure = core.structure
         for pair in added:
             structure = structure.plus(pair)
@@ -91,6 +93,6 @@ class Library:
     def _log_chance(self, target: Target, core: Partition, partition: Partition) -> float:
         pairs, log_chances, _ = _options(target, core)
         # A cell of the partition may come earlier, or later, in the core.
-        cells = {partition.cell(cell[0]): k for k, cell in enumerate(core.cells)}
-        chosen = [cells[partition.cell(p)] if p in partition.structure else -1 for p in pairs]
+        cells = {partition.group(cell[0]): k for k, cell in enumerate(core.groups)}
+        chosen = [cells[partition.group(p)] if p in partition.structure else -1 for p in pairs]
         return self._log_weights[str(core)] + float(log_chances[range(len(pairs)), chosen].sum())

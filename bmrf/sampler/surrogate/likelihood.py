@@ -13,11 +13,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from bmrf._torus import Torus
-from bmrf._types import Floats
+from bmrf._base.types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.moments import Moments, Recipe
+from bmrf.scene.torus import Torus
 from bmrf.structure import Structure
 
 

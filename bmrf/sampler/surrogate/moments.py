@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._checks import draw_seed
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Floats, Plain
 from bmrf._core import gibbs
 from bmrf._core.statistics import Bank
-from bmrf._torus import Torus
-from bmrf._types import Floats, Plain
 from bmrf.clique import Clique
 from bmrf.sampler.exchange import run_sweeps
 from bmrf.sampler.start import filled_at_random
 from bmrf.sampler.state import Law
+from bmrf.scene.torus import Torus
 from bmrf.structure import shapes_of
 
 # Added to each count's variance, so that a shape too rare for the bank does not look free.

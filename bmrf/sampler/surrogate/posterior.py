@@ -9,9 +9,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from bmrf._types import Floats
-from bmrf.clique import SINGLE, Clique, sort_key
-from bmrf.prior import log_partition_prior
+from bmrf._base.types import Floats
+from bmrf.clique import SINGLE, Clique, length, sort_key
+from bmrf.prior import law_of
+from bmrf.prior.partitions import log_partition_prior
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 from bmrf.sampler.surrogate.gaussian import Gaussian
@@ -33,7 +34,7 @@ _Kind = Callable[..., "Target"]
 
 
 def is_far(clique: Clique) -> bool:
-    return clique.order == 2 and clique._length > 2
+    return clique.order == 2 and length(clique) > 2
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,8 @@ class Surrogate:
     def _candidates(self, structure: Structure) -> Candidates:
         cliques: tuple[Clique, ...] = (SINGLE,)
         if SINGLE in structure:
-            pairs = [pair for pair in self.prior._pairs if pair not in structure.members]
-            higher = filter(self.prior._allows, structure.higher - structure.members)
+            pairs = [pair for pair in law_of(self.prior).pairs if pair not in structure.members]
+            higher = filter(law_of(self.prior).allows, structure.higher - structure.members)
             cliques = (*pairs, *sorted(higher, key=sort_key))
         return Candidates(
             cliques=cliques,
@@ -130,7 +131,7 @@ class Target:
             float(self._believed(gaussian.fit))
             + gaussian.log_occam
             + self.surrogate.structure_prior.log_probability(partition.structure)
-            + log_partition_prior(len(partition.structure), partition.n_cells)
+            + log_partition_prior(len(partition.structure), partition.n_groups)
         )
 
     def _placements(self, partition: Partition, directions: Directions, phi: Floats) -> Floats:
@@ -157,7 +158,7 @@ class Target:
         directions = Directions(
             direction @ quadratic.linear, cross, cross @ direction[0], direction.sum(axis=1)
         )
-        phi = np.eye(1, partition.n_cells, partition.cell(group[0]))
+        phi = np.eye(1, partition.n_groups, partition.group(group[0]))
         gains = self._placements(partition, directions, phi)[0]
         return np.asarray(gains + _partition_gains(partition, len(structure)))
 
@@ -175,7 +176,7 @@ class Focused(Target):
     def _births(self, partition: Partition) -> Floats:
         cliques = self.surrogate.candidates(partition.structure).cliques
         gains = super()._births(partition)
-        gains[:-1] -= _RELUCTANCE * np.repeat(list(map(is_far, cliques)), partition.n_cells + 1)
+        gains[:-1] -= _RELUCTANCE * np.repeat(list(map(is_far, cliques)), partition.n_groups + 1)
         return gains
 
 
@@ -191,6 +192,6 @@ class Doubtful(Target):
 
 def _partition_gains(partition: Partition, n_cliques: int) -> Floats:
     """The change in log p(S given M) with the cells as they are, and last with one more."""
-    r = partition.n_cells
+    r = partition.n_groups
     after = [log_partition_prior(n_cliques, r)] * r + [log_partition_prior(n_cliques, r + 1)]
     return np.asarray(np.array(after) - log_partition_prior(len(partition.structure), r))

@@ -13,10 +13,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from bmrf._hyperprior import Hyperprior
-from bmrf._types import Floats
-from bmrf.clique import SINGLE, Clique
-from bmrf.prior import Hyper, Prior
+from bmrf._base.types import Floats
+from bmrf.clique import SINGLE, Clique, length
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import Hyper, Hyperprior
 from bmrf.sampler.moves.proposal import pick_weighted
 from bmrf.structure import Structure, pair_offsets
 
@@ -54,12 +54,13 @@ class _Grid:
 class StructurePrior:
     def __init__(self, prior: Prior) -> None:
         self._prior = prior
-        self._eta = _Grid(prior._laws["eta"], geometric=True)
-        self._p_star = _Grid(prior._laws["p_star"], geometric=False)
-        log_off = prior._log_off(self._eta.points)
-        self._log_odds = -np.outer(prior._lengths, self._eta.points) - log_off
+        self._eta = _Grid(law_of(prior).hypers["eta"], geometric=True)
+        self._p_star = _Grid(law_of(prior).hypers["p_star"], geometric=False)
+        lengths = np.array([length(pair) for pair in law_of(prior).pairs])
+        log_off = np.log(-np.expm1(np.multiply.outer(lengths, -self._eta.points)))
+        self._log_odds = -np.outer(lengths, self._eta.points) - log_off
         self._no_pairs = self._eta.log_masses + log_off.sum(axis=0)
-        self._rows = {pair: row for row, pair in enumerate(prior._pairs)}
+        self._rows = {pair: row for row, pair in enumerate(law_of(prior).pairs)}
         self._given_pairs = lru_cache(maxsize=1024)(self._eta_given)
         self._given_higher = lru_cache(maxsize=1024)(self._p_star_given)
 
@@ -73,7 +74,7 @@ class StructurePrior:
 
     def _given(self, structure: Structure) -> tuple[tuple[float, Floats], tuple[float, Floats]]:
         """For η and for p*: the log chance of its part of M, and of each bin given that."""
-        counts = self._prior._count_higher(structure)
+        counts = law_of(self._prior).count_higher(structure)
         return self._given_pairs(structure.pairs), self._given_higher(*counts)
 
     def log_probability(self, structure: Structure) -> float:
@@ -96,12 +97,12 @@ class StructurePrior:
         """About what switching on each type adds to `log_probability`. Pairs come first."""
         if SINGLE not in structure:
             return np.zeros(len(cliques))
-        on, off = self._prior._count_higher(structure)
+        on, off = law_of(self._prior).count_higher(structure)
         (_, eta), (now, _) = self._given(structure)
         gains = np.full(len(cliques), self._given_higher(on + 1, off - 1)[0] - now if off else 0.0)
 
         pairs = [clique for clique in cliques if clique.order == 2]
-        steps = structure.neighbours if self._prior._order > 2 else ()
+        steps = structure.neighbours if law_of(self._prior).order > 2 else ()
         two_steps = Counter((i + k, j + m) for i, j in steps for k, m in steps)
         # Each triangle that a pair closes is one more eligible type that is off.
         closed = (two_steps[pair_offsets(pair)[0]] for pair in pairs)

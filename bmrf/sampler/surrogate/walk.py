@@ -57,7 +57,7 @@ def _retype(
     leaf = pick((None, *structure.leaves), rng)
     base = partition if leaf is None else partition.edited(structure.minus(leaf), {})
     candidates = target.surrogate.candidates(base.structure).cliques
-    width = base.n_cells + 1
+    width = base.n_groups + 1
     scores = target.births(base) / temperature
     nothing = len(scores) - 1
 
@@ -81,8 +81,8 @@ def _regroup(
     """Move some types of one cell to any cell, or to a new one: a switch, a split or a merge."""
     structure = partition.structure
     first = pick(structure.cliques, rng)
-    source = partition.cell(first)
-    cell = partition.cells[source]
+    source = partition.group(first)
+    cell = partition.groups[source]
     group: tuple[Clique, ...] = (first,)
     if len(cell) > 1 and rng.random() < 0.5:
         places = rng.permutation(len(cell))[: pick(range(len(cell)), rng) + 1]
@@ -93,8 +93,8 @@ def _regroup(
     if len(group) == len(cell):
         base = partition.edited(structure, dict.fromkeys(group, int(source == 0)))
 
-    sizes = [len(others) + len(group) for others in base.cells] + [len(group)]
-    sizes[base.cell(group[0])] -= len(group)
+    sizes = [len(others) + len(group) for others in base.groups] + [len(group)]
+    sizes[base.group(group[0])] -= len(group)
     gains = target.regroupings(base, group) / temperature
     current = _cell_in(base, partition, group)
     chosen = pick_weighted(gains + [_log_group_chance(len(group), size) for size in sizes], rng)
@@ -111,7 +111,7 @@ def _log_group_chance(size: int, cell_size: int) -> float:
 
 def _cell_in(base: Partition, partition: Partition, group: tuple[Clique, ...]) -> int:
     """The cell of `base` that the group must join to give `partition`."""
-    for other in partition.cells[partition.cell(group[0])]:
+    for other in partition.groups[partition.group(group[0])]:
         if other not in group:
-            return base.cell(other)
-    return base.n_cells
+            return base.group(other)
+    return base.n_groups

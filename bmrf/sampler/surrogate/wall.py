@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import log_ndtr
 
-from bmrf._checks import draw_seed
-from bmrf._torus import Torus
-from bmrf._types import Floats
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Floats
 from bmrf.sampler.exchange import Effort, exchange, run_sweeps
 from bmrf.sampler.start import filled_at_random
 from bmrf.sampler.state import Law
 from bmrf.sampler.surrogate.likelihood import Likelihood
 from bmrf.sampler.surrogate.moments import Recipe
+from bmrf.scene.torus import Torus
 
 # The search goes this many steps each way, of a quarter of the tilt's standard deviation.
 _FARTHEST = 14

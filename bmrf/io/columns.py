@@ -1,0 +1,137 @@
+"""Which columns of a table are the coordinates, and which is the value."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bmrf.io.levels import ONES, ZEROS, Levels, keys_of
+from bmrf.io.numbers import tidy
+from bmrf.io.request import Request
+from bmrf.scene.layers import listing
+
+_ROWS = ("row", "rows")
+# The usual names: for the rows, for the columns, and whether they are map coordinates.
+# The first pair that a table has is taken, so that indices win over coordinates.
+_USUAL: tuple[tuple[tuple[str, ...], tuple[str, ...], bool], ...] = (
+    (_ROWS, ("col", "cols", "column", "columns"), False),
+    (("y",), ("x",), True),
+    (("northing", "north"), ("easting", "east"), True),
+    (("lat", "latitude"), ("lon", "long", "lng", "longitude"), True),
+    # Field trials name the place along a row for what stands there.
+    (_ROWS, ("quadrat", "plant", "range"), False),
+)
+# A column with this share of its entries in a binary coding may be the value, with a typo in it.
+_NEARLY_BINARY = 0.9
+# So many levels in its first entries rule a column out at once.
+_GLANCE, _MANY_LEVELS = 1000, 100
+
+
+def _fold(name: Hashable) -> str:
+    return " ".join(tidy(name).casefold().split())
+
+
+def matches(names: Sequence[Hashable], wanted: Hashable) -> list[int]:
+    """The positions of a name: as it is spelt or, failing that, in any letter case."""
+    exact = [k for k, name in enumerate(names) if name == wanted]
+    return exact or [k for k, name in enumerate(names) if _fold(name) == _fold(wanted)]
+
+
+def find(names: Sequence[Hashable], wanted: Hashable, argument: str) -> int:
+    found = matches(names, wanted)
+    if not found:
+        raise ValueError(
+            f"{argument}= names {wanted!r}, but there is no such column among {listing(names)}"
+        )
+    if len(found) > 1:
+        raise ValueError(f"{len(found)} columns are called {wanted!r}; rename all but one")
+    return found[0]
+
+
+def _usual(names: Sequence[Hashable], spellings: tuple[str, ...]) -> list[int]:
+    # A unit may follow, as in "x (m)".
+    bare = [re.sub(r" ?[(\[].*[)\]]$", "", _fold(name)) for name in names]
+    return [k for k, name in enumerate(bare) if name in spellings]
+
+
+def coordinate_candidates(
+    names: Sequence[Hashable], request: Request
+) -> tuple[list[int], list[int], bool] | None:
+    """The columns that may give the rows, those for the columns, and whether it is a map."""
+    claimed = set() if request.value is None else set(matches(names, request.value))
+    for down, across, is_map in _USUAL:
+        if request.given("row", "col") if is_map else request.given("x", "y"):
+            continue
+        asked = (request.y, request.x) if is_map else (request.row, request.col)
+        rows, cols = (
+            [k for k in _usual(names, usual) if k not in claimed]
+            if name is None
+            else matches(names, name)
+            for name, usual in zip(asked, (down, across), strict=True)
+        )
+        if rows and cols:
+            return rows, cols, is_map
+    return None
+
+
+def coordinate_columns(names: Sequence[Hashable], request: Request) -> tuple[int, int, bool]:
+    for argument in request.given("row", "col", "x", "y"):
+        find(names, getattr(request, argument), argument)
+    remedy = "name grid indices with row= and col=, or map coordinates with x= and y="
+    found = coordinate_candidates(names, request)
+    if found is None:
+        raise ValueError(f"no pair of coordinates is among the columns {listing(names)}; {remedy}")
+    rows, cols, is_map = found
+    for rivals in (rows, cols):
+        if len(rivals) > 1:
+            alike = listing([names[k] for k in rivals])
+            raise ValueError(f"the columns {alike} name the same coordinate; {remedy}")
+    if rows == cols:
+        raise ValueError(f"column {names[rows[0]]!r} cannot be both coordinates; {remedy}")
+    return rows[0], cols[0], is_map
+
+
+def value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int:
+    """The column named, the one called "value", the only one left, or the only binary one."""
+    names = list(frame.columns)
+    if request.value is not None:
+        return find(names, request.value, "value")
+    free = [k for k in range(len(names)) if k not in taken]
+    if not free:
+        raise ValueError(
+            f"none of the columns {listing(names)} is left for the values; add one, with a line "
+            "for every cell, or name it with value="
+        )
+    if any(_fold(names[k]) == "value" for k in free):
+        return find(names, "value", "value")
+    if len(free) == 1:
+        return free[0]
+    binary = [k for k in free if _may_be_value(frame.iloc[:, k], request)]
+    if len(binary) == 1:
+        return binary[0]
+    if binary:
+        raise ValueError(
+            f"any of the columns {listing([names[k] for k in binary])} may hold the scene; "
+            "choose with value="
+        )
+    raise ValueError(
+        f"none of the columns {listing([names[k] for k in free])} is binary; choose one with "
+        "value=, and name the levels that count as 1 with one="
+    )
+
+
+def _may_be_value(column: pd.Series[Any], request: Request) -> bool:
+    if column.iloc[:_GLANCE].nunique() > _MANY_LEVELS:
+        return False
+    levels = Levels(column, request.missing)
+    keys = levels.labels.keys()
+    if request.one is not None:
+        return not keys.isdisjoint(keys_of(request.one))
+    if len(keys) < 2:
+        # A column of nothing but 1 is more likely a replicate's number than a scene.
+        return levels.is_usual_coding and bool(keys - {1.0})
+    coded = levels.among(ONES | ZEROS | {-1.0}).sum()
+    return len(keys) == 2 or bool(coded >= _NEARLY_BINARY * levels.among(keys).sum())

@@ -1,0 +1,82 @@
+"""Long tables as text."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bmrf.io import columns
+from bmrf.io.numbers import tidy
+from bmrf.io.request import Request, notify
+from bmrf.io.text import Delimited, Line, is_cell, is_comment
+
+
+def find_header(text: Delimited, request: Request) -> Line | None:
+    """The line that names the coordinates, or None if the text is not a long table."""
+    width = text.usual_width(text.head)
+    headers: list[Line] = []
+    for line in text.head:
+        names = _names(text, line)
+        if 2 * len(names) >= width and any(
+            columns.coordinate_candidates(names, asked) for asked in (request, Request())
+        ):
+            headers.append(line)
+            continue
+        is_full = sum(map(bool, names)) >= max(width - 1, 3)
+        if (headers or is_full) and _is_data(names) and not is_comment(line.text):
+            break
+    if headers:
+        # A title may speak of rows and columns too.
+        return headers[-1]
+    if request.given("value", "row", "col", "x", "y", "where"):
+        for line in text.head:
+            names = _names(text, line)
+            if _is_data(names):
+                break
+            if sum(map(bool, names)) >= max(width - 1, 2):
+                return line
+    return None
+
+
+def read_table(text: Delimited, header: Line) -> pd.DataFrame:
+    names = _names(text, header)
+    while not names[-1]:
+        names.pop()
+    below = [
+        line
+        for line in text.head
+        if line.number > header.number and not is_comment(line.text) and any(text.fields(line.text))
+    ]
+    if not below:
+        raise ValueError("it has a header but no rows")
+    width = max(text.usual_width(below), len(names))
+    frame = text.read(below[0], width)
+    if frame.iloc[:, 0].hasnans:
+        frame = frame.dropna(how="all")
+
+    # Fields that the header lacks come of a separator at each line's end, or are R's row names.
+    spare = width - len(names)
+    if spare and not any(text.fields(below[0].text)[-spare:]):
+        spare *= bool(frame.iloc[:, -spare:].notna().to_numpy().any())
+    if spare == 1 and frame.iloc[:, 0].is_unique:
+        names = ["", *names]
+    elif spare:
+        raise ValueError(
+            f"the header names {len(names)} columns, but line {below[0].number} has {width} "
+            "fields; name every column, and quote any field that holds the separator"
+        )
+    frame = frame.iloc[:, : len(names)].set_axis(names, axis="columns")
+    last = frame.iloc[:, -1]
+    if text.text.endswith(text.separator) and last.isna().sum() == 1 and pd.isna(last.iloc[-1]):
+        notify(f"line {frame.index[-1]} stops after a separator; the file may be truncated")
+    return frame
+
+
+def _names(text: Delimited, line: Line) -> list[str]:
+    # numpy.savetxt writes its header as a comment.
+    bare = line.text.lstrip("# ") if is_comment(line.text) else line.text.removeprefix("#")
+    return [tidy(field).strip("'") for field in text.fields(bare)]
+
+
+def _is_data(fields: list[str]) -> bool:
+    filled = [field for field in fields if field]
+    return len(filled) > 1 and 2 * sum(map(is_cell, filled)) > len(filled)

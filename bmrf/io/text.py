@@ -1,0 +1,245 @@
+"""From bytes to text, and from delimited text to fields."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bmrf.io.levels import ONES, ZEROS, key_of
+from bmrf.io.numbers import GAPS, LINE, parse, tidy
+from bmrf.scene.layers import listing
+
+BLANKS = " "
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
+
+# The layout is judged from this many lines at the top, and this many fields of each.
+HEAD_LINES = 100
+_HEAD_FIELDS = 50
+# pandas spends a tenth of a millisecond on each column, however short.
+_MOST_SEPARATORS = 200_000
+
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+_GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper)} | {"NaN"})
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text, with plain line ends and blanks, and the name of its encoding."""
+    name = encoding or _marked_encoding(data)
+    try:
+        text = data.decode(name or "utf-8")
+    except LookupError:
+        raise ValueError(f"encoding= names {name!r}, which Python does not know") from None
+    except UnicodeError as error:
+        if name:
+            raise ValueError(f"it is not {name} text ({error}); name it with encoding=") from None
+        # Byte by byte, as files get pasted together. Numbers read alike in every code page.
+        text, name = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), "cp1252"
+    # DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise ValueError("it is damaged, or neither text nor a format that bmrf reads")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " "), name or "utf-8"
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    start = data[:1000]
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return name
+    return None
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    text: str
+
+
+def lines_of(text: str) -> Iterator[Line]:
+    """Every line, without splitting the whole text."""
+    offset = 0
+    for number in itertools.count(1):
+        if offset >= len(text):
+            return
+        end = text.find("\n", offset)
+        end = len(text) if end < 0 else end
+        yield Line(number, offset, text[offset:end])
+        offset = end + 1
+
+
+def is_cell(field: str) -> bool:
+    """Whether a field is a number or a word of a binary coding."""
+    key = key_of(field)
+    return isinstance(key, float) or key in ONES or key in ZEROS
+
+
+def is_comment(line: str) -> bool:
+    """A bare "#" is not enough: "#N/A" and "#12" are data."""
+    return line == "#" or line.startswith(("# ", "##"))
+
+
+class Delimited:
+    """Text whose lines are split into fields by one separator."""
+
+    def __init__(self, text: str, decimal: str | None, separator: str | None = None) -> None:
+        self.text = text
+        filled = (line for line in lines_of(text) if line.text.strip())
+        self.head = list(itertools.islice(filled, HEAD_LINES))
+        if not self.head:
+            raise ValueError("it is empty")
+        sample = [line.text[:1000] for line in self.head if not is_comment(line.text)]
+        self.separator = separator or _separator(sample)
+        if max(line.text.count(self.separator) for line in self.head) > _MOST_SEPARATORS:
+            raise ValueError(
+                f"a line has over {_MOST_SEPARATORS:,} separators; write each row on a line of its "
+                "own, or save the array as .npy"
+            )
+        self.decimal = decimal or _decimal_mark(sample, self.separator)
+
+    def fields(self, line: str) -> list[str]:
+        return _split(line, self.separator)
+
+    def usual_width(self, lines: Iterable[Line]) -> int:
+        rows = (self.fields(line.text) for line in lines if not is_comment(line.text))
+        widths = Counter(len(fields) for fields in rows if any(fields))
+        return widths.most_common(1)[0][0] if widths else 0
+
+    def read(self, first: Line, width: int) -> pd.DataFrame:
+        """The lines from `first` on, indexed by line number. Each must have `width` fields."""
+        body = self.text[first.offset :].rstrip("\n")
+        if "#" in body:
+            body = re.sub(r"(?m)^#(?:[ #].*)?$", "", body)
+        if len(self.fields(first.text)) != width:
+            self._check_widths(body, first.number, width)
+        data = body.encode(errors="replace")
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if self.separator == BLANKS else self.separator,
+                decimal="." if self.separator == "," else self.decimal or ".",
+                header=None,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=_GAP_SPELLINGS,
+                low_memory=False,
+            )
+        except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:
+            self._check_widths(body, first.number, width)
+            raise _unreadable(error) from None
+        # pandas refuses a long line, but fills a short one with gaps.
+        if frame.shape[1] != width or (
+            frame.iloc[:, -1].hasnans and not self._all_full(data, width)
+        ):
+            self._check_widths(body, first.number, width)
+        if frame.shape[1] != width:
+            raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
+        frame.index = pd.RangeIndex(first.number, first.number + len(frame), name=LINE)
+        if '"' in body and len(frame) <= body.count("\n"):
+            self._check_joined_lines(frame)
+        return frame
+
+    def _all_full(self, data: bytes, width: int) -> bool:
+        """Given that no line has more than `width` fields, whether all but empty ones have that."""
+        codes = np.frombuffer(data, np.uint8)
+        ends = codes == ord("\n")
+        lines = 1 + np.count_nonzero(ends[:-1] & ~ends[1:])
+        if self.separator == BLANKS:
+            blank = ends | (codes == ord(" ")) | (codes == ord("\t"))
+            # The last character of each field.
+            marks, expected = ~blank & np.append(blank[1:], True), lines * width
+        else:
+            marks, expected = codes == ord(self.separator), lines * (width - 1)
+        if b'"' in data:
+            marks &= ~np.logical_xor.accumulate(codes == ord('"'))
+        return bool(np.count_nonzero(marks) == expected)
+
+    def _check_widths(self, body: str, first: int, width: int) -> None:
+        lines = body.split("\n")
+        rows = map(self.fields, lines) if self.separator == BLANKS else _csv(lines, self.separator)
+        for number, fields in enumerate(rows, first):
+            if len(fields) != width and "".join(fields).strip():
+                cut = number == first + len(lines) - 1 and len(fields) < width
+                remedy = "the file may be truncated" if cut else "mend it, and write NA for a gap"
+                if len(fields) == 1 and not is_cell(fields[0]):
+                    remedy = f"if {listing(fields)} is a remark, remove it or start it with '# '"
+                raise ValueError(
+                    f"the rows are ragged: line {number} has {len(fields):,} "
+                    f"field{'s' * (len(fields) > 1)} and not {width:,}; {remedy}"
+                )
+
+    def _check_joined_lines(self, frame: pd.DataFrame) -> None:
+        """A remark may run over several lines, but two stray quotes must not swallow cells."""
+        for _, column in frame.select_dtypes(exclude=["number", "bool"]).items():
+            for number, entry in column.items():
+                for line in str(entry).split("\n")[1:]:
+                    if sum(map(is_cell, self.fields(line))) >= 2:
+                        raise ValueError(
+                            f"a quotation mark near line {number} swallows whole lines; remove it"
+                        )
+
+
+def _csv(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    try:
+        yield from csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    except csv.Error as error:
+        raise _unreadable(error) from None
+
+
+def _unreadable(error: Exception) -> ValueError:
+    return ValueError(f"its fields cannot be read ({str(error).strip()}); look for a stray quote")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        line = line.replace("\t", " ").strip(" ")
+    if '"' in line:
+        return [field.strip() for field in next(_csv([line], separator), [])]
+    if separator == BLANKS:
+        return [field for field in line.split(" ") if field]
+    return [field.strip() for field in line.split(separator)]
+
+
+def _separator(sample: list[str]) -> str:
+    """The separator that sets free the most numbers or, if there are none, the most fields."""
+
+    def merit(separator: str) -> tuple[float, int]:
+        rows = [_split(line, separator) for line in sample]
+        rows = [fields[:_HEAD_FIELDS] for fields in rows if len(fields) > 1]
+        cells = sum(is_cell(field) for fields in rows for field in fields)
+        # Blanks also occur inside fields, so they have to win by a wide margin.
+        return cells / (2 if separator == BLANKS else 1), len(rows)
+
+    return max(SEPARATORS, key=merit)
+
+
+def _decimal_mark(sample: list[str], separator: str) -> str | None:
+    fields = {tidy(field) for line in sample for field in _split(line, separator)[:_HEAD_FIELDS]}
+    point, comma = ({f for f in fields if parse(f, mark) is not None} for mark in ".,")
+    if bool(point - comma) != bool(comma - point):
+        return "." if point - comma else ","
+    # Semicolons are what spreadsheets write where the comma is the decimal mark.
+    if separator == ";" and point == comma and any("," in field for field in comma):
+        return ","
+    return None

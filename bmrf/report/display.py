@@ -1,0 +1,159 @@
+"""HTML for notebooks and reports. It needs no matplotlib, and escapes whatever users named."""
+
+from __future__ import annotations
+
+import base64
+import struct
+import zlib
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmrf.clique import Clique
+
+if TYPE_CHECKING:
+    from bmrf.model import Model
+    from bmrf.scene import Scene
+    from bmrf.structure import Partition, Structure
+
+# By `cell_kinds`. They differ in lightness, so that no reader needs to tell hues apart.
+CELL_COLOURS = {"0": "#e9e6df", "1": "#1b2a41", "unobserved": "#8fb4d4", "outside": "#ffffff"}
+_CENTRE = "#e69f00"
+
+STYLE = """<style>
+.bmrf table {border-collapse: collapse; margin: .4em 0; width: auto; table-layout: auto}
+.bmrf th, .bmrf td {padding: .25em .8em; text-align: right; vertical-align: middle;
+  font-variant-numeric: tabular-nums; white-space: nowrap}
+.bmrf th {border-bottom: 1px solid}
+.bmrf td {border-bottom: 1px solid #8883}
+.bmrf .words {text-align: left; white-space: normal}
+.bmrf svg {vertical-align: middle; margin: 1px 5px; display: inline}
+.bmrf .tie {display: inline-block; border: 1px solid #8888; border-radius: 6px; padding: 2px 3px;
+  margin: 2px 3px; min-height: 22px; line-height: 22px; vertical-align: middle}
+.bmrf .scene {image-rendering: pixelated; background: white; border: 4px solid white}
+.bmrf .key {display: inline-block; width: .8em; height: .8em; border: 1px solid #888}
+.bmrf .aside {opacity: .75; font-size: 90%; margin: .3em 0}
+.bmrf .warning {border-left: 4px solid #d55e00; padding-left: .7em}
+</style>"""
+
+_BOX = 9
+_PICTURE = 320
+
+
+def _svg(title: str, shape: tuple[int, int], boxes: Iterable[tuple[int, int, str]]) -> str:
+    height, width = (_BOX * side + 1 for side in shape)
+    drawn = "".join(
+        f'<rect x="{_BOX * j + 1}" y="{_BOX * i + 1}" width="{_BOX - 1}" height="{_BOX - 1}" '
+        f"{paint}/>"
+        for i, j, paint in boxes
+    )
+    return (
+        f'<svg width="{width}" height="{height}" fill="currentColor" role="img">'
+        f"<title>{title}</title>{drawn}</svg>"
+    )
+
+
+def _paint(filled: bool) -> str:
+    return "" if filled else 'opacity=".13"'
+
+
+def clique_svg(clique: Clique) -> str:
+    if not clique.order:
+        return '<span title="empty" style="margin: 0 3px">∅</span>'
+    boxes = ((i, j, _paint((i, j) in clique.offsets)) for i, j in np.ndindex(clique.shape))
+    return _svg(str(clique), clique.shape, boxes)
+
+
+def partition_svg(partition: Partition) -> str:
+    cells = ("".join(map(clique_svg, cell)) for cell in partition.groups)
+    return "".join(f'<span class="tie">{cell}</span>' for cell in cells)
+
+
+def neighbourhood_svg(structure: Structure) -> str:
+    reach = max(structure.reach, 1)
+    shape = (2 * reach + 1, 2 * reach + 1)
+    boxes = [
+        (i, j, _paint((i - reach, j - reach) in structure.neighbours)) for i, j in np.ndindex(shape)
+    ]
+    boxes[len(boxes) // 2] = (reach, reach, f'fill="{_CENTRE}"')
+    return _svg(f"{len(structure.neighbours)} neighbours", shape, boxes)
+
+
+def table_html(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> str:
+    """Lay out HTML cells. `align` has ``<`` or ``>`` for each column."""
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        kinds = (' class="words"' if side == "<" else "" for side in align)
+        tagged = (f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+        return f"<tr>{''.join(tagged)}</tr>"
+
+    head = f"<thead>{line('th', header)}</thead>" if header else ""
+    return f"<table>{head}<tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+
+
+def styled(body: str) -> str:
+    return f'<div class="bmrf">{STYLE}{body}</div>'
+
+
+def clique_html(clique: Clique) -> str:
+    return styled(f"{clique_svg(clique)} <code>{clique}</code>")
+
+
+def model_html(model: Model) -> str:
+    rows = [
+        (
+            clique_svg(Clique(label)),
+            f"<code>{label}</code>",
+            f"{beta:.4g}",
+            f"{model.phi(label):.4g}",
+        )
+        for label, beta in model.beta.items()
+    ]
+    if not rows:
+        return styled("A model with no cliques: every cell is a fair coin.")
+    return styled(table_html(("Model", "", "β", "φ − φ<sub>∅</sub>"), rows, "<<>>"))
+
+
+def cell_kinds(values: NDArray[np.float64], region: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """Each cell's place in `CELL_COLOURS`."""
+    return np.where(region, np.nan_to_num(values, nan=2), 3).astype(np.uint8)
+
+
+def scene_html(scene: Scene) -> str:
+    step = -(-max(scene.shape) // (2 * _PICTURE))
+    kinds = cell_kinds(scene.values[::step, ::step], scene.region[::step, ::step])
+    zoom = min(_PICTURE / min(kinds.shape), 2 * _PICTURE / max(kinds.shape), 16)
+    key = " ".join(
+        f'<span class="key" style="background: {colour}"></span> {name}'
+        for kind, (name, colour) in enumerate(list(CELL_COLOURS.items())[:3])
+        if (kinds == kind).any()
+    )
+    return styled(
+        f'<img alt="The scene" src="{png_address(_png(kinds))}" '
+        f'width="{round(kinds.shape[1] * max(zoom // 1, 1))}" class="scene">'
+        f'<p class="aside">{key}<br>{escape(repr(scene)[1:-1])}</p>'
+    )
+
+
+def png_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _png(kinds: NDArray[np.uint8]) -> bytes:
+    """An image with a palette, in which the cells outside the region are transparent."""
+    rows, cols = kinds.shape
+    chunks = {
+        b"IHDR": struct.pack(">IIBBBBB", cols, rows, 8, 3, 0, 0, 0),
+        b"PLTE": bytes.fromhex("".join(colour[1:] for colour in CELL_COLOURS.values())),
+        b"tRNS": b"\xff\xff\xff\x00",
+        # Each row starts with its filter, 0.
+        b"IDAT": zlib.compress(np.pad(kinds, ((0, 0), (1, 0))).tobytes()),
+        b"IEND": b"",
+    }
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(body)) + tag + body + struct.pack(">I", zlib.crc32(tag + body))
+        for tag, body in chunks.items()
+    )

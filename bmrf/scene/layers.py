@@ -1,0 +1,144 @@
+"""Checks of the arrays that make up a scene. Each returns a fresh array."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bmrf._base.checks import check_cell_count
+from bmrf._base.types import Floats, Mask
+from bmrf.scene.fill import fill_from_nearest
+
+# GIS software marks a gap with the most negative float32 or float64.
+_NO_DATA_MAGNITUDE = 1e37
+_LISTED, _LONGEST = 12, 60
+
+
+def listing(items: Sequence[object]) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(f"{i:.12g}" if isinstance(i, float) else _short(i) for i in items[:_LISTED])
+    return shown + (f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else "")
+
+
+def _short(item: object) -> str:
+    return repr(item[:_LONGEST] + "..." if isinstance(item, str) and len(item) > _LONGEST else item)
+
+
+def as_grid(name: str, layer: Any, shape: tuple[int, ...] | None = None) -> Floats:
+    """A 2-D array of floats, with NaN for whatever marks a gap."""
+    if isinstance(layer, str | bytes | os.PathLike):
+        raise TypeError(f"{name} must be an array, not {layer!r}; bmrf.read_scene reads files")
+    try:
+        array = np.ma.asarray(layer) if isinstance(layer, list | tuple) else np.asanyarray(layer)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length; fill the gaps with NaN") from None
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}; it must have the scene's shape, {shape}")
+    if array.ndim != 2:
+        found = f"has shape {array.shape}" if array.ndim else f"is a {type(layer).__name__}"
+        raise ValueError(f"a scene is a 2-D array, [row, column], but {name} {found}")
+    check_cell_count(*array.shape)
+    data, gaps = np.asarray(array), np.ma.getmaskarray(array)
+    if data.dtype.kind == "O":
+        import pandas as pd
+
+        data = np.where(gaps | pd.isna(data), np.nan, data)
+    try:
+        if data.dtype.kind in "mMV" or (data.dtype.kind == "c" and data.imag.any()):
+            raise TypeError(f"its dtype is {data.dtype}")
+        grid = np.array(data.real, np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{name} must hold numbers or booleans ({error}); "
+            "Scene.from_frame and bmrf.read_scene read text and long tables"
+        ) from None
+    grid[gaps] = np.nan
+    return grid
+
+
+def as_region(region: Any, shape: tuple[int, ...]) -> Mask:
+    if region is None:
+        return np.ones(shape, bool)
+    if np.ma.isMaskedArray(region):
+        region = region.filled(0)
+    grid = as_grid("region", region, shape)
+    if not ((grid == 0) | (grid == 1)).all():
+        raise ValueError("region must be true inside and false outside, with no other value")
+    if not grid.any():
+        raise ValueError("the region holds no cell; it must be true inside and false outside")
+    return grid.astype(bool)
+
+
+def as_binary(grid: Floats, region: Mask) -> Floats:
+    """0, 1 and NaN, from 0/1 or ±1. Whatever lies outside the region is dropped."""
+    observed = region & ~np.isnan(grid)
+    ones = grid == 1
+    others = grid[observed & ~ones]
+    if (others != 0).any() and (others != -1).any():
+        raise ValueError(
+            "values must be binary (0/1, -1/+1 or booleans, with NaN where unobserved), but "
+            f"they hold {listing(np.unique(grid[observed]).tolist())}; compare them with the "
+            "level that counts as 1, or for a long table use Scene.from_frame"
+        )
+    return np.where(observed, ones, np.nan)
+
+
+def as_covariates(covariates: Any, values: Floats, region: Mask, fill: bool) -> dict[str, Floats]:
+    if covariates is None:
+        return {}
+    if not isinstance(covariates, Mapping):
+        raise TypeError(
+            "covariates must map names to arrays, as in {'altitude': array}, "
+            f"not be a {type(covariates).__name__}"
+        )
+    for name in covariates:
+        if not isinstance(name, str) or not name:
+            raise TypeError(f"a covariate's name must be a string that is not empty, not {name!r}")
+    return {
+        str(name): _covariate(f"covariate {name!r}", layer, values, region, fill)
+        for name, layer in covariates.items()
+    }
+
+
+def _covariate(name: str, layer: Any, values: Floats, region: Mask, fill: bool) -> Floats:
+    grid = as_grid(name, layer, values.shape)
+    huge = np.abs(grid) > _NO_DATA_MAGNITUDE
+    if (huge & region).any():
+        raise ValueError(
+            f"{name} must be finite and of a usual size, but it is {grid[huge & region][0]:g} "
+            f"{_cells(huge & region)}; mark a gap with NaN"
+        )
+    grid[huge] = np.nan
+    gaps = np.isnan(grid)
+    known = grid[region & ~gaps]
+    if not known.size:
+        raise ValueError(f"{name} is missing throughout the region; leave it out")
+    if known.min() == known.max():
+        raise ValueError(
+            f"{name} is constant ({known[0]:g}), so its effect cannot be told from that of "
+            "clique type 'x'; leave it out"
+        )
+    if fill:
+        return np.where(region, fill_from_nearest(grid), grid)
+    if (needed := gaps & ~np.isnan(values)).any():
+        raise ValueError(
+            f"{name} is missing where the scene is observed, {_cells(needed)}; "
+            "use fill_covariates=True to take the nearest cell's value"
+        )
+    return grid
+
+
+def is_indicator(covariate: Floats) -> bool:
+    """Whether it is 0 or 1 wherever it is known."""
+    return bool(((covariate == 0) | (covariate == 1) | np.isnan(covariate)).all())
+
+
+def _cells(mask: Mask) -> str:
+    row, col = np.unravel_index(mask.argmax(), mask.shape)
+    others = int(mask.sum()) - 1
+    # A file's own coordinates may start elsewhere, or run upward.
+    first = f"at cell [{row}, {col}] (counting from 0 at the top left)"
+    return first + (f" and {others:,} more" if others else "")
