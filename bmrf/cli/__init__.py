@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from bmrf.cli import messages
-from bmrf.cli.parser import build_parser, options_of
+from bmrf.cli.parser import all_commands, build_parser, options_of
 
 FAILED, MISTAKE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -54,12 +54,9 @@ def _run(argv: Sequence[str] | None) -> int:
         messages.tell(f"warning: {messages.with_flags(str(message), flags)}")
 
     try:
-        # Only now, so that help comes without waiting for NumPy.
-        from bmrf.cli.commands import COMMANDS
-
         with warnings.catch_warnings():
             warnings.showwarning = show
-            return COMMANDS[arguments.command](arguments)
+            return all_commands()[arguments.command].action(arguments)
     except BrokenPipeError:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:

@@ -1,0 +1,89 @@
+"""Giving the results of a run: ``bmrf summary`` and ``bmrf report``."""
+
+from __future__ import annotations
+
+import json
+from argparse import ArgumentParser, Namespace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import bmrf
+from bmrf.cli import messages
+from bmrf.cli.parser import Command, options_of_fit
+
+if TYPE_CHECKING:
+    from bmrf import Posterior
+
+RUN_HELP = "the folder that 'bmrf fit --out' wrote"
+_SUMMARY_EXAMPLES = """
+  bmrf summary run
+  bmrf summary run --json > summary.json"""
+_REPORT_EXAMPLES = """
+  bmrf report run --out report.html"""
+
+
+def summary(arguments: Namespace) -> int:
+    from bmrf.cli import output
+
+    output.check_layers_path(arguments.predictions)
+    present(bmrf.load(arguments.run), arguments)
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    from bmrf.cli import output
+
+    output.check_path(arguments.out)
+    posterior = bmrf.load(arguments.run)
+    with output.naming(arguments.out):
+        posterior.report(arguments.out)
+    messages.tell(f"wrote {arguments.out}")
+    return 0
+
+
+def present(posterior: Posterior, arguments: Namespace) -> None:
+    from bmrf.cli import output
+
+    # The file comes first, so that it is written even if nobody reads the summary to its end;
+    # and the summary is printed even if the file fails.
+    try:
+        if arguments.predictions is not None:
+            output.write_predictions(arguments.predictions, posterior.predict(), posterior.scene)
+    finally:
+        digest = posterior.summary()
+        if arguments.json:
+            print(json.dumps(digest.to_dict(), indent=2))
+        else:
+            print(digest._text(partial(messages.with_flags, flags=options_of_fit())))
+
+
+def add_result_flags(parser: ArgumentParser) -> Any:
+    add = parser.add_argument_group("the results").add_argument
+    add("--json", action="store_true", help="print the summary as JSON")
+    add("--predictions", metavar="FILE",
+        help="write each cell's probability of 1, as .csv, .tsv, .txt or .npy")  # fmt: skip
+    return add
+
+
+def _add_summary(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help=RUN_HELP)
+    add_result_flags(parser)
+
+
+def _add_report(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help=RUN_HELP)
+    parser.add_argument(
+        "--out", metavar="FILE", default="report.html", help="the page to write (report.html)"
+    )
+
+
+COMMANDS = [
+    Command(summary, "RUN [options]", "summarise a saved run", _SUMMARY_EXAMPLES, _add_summary),
+    Command(
+        report,
+        "RUN [--out FILE]",
+        "write a saved run as one web page",
+        _REPORT_EXAMPLES,
+        _add_report,
+    ),
+]

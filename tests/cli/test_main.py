@@ -1,0 +1,76 @@
+import io
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import bmrf
+from bmrf.cli.messages import with_flags
+from bmrf.cli.parser import all_commands, build_parser, options_of
+
+
+def process(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *arguments], stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def test_the_examples_in_the_help_parse(run):
+    helps = [run(f"{name} --help").out for name in ("", *all_commands())]
+    examples = re.findall(r"^  bmrf (.*?)(?:  | >|$)", "".join(helps), re.M)
+    assert len(examples) > 12
+    for example in examples:
+        assert build_parser().parse_args(shlex.split(example)).command
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ("use row= and col=, or one=.", "use --row and --col, or --one."),
+        ("as in where={'field': 'F 1'}", "as in --where 'field=F 1'"),
+        ("use fill_covariates=True, or draws=500.", "use --fill-covariates, or --draws 500."),
+        (
+            "try structure=... or Prior(eta=..., sigma2=...).",
+            "try --structure or --eta or --sigma2.",
+        ),
+        ("lower max_order; with store= it resumes", "lower --max-order; with --out it resumes"),
+        ("in/x=3/max_range.csv: covariate 'y=a'", "in/x=3/max_range.csv: covariate 'y=a'"),
+    ],
+)
+def test_messages_name_flags(message, expected):
+    assert with_flags(message, options_of(build_parser().parse_args(["fit", "f"]))) == expected
+
+
+def test_ctrl_c_gives_no_traceback(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bmrf.runs.driver.Driver.run", interrupt)
+    assert run("fit survey.csv", status=130).err == "bmrf: interrupted\n"
+
+
+def test_help_and_version_load_nothing_heavy(tmp_path):
+    for flag, expected in (("--help", "examples:"), ("--version", f"bmrf {bmrf.__version__}")):
+        done = process("-X", "importtime", "-m", "bmrf", flag, stdout=subprocess.PIPE, cwd=tmp_path)
+        assert done.returncode == 0
+        assert expected in done.stdout
+        assert "bmrf.cli" in done.stderr
+        assert "numpy" not in done.stderr
+
+
+def test_a_closed_pipe_ends_it_quietly(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = process("-m", "bmrf", "simulate", "--ising", "0.1", stdout=writer, cwd=tmp_path)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, "")
+
+
+def test_an_ascii_terminal_gets_escapes(run, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr(sys, "stdout", terminal)
+    run("inspect survey.csv")
+    assert b"h\\xf6he" in terminal.buffer.getvalue()
