@@ -31,6 +31,7 @@ lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/built $(VENV)/extra-docs
 	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build

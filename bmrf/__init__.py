@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from bmrf.inference import fit, load
     from bmrf.io import read_scene
     from bmrf.model import Model, statistics
-    from bmrf.posterior import Posterior, plot_expected_neighbours
+    from bmrf.posterior import Posterior
     from bmrf.prior import Prior
+    from bmrf.report.prior_plot import plot_expected_neighbours
     from bmrf.sampler.settings import PaperTuning
     from bmrf.scene import Scene
     from bmrf.simulated import example_scene
@@ -55,7 +56,7 @@ _HOMES = {
     "fit": "inference",
     "fit_pseudolikelihood": "classical.pseudolikelihood",
     "load": "inference",
-    "plot_expected_neighbours": "posterior",
+    "plot_expected_neighbours": "report.prior_plot",
     "read_scene": "io",
     "show_config": "config",
     "statistics": "model",

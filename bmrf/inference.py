@@ -122,12 +122,15 @@ def fit(
         seed=None if rng is None else seed_from(rng),
     )
     shown = someone_is_watching() if progress is None else progress
+    from bmrf.posterior.posterior import Posterior, pool_of
+    from bmrf.report.concerns import after_sampling, before_sampling
+
+    for concern in before_sampling(request.begin().problem):
+        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     run = _run(request, store, workers, executor, shown)
-
-    from bmrf.posterior import Posterior, trust
-
     posterior = Posterior(run)
-    for concern in trust.concerns(posterior) if run.finished else [_interrupted(run, store)]:
+    found = after_sampling(pool_of(posterior)) if run.finished else [_interrupted(run, store)]
+    for concern in found:
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     return posterior
 

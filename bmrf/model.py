@@ -21,7 +21,7 @@ from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
 from bmrf.clique import EMPTY, Clique, CliqueLike, as_cliques, subshapes
 from bmrf.scene import Scene
-from bmrf.structure import closure, shapes_of, structure_of
+from bmrf.structure import Structure, closure, shapes_of, structure_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ class Model:
     """
 
     def __init__(self, beta: Parameters) -> None:
-        given = _read_parameters("beta", beta)
+        given = read_parameters("beta", beta)
         if given.pop(EMPTY, 0.0) != 0:
             raise ValueError("beta of 'empty' only adds a constant to the energy; leave it out")
         self._structure = closure(given)
@@ -68,7 +68,7 @@ class Model:
         >>> bmrf.Model.from_phi({"x": -1.0, "xx": -1.5}).beta
         {'x': -1.0, 'xx': 0.5}
         """
-        given = {EMPTY: 0.0} | _read_parameters("phi", phi)
+        given = {EMPTY: 0.0} | read_parameters("phi", phi)
         beta = {
             clique: sum(
                 (-1) ** (clique.order - part.order) * number * given[part]
@@ -193,7 +193,12 @@ class Model:
     def _repr_html_(self) -> str:
         from bmrf.report import display
 
-        return display.model_html(self)
+        return display.model_html((c, beta, self.phi(c)) for c, beta in self.beta.items())
+
+
+def terms_of(model: Model) -> tuple[Structure, Floats]:
+    """The structure, and β of its terms."""
+    return model._structure, model._weights
 
 
 def statistics(x: ArrayLike, cliques: CliqueLike | Iterable[CliqueLike]) -> pd.Series[int]:
@@ -224,7 +229,7 @@ def _lattice(cells: NDArray[np.uint8]) -> Lattice:
     return Lattice((cells.shape[0], cells.shape[1]))
 
 
-def _read_parameters(name: str, parameters: Parameters) -> dict[Clique, float]:
+def read_parameters(name: str, parameters: Parameters) -> dict[Clique, float]:
     if not hasattr(parameters, "items"):
         raise TypeError(
             f"{name} must map labels to numbers, as in {{'x': -1, 'xx': 0.5}}, not {parameters!r}"

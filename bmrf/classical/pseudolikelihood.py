@@ -90,7 +90,7 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
         )
 
     design, to_beta = _design(torus, partition, torus.cells, used), partition.to_beta[:, 1:]
-    names = [" ".join(map(str, cell)) for cell in partition.groups[1:]] + list(torus.names)
+    names = [" ".join(map(str, group)) for group in partition.groups[1:]] + list(torus.names)
     estimate, maximum = _logistic_regression(design, torus.cells[used] == 1, names)
 
     phi, kappa = np.split(estimate, [to_beta.shape[1]])
@@ -105,7 +105,7 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
 def rough_fit(
     torus: Torus, partition: Partition, cells: NDArray[np.uint8], kappa_sd: float
 ) -> tuple[Floats, Floats]:
-    """The cells' values and κ, shrunk so that they always exist. `cells` fills the latent ones."""
+    """The groups' values and κ, shrunk so that they always exist. `cells` fills the latent ones."""
     from scipy.optimize import minimize
 
     used = torus.observed & (np.cumsum(torus.observed).reshape(torus.shape) <= _ENOUGH_CELLS)
@@ -127,7 +127,7 @@ def rough_fit(
 
 
 def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:
-    """A column for each cell of the partition but that of ``empty``, then for each covariate."""
+    """A column for each group of the partition but that of ``empty``, then for each covariate."""
     design = np.zeros((int(used.sum()), partition.n_groups - 1))
     for clique, row in zip(partition.structure.terms, partition.to_beta[:, 1:], strict=True):
         completed = energy.local(torus.free, cells, shapes_of([clique]), np.ones(1), None)

@@ -15,6 +15,7 @@ _SPELLINGS = {
 }  # fmt: skip
 _CALLS = {
     "bmrf.fit_pseudolikelihood": "the pseudo-likelihood",
+    "Prior.isotropic()": "--isotropic",
     "bmrf.fit": "bmrf fit",
     "bmrf.load or ": "",
     "bmrf.load": "'bmrf summary'",

@@ -1,28 +1,16 @@
-"""What a fit has learned: tables, diagnostics, checks and pictures."""
+"""What a fit has learned, in numbers. The words and pictures are in `bmrf.report`."""
 
-from __future__ import annotations
+from typing import TYPE_CHECKING, Any
 
-from typing import TYPE_CHECKING
-
-from bmrf.posterior.posterior import Posterior
-from bmrf.prior import Prior
+__all__ = ["Posterior"]
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from bmrf.posterior.posterior import Posterior
+else:
+    # At its first use, so that the stopping rule can have the diagnostics without the rest.
+    def __getattr__(name: str) -> Any:
+        if name != "Posterior":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from bmrf.posterior.posterior import Posterior
 
-__all__ = ["Posterior", "plot_expected_neighbours"]
-
-
-def plot_expected_neighbours(prior: Prior | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the expected number of neighbours against η, to help in choosing a prior.
-
-    Examples
-    --------
-    >>> bmrf.plot_expected_neighbours(bmrf.Prior(max_range=3)).get_ylabel()
-    'expected number of neighbours'
-    """
-    from bmrf.posterior.plots.parameters import expected_neighbours_plot
-
-    if prior is not None and not isinstance(prior, Prior):
-        raise TypeError(f"prior must be a bmrf.Prior, not {prior!r}")
-    return expected_neighbours_plot(prior or Prior(), None, ax)
+        return Posterior

@@ -37,8 +37,8 @@ def to_dataset(pool: Pool, cliques: list[Clique]) -> xr.Dataset:
         variables["kappa"] = stack("covariate", map(pool.kappa, pool.covariates))
     for name in pool.learned_hypers:
         variables[name] = ("chain", "draw"), pool.hyper(name)[rows]
-    for name in ("n_cliques", "n_cells", "n_neighbours"):
-        variables[name] = ("chain", "draw"), getattr(pool, name)[pool.partition[rows]]
+    for name, size in pool.sizes.items():
+        variables[name] = ("chain", "draw"), size[pool.partition[rows]]
     versions = {"inference_library": "bmrf"}
     if "bmrf" in pool.run.versions:
         versions["inference_library_version"] = pool.run.versions["bmrf"]

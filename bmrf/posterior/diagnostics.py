@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -41,17 +43,30 @@ def quantities(pool: Pool, rows: Ints) -> Iterator[tuple[str, Floats]]:
     for name in pool.learned_hypers:
         yield name, pool.hyper(name)[rows]
     yield "n_cliques", pool.n_cliques[pool.partition[rows]].astype(float)
-    yield "n_cells", pool.n_cells[pool.partition[rows]].astype(float)
+    yield "n_cells", pool.n_groups[pool.partition[rows]].astype(float)
 
 
-def diagnose_all(pool: Pool) -> dict[str, Diagnosis]:
+_known: WeakKeyDictionary[Pool, dict[str, Diagnosis]] = WeakKeyDictionary()
+
+
+def diagnoses(pool: Pool) -> dict[str, Diagnosis]:
+    """Of each of `quantities`. They are worked out once for a pool."""
+    if pool not in _known:
+        _known[pool] = dict(_diagnose_all(pool))
+    return _known[pool]
+
+
+def _diagnose_all(pool: Pool) -> Iterator[tuple[str, Diagnosis]]:
     rows = _judged_rows(pool)
-    diagnoses = {}
+    # The types of an orbit, and others that are always tied, have the very same draws.
+    seen: dict[tuple[bytes, bool], Diagnosis] = {}
     for name, draws in quantities(pool, rows.ravel()):
         # Only a count, or a φ that is tied with empty or off, has a value of positive probability.
         may_be_certain = name.startswith("n_") or (name.startswith("phi[") and not draws.any())
-        diagnoses[name] = diagnose(draws.reshape(rows.shape), may_be_certain)
-    return diagnoses
+        key = hashlib.blake2b(draws.tobytes()).digest(), may_be_certain
+        if key not in seen:
+            seen[key] = diagnose(draws.reshape(rows.shape), may_be_certain)
+        yield name, seen[key]
 
 
 def even_chains(pool: Pool) -> tuple[Ints, int]:
@@ -62,14 +77,14 @@ def even_chains(pool: Pool) -> tuple[Ints, int]:
 
 
 def _judged_rows(pool: Pool) -> Ints:
-    """``[chain, draw]`` with an even number of draws; a lone chain is cut in two."""
+    """``[chain, draw]``; a lone chain is cut in two."""
     chains, length = even_chains(pool)
     starts = pool.bounds[chains]
     if len(chains) == 1:
         length //= 2
         starts = starts + np.array([0, length])
     draws = np.arange(0, length, max(1, math.ceil(len(starts) * length / _MOST)))
-    return np.asarray(starts[:, None] + draws[len(draws) % 2 :])
+    return np.asarray(starts[:, None] + draws)
 
 
 def diagnose(draws: Floats, may_be_certain: bool) -> Diagnosis:
@@ -80,20 +95,23 @@ def diagnose(draws: Floats, may_be_certain: bool) -> Diagnosis:
     low, high = draws.min(), draws.max()
     if low == high and may_be_certain:
         return Diagnosis(1.0, float(draws.size), float(draws.size), 0.0)
-    if not np.ptp(draws.reshape(2 * len(draws), -1), axis=1).any():
+    half = draws.shape[1] // 2
+    if not np.ptp([draws[:, :half], draws[:, -half:]], axis=2).any():
         return unusable
 
     stats = array_stats()
-    # ArviZ takes a range below 1e-15 for a constant, and a κ may be in any unit.
-    draws = (draws - low) / (high - low)
+    # ArviZ takes a range below 1e-15 for a constant, and a κ may be in any unit. Only a power
+    # of two scales without rounding, which would split the ties among a count's folded values.
+    unit = 2.0 ** math.frexp(high - low)[1]
+    draws = draws / unit
     # Folding a two-valued quantity about its median can leave a constant, which ArviZ passes over.
     with np.errstate(invalid="ignore", divide="ignore"):
         r_hat = float(stats.rhat(draws))
     bulk = float(stats.ess(draws, method="bulk"))
     # Where both tails' indicators are constant, they would pass for independent draws.
-    has_tails = np.quantile(draws, _TAILS[0]) < 1
+    has_tails = np.quantile(draws, _TAILS[0]) < high / unit
     tail = float(stats.ess(draws, method="tail", prob=_TAILS)) if has_tails else bulk
-    return Diagnosis(r_hat, bulk, tail, float(stats.mcse(draws) * (high - low)))
+    return Diagnosis(r_hat, bulk, tail, float(stats.mcse(draws) * unit))
 
 
 def probability_error(pool: Pool, event: Mask) -> float:

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bmrf._base.types import Floats, Mask, Plain
 from bmrf.clique import Clique
 from bmrf.posterior import trust
-from bmrf.posterior.diagnostics import probability_error
+from bmrf.posterior.diagnostics import diagnoses, probability_error
 from bmrf.posterior.pool import Pool
 from bmrf.scene.layers import is_indicator
-
-if TYPE_CHECKING:
-    from bmrf.posterior.posterior import Posterior
-
 
 ROW, COLUMN = Clique("xx"), Clique("x/x")
 DIAGONAL, ANTIDIAGONAL = Clique("x./.x"), Clique(".x/x.")
@@ -26,8 +21,8 @@ _WORTH_LISTING = 0.02
 _STRUCTURES, _PARTITIONS, _DOUBTFUL_TYPES = 8, 5, 6
 
 
-def digest(posterior: Posterior) -> Plain:
-    pool, run, scene = posterior._pool, posterior._run, posterior.scene
+def digest(pool: Pool) -> Plain:
+    run, scene = pool.run, pool.run.problem.scene
     memory = trust.memory(run)
     plain: Plain = {
         "scene": {
@@ -39,13 +34,14 @@ def digest(posterior: Posterior) -> Plain:
         },
         "run": {
             "method": run.settings.method,
-            "prior": repr(posterior.prior),
+            "prior": repr(run.problem.prior),
             "fixed_structure": None if run.problem.fixed is None else str(run.problem.fixed),
             "draws": pool.lengths,
             "warmup": run.settings.warmup,
             "thin": run.settings.thin,
             "sweeps": [int(sweeps) for sweeps in run.sweeps],
-            "memory": memory and {"share": memory[0], "mcse": memory[1]},
+            "memory": memory and memory._asdict(),
+            "auxiliary_runs": trust.auxiliary_verdict(run),
             "finished": bool(run.finished),
         },
         "findings": {},
@@ -55,18 +51,16 @@ def digest(posterior: Posterior) -> Plain:
         "cliques": {},
         "kappa": {},
         "hyperparameters": {},
-        "diagnostics": {name: d._asdict() for name, d in posterior._diagnoses.items()},
-        "converged": trust.converged(posterior),
-        "warnings": trust.concerns(posterior),
-        "notes": trust.notes(posterior),
+        "diagnostics": {name: d._asdict() for name, d in diagnoses(pool).items()},
+        "converged": trust.converged(pool),
     }
     if pool.size:
         plain["findings"] = _findings(pool)
         plain["structures"] = _structures(pool)
         plain["partitions"] = [
             {"partition": label, "probability": p}
-            for k, (label, p) in enumerate(posterior.partitions().iloc[:_PARTITIONS].items())
-            if k == 0 or p >= _WORTH_LISTING
+            for k, (label, p) in enumerate(pool.partitions_of(pool.find(None)).items())
+            if k == 0 or (k < _PARTITIONS and p >= _WORTH_LISTING)
         ]
         plain["cliques"] = {str(clique): _clique(pool, clique) for clique in listed_types(pool)}
         plain["kappa"] = {name: estimate(pool.kappa(name)) for name in pool.covariates}

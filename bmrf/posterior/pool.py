@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from bmrf._base.types import Floats, Ints, Mask
-from bmrf.clique import EMPTY, SINGLE, Clique, sort_key, subshapes
+from bmrf.clique import EMPTY, SINGLE, Clique, CliqueLike, sort_key, subshapes
 from bmrf.prior import law_of
 from bmrf.prior.hyper import NAMES
 from bmrf.sampler.run import Run
+from bmrf.structure import Partition, StructureLike
+
+# The types that a user asks about; None leaves the choice to us.
+Cliques = CliqueLike | Iterable[CliqueLike] | None
 
 OFF = -1
 _ALL = slice(None)
@@ -51,26 +55,26 @@ class Pool:
 
     def _read_partitions(self) -> None:
         structures: dict[str, int] = {}
-        structure_of, n_cells = [], []
-        # For each type: a partition that holds it, its cell there, the next partition, and so on.
+        structure_of, n_groups = [], []
+        # For each type: a partition that holds it, its group there, the next partition, and so on.
         self._places: dict[Clique, array[int]] = {}
         for place, label in enumerate(self.partitions):
-            cells = label.split("|")
+            groups = label.split("|")
             members = []
-            for cell, names in enumerate(cells):
+            for group, names in enumerate(groups):
                 for name in names.split():
                     clique = Clique(name)
                     members.append(clique)
                     if clique not in self._places:
                         self._places[clique] = array("i")
-                    self._places[clique].extend((place, cell))
+                    self._places[clique].extend((place, group))
             members.sort(key=sort_key)
             structure = " ".join([str(clique) for clique in members])
             structure_of.append(structures.setdefault(structure, len(structures)))
-            n_cells.append(len(cells))
+            n_groups.append(len(groups))
         self.structures = np.array(list(structures), object)
         self.structure_of = np.array(structure_of, np.int32)
-        self.n_cells = np.array(n_cells, np.int32)
+        self.n_groups = np.array(n_groups, np.int32)
 
     @property
     def chain_rows(self) -> list[slice]:
@@ -87,12 +91,12 @@ class Pool:
         pairs = np.array(self._places.get(clique, ()), np.int32)
         return pairs[::2], pairs[1::2]
 
-    def cell(self, clique: Clique) -> Ints:
-        """For each of `partitions`, the cell that holds this type, or `OFF`."""
-        cell = np.full(len(self.partitions), OFF, np.int32)
-        places, cells = self._placed(clique)
-        cell[places] = cells
-        return cell
+    def group(self, clique: Clique) -> Ints:
+        """For each of `partitions`, the group that holds this type, or `OFF`."""
+        group = np.full(len(self.partitions), OFF, np.int32)
+        places, groups = self._placed(clique)
+        group[places] = groups
+        return group
 
     def count(self, cliques: list[Clique]) -> Ints:
         """For each of `partitions`, how many of these types are on."""
@@ -106,18 +110,18 @@ class Pool:
         return float(self.visits[event].sum() / max(self.size, 1))
 
     def tied(self, first: Clique, second: Clique) -> Mask:
-        """For each of `partitions`, whether both types are on and share a cell."""
-        cell = self.cell(first)
-        return np.asarray((cell == self.cell(second)) & (cell != OFF))
+        """For each of `partitions`, whether both types are on and share a group."""
+        group = self.group(first)
+        return np.asarray((group == self.group(second)) & (group != OFF))
 
     def acts(self, clique: Clique) -> Mask:
         """For each of `partitions`, whether β is not 0. Ties can cancel a type that is on."""
         places = self._placed(clique)[0]
-        # β is a sum of whole multiples of the cells' values, and it acts if one of them is left.
-        multiples = np.zeros((len(places), self.n_cells[places].max(initial=1)), np.int16)
+        # β is a sum of whole multiples of the groups' values, and it acts if one of them is left.
+        multiples = np.zeros((len(places), self.n_groups[places].max(initial=1)), np.int16)
         for part, number in subshapes(clique).items():
-            cells = self.cell(part)[places]
-            multiples[np.arange(len(places)), cells] += (-1) ** part.order * number
+            groups = self.group(part)[places]
+            multiples[np.arange(len(places)), groups] += (-1) ** part.order * number
         acts = np.zeros(len(self.partitions), bool)
         acts[places] = multiples.any(axis=1)
         return acts
@@ -145,21 +149,21 @@ class Pool:
     def _starts(self) -> Ints:
         """Where each row's values begin, in those of its own chain."""
         longest = max(len(chain.values) for chain in self.run.chains)
-        starts: Ints = self.n_cells[self.partition].astype("i4" if longest < 2**31 else "i8")
+        starts: Ints = self.n_groups[self.partition].astype("i4" if longest < 2**31 else "i8")
         for rows in self.chain_rows:
             starts[rows] = np.cumsum(starts[rows]) - starts[rows]
         return starts
 
     def _values(self, clique: Clique, rows: Ints) -> Floats:
         """φ − φ_empty of a type that is on in each of these rows, which ascend."""
-        places = self._starts[rows] + self.cell(clique)[self.partition[rows]]
+        places = self._starts[rows] + self.group(clique)[self.partition[rows]]
         parts = np.split(places, np.searchsorted(rows, self.bounds[1:-1]))
         chains = zip(self.run.chains, parts, strict=True)
         return np.concatenate([chain.values[part] for chain, part in chains])
 
     def on(self, clique: Clique, rows: Ints | slice = _ALL) -> Mask:
         """For each row, whether this type is on."""
-        return np.asarray(self.cell(clique) != OFF)[self.partition[rows]]
+        return np.asarray(self.group(clique) != OFF)[self.partition[rows]]
 
     def beta(self, clique: Clique, rows: Ints | None = None) -> Floats:
         """β in each row, or in these ascending ones: 0 where the type is off."""
@@ -218,10 +222,10 @@ class Pool:
         return np.asarray(kappa / self.run.problem.torus.scale[k])
 
     def draw(self, row: int) -> tuple[str, Floats, Floats]:
-        """One row's partition, its cells' values, and κ per unit of `Torus.covariates`."""
+        """One row's partition, its groups' values, and κ per unit of `Torus.covariates`."""
         k = int(np.searchsorted(self.bounds, row, side="right")) - 1
         chain, place, start = self.run.chains[k], self.partition[row], self._starts[row]
-        values = chain.values[start : start + self.n_cells[place]]
+        values = chain.values[start : start + self.n_groups[place]]
         return self.partitions[place], values, chain.kappa[row - self.bounds[k]]
 
     @cached_property
@@ -239,3 +243,32 @@ class Pool:
         """For each of `structures`, the place of its likeliest partition."""
         ranked = np.argsort(-self.visits, kind="stable")
         return ranked[np.unique(self.structure_of[ranked], return_index=True)[1]]
+
+    def find(self, structure: StructureLike | None) -> int:
+        """The place in `structures` of one that a user named, by default the likeliest."""
+        self.require_draws("take a structure from")
+        if structure is None:
+            return int(self.ranked_structures[0])
+        label = str(Partition.parse(structure).structure)
+        places = np.flatnonzero(self.structures == label)
+        if not places.size:
+            raise ValueError(
+                f"no draw has the structure {label!r}; see structures() for those seen"
+            )
+        return int(places[0])
+
+    def partitions_of(self, structure: int) -> dict[str, float]:
+        """The probability of each partition given one of `structures`, highest first."""
+        places = np.flatnonzero(self.structure_of == structure)
+        places = places[np.argsort(-self.visits[places], kind="stable")]
+        shares = self.visits[places] / max(self.visits[places].sum(), 1)
+        return dict(zip(self.partitions[places], shares.tolist(), strict=True))
+
+    @property
+    def sizes(self) -> dict[str, Ints]:
+        """The counts of each of `partitions`, by the names that users know."""
+        return {
+            "n_cliques": self.n_cliques,
+            "n_cells": self.n_groups,
+            "n_neighbours": self.n_neighbours,
+        }

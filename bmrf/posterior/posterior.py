@@ -14,13 +14,12 @@ import pandas as pd
 
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats
-from bmrf.clique import Clique, CliqueLike, as_cliques
+from bmrf.clique import Clique, as_cliques
 from bmrf.model import Model
-from bmrf.posterior.diagnostics import Diagnosis, diagnose_all
-from bmrf.posterior.pool import Pool
+from bmrf.posterior.diagnostics import diagnoses
+from bmrf.posterior.pool import Cliques, Pool
 from bmrf.prior import Prior, arguments_of
 from bmrf.prior.hyper import NAMES
-from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.sampler.run import Run
 from bmrf.scene import Scene
 from bmrf.structure import Partition, StructureLike
@@ -28,10 +27,8 @@ from bmrf.structure import Partition, StructureLike
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bmrf.posterior.plots import Plots
-    from bmrf.posterior.summary import Summary
-
-Cliques = CliqueLike | Iterable[CliqueLike] | None
+    from bmrf.report.plots import Plots
+    from bmrf.report.summary import Summary
 
 # By default, a frame of φ or β holds no more numbers than this.
 _MAX_NUMBERS = 5_000_000
@@ -60,10 +57,6 @@ class Posterior:
     def _pool(self) -> Pool:
         return Pool(self._run)
 
-    @cached_property
-    def _diagnoses(self) -> dict[str, Diagnosis]:
-        return diagnose_all(self._pool)
-
     @property
     def scene(self) -> Scene:
         """The scene that was fitted."""
@@ -86,18 +79,18 @@ class Posterior:
     def trace(self) -> pd.DataFrame:
         """A frame with a row for each draw, indexed by ``(chain, draw)``.
 
-        Its columns are ``structure``, ``partition``, ``n_cliques`` (with ``empty``), ``n_cells``,
-        ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and ``kappa[NAME]`` for each covariate.
+        Its columns are ``structure``, ``partition``, ``n_cliques`` (with ``empty``), ``n_cells``
+        (the number of groups of tied types), ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and
+        ``kappa[NAME]`` for each covariate.
         """
         pool, index = self._pool, self._index()
         labels = {"structure": pool.structures[pool.structure_of], "partition": pool.partitions}
-        sizes = {name: getattr(pool, name) for name in ("n_cliques", "n_cells", "n_neighbours")}
         # As objects, a million rows share a few strings.
         columns: dict[str, Any] = {
             name: pd.Series(label[pool.partition], index, dtype=object, copy=False)
             for name, label in labels.items()
         }
-        columns |= {name: size[pool.partition] for name, size in sizes.items()}
+        columns |= {name: size[pool.partition] for name, size in pool.sizes.items()}
         columns |= {name: pool.hyper(name) for name in NAMES}
         columns |= {f"kappa[{name}]": pool.kappa(name) for name in pool.covariates}
         return pd.DataFrame(columns, index, copy=False)
@@ -162,26 +155,9 @@ class Posterior:
             One that was visited, such as ``"empty x xx x/x"``. By default the likeliest.
         """
         pool = self._pool
-        places = np.empty(0, int)
-        if pool.size or structure is not None:
-            places = np.flatnonzero(pool.structure_of == self._find(structure))
-        places = places[np.argsort(-pool.visits[places], kind="stable")]
-        visits, index = pool.visits[places], _labels(pool.partitions[places], "partition")
-        return pd.Series(visits / max(visits.sum(), 1), index, name="probability")
-
-    def _find(self, structure: StructureLike | None) -> int:
-        """The place in the pool of a structure, by default the likeliest."""
-        pool = self._pool
-        pool.require_draws("take a structure from")
-        if structure is None:
-            return int(pool.ranked_structures[0])
-        label = str(Partition.parse(structure).structure)
-        places = np.flatnonzero(pool.structures == label)
-        if not places.size:
-            raise ValueError(
-                f"no draw has the structure {label!r}; see structures() for those seen"
-            )
-        return int(places[0])
+        found = pool.partitions_of(pool.find(structure)) if pool.size or structure else {}
+        index = _labels(found, "partition")
+        return pd.Series(list(found.values()), index, dtype=float, name="probability")
 
     def model(self, chain: int, draw: int) -> Model:
         """One draw as a `Model`.
@@ -225,23 +201,20 @@ class Posterior:
         infinite one. Chains of unequal length are cut to the length that keeps most draws, and
         over 100,000 draws are thinned to that many, which can only understate the ESS.
         """
-        return pd.DataFrame(list(self._diagnoses.values()), _labels(self._diagnoses, "quantity"))
+        found = diagnoses(self._pool)
+        return pd.DataFrame(list(found.values()), _labels(found, "quantity"))
 
     def summary(self) -> Summary:
         """What was found and whether to trust it, as text, or as HTML in a notebook."""
-        from bmrf.posterior.summary import Summary
+        from bmrf.report.summary import Summary
 
-        return Summary(self)
+        return Summary(self._pool)
 
     def predict(self) -> Floats:
         """P(1) in each unobserved cell, the value in each observed one, and NaN outside."""
-        predicted = np.array(self.scene.values, float)
-        unobserved = np.isnan(predicted) & self.scene.region
-        if unobserved.any():
-            self._pool.require_draws("predict from")
-            total = sum(chain.predicted for chain in self._run.chains if len(chain))
-            predicted[unobserved] = total / (PROBABILITY_UNITS * self._pool.size)
-        return predicted
+        from bmrf.posterior.predictive import predict
+
+        return predict(self._pool)
 
     def simulate(self, n: int, *, sweeps: int | None = None, rng: RngLike = None) -> Floats:
         """Draw new scenes from the posterior predictive, with the scene's region and covariates.
@@ -263,7 +236,7 @@ class Posterior:
         """
         from bmrf.posterior.predictive import simulate
 
-        return simulate(self._pool, whole_number("n", n), sweeps, rng)
+        return simulate(self._pool, n, sweeps, rng)
 
     def check(
         self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None
@@ -280,14 +253,14 @@ class Posterior:
         """
         from bmrf.posterior.predictive import check
 
-        return check(self._pool, whole_number("n", n, 1), sweeps, rng)
+        return check(self._pool, n, sweeps, rng)
 
     @property
     def plot(self) -> Plots:
         """The pictures, as in ``posterior.plot.neighbourhood()``. They need matplotlib."""
-        from bmrf.posterior.plots import Plots
+        from bmrf.report.plots import Plots
 
-        return Plots(self)
+        return Plots(self._pool)
 
     def to_xarray(self, cliques: Cliques = None) -> xr.Dataset:
         """The numbers in `trace`, with φ and β, as a ``(chain, draw)`` dataset that ArviZ takes.
@@ -303,9 +276,9 @@ class Posterior:
 
     def report(self, path: str | os.PathLike[str], *, rng: RngLike = 0) -> None:
         """Write one self-contained HTML page with the summary and the pictures."""
-        from bmrf.posterior.report import write_report
+        from bmrf.report.page import write_report
 
-        write_report(self, path, rng)
+        write_report(self._pool, path, rng)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a folder that `load` opens, in the format of ``fit(store=...)``."""
@@ -329,6 +302,16 @@ class Posterior:
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def run_of(posterior: Posterior) -> Run:
+    """The record of the fit."""
+    return posterior._run
+
+
+def pool_of(posterior: Posterior) -> Pool:
+    """The draws, indexed for questions."""
+    return posterior._pool
 
 
 def _labels(things: Iterable[object], name: str) -> pd.Index[str]:

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from scipy import ndimage
-from tqdm import tqdm
 
 from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Mask
+from bmrf._base.waiting import with_progress
 from bmrf._core import gibbs
 from bmrf.posterior.pool import Pool
-from bmrf.runs.progress import someone_is_watching
+from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.structure import Partition
 
 _SWEEPS = 500
@@ -30,7 +30,7 @@ def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Ma
     generator = np.random.default_rng(rng)
     torus = pool.run.problem.torus
     rows = generator.integers(pool.size, size=n)
-    for row in tqdm(rows, "simulating", leave=False, delay=2, disable=not someone_is_watching()):
+    for row in with_progress(rows, "simulating"):
         label, values, kappa = pool.draw(int(row))
         partition = Partition.from_label(label)
         # Not from the data: whatever the sweeps failed to forget would flatter the model.
@@ -43,15 +43,27 @@ def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Ma
         yield cells[torus.window] == 1
 
 
+def predict(pool: Pool) -> Floats:
+    scene = pool.run.problem.scene
+    predicted = np.array(scene.values, float)
+    unobserved = np.isnan(predicted) & scene.region
+    if unobserved.any():
+        pool.require_draws("predict from")
+        total = sum(chain.predicted for chain in pool.run.chains if len(chain))
+        predicted[unobserved] = total / (PROBABILITY_UNITS * pool.size)
+    return predicted
+
+
 def simulate(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Floats:
     region = pool.run.problem.scene.region
-    scenes = np.empty((n, *region.shape))
+    scenes = np.empty((whole_number("n", n), *region.shape))
     for k, ones in enumerate(_scenes(pool, n, sweeps, rng)):
         scenes[k] = np.where(region, ones, np.nan)
     return scenes
 
 
 def check(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> pd.DataFrame:
+    n = whole_number("n", n, 1)
     values = pool.run.problem.scene.values
     seen = ~np.isnan(values)
     if not seen.any():

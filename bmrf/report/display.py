@@ -1,23 +1,19 @@
-"""HTML for notebooks and reports. It needs no matplotlib, and escapes whatever users named."""
+"""HTML for notebooks and reports. It needs no matplotlib, and escapes whatever users named.
+
+The classes that show themselves through it lie far below, so it takes labels and arrays.
+"""
 
 from __future__ import annotations
 
 import base64
 import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-
-from bmrf.clique import Clique
-
-if TYPE_CHECKING:
-    from bmrf.model import Model
-    from bmrf.scene import Scene
-    from bmrf.structure import Partition, Structure
 
 # By `cell_kinds`. They differ in lightness, so that no reader needs to tell hues apart.
 CELL_COLOURS = {"0": "#e9e6df", "1": "#1b2a41", "unobserved": "#8fb4d4", "outside": "#ffffff"}
@@ -60,26 +56,28 @@ def _paint(filled: bool) -> str:
     return "" if filled else 'opacity=".13"'
 
 
-def clique_svg(clique: Clique) -> str:
-    if not clique.order:
+def clique_svg(label: str) -> str:
+    if label == "empty":
         return '<span title="empty" style="margin: 0 3px">∅</span>'
-    boxes = ((i, j, _paint((i, j) in clique.offsets)) for i, j in np.ndindex(clique.shape))
-    return _svg(str(clique), clique.shape, boxes)
+    rows = label.split("/")
+    boxes = (
+        (i, j, _paint(mark == "x")) for i, row in enumerate(rows) for j, mark in enumerate(row)
+    )
+    return _svg(label, (len(rows), len(rows[0])), boxes)
 
 
-def partition_svg(partition: Partition) -> str:
-    cells = ("".join(map(clique_svg, cell)) for cell in partition.groups)
-    return "".join(f'<span class="tie">{cell}</span>' for cell in cells)
+def partition_svg(groups: Iterable[Iterable[object]]) -> str:
+    """Each group's types, which print as their labels, in a frame."""
+    drawn = ("".join(clique_svg(str(clique)) for clique in group) for group in groups)
+    return "".join(f'<span class="tie">{group}</span>' for group in drawn)
 
 
-def neighbourhood_svg(structure: Structure) -> str:
-    reach = max(structure.reach, 1)
+def neighbourhood_svg(neighbours: Collection[tuple[int, int]]) -> str:
+    reach = max((max(offset) for offset in neighbours), default=1)
     shape = (2 * reach + 1, 2 * reach + 1)
-    boxes = [
-        (i, j, _paint((i - reach, j - reach) in structure.neighbours)) for i, j in np.ndindex(shape)
-    ]
+    boxes = [(i, j, _paint((i - reach, j - reach) in neighbours)) for i, j in np.ndindex(shape)]
     boxes[len(boxes) // 2] = (reach, reach, f'fill="{_CENTRE}"')
-    return _svg(f"{len(structure.neighbours)} neighbours", shape, boxes)
+    return _svg(f"{len(neighbours)} neighbours", shape, boxes)
 
 
 def table_html(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> str:
@@ -98,19 +96,15 @@ def styled(body: str) -> str:
     return f'<div class="bmrf">{STYLE}{body}</div>'
 
 
-def clique_html(clique: Clique) -> str:
-    return styled(f"{clique_svg(clique)} <code>{clique}</code>")
+def clique_html(label: object) -> str:
+    return styled(f"{clique_svg(str(label))} <code>{label}</code>")
 
 
-def model_html(model: Model) -> str:
+def model_html(terms: Iterable[tuple[str, float, float]]) -> str:
+    """From each type's label, β and φ."""
     rows = [
-        (
-            clique_svg(Clique(label)),
-            f"<code>{label}</code>",
-            f"{beta:.4g}",
-            f"{model.phi(label):.4g}",
-        )
-        for label, beta in model.beta.items()
+        (clique_svg(label), f"<code>{label}</code>", f"{beta:.4g}", f"{phi:.4g}")
+        for label, beta, phi in terms
     ]
     if not rows:
         return styled("A model with no cliques: every cell is a fair coin.")
@@ -122,8 +116,15 @@ def cell_kinds(values: NDArray[np.float64], region: NDArray[np.bool_]) -> NDArra
     return np.where(region, np.nan_to_num(values, nan=2), 3).astype(np.uint8)
 
 
-def scene_html(scene: Scene) -> str:
-    step = -(-max(scene.shape) // (2 * _PICTURE))
+class Layers(Protocol):
+    @property
+    def values(self) -> NDArray[np.float64]: ...
+    @property
+    def region(self) -> NDArray[np.bool_]: ...
+
+
+def scene_html(scene: Layers) -> str:
+    step = -(-max(scene.values.shape) // (2 * _PICTURE))
     kinds = cell_kinds(scene.values[::step, ::step], scene.region[::step, ::step])
     zoom = min(_PICTURE / min(kinds.shape), 2 * _PICTURE / max(kinds.shape), 16)
     key = " ".join(

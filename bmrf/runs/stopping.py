@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from statistics import fmean
 
+from bmrf.posterior import trust
+from bmrf.posterior.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
 from bmrf.sampler.chain import work_so_far
@@ -34,13 +36,11 @@ def next_goal(ledger: Ledger) -> int | None:
     affordable = MAX_WORK / max(_work(ledger), 1)
     if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
         return None
-    from bmrf.posterior import Posterior, trust
-
     with one_blas_thread():
-        posterior = Posterior(ledger.to_run())
-        if trust.converged(posterior):
+        pool = Pool(ledger.to_run())
+        if trust.converged(pool):
             return None
-        shortfall = trust.shortfall(posterior)
+        shortfall = trust.shortfall(pool)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return None
     growth = _MARGIN * shortfall

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,21 @@ def _margins(shape: tuple[int, int], reach: int) -> tuple[int, int]:
     return rows - shape[0], cols - shape[1]
 
 
+class Scaling(NamedTuple):
+    """The covariates that a fit knows, and how it centred and scaled each."""
+
+    names: tuple[str, ...]
+    centre: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, scene: Scene) -> Scaling:
+        inside = [covariate[scene.region] for covariate in scene.covariates.values()]
+        centre = [np.nanmean(y) if scene.standardize else 0.0 for y in inside]
+        scale = [np.nanstd(y) if scene.standardize else 1.0 for y in inside]
+        return cls(tuple(scene.covariates), np.array(centre), np.array(scale))
+
+
 class Torus:
     """A scene set in a torus that suits cliques of up to `reach` rows and columns.
 
@@ -41,9 +57,11 @@ class Torus:
         Each cell is one of these. Under a free boundary, cells outside the region count ½.
     covariates
         ``[covariate, row, column]``, as ``(user's - centre) / scale``, with no gaps.
+    scaling
+        Their names, centres and scales: the scene's own, unless those of a fit are given.
     """
 
-    def __init__(self, scene: Scene, reach: int) -> None:
+    def __init__(self, scene: Scene, reach: int, scaling: Scaling | None = None) -> None:
         margins = (0, 0) if scene.boundary == "torus" else _margins(scene.shape, reach)
         self._padding = [(margin // 2, margin - margin // 2) for margin in margins]
         (top, _), (left, _) = self._padding
@@ -60,15 +78,11 @@ class Torus:
         self.has_latent = bool(self.latent.any())
         self.observed_share = float(self.observed.sum() / (~self.half).sum())
 
-        self.names = tuple(scene.covariates)
-        self.centre = np.zeros(len(self.names))
-        self.scale = np.ones(len(self.names))
+        self.scaling = Scaling.of(scene) if scaling is None else scaling
+        self.names, self.centre, self.scale = self.scaling
         self.covariates = np.empty((len(self.names), *self.shape))
-        for k, covariate in enumerate(scene.covariates.values()):
-            if scene.standardize:
-                self.centre[k] = np.nanmean(covariate[scene.region])
-                self.scale[k] = np.nanstd(covariate[scene.region])
-            padded = np.pad(covariate, self._padding, constant_values=np.nan)
+        for k, name in enumerate(self.names):
+            padded = np.pad(scene.covariates[name], self._padding, constant_values=np.nan)
             self.covariates[k] = (fill_from_nearest(padded) - self.centre[k]) / self.scale[k]
 
     def _embed(self, mask: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -14,7 +14,7 @@ def test_summary_reads_a_saved_run(run):
     summary = bmrf.load("run").summary()
     tables, advice = run("summary run").out.split("Can the run be trusted?")
     assert str(summary).startswith(tables)
-    assert "--max-range" in advice
+    assert "--draws" in advice
     assert "=" not in advice
     assert json.loads(run("summary run --json").out) == summary.to_dict()
 

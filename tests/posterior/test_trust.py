@@ -9,12 +9,19 @@ from scipy.signal import lfilter
 
 import bmrf
 from bmrf.posterior import trust
+from bmrf.posterior.diagnostics import diagnose
+from bmrf.posterior.posterior import pool_of, run_of
+from bmrf.report.concerns import after_sampling, before_sampling, notes
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
+def concerns(posterior):
+    return before_sampling(run_of(posterior).problem) + after_sampling(pool_of(posterior))
+
+
 def only_concern(posterior):
-    (concern,) = trust.concerns(posterior)
+    (concern,) = concerns(posterior)
     return concern
 
 
@@ -42,9 +49,9 @@ def with_phi_x(paths):
     ids=["mixed", "one chain", "covariates", "certain", "zero", "spike", "rare", "nothing free"],
 )
 def test_independent_draws_are_trusted(posterior):
-    assert trust.concerns(posterior) == []
-    assert trust.converged(posterior)
-    assert trust.shortfall(posterior) <= 1
+    assert concerns(posterior) == []
+    assert trust.converged(pool_of(posterior))
+    assert trust.shortfall(pool_of(posterior)) <= 1
     assert np.isfinite(posterior.diagnostics()).all(axis=None)
 
 
@@ -70,8 +77,8 @@ def test_ess_and_mcse_match_the_theory_of_an_autoregression(unit):
 def test_a_chain_in_another_mode_is_named_with_threshold_and_remedy():
     paths = np.random.default_rng(0).normal(size=(4, 500)) + np.array([[0], [0], [0], [2]])
     posterior = with_phi_x(paths)
-    assert not trust.converged(posterior)
-    assert trust.shortfall(posterior) > 10
+    assert not trust.converged(pool_of(posterior))
+    assert trust.shortfall(pool_of(posterior)) > 10
     for words in ("R-hat of phi[x]", "1.01", "400", "draws"):
         assert words in only_concern(posterior)
 
@@ -86,7 +93,7 @@ def test_chains_that_are_each_certain_of_another_structure_disagree():
     chains = [chain([label] * 500, scene, rng) for label in ("empty x", "empty x xx")]
     posterior = posterior_of(chains, scene)
     assert "R-hat of n_cliques is inf" in only_concern(posterior)
-    assert trust.shortfall(posterior) == 100
+    assert trust.shortfall(pool_of(posterior)) == 100
 
 
 @pytest.mark.parametrize(("still", "words"), [([2], "Chain 2 is"), ([0, 1, 2], "0, 1, 2 are")])
@@ -94,13 +101,13 @@ def test_a_chain_that_never_moves_is_stuck(still, words):
     paths = np.random.default_rng(0).normal(size=(3, 500))
     paths[still] = 0.01
     posterior = with_phi_x(paths)
-    assert not trust.converged(posterior)
-    assert f"{words} stuck" in trust.concerns(posterior)[0]
+    assert not trust.converged(pool_of(posterior))
+    assert f"{words} stuck" in concerns(posterior)[0]
     assert posterior.diagnostics().loc["phi[x]", "r_hat"] > 1.01
 
 
 def test_a_hyperparameter_that_never_moves_is_not_converged():
-    run = mixture()._run
+    run = run_of(mixture())
     chains = tuple(replace(c, hyper=c.hyper * [1, 1, 0] + [0, 0, 2]) for c in run.chains)
     assert "sigma2" in only_concern(bmrf.Posterior(replace(run, chains=chains)))
 
@@ -108,9 +115,9 @@ def test_a_hyperparameter_that_never_moves_is_not_converged():
 @pytest.mark.parametrize("lengths", [(0,), (1,), (1, 1), (3, 0), (5, 5), (7,), (9,), (30, 2, 11)])
 def test_very_few_draws_are_not_converged_and_give_no_nan(lengths):
     posterior = mixture(lengths=lengths, scene=patchy())
-    assert not trust.converged(posterior)
-    assert 1 < trust.shortfall(posterior) <= 100
-    assert trust.concerns(posterior)
+    assert not trust.converged(pool_of(posterior))
+    assert 1 < trust.shortfall(pool_of(posterior)) <= 100
+    assert concerns(posterior)
     assert posterior.diagnostics().notna().all(axis=None)
     summary = posterior.summary()
     assert "nan" not in str(summary).split()
@@ -125,13 +132,13 @@ def test_memory_warns_only_beyond_its_error():
     sure = [[0.3, 1], [0.5, 2], [0.4, 1]] * 5
     assert "after 20 sweeps" in only_concern(mixture(memory=sure))
     assert "remember 30%" in only_concern(mixture(memory=sure))
-    assert trust.concerns(mixture(memory=[[2.3, 1], [-1.7, 1]])) == []
-    assert trust.concerns(mixture(memory=[[0.05, 1], [0.06, 1]])) == []
-    assert trust.concerns(mixture(memory=[[0, 0], [0, 0]])) == []
+    assert concerns(mixture(memory=[[2.3, 1], [-1.7, 1]])) == []
+    assert concerns(mixture(memory=[[0.05, 1], [0.06, 1]])) == []
+    assert concerns(mixture(memory=[[0, 0], [0, 0]])) == []
 
 
 def test_the_error_of_the_memory_matches_its_spread():
-    rng, run = np.random.default_rng(0), mixture(lengths=(1,))._run
+    rng, run = np.random.default_rng(0), run_of(mixture(lengths=(1,)))
     estimates = []
     for _ in range(400):
         whole = rng.exponential(size=200)
@@ -147,19 +154,19 @@ def test_neighbours_at_the_edge_of_the_range():
     far = {"empty | x | x../..x": 1}
     assert "max_range=2" in only_concern(mixture(far, prior=bmrf.Prior(max_range=2)))
     assert "'padded'" in only_concern(mixture(far, scene=noise((8, 8), boundary="torus")))
-    assert trust.concerns(mixture(far, prior=bmrf.Prior(max_range=3))) == []
+    assert concerns(mixture(far, prior=bmrf.Prior(max_range=3))) == []
     fixed = mixture(far, prior=bmrf.Prior(max_range=2), structure=["x", "x../..x"])
-    assert trust.concerns(fixed) == []
+    assert concerns(fixed) == []
     nearest = mixture({ISING: 1}, prior=bmrf.Prior(max_range=1))
-    assert trust.concerns(nearest) == []
-    assert "max_range=1" in trust.notes(nearest)[0]
+    assert concerns(nearest) == []
+    assert "max_range=1" in notes(pool_of(nearest))[0]
 
 
 def test_collinear_covariates_are_named():
     a, b, c = np.random.default_rng(1).normal(size=(3, 20, 22))
     scene = noise(covariates={"a": a, "b": b, "c": c, "sum": 1e6 * (a + b) + 5})
     assert "of 'a', 'b', 'sum'," in only_concern(mixture(scene=scene))
-    assert trust.concerns(mixture(scene=noise(covariates={"a": a, "b": a + b / 2}))) == []
+    assert concerns(mixture(scene=noise(covariates={"a": a, "b": a + b / 2}))) == []
 
 
 def test_an_uninformative_scene_is_a_concern():
@@ -175,3 +182,79 @@ def test_thinning_a_long_run_keeps_the_ess_of_slow_chains(monkeypatch):
     # Both estimate one number, from the same draws. The tolerance is one of Sokal's errors.
     expected = pytest.approx(whole.loc["phi[x]", "ess_bulk"], rel=math.sqrt(2 * 241 / 40_000))
     assert thinned.loc["phi[x]", "ess_bulk"] == expected
+
+
+@pytest.mark.parametrize("length", [250, 251])
+def test_r_hat_and_ess_of_counts_are_arviz_s(length):
+    from arviz_stats.base import array_stats
+
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        spreads = np.array([[1], [1], [1], [rng.uniform(1, 1.8)]])
+        counts = np.round(
+            10 + 0.8 * spreads * lfilter([1], [1, -0.3], rng.normal(size=(4, length)))
+        )
+        found = diagnose(counts, True)
+        assert found.r_hat == array_stats.rhat(counts)
+        assert found.ess_bulk == array_stats.ess(counts, method="bulk")
+        assert found.ess_tail == array_stats.ess(counts, method="tail", prob=(0.05, 0.95))
+
+
+@pytest.mark.parametrize(
+    ("memory", "verdict"),
+    [
+        ([[0.05, 1], [0.06, 1]], "passed"),
+        ([[2.3, 1], [-1.7, 1]], "inconclusive"),
+        ([[0.35, 1], [-0.25, 1]], "inconclusive"),
+        ([[0.3, 1], [0.31, 1]], "failed"),
+        ([], "not measured"),
+    ],
+)
+def test_only_a_measured_pass_of_the_auxiliary_runs_earns_a_yes(memory, verdict):
+    summary = mixture(memory=memory).summary()
+    said = " ".join(str(summary).split("Can the run be trusted?")[1].split())
+    assert summary.to_dict()["run"]["auxiliary_runs"] == verdict
+    assert verdict in said
+    assert said.startswith("Yes") == (verdict == "passed")
+
+
+def test_an_unstandardised_covariate_that_the_prior_holds_down_is_named():
+    z = np.random.default_rng(1).normal(size=(20, 22))
+
+    def found(covariate, standardize=False, **prior):
+        scene = noise(covariates={"y": covariate}, standardize=standardize)
+        return " ".join(concerns(mixture(scene=scene, prior=bmrf.Prior(**prior))))
+
+    assert "standardize=False" in found(285 + z)
+    assert "'y' lies 4." in found(4 + z, sigma2=1)
+    assert "deviation of only" in found(z / 1000)
+    assert found(285 + z, True) == found(4 + z) == found(z / 1000, kappa_sd=1e4) == ""
+
+
+def test_what_is_wrong_with_the_problem_is_said_once_and_before_sampling(monkeypatch):
+    scene, options = np.zeros((6, 7)), {"structure": ["x"], "draws": 2, "chains": 1, "workers": 1}
+    with pytest.warns(bmrf.ConvergenceWarning) as caught:
+        posterior = bmrf.fit(scene, rng=0, **options)
+    assert sum("next to nothing" in str(warning.message) for warning in caught) == 1
+    assert "next to nothing" in str(posterior.summary())
+
+    monkeypatch.setattr("bmrf.runs.driver.Driver.run", lambda *_, **__: 1 / 0)
+    with pytest.warns(match="next to nothing"), pytest.raises(ZeroDivisionError):
+        bmrf.fit(scene, **options)
+
+
+def test_chains_that_disagree_are_advised_what_can_help():
+    def advice(n, gap, **options):
+        scene, rng = noise(), np.random.default_rng(0)
+        paths = rng.normal(size=(4, n)) + np.array([[0], [0], [0], [gap]])
+        values = [np.column_stack([0 * path, path]) for path in paths]
+        chains = [chain(["empty | x"] * n, scene, rng, values=v) for v in values]
+        return only_concern(posterior_of(chains, scene, **options)).split("Try ")[1]
+
+    assert advice(2000, 3).startswith("Prior.isotropic()")
+    assert "draws=" not in advice(2000, 3)
+    assert "draws=" in advice(500, 0.5)
+    assert advice(2000, 3, prior=bmrf.Prior.isotropic(max_range=2)).startswith(
+        "a prior with max_order=2;"
+    )
+    assert "Prior" not in advice(2000, 3, structure=["x"])

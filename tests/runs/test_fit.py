@@ -77,7 +77,7 @@ def test_an_unseeded_run_can_be_repeated_from_its_seed():
 def test_each_concern_is_a_warning_that_points_at_the_caller():
     with pytest.warns(bmrf.ConvergenceWarning) as caught:
         posterior = bmrf.fit(small_scene(), **QUICK)
-    assert [str(warning.message) for warning in caught] == trust.concerns(posterior)
+    assert [str(warning.message) for warning in caught] == posterior.summary().to_dict()["warnings"]
     assert {warning.filename for warning in caught} == {__file__}
 
 
@@ -98,14 +98,14 @@ def judge(monkeypatch):
     def install(shortfalls):
         asked = []
 
-        def converged(posterior):
-            (length,) = set(map(len, posterior._run.chains))
+        def converged(pool):
+            (length,) = set(pool.lengths)
             asked.append(length)
             return shortfalls[length] <= 1
 
         monkeypatch.setattr(trust, "converged", converged)
-        monkeypatch.setattr(trust, "shortfall", lambda posterior: shortfalls[asked[-1]])
-        monkeypatch.setattr(trust, "concerns", lambda posterior: [])
+        monkeypatch.setattr(trust, "shortfall", lambda pool: shortfalls[asked[-1]])
+        monkeypatch.setattr("bmrf.report.concerns.after_sampling", lambda pool: [])
         return asked
 
     return install

@@ -28,6 +28,7 @@ _FIT_EXAMPLES = """
 
 def fit(arguments: Namespace) -> int:
     from bmrf.cli import output
+    from bmrf.posterior.posterior import run_of
 
     output.check_layers_path(arguments.predictions, input_files(arguments), arguments.store)
     options = given(arguments, _FIT)
@@ -40,7 +41,7 @@ def fit(arguments: Namespace) -> int:
     with _cluster(arguments.executor) as client:
         posterior = bmrf.fit(scene, executor=client, **options)
     present(posterior, arguments)
-    return 0 if posterior._run.finished else INTERRUPTED
+    return 0 if run_of(posterior).finished else INTERRUPTED
 
 
 def _add_fit(parser: ArgumentParser) -> None:

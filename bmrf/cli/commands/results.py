@@ -43,6 +43,7 @@ def report(arguments: Namespace) -> int:
 
 def present(posterior: Posterior, arguments: Namespace) -> None:
     from bmrf.cli import output
+    from bmrf.report.summary import reworded
 
     # The file comes first, so that it is written even if nobody reads the summary to its end;
     # and the summary is printed even if the file fails.
@@ -54,7 +55,7 @@ def present(posterior: Posterior, arguments: Namespace) -> None:
         if arguments.json:
             print(json.dumps(digest.to_dict(), indent=2))
         else:
-            print(digest._text(partial(messages.with_flags, flags=options_of_fit())))
+            print(reworded(digest, partial(messages.with_flags, flags=options_of_fit())))
 
 
 def add_result_flags(parser: ArgumentParser) -> Any:

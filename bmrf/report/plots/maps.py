@@ -14,7 +14,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bmrf._base.types import Floats
-from bmrf.posterior.plots.canvas import (
+from bmrf.report.display import CELL_COLOURS, cell_kinds
+from bmrf.report.plots.canvas import (
     GREY,
     SMALL,
     colour_bar,
@@ -23,7 +24,6 @@ from bmrf.posterior.plots.canvas import (
     panels,
     wrapped,
 )
-from bmrf.report.display import CELL_COLOURS, cell_kinds
 from bmrf.scene import Scene
 from bmrf.scene.layers import is_indicator
 

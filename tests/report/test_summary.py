@@ -85,7 +85,8 @@ def test_probabilities_carry_an_error_that_counts_autocorrelation():
 
 
 def test_the_summary_is_plain_and_says_whether_to_trust():
-    good, bad = mixture(scene=patchy()).summary(), mixture(lengths=(20, 20)).summary()
+    good, bad = mixture(scene=patchy(), memory=[[0, 1]]), mixture(lengths=(20, 20))
+    good, bad = good.summary(), bad.summary()
     assert str(good).isascii()
     assert max(map(len, str(good).splitlines())) <= 100
     assert json.loads(json.dumps(good.to_dict(), allow_nan=False)) == good.to_dict()
@@ -122,7 +123,7 @@ def test_without_the_extras_html_works_and_the_rest_says_what_to_install(monkeyp
     posterior = mixture(lengths=(9,))
     posterior.diagnostics()
     for name in list(sys.modules):
-        if name.startswith(("bmrf.posterior.plots", "bmrf.posterior.dataset")):
+        if name.startswith(("bmrf.report.plots", "bmrf.posterior.dataset")):
             monkeypatch.delitem(sys.modules, name)
     for name in ("matplotlib", "matplotlib.axes", "xarray"):
         monkeypatch.setitem(sys.modules, name, None)

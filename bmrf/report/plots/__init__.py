@@ -12,16 +12,15 @@ except ImportError as error:
 
 from bmrf._base.checks import RngLike
 from bmrf.clique import EMPTY, as_cliques
-from bmrf.model import Model, Parameters, _read_parameters
+from bmrf.model import Model, Parameters, read_parameters
+from bmrf.posterior import predictive
 from bmrf.posterior.digest import listed_types
-from bmrf.posterior.plots import checks, maps, parameters, structures
-from bmrf.posterior.pool import Pool
+from bmrf.posterior.pool import Cliques, Pool
+from bmrf.report.plots import checks, maps, parameters, structures
 from bmrf.structure import StructureLike
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from bmrf.posterior.posterior import Cliques, Posterior
 
 
 class Plots:
@@ -31,8 +30,9 @@ class Plots:
     returns its ``Figure``. Either has ``.figure.savefig(path)``.
     """
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
+    def __init__(self, pool: Pool) -> None:
+        self._draws = pool
+        self._scene = pool.run.problem.scene
 
     def __repr__(self) -> str:
         names = (f"{name}()" for name in vars(Plots) if not name.startswith("_"))
@@ -40,12 +40,12 @@ class Plots:
 
     @property
     def _pool(self) -> Pool:
-        self._posterior._pool.require_draws("draw")
-        return self._posterior._pool
+        self._draws.require_draws("draw")
+        return self._draws
 
     def scene(self, *, ax: Axes | None = None) -> Axes | Figure:
         """The data, and a further panel for each covariate unless `ax` is given."""
-        return maps.scene_plot(self._posterior.scene, ax)
+        return maps.scene_plot(self._scene, ax)
 
     def neighbourhood(self, *, ax: Axes | None = None) -> Axes:
         """Each offset's probability of being a neighbour of the centre cell."""
@@ -56,7 +56,7 @@ class Plots:
 
         `structure` is one that was visited, by default the likeliest.
         """
-        return structures.structure_plot(self._pool, self._posterior._find(structure), ax)
+        return structures.structure_plot(self._pool, self._pool.find(structure), ax)
 
     def ties(self, cliques: Cliques = None, *, ax: Axes | None = None) -> Axes:
         """For each two types, the probability that both are on and share a value.
@@ -90,7 +90,7 @@ class Plots:
         if isinstance(truth, Model):
             values = {clique: truth.phi(clique) for clique in types}
         else:
-            values = {} if truth is None else _read_parameters("truth", truth)
+            values = {} if truth is None else read_parameters("truth", truth)
         return parameters.phi_plot(self._pool, types, values, split)
 
     def hyperparameters(self) -> Figure:
@@ -111,19 +111,21 @@ class Plots:
         Before a fit, use `plot_expected_neighbours`.
         """
         eta = self._pool.hyper("eta")
-        return parameters.expected_neighbours_plot(self._posterior.prior, eta, ax)
+        return parameters.expected_neighbours_plot(self._pool.run.problem.prior, eta, ax)
 
     def simulations(self, n: int = 3, *, rng: RngLike = None) -> Figure:
         """The data beside `n` scenes from `Posterior.simulate`."""
-        return maps.simulations_plot(self._posterior.scene, self._posterior.simulate(n, rng=rng))
+        return maps.simulations_plot(self._scene, predictive.simulate(self._pool, n, None, rng))
 
     def check(self, check: pd.DataFrame | None = None, *, rng: RngLike = None) -> Figure:
         """The data's statistics against those of simulated scenes.
 
         `check` is a result of `Posterior.check`. By default a new one is made.
         """
-        return checks.check_plot(self._posterior.check(rng=rng) if check is None else check)
+        if check is None:
+            check = predictive.check(self._pool, 200, None, rng)
+        return checks.check_plot(check)
 
     def prediction(self, *, ax: Axes | None = None) -> Axes:
         """P(1) in the unobserved cells, among the observed ones."""
-        return maps.prediction_plot(self._posterior.scene, self._posterior.predict(), ax)
+        return maps.prediction_plot(self._scene, predictive.predict(self._draws), ax)

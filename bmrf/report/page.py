@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import bmrf
+from bmrf import __version__
 from bmrf._base.checks import RngLike
+from bmrf.posterior import predictive
+from bmrf.posterior.pool import Pool
 from bmrf.report.display import png_address
+from bmrf.report.summary import Summary
 
 if TYPE_CHECKING:
-    from bmrf.posterior.posterior import Posterior
+    from bmrf.report.plots import Plots
 
 _DOTS_PER_INCH = 150
 _PAGE = """<!DOCTYPE html>
@@ -49,9 +52,11 @@ specification of neighbourhood and interaction structure in binary Markov random
 """
 
 
-def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLike) -> None:
+def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None:
     # First, as it says what to install if matplotlib is missing.
-    plot = posterior.plot
+    from bmrf.report.plots import Plots
+
+    plot = Plots(pool)
     from matplotlib import pyplot as plt
 
     path = Path(path).expanduser()
@@ -62,22 +67,22 @@ def write_report(posterior: Posterior, path: str | os.PathLike[str], rng: RngLik
         raise ValueError(f"cannot write {path}: the report is a web page; end its name in .html")
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
-        pictures = "\n".join(_pictures(posterior, rng)) if posterior._pool.size else ""
-    rows, cols = posterior.scene.shape
-    summary = posterior.summary()._repr_html_()
+        pictures = "\n".join(_pictures(pool, plot, rng)) if pool.size else ""
+    rows, cols = pool.run.problem.scene.shape
+    summary = Summary(pool)._repr_html_()
     page = _PAGE.format(
         rows=rows,
         cols=cols,
         scene=scene,
         summary=summary,
         pictures=pictures,
-        version=bmrf.__version__,
+        version=__version__,
     )
     path.write_text(page, encoding="utf-8")
 
 
-def _pictures(posterior: Posterior, rng: RngLike) -> Iterator[str]:
-    plot, scene, generator = posterior.plot, posterior.scene, np.random.default_rng(rng)
+def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
+    scene, generator = pool.run.problem.scene, np.random.default_rng(rng)
     counts = scene._counts()
     yield "<h2>The model</h2>"
     yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
@@ -96,7 +101,7 @@ def _pictures(posterior: Posterior, rng: RngLike) -> Iterator[str]:
     yield "<h2>Does the model fit?</h2>"
     yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
     if counts["ones"] + counts["zeros"]:
-        check = posterior.check(rng=generator)
+        check = predictive.check(pool, 200, None, generator)
         outside = (~check["observed"].between(check["2.5%"], check["97.5%"])).sum()
         yield _figure(
             plot.check(check),

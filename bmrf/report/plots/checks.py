@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bmrf._base.types import Floats
-from bmrf.posterior.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
 from bmrf.posterior.predictive import DIRECTIONS
+from bmrf.report.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from bmrf._base.types import Floats
 from bmrf.clique import Clique, faces
-from bmrf.posterior.plots.canvas import (
+from bmrf.posterior.pool import Pool
+from bmrf.prior import law_of
+from bmrf.report.plots.canvas import (
     COLOURS,
     GREY,
     INK,
@@ -26,8 +28,6 @@ from bmrf.posterior.plots.canvas import (
     pin,
     write_probability,
 )
-from bmrf.posterior.pool import Pool
-from bmrf.prior import law_of
 from bmrf.structure import Partition, pair_offsets
 
 # Past this range, the cells are too small to write in.
@@ -64,9 +64,9 @@ def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
     return ax
 
 
-def _tint(cell: int) -> str:
+def _tint(group: int) -> str:
     """Light enough for dark boxes to show on it."""
-    return to_hex(0.5 + 0.5 * np.array(to_rgb(COLOURS[cell % len(COLOURS)])))
+    return to_hex(0.5 + 0.5 * np.array(to_rgb(COLOURS[group % len(COLOURS)])))
 
 
 def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
@@ -83,22 +83,22 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
 
     height = max(0.75 * len(levels) + 0.6, 0.24 * partition.n_groups + 1, 2.4)
     ax = one_panel(ax, max(0.7 * widest, 2.2) + 2.4, height)
-    for clique, cell in zip(cliques, partition.group_of, strict=True):
+    for clique, group in zip(cliques, partition.group_of, strict=True):
         for face in dict.fromkeys(faces(clique)):
             ax.plot(*zip(at[clique], at[face], strict=True), color=GREY, linewidth=0.8)
-        frame = {"facecolor": _tint(cell), "linewidth": 0, "boxstyle": "round,pad=0.5"}
+        frame = {"facecolor": _tint(group), "linewidth": 0, "boxstyle": "round,pad=0.5"}
         node = ax.add_artist(AnnotationBbox(glyph(clique), at[clique], bboxprops=frame))
-        # The number tells the cells apart where colour does not.
+        # The number tells the groups apart where colour does not.
         ax.annotate(
-            str(cell + 1), (1.03, 1), xycoords=node, va="top", fontsize=SMALL - 1, color=INK
+            str(group + 1), (1.03, 1), xycoords=node, va="top", fontsize=SMALL - 1, color=INK
         )
 
     rows = np.flatnonzero(pool.partition == place)
-    means = [pool.phi(cell[0], rows).mean() for cell in partition.groups]
+    means = [pool.phi(group[0], rows).mean() for group in partition.groups]
     ax.legend(
         handles=[
-            Patch(color=_tint(cell), label=f"{cell + 1}:  {mean:z.2f}".replace("-", "−"))
-            for cell, mean in enumerate(means)
+            Patch(color=_tint(group), label=f"{group + 1}:  {mean:z.2f}".replace("-", "−"))
+            for group, mean in enumerate(means)
         ],
         title=f"mean {PHI}",
         loc="center left",

@@ -15,7 +15,10 @@ from matplotlib.ticker import MaxNLocator
 from bmrf._base.types import Floats, Mask
 from bmrf.clique import Clique
 from bmrf.posterior.diagnostics import quantities
-from bmrf.posterior.plots.canvas import (
+from bmrf.posterior.pool import Pool
+from bmrf.prior import Prior, law_of
+from bmrf.prior.hyper import NAMES
+from bmrf.report.plots.canvas import (
     BLUE,
     COLOURS,
     GREY,
@@ -34,9 +37,6 @@ from bmrf.posterior.plots.canvas import (
     tidy,
     wrapped,
 )
-from bmrf.posterior.pool import Pool
-from bmrf.prior import Prior, law_of
-from bmrf.prior.hyper import NAMES
 
 _BINS = 36
 _TRACE_POINTS = 1500

@@ -1,0 +1,66 @@
+"""Covariates whose effects cannot be learned, as can be told before any sampling."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bmrf.prior import law_of
+from bmrf.sampler.problem import Problem
+
+# The share of a covariate's variance that the others may explain.
+MAX_EXPLAINED = 0.95
+
+
+def collinear(problem: Problem) -> dict[str, float]:
+    """Those that a constant and the others explain too well, with the share explained."""
+    torus = problem.torus
+    if not torus.names or torus.observed.sum() <= len(torus.names) + 1:
+        return {}
+    columns = torus.covariates[:, torus.observed].T
+    columns = columns - columns[0]
+    columns -= columns.mean(axis=0)
+    norms = np.linalg.norm(columns, axis=0)
+    columns /= np.where(norms > 0, norms, 1)
+    explained = {}
+    for k, name in enumerate(torus.names):
+        others = np.delete(columns, k, axis=1)
+        left = columns[:, k] - others @ np.linalg.lstsq(others, columns[:, k])[0]
+        if (share := 1 - left @ left) > MAX_EXPLAINED:
+            explained[name] = float(share)
+    return explained
+
+
+def far_from_zero(problem: Problem) -> dict[str, float]:
+    """Those whose effect the prior on φ holds down, with their distance from 0 in deviations.
+
+    An effect of one log odds for each standard deviation moves φ of ``x`` by that distance.
+    """
+    limit = 2 * math.sqrt(law_of(problem.prior).hypers["sigma2"].centre)
+    return {
+        name: abs(mean) / sd
+        for name, mean, sd in _unstandardised(problem)
+        if abs(mean) > limit * sd
+    }
+
+
+def too_narrow(problem: Problem) -> dict[str, float]:
+    """Those whose effect the prior on κ holds down, with their standard deviations.
+
+    One log odds for each standard deviation is over two of the prior's deviations for them.
+    """
+    kappa_sd = law_of(problem.prior).kappa_sd
+    return {
+        name: sd for name, _, sd in _unstandardised(problem) if 2 * kappa_sd * sd < 1 and sd < 1
+    }
+
+
+def _unstandardised(problem: Problem) -> Iterator[tuple[str, float, float]]:
+    scene = problem.scene
+    if not scene.standardize:
+        for name, covariate in scene.covariates.items():
+            inside = covariate[scene.region]
+            if sd := float(np.nanstd(inside)):
+                yield name, float(np.nanmean(inside)), sd

@@ -1,0 +1,274 @@
+"""The summary: what was found, the tables behind it, and whether to trust the run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bmrf._base.types import Plain
+from bmrf.posterior.digest import digest
+from bmrf.posterior.pool import Pool
+from bmrf.posterior.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
+from bmrf.report import display
+from bmrf.report.concerns import concerns, notes
+from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table
+from bmrf.structure import Partition
+
+_VERDICTS = (
+    (0.95, "Yes"),
+    (0.75, "Probably"),
+    (0.25, "Unclear"),
+    (0.05, "Probably not"),
+    (0, "No"),
+)
+_LONGEST_NAME = 40
+_HYPERS = {
+    "eta": ("η", "how fast the chance of being a neighbour falls with distance"),
+    "p_star": ("p*", "the chance that a possible type beyond pairs is on"),
+    "sigma2": ("σ²", "the variance of the values"),
+}
+# By the verdict on the auxiliary runs, where nothing failed.
+_TRUSTED = {
+    "passed": "Yes: no check of the sampling failed.",
+    "inconclusive": (
+        "The chains have converged, but the check of the auxiliary runs is inconclusive: it is too "
+        "noisy to show that they are long enough. A longer run measures them better."
+    ),
+    "not measured": (
+        "The chains have converged, but whether the auxiliary runs are long enough was not "
+        "measured. See whether a fit with four times the sweeps gives the same answer."
+    ),
+}
+_STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
+_ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
+_VALUES = (
+    "Means over all draws, on or off. {beta} is added to a cell's log odds of being 1 when the "
+    "rest of such a clique is 1, so a pair with a positive {beta} attracts. {phi} is the energy of "
+    "a scene that is 1 on that clique alone, less that of the empty scene."
+)
+
+
+class Summary:
+    """What `Posterior.summary` returns. It prints as text, and shows as HTML in a notebook."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._plain = digest(pool) | {"warnings": concerns(pool), "notes": notes(pool)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same numbers, ready for `json.dumps`. What cannot be estimated is None."""
+        return dict(_finite(self._plain))
+
+    def _blocks(self, reword: Callable[[str], str] = str) -> Iterator[Block]:
+        advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
+        plain = self._plain | advice
+        yield _overview(plain)
+        if plain["findings"]:
+            for section in (_findings, _structures, _cliques, _covariates, _hyperparameters):
+                yield from section(plain)
+        yield from _trust(plain)
+
+    def _text(self, reword: Callable[[str], str]) -> str:
+        return "\n".join(block.text() for block in self._blocks(reword))
+
+    def __repr__(self) -> str:
+        return self._text(str)
+
+    def _repr_html_(self) -> str:
+        return display.styled("".join(block.html() for block in self._blocks()))
+
+
+def reworded(summary: Summary, reword: Callable[[str], str]) -> str:
+    """The text, with its advice put in other terms, such as the command line's flags."""
+    return summary._text(reword)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def _span(numbers: list[int]) -> str:
+    low, high = min(numbers), max(numbers)
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _overview(plain: Plain) -> Table:
+    scene, run = plain["scene"], plain["run"]
+    rows, cols = scene["shape"]
+    counts = [f"{scene[kind]:,} {kind}" for kind in ("ones", "zeros", "unobserved") if scene[kind]]
+    chains = f"{_counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
+    caution = " See the warnings at the end before you use it." if plain["warnings"] else ""
+    lines = [
+        ("Scene", f"{rows} x {cols}, {scene['boundary']} boundary: {', '.join(counts)}"),
+        ("Run", f"{chains}, method {run['method']!r}, {run['prior']}.{caution}"),
+    ]
+    return Table((), lines, "<<")
+
+
+def _findings(plain: Plain) -> Iterator[Block]:
+    found, cliques = plain["findings"], plain["cliques"]
+    fixed = plain["run"]["fixed_structure"] is not None
+
+    def grounds(probability: float) -> str:
+        return "(assumed)" if fixed else f"(probability {probability:.2f})"
+
+    def verdict(probability: float) -> str:
+        word = next(word for least, word in _VERDICTS if probability >= least)
+        return f"{word} {grounds(probability)}"
+
+    def comparison(key: str, first: str, second: str, names: tuple[str, str]) -> str:
+        if found[key] >= 0.75 or not {first, second} & set(cliques):
+            return verdict(found[key])
+        means = [cliques[c]["beta"]["mean"] if c in cliques else 0.0 for c in (first, second)]
+        return (
+            f"{verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
+        )
+
+    rows = [("Do cells depend on each other?", verdict(found["dependence"]))]
+    if found["dependence"] >= 0.25:
+        reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
+        told = [f"{_counted(r, 'cell')} {grounds(p)}" for r, p in reaches if r and p >= 0.1]
+        rows.append(("How far does that reach?", ", or ".join(told[:3]) or "Unclear"))
+        along = comparison("rows_like_columns", "xx", "x/x", ("in rows", "in columns"))
+        rows.append(("Alike in rows and columns?", along))
+        if any(cliques[c]["probability"] >= 0.5 for c in {"x./.x", ".x/x."} & set(cliques)):
+            across = comparison("diagonals_alike", "x./.x", ".x/x.", ("along \\", "along /"))
+            rows.append(("Alike on the two diagonals?", across))
+        rows.append(("Is anything beyond pairs needed?", verdict(found["beyond_pairs"])))
+    for name, kappa in plain["kappa"].items():
+        if kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
+            ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"
+            binary = name in plain["scene"]["indicators"]
+            effect = (
+                f"Yes: {ones} where it is 1" if binary else f"Yes: the higher it is, the {ones}"
+            )
+        else:
+            effect = "Unclear: its 95% interval holds 0"
+        # The table of covariates has the whole name.
+        short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+        rows.append((f"Does {short} matter?", effect))
+    yield Heading("What was found")
+    yield Table((), rows, "<<")
+    if fixed:
+        yield Paragraph(
+            "The structure and its ties were fixed, so only the values were learned.", "aside"
+        )
+
+
+def _with_error(entry: Plain) -> str:
+    error = f"{entry['mcse']:.3f}" if math.isfinite(entry["mcse"]) else "?"
+    return f"{entry['probability']:.3f} +/- {error}"
+
+
+def _structures(plain: Plain) -> Iterator[Block]:
+    listed = plain["structures"]
+    rows: list[list[Cell]] = []
+    for entry in listed:
+        partition = Partition.from_label(entry["partition"])
+        rows.append(
+            [
+                _with_error(entry),
+                Drawn(
+                    str(entry["n_neighbours"]),
+                    display.neighbourhood_svg(partition.structure.neighbours),
+                ),
+                f"{entry['partition_probability']:.3f}",
+                Drawn(entry["partition"], display.partition_svg(partition.groups)),
+            ]
+        )
+    yield Heading(f"Structures: the likeliest {len(listed)} of {plain['n_structures']:,} visited")
+    header = ("probability", "neighbours", "P(partition)", "likeliest partition")
+    yield Table(header, rows, ">>><")
+    yield Paragraph(
+        f"{_STRUCTURE} A label draws one: x is a cell, . a gap, and / ends a row, so xx is a pair "
+        "in a row and x/x one in a column; empty has no cell. The partition says which types share "
+        f"a value: those between two bars. {_ERRORS}",
+        "aside",
+        f"{_STRUCTURE} Filled boxes draw one, and ∅ has no cell. The partition says which types "
+        f"share a value: those in one frame. {_ERRORS}",
+    )
+    if len(plain["partitions"]) > 1:
+        rows = [
+            [f"{p:.3f}", Drawn(label, display.partition_svg(Partition.from_label(label).groups))]
+            for label, p in ((e["partition"], e["probability"]) for e in plain["partitions"])
+        ]
+        yield Heading("Partitions of the likeliest structure")
+        yield Table(("probability", "partition"), rows, "><")
+
+
+def _estimate(entry: Plain, centre: str = "mean", form: str = "z.3f") -> tuple[str, str]:
+    return f"{entry[centre]:{form}}", f"{entry['2.5%']:{form}} to {entry['97.5%']:{form}}"
+
+
+def _cliques(plain: Plain) -> Iterator[Block]:
+    rows: list[list[Cell]] = [
+        [
+            Drawn(label, f"{display.clique_svg(label)} <code>{label}</code>"),
+            _with_error(entry),
+            *_estimate(entry["phi"]),
+            *_estimate(entry["beta"]),
+        ]
+        for label, entry in plain["cliques"].items()
+    ]
+    phi, beta = Drawn("phi", "φ − φ<sub>∅</sub>"), Drawn("beta", "β")
+    yield Heading("Clique types")
+    yield Table(("type", "P(on)", phi, "95% interval", beta, "95% interval"), rows, "<>>>>>")
+    yield Paragraph(
+        _VALUES.format(beta="beta", phi="phi"), "aside", _VALUES.format(beta="β", phi="φ")
+    )
+
+
+def _covariates(plain: Plain) -> Iterator[Block]:
+    if plain["kappa"]:
+        rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in plain["kappa"].items()]
+        yield Heading("Covariates: the change in log odds for each unit")
+        yield Table(("covariate", Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
+        if any("=" in name for name in plain["scene"]["indicators"]):
+            yield Paragraph("Each level is set against the level that is not listed.", "aside")
+
+
+def _hyperparameters(plain: Plain) -> Iterator[Block]:
+    if plain["hyperparameters"]:
+        rows: list[list[Cell]] = [
+            [Drawn(name, _HYPERS[name][0]), *_estimate(entry, "50%", ".2f"), _HYPERS[name][1]]
+            for name, entry in plain["hyperparameters"].items()
+        ]
+        yield Heading("Hyper-parameters")
+        yield Table(("name", "median", "95% interval", "meaning"), rows, "<>><")
+
+
+def _trust(plain: Plain) -> Iterator[Block]:
+    run, diagnoses = plain["run"], plain["diagnostics"].values()
+    yield Heading("Can the run be trusted?")
+    if plain["warnings"]:
+        yield Paragraph("Not as it stands.")
+        yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
+    else:
+        yield Paragraph(
+            f"{_TRUSTED[run['auxiliary_runs']]} Whether the model fits the scene is another "
+            "question, which check() and the report answer."
+        )
+    if plain["findings"]:
+        r_hat = max(d["r_hat"] for d in diagnoses)
+        ess = min(min(d["ess_bulk"], d["ess_tail"]) for d in diagnoses)
+        remembered = "how much they remember of their start was not measured"
+        if run["memory"]:
+            remembered = (
+                f"they remember {run['memory']['share']:z.2f} +/- {run['memory']['mcse']:.2f} of "
+                f"their start (should be at most {MAX_MEMORY}): {run['auxiliary_runs']}"
+            )
+        rows = [
+            ("Largest R-hat", f"{r_hat:.3f} (should be below {MAX_R_HAT})"),
+            ("Smallest ESS", f"{int(ess):,} (should be at least {MIN_ESS})"),
+            ("Auxiliary sweeps", f"{_span([s for s in run['sweeps'] if s] or [0])}; {remembered}"),
+        ]
+        yield Table((), rows, "<<")
+    yield from (Paragraph(note, "aside") for note in plain["notes"])

@@ -1,0 +1,44 @@
+"""What bmrf 0.1.0 pickled still loads, and works."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bmrf
+
+
+@pytest.fixture(scope="module")
+def old():
+    return pickle.loads((Path(__file__).parent / "kept" / "pickled-0.1.0.pickle").read_bytes())
+
+
+def test_models_scenes_and_priors(old):
+    assert old["model"] == bmrf.Model.ising(0.4)
+    assert old["model"].sample((5, 6), sweeps=1, rng=0).shape == (5, 6)
+    assert repr(old["prior"]) == "Prior(max_range=2, eta=2.0)"
+    assert list(old["scene"].covariates) == ["height"]
+    assert np.argwhere(np.isnan(old["scene"].values)).tolist() == [[3, 4]]
+    again = bmrf.fit_pseudolikelihood(old["scene"], ["x", ("xx", "x/x")])
+    assert old["pseudolikelihood"].model.beta == pytest.approx(again.model.beta)
+
+
+@pytest.mark.parametrize("name", ["posterior", "fixed"])
+def test_posteriors(old, name):
+    posterior = old[name]
+    np.testing.assert_allclose(posterior.phi(["x", "xx"]), old["expected"][name], atol=1e-12)
+    assert posterior.scene == old["scene"]
+    assert "2 chains of 6 draws" in str(posterior.summary())
+    assert 0 < posterior.predict()[3, 4] < 1
+    assert pickle.loads(pickle.dumps(posterior)) == posterior
+
+
+def test_the_documented_paths(old):
+    from bmrf.posterior import Posterior
+    from bmrf.posterior.plots import Plots
+    from bmrf.posterior.summary import Summary
+
+    assert isinstance(old["fixed"], Posterior)
+    assert isinstance(old["fixed"].summary(), Summary)
+    assert isinstance(old["fixed"].plot, Plots)
