@@ -11,7 +11,7 @@ from bmrf.io.levels import Levels
 from bmrf.io.raster import Raster
 from bmrf.io.request import Request
 from bmrf.scene import Scene
-from bmrf.scene.layers import as_region, listing
+from bmrf.scene.layers import as_grid, as_region, listing
 
 
 def scene_from_raster(raster: Raster, request: Request) -> Scene:
@@ -33,7 +33,7 @@ def scene_from_raster(raster: Raster, request: Request) -> Scene:
     if not region.any():
         raise ValueError("every cell is marked as having no data")
     if request.options.get("region") is not None:
-        region &= as_region(request.options["region"], band.shape)
+        region &= as_region(as_grid("region", request.options["region"], band.shape))
     values = np.full(band.shape, np.nan)
     levels = Levels(np.ma.getdata(band)[region], request.missing)
     values[region], coding = levels.binary("the grid", request.one)

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from bmrf._base.types import Floats, Mask
 from bmrf.io import columns
 from bmrf.io.formats import naming, read_file
-from bmrf.io.levels import SENTINELS, Levels, key_of, keys_of
+from bmrf.io.levels import Levels, key_of, keys_of
 from bmrf.io.numbers import tidy, to_numbers
 from bmrf.io.raster import Raster
 from bmrf.io.request import Request, as_list, notify
 from bmrf.scene import Axis, Scene
+from bmrf.scene.coordinates import Coordinates, Layer
 from bmrf.scene.layers import listing
 
 # In a column this long, a level that comes only once is likely a typing error.
@@ -83,11 +84,8 @@ def assemble(
         if clash := layers.keys() & covariates.keys():
             raise ValueError(f"two covariates would be called {clash.pop()!r}; rename one")
         covariates |= layers
-    scene = Scene(values, covariates=covariates, **{**request.options, "region": region})
-    if axes is not None:
-        scene._axes, scene._is_map = axes, is_map
-    scene._notes = notes
-    return scene
+    layer: Any = Layer(values, axes and Coordinates(axes, is_map), notes=notes)
+    return Scene(layer, covariates=covariates, **{**request.options, "region": region})
 
 
 def covariate_entries(column: pd.Series[Any], name: str, request: Request) -> dict[str, Floats]:
@@ -98,9 +96,6 @@ def covariate_entries(column: pd.Series[Any], name: str, request: Request) -> di
     categorical = isinstance(column.dtype, pd.CategoricalDtype)
     numbers = None if categorical else to_numbers(column, what, request.decimal)
     if numbers is not None:
-        for sentinel in SENTINELS:
-            if (numbers == sentinel).any():
-                notify(f"{what} holds {sentinel:g}; if that marks a gap, use missing=")
         return {name: numbers}
 
     levels = Levels(column)

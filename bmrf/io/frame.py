@@ -16,7 +16,7 @@ from bmrf.io.levels import Levels, keys_of
 from bmrf.io.numbers import place, to_numbers
 from bmrf.io.request import Request, as_list
 from bmrf.scene import Scene
-from bmrf.scene.layers import as_region, listing
+from bmrf.scene.layers import as_grid, as_region, listing
 
 # Past this, floats no longer tell neighbouring whole numbers apart.
 _LARGEST_COORDINATE = 2.0**53
@@ -42,7 +42,7 @@ def scene_from_frame(frame: pd.DataFrame, request: Request, notes: dict[str, str
     if np.count_nonzero(region) < len(frame):
         raise ValueError(_repeats(frame, grid, down, across))
     if request.options.get("region") is not None:
-        region &= as_region(request.options["region"], grid.shape)
+        region &= as_region(as_grid("region", request.options["region"], grid.shape))
 
     sources = covariate_sources(request.covariates, names)
     value = columns.value_column(

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats, Mask
-from bmrf.scene.layers import as_binary, as_covariates, as_grid, as_region
+from bmrf.scene.align import Aligner
+from bmrf.scene.contents import BOUNDARIES, Contents, gather, gather_detections
+from bmrf.scene.coordinates import Axis, Coordinates, Layer
+from bmrf.scene.crs import rasterio_crs
 
 if TYPE_CHECKING:
     import pandas as pd
 
-BOUNDARIES = ("padded", "torus", "free")
-
-
-class Axis(NamedTuple):
-    """The user's name for the rows or the columns, and the coordinate of each."""
-
-    name: str
-    positions: NDArray[Any]
+__all__ = ["BOUNDARIES", "Axis", "Scene"]
 
 
 class Scene:
@@ -43,6 +40,19 @@ class Scene:
         Either way, κ is reported per unit of the covariate as it was given.
     fill_covariates : bool
         Whether to fill a covariate's gaps from the nearest cell.
+    evidence : 2-D array, optional
+        At unobserved cells, log P(what was seen | 1) − log P(what was seen | 0), as from an assay
+        with known error rates. 0 or NaN where there is none.
+    resample : bool
+        Whether to bring layers that are on another grid or projection on to that of `values`.
+    crs, transform : optional
+        Where plain `values` lie on a map, as rasterio has them. `crs` may be a code, such as
+        ``"EPSG:32618"``.
+
+    Notes
+    -----
+    A pandas frame or an xarray array brings its coordinates, CRS and declared no-data value.
+    Layers that have coordinates are paired by them, and others by position.
 
     Examples
     --------
@@ -59,26 +69,46 @@ class Scene:
         boundary: str = "padded",
         standardize: bool = True,
         fill_covariates: bool = False,
+        evidence: ArrayLike | None = None,
+        resample: bool = False,
+        crs: Any = None,
+        transform: Any = None,
     ) -> None:
-        if not isinstance(boundary, str) or boundary not in BOUNDARIES:
-            raise ValueError(f"boundary must be 'padded', 'torus' or 'free', not {boundary!r}")
-        for name, flag in (("standardize", standardize), ("fill_covariates", fill_covariates)):
-            if flag not in (True, False):
-                raise TypeError(f"{name} must be True or False, not {flag!r}")
-        grid = as_grid("values", values)
-        if not grid.size:
-            raise ValueError(f"values has shape {grid.shape}; a scene needs at least one cell")
-        self._region = as_region(region, grid.shape)
-        self._values = as_binary(grid, self._region)
-        self._covariates = as_covariates(covariates, self._values, self._region, fill_covariates)
-        self._boundary = str(boundary)
-        self._standardize = bool(standardize)
-        for array in (self._region, self._values, *self._covariates.values()):
-            array.flags.writeable = False
-        # A reader replaces these three. On a map, the rows' coordinate falls from north to south.
-        self._axes = Axis("row", np.arange(grid.shape[0])), Axis("col", np.arange(grid.shape[1]))
-        self._is_map = False
-        self._notes: dict[str, str] = {}
+        self._contents = gather(
+            values,
+            covariates=covariates,
+            region=region,
+            boundary=boundary,
+            standardize=standardize,
+            fill_covariates=fill_covariates,
+            evidence=evidence,
+            resample=resample,
+            crs=crs,
+            transform=transform,
+        )
+
+    @classmethod
+    def from_detections(cls, detections: ArrayLike, visits: ArrayLike, **options: Any) -> Scene:
+        """Make a scene from repeat visits, on each of which a cell that is 1 may be missed.
+
+        A cell with a detection is 1, and every other is unobserved. A fit learns the
+        probability of detection along with the field.
+
+        Parameters
+        ----------
+        detections : 2-D array
+            On how many visits each cell was found to be 1.
+        visits : 2-D array or int
+            How many visits each cell had. Where `detections` is NaN there were none.
+        **options
+            As for `Scene`. Covariates must be known wherever there was a visit.
+
+        Examples
+        --------
+        >>> bmrf.Scene.from_detections([[2, 0, 0]], [[3, 3, 0]])
+        <Scene 1 x 3, padded: 1 ones, 2 unobserved; 2 detections in 6 visits>
+        """
+        return scene_of(gather_detections(detections, visits, **options))
 
     @classmethod
     def from_frame(
@@ -140,32 +170,59 @@ class Scene:
     @property
     def values(self) -> Floats:
         """0, 1, or NaN where a cell is unobserved or outside the region."""
-        return self._values
+        return self._contents.values
 
     @property
     def region(self) -> Mask:
         """True inside the study region."""
-        return self._region
+        return self._contents.region
 
     @property
     def covariates(self) -> dict[str, Floats]:
         """Each covariate by name, in its own units."""
-        return dict(self._covariates)
+        return dict(self._contents.covariates)
 
     @property
     def shape(self) -> tuple[int, int]:
         """The number of rows and of columns."""
-        return self._values.shape[0], self._values.shape[1]
+        return self._contents.coordinates.shape
 
     @property
     def boundary(self) -> str:
         """``"padded"``, ``"torus"`` or ``"free"``."""
-        return self._boundary
+        return self._contents.boundary
 
     @property
     def standardize(self) -> bool:
         """Whether a fit centres and scales the covariates."""
-        return self._standardize
+        return self._contents.standardize
+
+    @property
+    def evidence(self) -> Floats | None:
+        """The log odds that were given for unobserved cells, with 0 elsewhere; or None."""
+        return self._contents.evidence
+
+    @property
+    def detections(self) -> NDArray[np.int64] | None:
+        """On how many visits each cell was found to be 1; or None."""
+        return self._contents.detections
+
+    @property
+    def visits(self) -> NDArray[np.int64] | None:
+        """How many visits each cell had; or None."""
+        return self._contents.visits
+
+    @property
+    def crs(self) -> Any:
+        """The coordinate reference system, as a ``rasterio.crs.CRS``; or None."""
+        wkt = self._contents.coordinates.crs
+        return None if wkt is None else rasterio_crs(wkt)
+
+    @property
+    def transform(self) -> Any:
+        """The ``Affine`` from (column, row) to the map's (x, y), as rasterio has it; or None."""
+        numbers = self._contents.coordinates.transform
+        return numbers and optional_module("affine", "a scene's transform").Affine(*numbers)
 
     def to_frame(self, values: ArrayLike | None = None, *, name: str = "value") -> pd.DataFrame:
         """A long table of the region's cells, in the coordinates that the scene was read with.
@@ -185,54 +242,28 @@ class Scene:
         0    0    0          0.9
         1    0    1          0.2
         """
-        import pandas as pd
+        return self._contents.to_frame(
+            self._layers(None if values is None else {name: values}, name)
+        )
 
-        cells = np.nonzero(self._region)
-        columns = [(a.name, a.positions[k]) for a, k in zip(self._axes, cells, strict=True)]
-        if self._is_map:
-            columns.reverse()
-        if values is None:
-            layers = [(name, self._values), *self._covariates.items()]
-        else:
-            layers = [(name, as_grid("values", values, self.shape))]
-        columns += [(label, layer[cells]) for label, layer in layers]
-        # A trend in `y` makes that column both a coordinate and a covariate; it is written once.
-        table = dict(columns)
-        if sum(label == name for label, _ in columns) > 1:
-            raise ValueError(f"the table already has a column {name!r}; choose another with name=")
-        return pd.DataFrame(table)
+    def _layers(self, layers: Any, name: str = "value") -> dict[str, NDArray[Any]]:
+        """The scene's own arrays or, if some are given, those on its grid."""
+        contents = self._contents
+        if layers is None:
+            return contents.layers(name)
+        named = layers if isinstance(layers, Mapping) else {name: layers}
+        if not named:
+            raise ValueError("layers is empty; give at least one array, or None for the scene")
+        aligner = Aligner(Layer(contents.values, contents.coordinates))
+        return {str(key): aligner.grid(f"layer {key!r}", array) for key, array in named.items()}
 
     def _to_plain(self) -> dict[str, Any]:
-        """JSON values and arrays. Saved runs hold this, so keys may be added but not changed."""
-        return {
-            "values": self._values,
-            "region": self._region,
-            "covariate_names": list(self._covariates),
-            "covariates": np.array(list(self._covariates.values())).reshape(-1, *self.shape),
-            "boundary": self._boundary,
-            "standardize": self._standardize,
-            "axis_names": [axis.name for axis in self._axes],
-            "row_positions": self._axes[0].positions,
-            "col_positions": self._axes[1].positions,
-            "is_map": self._is_map,
-        }
+        return self._contents.to_plain()
 
     @classmethod
     def _from_plain(cls, plain: Mapping[str, Any]) -> Scene:
-        scene = cls(
-            plain["values"],
-            covariates=dict(zip(plain["covariate_names"], plain["covariates"], strict=True)),
-            region=plain["region"],
-            boundary=plain["boundary"],
-            standardize=plain["standardize"],
-        )
-        row_name, col_name = plain["axis_names"]
-        scene._axes = (
-            Axis(row_name, np.array(plain["row_positions"])),
-            Axis(col_name, np.array(plain["col_positions"])),
-        )
-        scene._is_map = bool(plain["is_map"])
-        return scene
+        # Pickles name this method.
+        return scene_of(Contents.from_plain(plain))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Scene._from_plain, (self._to_plain(),)
@@ -241,37 +272,72 @@ class Scene:
         """Whether a fit would see the same thing. Coordinates only label the cells."""
         if not isinstance(other, Scene):
             return NotImplemented
-        return self._settings() == other._settings() and all(
-            np.array_equal(mine, theirs, equal_nan=True)
-            for mine, theirs in zip(self._arrays(), other._arrays(), strict=True)
+        mine, theirs = self._contents, other._contents
+        return mine.settings() == theirs.settings() and all(
+            np.array_equal(one, another, equal_nan=True)
+            for one, another in zip(mine.arrays(), theirs.arrays(), strict=True)
         )
 
     def __hash__(self) -> int:
-        return hash(self._settings())
+        return hash(self._contents.settings())
 
-    def _settings(self) -> tuple[Hashable, ...]:
-        return self.shape, self._boundary, self._standardize, *self._covariates
+    @property
+    def _axes(self) -> tuple[Axis, Axis]:
+        return axes_of(self)
 
-    def _arrays(self) -> list[NDArray[Any]]:
-        return [self._values, self._region, *self._covariates.values()]
+    @property
+    def _notes(self) -> Mapping[str, str]:
+        return self._contents.notes
 
     def _counts(self) -> dict[str, int]:
-        """How many cells are ``ones``, ``zeros``, ``unobserved`` and ``outside``."""
-        ones, zeros = int(np.sum(self._values == 1)), int(np.sum(self._values == 0))
-        inside = int(self._region.sum())
-        return {
-            "ones": ones,
-            "zeros": zeros,
-            "unobserved": inside - ones - zeros,
-            "outside": self._region.size - inside,
-        }
+        return counts_of(self)
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{n:,} {kind}" for kind, n in self._counts().items() if n)
-        covariates = f"; covariates {', '.join(self._covariates)}" if self._covariates else ""
-        return f"<Scene {self.shape[0]} x {self.shape[1]}, {self._boundary}: {counts}{covariates}>"
+        parts = [", ".join(f"{n:,} {kind}" for kind, n in counts_of(self).items() if n)]
+        if self.detections is not None and self.visits is not None:
+            parts.append(f"{self.detections.sum():,} detections in {self.visits.sum():,} visits")
+        if self.evidence is not None:
+            parts.append(f"evidence at {np.count_nonzero(self.evidence):,} cells")
+        if self.covariates:
+            parts.append(f"covariates {', '.join(self.covariates)}")
+        return f"<Scene {self.shape[0]} x {self.shape[1]}, {self.boundary}: {'; '.join(parts)}>"
 
     def _repr_html_(self) -> str:
         from bmrf.report import display
 
         return display.scene_html(self)
+
+
+# What the rest of the package needs of a scene, and users are not promised.
+
+
+def scene_of(contents: Contents) -> Scene:
+    scene = Scene.__new__(Scene)
+    scene._contents = contents
+    return scene
+
+
+def contents_of(scene: Scene) -> Contents:
+    """Its arrays and coordinates. ``scene_of(dataclasses.replace(...))`` makes a changed copy."""
+    return scene._contents
+
+
+def coordinates_of(scene: Scene) -> Coordinates:
+    return scene._contents.coordinates
+
+
+def axes_of(scene: Scene) -> tuple[Axis, Axis]:
+    """The name and the cell centres of the rows, top first, and of the columns, left first."""
+    return scene._contents.coordinates.axes
+
+
+def counts_of(scene: Scene) -> dict[str, int]:
+    """How many cells are ``ones``, ``zeros``, ``unobserved`` and ``outside``."""
+    ones, zeros = int(np.sum(scene.values == 1)), int(np.sum(scene.values == 0))
+    inside = int(scene.region.sum())
+    return {
+        "ones": ones,
+        "zeros": zeros,
+        "unobserved": inside - ones - zeros,
+        "outside": scene.region.size - inside,
+    }

@@ -7,13 +7,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
+from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
 from bmrf.scene.fill import fill_from_nearest
 
 # GIS software marks a gap with the most negative float32 or float64.
 _NO_DATA_MAGNITUDE = 1e37
+# Customary marks of a gap. They are not taken as such unasked, but they do not pass in silence.
+SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483648.0)
 _LISTED, _LONGEST = 12, 60
 
 
@@ -35,8 +39,8 @@ def as_grid(name: str, layer: Any, shape: tuple[int, ...] | None = None) -> Floa
         array = np.ma.asarray(layer) if isinstance(layer, list | tuple) else np.asanyarray(layer)
     except ValueError:
         raise ValueError(f"the rows of {name} differ in length; fill the gaps with NaN") from None
-    if shape is not None and array.shape != shape:
-        raise ValueError(f"{name} has shape {array.shape}; it must have the scene's shape, {shape}")
+    if shape is not None:
+        check_shape(name, array.shape, shape)
     if array.ndim != 2:
         found = f"has shape {array.shape}" if array.ndim else f"is a {type(layer).__name__}"
         raise ValueError(f"a scene is a 2-D array, [row, column], but {name} {found}")
@@ -59,12 +63,21 @@ def as_grid(name: str, layer: Any, shape: tuple[int, ...] | None = None) -> Floa
     return grid
 
 
-def as_region(region: Any, shape: tuple[int, ...]) -> Mask:
-    if region is None:
-        return np.ones(shape, bool)
-    if np.ma.isMaskedArray(region):
-        region = region.filled(0)
-    grid = as_grid("region", region, shape)
+def check_shape(name: str, found: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    if found != shape:
+        raise ValueError(f"{name} has shape {found}; it must have the scene's shape, {shape}")
+
+
+def is_no_data(cells: NDArray[Any], mark: float) -> Mask:
+    """Where a raster has its no-data value, which its header may give with fewer digits."""
+    inexact = abs(mark) > 1e15 or (np.isfinite(mark) and mark != round(mark))
+    with np.errstate(over="ignore"):
+        return np.isclose(cells, np.float64(mark), rtol=1e-5 * inexact, atol=0, equal_nan=True)
+
+
+def as_region(grid: Floats) -> Mask:
+    """A gap is outside."""
+    grid = np.where(np.isnan(grid), 0, grid)
     if not ((grid == 0) | (grid == 1)).all():
         raise ValueError("region must be true inside and false outside, with no other value")
     if not grid.any():
@@ -86,7 +99,7 @@ def as_binary(grid: Floats, region: Mask) -> Floats:
     return np.where(observed, ones, np.nan)
 
 
-def as_covariates(covariates: Any, values: Floats, region: Mask, fill: bool) -> dict[str, Floats]:
+def named_covariates(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
     if not isinstance(covariates, Mapping):
@@ -97,38 +110,46 @@ def as_covariates(covariates: Any, values: Floats, region: Mask, fill: bool) -> 
     for name in covariates:
         if not isinstance(name, str) or not name:
             raise TypeError(f"a covariate's name must be a string that is not empty, not {name!r}")
-    return {
-        str(name): _covariate(f"covariate {name!r}", layer, values, region, fill)
-        for name, layer in covariates.items()
-    }
+    return {str(name): layer for name, layer in covariates.items()}
 
 
-def _covariate(name: str, layer: Any, values: Floats, region: Mask, fill: bool) -> Floats:
-    grid = as_grid(name, layer, values.shape)
+def as_covariate(name: str, grid: Floats, needed: Mask, region: Mask, fill: bool) -> Floats:
+    grid = grid.copy()
     huge = np.abs(grid) > _NO_DATA_MAGNITUDE
     if (huge & region).any():
         raise ValueError(
             f"{name} must be finite and of a usual size, but it is {grid[huge & region][0]:g} "
-            f"{_cells(huge & region)}; mark a gap with NaN"
+            f"{which_cells(huge & region)}; mark a gap with NaN"
         )
     grid[huge] = np.nan
     gaps = np.isnan(grid)
-    known = grid[region & ~gaps]
-    if not known.size:
+    if gaps[region].all():
         raise ValueError(f"{name} is missing throughout the region; leave it out")
-    if known.min() == known.max():
+    if fill:
+        return np.where(region, fill_from_nearest(grid), grid)
+    if (lacking := gaps & needed).any():
+        raise ValueError(
+            f"{name} is missing where the scene is observed, {which_cells(lacking)}; "
+            "use fill_covariates=True to take the nearest cell's value"
+        )
+    return grid
+
+
+def check_varies(name: str, entries: Floats) -> None:
+    known = entries[~np.isnan(entries)]
+    if known.size and known.min() == known.max():
         raise ValueError(
             f"{name} is constant ({known[0]:g}), so its effect cannot be told from that of "
             "clique type 'x'; leave it out"
         )
-    if fill:
-        return np.where(region, fill_from_nearest(grid), grid)
-    if (needed := gaps & ~np.isnan(values)).any():
-        raise ValueError(
-            f"{name} is missing where the scene is observed, {_cells(needed)}; "
-            "use fill_covariates=True to take the nearest cell's value"
+
+
+def notify_sentinels(name: str, entries: NDArray[Any]) -> None:
+    for sentinel in np.intersect1d(entries[entries <= max(SENTINELS)], SENTINELS):
+        notify(
+            f"{name} holds {sentinel:.0f}; if that marks a gap, name it with missing= when "
+            "reading a file, or put NaN in its place"
         )
-    return grid
 
 
 def is_indicator(covariate: Floats) -> bool:
@@ -136,7 +157,7 @@ def is_indicator(covariate: Floats) -> bool:
     return bool(((covariate == 0) | (covariate == 1) | np.isnan(covariate)).all())
 
 
-def _cells(mask: Mask) -> str:
+def which_cells(mask: Mask) -> str:
     row, col = np.unravel_index(mask.argmax(), mask.shape)
     others = int(mask.sum()) - 1
     # A file's own coordinates may start elsewhere, or run upward.

@@ -1,0 +1,234 @@
+"""What a scene holds, and how that is gathered from the user's arrays."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmrf._base.notices import notify
+from bmrf._base.types import Floats, Mask, Plain
+from bmrf.scene.align import Aligner
+from bmrf.scene.coordinates import Coordinates, Layer
+from bmrf.scene.crs import as_wkt, differ, name_of
+from bmrf.scene.labelled import as_layer
+from bmrf.scene.layers import (
+    as_binary,
+    as_covariate,
+    as_region,
+    check_varies,
+    named_covariates,
+    notify_sentinels,
+)
+from bmrf.scene.uncertain import Counts, as_counts, as_evidence
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BOUNDARIES = ("padded", "torus", "free")
+_OPTIONAL = ("detections", "visits", "evidence")
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """The checked arrays of a scene, which `Scene` documents. They are made read-only."""
+
+    values: Floats
+    region: Mask
+    covariates: Mapping[str, Floats]
+    boundary: str
+    standardize: bool
+    coordinates: Coordinates
+    detections: Counts | None = None
+    visits: Counts | None = None
+    evidence: Floats | None = None
+    # How a reader understood the file.
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in self.arrays():
+            array.flags.writeable = False
+
+    def _optional(self) -> dict[str, NDArray[Any]]:
+        return {name: array for name in _OPTIONAL if (array := getattr(self, name)) is not None}
+
+    def arrays(self) -> list[NDArray[Any]]:
+        return [self.values, self.region, *self.covariates.values(), *self._optional().values()]
+
+    def settings(self) -> tuple[Hashable, ...]:
+        names = tuple(self.covariates), tuple(self._optional())
+        return self.values.shape, self.boundary, self.standardize, *names
+
+    def layers(self, name: str = "value") -> dict[str, NDArray[Any]]:
+        """The values under this name, and all that goes with them."""
+        layers = {name: self.values}
+        for label, array in (*self._optional().items(), *self.covariates.items()):
+            if label in layers:
+                raise _name_taken(label)
+            layers[label] = array
+        return layers
+
+    def to_frame(self, layers: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+        import pandas as pd
+
+        rows, cols = np.nonzero(self.region)
+        table = dict(self.coordinates.columns(rows, cols))
+        for name, layer in layers.items():
+            # A trend in `y` makes that column both a coordinate and a covariate; it comes once.
+            if name in table and layer is not self.covariates.get(name):
+                raise _name_taken(name)
+            table[name] = layer[rows, cols]
+        return pd.DataFrame(table)
+
+    def to_plain(self) -> Plain:
+        """JSON values and arrays. Saved runs hold this, so keys may be added but not changed."""
+        return {
+            "values": self.values,
+            "region": self.region,
+            "covariate_names": list(self.covariates),
+            "covariates": np.array(list(self.covariates.values())).reshape(-1, *self.values.shape),
+            "boundary": self.boundary,
+            "standardize": self.standardize,
+            **self.coordinates.to_plain(),
+            **self._optional(),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Contents:
+        """Checked again, but without the warnings that the user has had."""
+        covariates = zip(plain["covariate_names"], plain["covariates"], strict=True)
+        contents = gather(
+            plain.get("detections", plain["values"]),
+            plain.get("visits"),
+            False,
+            covariates=dict(covariates),
+            region=plain["region"],
+            boundary=plain["boundary"],
+            standardize=plain["standardize"],
+            evidence=plain.get("evidence"),
+        )
+        return dataclasses.replace(contents, coordinates=Coordinates.from_plain(plain))
+
+
+def _name_taken(name: str) -> ValueError:
+    return ValueError(
+        f"there is already a column {name!r}; choose another with name=, or as a key of layers="
+    )
+
+
+def gather_detections(detections: Any, visits: Any, **options: Any) -> Contents:
+    if visits is None:
+        raise TypeError("visits must be an array or a whole number, not None")
+    for name in options.keys() - (gather.__kwdefaults__ or {}).keys():
+        raise TypeError(f"there is no argument {name!r}; see help(bmrf.Scene)")
+    return gather(detections, visits, **options)
+
+
+def gather(
+    values: Any,
+    visits: Any = None,
+    fresh: bool = True,
+    /,
+    *,
+    covariates: Any = None,
+    region: Any = None,
+    boundary: str = "padded",
+    standardize: bool = True,
+    fill_covariates: bool = False,
+    evidence: Any = None,
+    resample: bool = False,
+    crs: Any = None,
+    transform: Any = None,
+) -> Contents:
+    """Check and align the arguments of `Scene`. With `visits`, the values count detections."""
+    if not isinstance(boundary, str) or boundary not in BOUNDARIES:
+        raise ValueError(f"boundary must be 'padded', 'torus' or 'free', not {boundary!r}")
+    check_flags(standardize=standardize, fill_covariates=fill_covariates, resample=resample)
+    layer = as_layer("values" if visits is None else "detections", values)
+    if not layer.cells.size:
+        raise ValueError(f"values has shape {layer.cells.shape}; a scene needs at least one cell")
+    layer = placed(layer, crs, transform)
+    _notify_uneven(layer)
+    aligner = Aligner(layer, resample)
+    inside = np.ones(aligner.shape, bool) if region is None else region_on(aligner, region)
+
+    detections = None
+    if visits is None:
+        cells = as_binary(layer.cells, inside)
+        seen = ~np.isnan(cells)
+    else:
+        if np.isscalar(visits) or getattr(visits, "ndim", 2) == 0:
+            visits = np.where(np.isnan(layer.cells), 0, visits)
+        made = aligner.grid("visits", visits, inside & ~np.isnan(layer.cells))
+        detections, visits = as_counts(layer.cells, made, inside)
+        cells, seen = np.where(detections > 0, 1.0, np.nan), visits > 0
+    if evidence is not None:
+        evidence = as_evidence(aligner.grid("evidence", evidence), cells, inside)
+        seen |= evidence != 0
+        if fresh:
+            notify_sentinels("evidence", evidence)
+
+    checked = {}
+    for name, array in named_covariates(covariates).items():
+        what = f"covariate {name!r}"
+        grid = aligner.grid(what, array, seen)
+        if fresh:
+            notify_sentinels(what, grid[inside])
+        checked[name] = as_covariate(what, grid, seen, inside, fill_covariates)
+        if fresh and not (isinstance(array, Layer) and array.shared):
+            check_varies(what, grid[inside])
+    return Contents(
+        cells, inside, checked, str(boundary), bool(standardize), aligner.coordinates,
+        detections, visits, evidence, layer.notes,
+    )  # fmt: skip
+
+
+def check_flags(**flags: Any) -> None:
+    for name, flag in flags.items():
+        if flag not in (True, False):
+            raise TypeError(f"{name} must be True or False, not {flag!r}")
+
+
+def region_on(aligner: Aligner, region: Any) -> Mask:
+    layer = dataclasses.replace(as_layer("region", region), classes=True)
+    if layer.coordinates is None and not np.ma.isMaskedArray(region):
+        # In a plain array nothing declares NaN to be no-data, and it is likely a slip.
+        layer.cells[np.isnan(layer.cells)] = np.inf
+    return as_region(aligner.grid("region", layer))
+
+
+def placed(layer: Layer, crs: Any, transform: Any = None) -> Layer:
+    """The layer with the place that the user gave it, which must not contradict its own."""
+    own, wkt = layer.coordinates, as_wkt(crs)
+    if transform is not None:
+        if own and own.transform:
+            raise ValueError("the values have map coordinates of their own; leave out transform=")
+        own = Coordinates.on_map(layer.cells.shape, transform, own.crs if own else None)
+        layer = dataclasses.replace(layer, coordinates=own, words=(None, None), numbered=False)
+    if wkt is None:
+        return layer
+    if own is None or not (own.is_map or own.transform):
+        raise ValueError(
+            "crs= is for a scene on a map, and this one has only rows and columns; give a table's "
+            "x= and y=, or an array's transform="
+        )
+    if own.crs and differ(own.crs, wkt):
+        raise ValueError(
+            f"crs= names {name_of(wkt)}, but the scene's own projection is {name_of(own.crs)}; "
+            "leave out crs=, which does not reproject"
+        )
+    return dataclasses.replace(layer, coordinates=dataclasses.replace(own, crs=own.crs or wkt))
+
+
+def _notify_uneven(layer: Layer) -> None:
+    if layer.coordinates and layer.coordinates.is_map:
+        for axis in layer.coordinates.axes:
+            if axis.line() is None:
+                notify(
+                    f"the coordinate {axis.name!r} is not evenly spaced, yet cells side by side in "
+                    "the array count as neighbours; sort it, and put in any lines that are missing"
+                )
