@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,8 @@ from bmrf._core.lattice import Lattice
 from bmrf._core.statistics import count
 from bmrf.clique import EMPTY, Clique, CliqueLike, as_cliques, subshapes
 from bmrf.scene import Scene
+from bmrf.scene.layers import listing
+from bmrf.scene.torus import Scaling
 from bmrf.structure import Structure, closure, shapes_of, structure_of
 
 if TYPE_CHECKING:
@@ -99,16 +102,33 @@ class Model:
         """φ − φ_empty of any type, on or off."""
         return float(self._structure.subshape_counts([Clique(clique)])[0] @ self._weights)
 
-    def energy(self, x: ArrayLike) -> float:
-        """U(x) = Σ β_c s_c(x), on a torus."""
-        cells = _complete_cells(x, self._structure.terms)
-        return float(count(_lattice(cells), cells, self._structure.shapes) @ self._weights)
+    def energy(self, x: Scene | ArrayLike, *, kappa: Any = None) -> float:
+        """U(x) = Σ β_c s_c(x) + Σ κ y x, on a torus. The arguments are those of `conditional`."""
+        cells, field = _complete_cells(x, self._structure.terms), _covariate_field(x, kappa)
+        total = count(_lattice(cells), cells, self._structure.shapes) @ self._weights
+        return float(total if field is None else total + np.sum(field * cells))
 
-    def conditional(self, x: ArrayLike) -> Floats:
-        """P(x_ij = 1 given all the other cells), for each cell of a torus."""
-        cells = _complete_cells(x, self._structure.terms)
+    def conditional(self, x: Scene | ArrayLike, *, kappa: Any = None) -> Floats:
+        """P(x_ij = 1 given all the other cells), for each cell of a torus.
+
+        Parameters
+        ----------
+        x : Scene or array
+            With every cell observed.
+        kappa : mapping, optional
+            From the name of each of the scene's covariates to its κ, per unit. If the scene
+            standardises them, β of ``x`` holds at their means. Without `kappa` they are left
+            out, with a warning.
+
+        Examples
+        --------
+        >>> scene = bmrf.Scene([[0, 1, 1]], covariates={"height": [[10, 20, 30]]})
+        >>> bmrf.Model({"x": 0}).conditional(scene, kappa={"height": 0.1}).round(2)
+        array([[0.27, 0.5 , 0.73]])
+        """
+        cells, field = _complete_cells(x, self._structure.terms), _covariate_field(x, kappa)
         return logistic(
-            energy.local(_lattice(cells), cells, self._structure.shapes, self._weights, None)
+            energy.local(_lattice(cells), cells, self._structure.shapes, self._weights, field)
         )
 
     def sample(
@@ -119,6 +139,7 @@ class Model:
         sweeps: int | None = None,
         field: ArrayLike | None = None,
         init: ArrayLike | None = None,
+        given: ArrayLike | None = None,
         rng: RngLike = None,
     ) -> NDArray[np.uint8]:
         """Simulate a scene on a torus.
@@ -136,8 +157,18 @@ class Model:
             Added to each cell's β_x.
         init : array, optional
             The scene that the sweeps start from; by default, coin tosses.
+        given : array, optional
+            0 or 1 in the cells that are known, and NaN in the others. The known cells are kept,
+            and the others are drawn given them, by either method.
         rng : optional
             What `numpy.random.default_rng` takes.
+
+        Examples
+        --------
+        >>> wells = np.full((20, 30), np.nan)
+        >>> wells[:, 4] = 1
+        >>> bool(bmrf.Model.ising(0.4).sample((20, 30), given=wells, rng=1)[:, 4].all())
+        True
         """
         if method not in ("gibbs", "perfect"):
             raise ValueError(f"method must be 'gibbs' or 'perfect', not {method!r}")
@@ -145,6 +176,7 @@ class Model:
         terms = self._structure.terms
         _check_fit(shape, terms)
         site_field = None if field is None else _read_field(field, shape)
+        known = None if given is None else _read_given(given, shape)
         generator = np.random.default_rng(rng)
         if method == "perfect":
             from bmrf.classical.perfect import perfect_sample
@@ -154,7 +186,7 @@ class Model:
                     "method='perfect' chooses its own start; leave out sweeps and init"
                 )
             offsets = [clique.offsets for clique in terms]
-            return perfect_sample(shape, offsets, self._weights, site_field, generator)
+            return perfect_sample(shape, offsets, self._weights, site_field, known, generator)
 
         sweeps = DEFAULT_SWEEPS if sweeps is None else whole_number("sweeps", sweeps)
         if init is None:
@@ -164,7 +196,12 @@ class Model:
             if cells.shape != shape:
                 raise ValueError(f"init has shape {cells.shape}; it must have shape {shape}")
         shapes, seed = self._structure.shapes, draw_seed(generator)
-        gibbs.sweep(Lattice(shape), cells, shapes, self._weights, site_field, sweeps, seed)
+        free = None if known is None else np.isnan(known, order="C")
+        if known is not None:
+            np.copyto(cells, known == 1, where=~np.isnan(known))
+        gibbs.sweep(
+            Lattice(shape, update=free), cells, shapes, self._weights, site_field, sweeps, seed
+        )
         return cells
 
     def log_likelihood(self, scene: Scene | ArrayLike, *, kappa: Any = None) -> float:
@@ -179,7 +216,7 @@ class Model:
         """
         from bmrf.classical.likelihood import log_likelihood
 
-        return log_likelihood(self._structure, self._weights, scene, kappa)
+        return log_likelihood(self._structure, self._weights, scene, _read_kappa(kappa, scene))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.beta == other.beta
@@ -275,3 +312,44 @@ def _complete_cells(x: Scene | ArrayLike, cliques: Iterable[Clique]) -> NDArray[
         raise ValueError(f"every cell must be 0 or 1 here, but {missing} are unobserved; fill them")
     _check_fit(values.shape, cliques)
     return np.array(values, np.uint8, order="C")
+
+
+def _read_kappa(kappa: Any, scene: Scene | ArrayLike) -> Floats:
+    names = list(scene.covariates) if isinstance(scene, Scene) else []
+    if kappa is not None and not hasattr(kappa, "items"):
+        raise TypeError(f"kappa must map each covariate's name to a number, not be {kappa!r}")
+    given = {} if kappa is None else dict(kappa.items())
+    if given.keys() != set(names):
+        raise ValueError(
+            f"kappa must give a number (0 for no effect) for each of the scene's covariates, "
+            f"{listing(names) or 'of which it has none'}, but it names "
+            f"{listing(list(given)) or 'none'}"
+        )
+    return np.array([finite_number(f"kappa of {name!r}", given[name]) for name in names])
+
+
+def _covariate_field(x: Scene | ArrayLike, kappa: Any) -> Floats | None:
+    """What a scene's covariates add to each cell's β_x, about their means if it standardises."""
+    if kappa is None:
+        if isinstance(x, Scene) and x.covariates:
+            warnings.warn(
+                f"The scene's covariates, {listing(list(x.covariates))}, are left out, as no kappa "
+                "was given. Give kappa={name: value}, with 0 for no effect.",
+                stacklevel=3,
+            )
+        return None
+    per_unit = _read_kappa(kappa, x)
+    if not isinstance(x, Scene) or not x.covariates:
+        return None
+    terms = zip(per_unit, x.covariates.values(), Scaling.of(x).centre, strict=True)
+    return np.ascontiguousarray(sum(k * (y - centre) for k, y, centre in terms), float)
+
+
+def _read_given(given: ArrayLike, shape: tuple[int, int]) -> Floats:
+    try:
+        values = (given if isinstance(given, Scene) else Scene(given)).values
+    except ValueError as error:
+        raise ValueError(f"given must be 0, 1, or NaN where a cell is free: {error}") from None
+    if values.shape != shape:
+        raise ValueError(f"given has shape {values.shape}; it must have shape {shape}")
+    return values

@@ -125,3 +125,38 @@ def test_with_no_cliques_the_field_alone_decides(method):
 def test_bad_input_is_explained(call, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         call()
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_energy_and_conditional_take_the_covariates(standardize):
+    rng = np.random.default_rng(0)
+    cells, height = rng.integers(0, 2, (3, 4)), rng.normal(5, 2, (3, 4))
+    model, kappa = bmrf.Model({"x": -1, "xx": 0.5, "x/x": 0.3}), {"height": 0.4}
+
+    def scene(values):
+        options = {"boundary": "torus", "standardize": standardize}
+        return bmrf.Scene(values, covariates={"height": height}, **options)
+
+    other = cells.copy()
+    other[1, 2] ^= 1
+    gain = model.energy(scene(other), kappa=kappa) - model.energy(scene(cells), kappa=kappa)
+    before, after = (model.log_likelihood(scene(x), kappa=kappa) for x in (cells, other))
+    assert gain == pytest.approx(after - before)
+    chance = model.conditional(scene(cells), kappa=kappa)[1, 2]
+    assert np.log(chance / (1 - chance)) == pytest.approx(gain if other[1, 2] else -gain)
+    for method in (model.energy, model.conditional):
+        with pytest.warns(UserWarning, match="'height', are left out"):
+            np.testing.assert_array_equal(method(scene(cells)), method(cells))
+        with pytest.raises(ValueError, match="of which it has none"):
+            method(cells, kappa=kappa)
+
+
+def test_given_cells_are_kept_whatever_the_start_and_are_checked():
+    model, given = bmrf.Model.ising(0.4), np.array([[1, np.nan, 0], [np.nan, 1, np.nan]])
+    start = model.sample((2, 3), given=given, init=np.zeros((2, 3)), sweeps=0)
+    assert start.tolist() == [[1, 0, 0], [0, 1, 0]]
+    assert model.sample((2, 3), given=start, method="perfect").tolist() == start.tolist()
+    with pytest.raises(ValueError, match="given has shape"):
+        model.sample((3, 3), given=given)
+    with pytest.raises(ValueError, match="given must be 0, 1, or NaN"):
+        model.sample((2, 3), given=given + 0.5)

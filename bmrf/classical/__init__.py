@@ -1,1 +1,1 @@
-"""The classical tools: pseudo-likelihood, exact likelihood and perfect sampling."""
+"""What needs no posterior: estimates, exact likelihoods, and simulation under given laws."""

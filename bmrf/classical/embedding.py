@@ -9,11 +9,16 @@ from bmrf.structure import Structure
 
 def torus_for(scene: Scene, structure: Structure) -> Torus:
     """Set the scene in a torus, or refuse one on which a clique would wrap onto itself."""
-    rows, cols = scene.shape
+    if scene.boundary == "torus":
+        check_fits(scene.shape, structure)
+    return Torus(scene, max(structure.reach, 1))
+
+
+def check_fits(shape: tuple[int, int], structure: Structure) -> None:
+    rows, cols = shape
     for clique in structure.terms:
-        if scene.boundary == "torus" and (clique.shape[0] > rows or clique.shape[1] > cols):
+        if clique.shape[0] > rows or clique.shape[1] > cols:
             raise ValueError(
                 f"a {rows} x {cols} scene is too small to be a torus for clique type "
                 f"{str(clique)!r}; use boundary='free'"
             )
-    return Torus(scene, max(structure.reach, 1))

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bmrf._base.checks import finite_number
 from bmrf._base.types import Floats
 from bmrf.classical.elimination import Elimination
 from bmrf.classical.embedding import torus_for
 from bmrf.scene import Scene
-from bmrf.scene.layers import listing
 from bmrf.structure import Structure
 
 # A table of 2**22 numbers takes 32 MiB, and about a hundredth of a second for each cell.
@@ -20,15 +16,17 @@ MAX_WIDTH = 22
 
 
 def log_likelihood(
-    structure: Structure, weights: Floats, scene: Scene | ArrayLike, kappa: Any
+    structure: Structure, weights: Floats, scene: Scene | ArrayLike, per_unit: Floats
 ) -> float:
-    """The log of the sum over the unobserved cells, less that of the sum over all cells."""
+    """The log of the sum over the unobserved cells, less that of the sum over all cells.
+
+    `per_unit` is κ of each of the scene's covariates, in its own units.
+    """
     if not isinstance(scene, Scene) or scene.boundary == "padded":
         raise ValueError(
             "the exact likelihood needs a Scene made with boundary='free' or boundary='torus'; "
             "under the default, 'padded', it would depend on the width of the unseen margin"
         )
-    per_unit = _read_kappa(kappa, list(scene.covariates))
     torus = torus_for(scene, structure)
     beta = dict(zip(structure.terms, weights.tolist(), strict=True))
     levels = np.where(torus.half, 0.5, torus.cells)
@@ -44,16 +42,3 @@ def log_likelihood(
     field = torus.field(per_unit * torus.scale)
     field = np.zeros(torus.shape) if field is None else field
     return Elimination(beta, torus.latent, levels).log_sum(field) - everything.log_sum(field)
-
-
-def _read_kappa(kappa: Any, names: list[str]) -> Floats:
-    if kappa is not None and not hasattr(kappa, "items"):
-        raise TypeError(f"kappa must map each covariate's name to a number, not be {kappa!r}")
-    given = {} if kappa is None else dict(kappa.items())
-    if given.keys() != set(names):
-        raise ValueError(
-            f"kappa must give a number (0 for no effect) for each of the scene's covariates, "
-            f"{listing(names) or 'of which it has none'}, but it names "
-            f"{listing(list(given)) or 'none'}"
-        )
-    return np.array([finite_number(f"kappa of {name!r}", given[name]) for name in names])

@@ -20,10 +20,16 @@ def perfect_sample(
     offsets: Sequence[Sequence[tuple[int, int]]],
     weights: NDArray[np.float64],
     field: NDArray[np.float64] | None,
+    given: NDArray[np.float64] | None,
     rng: np.random.Generator,
 ) -> NDArray[np.uint8]:
-    """Draw a scene on a torus exactly, or raise ValueError if the bounds do not meet in time."""
-    lattice, shapes = Lattice(shape), Shapes(offsets)
+    """Draw a scene on a torus exactly, or raise ValueError if the bounds do not meet in time.
+
+    The cells of `given` that are not NaN are kept.
+    """
+    given = np.full(shape, np.nan) if given is None else np.ascontiguousarray(given)
+    free = np.isnan(given)
+    lattice, shapes = Lattice(shape, update=None if free.all() else free), Shapes(offsets)
     steps = int(gibbs.scan(lattice, shapes)[0].max()) + 1
     sweep_cost = steps * (64 + sum(len(nodes) ** 2 for nodes in offsets))
     limit = max(_BUDGET // sweep_cost, _LEAST_SWEEPS)
@@ -34,7 +40,7 @@ def perfect_sample(
     while (sweeps := max(total, _FIRST_SWEEPS)) + total <= limit:
         past.insert(0, (sweeps, int(rng.integers(2**64, dtype=np.uint64))))
         total += sweeps
-        lower, upper = np.zeros(shape, np.uint8), np.ones(shape, np.uint8)
+        lower, upper = np.array(given == 1, np.uint8), np.array(given != 0, np.uint8)
         for sweeps, seed in past:
             gibbs.bound(lattice, lower, upper, shapes, weights, field, sweeps, seed)
         if np.array_equal(lower, upper):

@@ -11,6 +11,7 @@ from bmrf.clique import Clique
 from bmrf.posterior import trust
 from bmrf.posterior.diagnostics import diagnoses, probability_error
 from bmrf.posterior.pool import Pool
+from bmrf.scene import counts_of
 from bmrf.scene.layers import is_indicator
 
 ROW, COLUMN = Clique("xx"), Clique("x/x")
@@ -28,7 +29,7 @@ def digest(pool: Pool) -> Plain:
         "scene": {
             "shape": list(scene.shape),
             "boundary": scene.boundary,
-            **scene._counts(),
+            **counts_of(scene),
             "covariates": pool.covariates,
             "indicators": [n for n, c in scene.covariates.items() if is_indicator(c[scene.region])],
         },

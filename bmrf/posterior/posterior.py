@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats
+from bmrf.classical import checking, prediction, simulation
 from bmrf.clique import Clique, as_cliques
 from bmrf.model import Model
 from bmrf.posterior.diagnostics import diagnoses
 from bmrf.posterior.pool import Cliques, Pool
+from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
 from bmrf.prior import Prior, arguments_of
 from bmrf.prior.hyper import NAMES
 from bmrf.sampler.run import Run
@@ -210,22 +213,90 @@ class Posterior:
 
         return Summary(self._pool)
 
-    def predict(self) -> Floats:
-        """P(1) in each unobserved cell, the value in each observed one, and NaN outside."""
-        from bmrf.posterior.predictive import predict
+    def fitted(self, *, n: int | None = None, rng: RngLike = 0) -> Floats:
+        """P(1) in each cell, given the other observed cells and the covariates.
 
-        return predict(self._pool)
+        It is averaged over the draws, and is NaN outside the region. ``scene.values`` less this
+        is a map of residuals. `n` and `rng` are as in `predict`; if no cell is unobserved or in
+        the padding, nothing is simulated, and `n` is ten times as large by default.
 
-    def simulate(self, n: int, *, sweeps: int | None = None, rng: RngLike = None) -> Floats:
-        """Draw new scenes from the posterior predictive, with the scene's region and covariates.
+        Examples
+        --------
+        >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+        >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> residuals = posterior.scene.values - posterior.fitted()
+        >>> bool(abs(residuals.mean()) < 0.05)
+        True
+        """
+        return prediction.fitted(source_of(self._pool, "find fitted values from"), n, rng)
+
+    def predict(
+        self,
+        scene: Scene | ArrayLike | None = None,
+        *,
+        n: int | None = None,
+        sweeps: int | None = None,
+        rng: RngLike = 0,
+    ) -> Floats:
+        """P(1) in each unobserved cell, the value in each observed one, and NaN outside.
+
+        Parameters
+        ----------
+        scene : Scene, optional
+            Another region, or the same one with changed covariates. It has the covariates of the
+            fit, in the same units, and may be unobserved everywhere. Its observed cells inform
+            their neighbours, but not the model. By default the fitted scene, for which the chains
+            have the answer already, so that the other arguments are not used.
+        n : int, optional
+            How many draws to average over, evenly spread. By default 400, and fewer for scenes of
+            over 10,000 cells, down to 50.
+        sweeps : int, optional
+            As in `simulate`, for the first draw. Each later one gets a fifth as many.
+        rng : optional
+            What `numpy.random.default_rng` takes. The default gives the same answer each time.
+
+        Warns
+        -----
+        UserWarning
+            If a covariate goes outside the range that the fit has seen.
+
+        Examples
+        --------
+        >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+        >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> chances = posterior.predict(bmrf.Scene([[1, np.nan, 1], [0, np.nan, 0]]))
+        >>> bool(chances[0, 1] > chances[1, 1])
+        True
+        """
+        if scene is None:
+            return predicted_in_fit(self._pool)
+        source = source_of(self._pool, "predict from").with_options(scene, sweeps)
+        return prediction.predict(source, n, rng)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        scene: Scene | ArrayLike | None = None,
+        conditional: bool = False,
+        sweeps: int | None = None,
+        rng: RngLike = None,
+    ) -> Floats:
+        """Draw new scenes from the posterior predictive.
 
         Parameters
         ----------
         n : int
             How many. Each comes from a draw picked at random.
+        scene : Scene, optional
+            Whose grid, region, boundary and covariates to use, as in `predict`. By default the
+            fitted scene's.
+        conditional : bool
+            Whether to keep that scene's observed cells, and draw the others given them.
         sweeps : int, optional
             Gibbs sweeps for each, from coin tosses. By default 500, or five times the length of
-            the fit's auxiliary runs if that is more.
+            the fit's auxiliary runs if that is more. Between sweeps the scene may flip to its
+            negative, so that it does not stay in an unlikely phase.
         rng : optional
             What `numpy.random.default_rng` takes.
 
@@ -233,10 +304,47 @@ class Posterior:
         -------
         ndarray
             ``[scene, row, column]``: 0 or 1 in the region, observed or not, and NaN outside.
-        """
-        from bmrf.posterior.predictive import simulate
 
-        return simulate(self._pool, n, sweeps, rng)
+        Examples
+        --------
+        >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+        >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> posterior.simulate(3, scene=[[1, np.nan], [np.nan, 0]], conditional=True)[:, 0, 0]
+        array([1., 1., 1.])
+        """
+        source = source_of(self._pool, "simulate from").with_options(scene, sweeps)
+        return simulation.simulate(source, n, conditional, rng)
+
+    def effects(self, *, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
+        """The change in the region's share of ones for each unit by which a covariate rises.
+
+        κ acts on a cell's log odds given its neighbours. ``direct`` is what that does to the share
+        of ones while the neighbours stay as they are, and ``total`` is the change once they have
+        followed. Both are slopes at the scene's own covariates; for a large change, use `predict`.
+
+        Parameters
+        ----------
+        n : int, optional
+            How many draws to simulate the response for. By default 100, and fewer for scenes of
+            over 10,000 cells, down to 12.
+        rng : optional
+            What `numpy.random.default_rng` takes. The default gives the same answer each time.
+
+        Returns
+        -------
+        DataFrame
+            A row for each covariate, with the posterior means ``direct`` and ``total``, and the
+            quantiles ``direct 2.5%``, ``direct 97.5%``, ``total 2.5%`` and ``total 97.5%``.
+
+        Examples
+        --------
+        >>> scene = bmrf.example_scene("habitat")
+        >>> posterior = bmrf.fit(scene, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> effects = posterior.effects(n=10)
+        >>> bool(effects.loc["woodland", "total"] > effects.loc["woodland", "direct"] > 0)
+        True
+        """
+        return effects(self._pool, n, rng)
 
     def check(
         self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None
@@ -248,12 +356,17 @@ class Posterior:
         DataFrame
             A row for each statistic: prevalence, agreement by distance and direction, the sixteen
             2×2 patterns, and the number and sizes of patches. The columns are ``observed``, the
-            predictive quantiles ``2.5%``, ``50%`` and ``97.5%``, and a two-sided ``p_value``,
-            which is never below 2 / (n + 1).
-        """
-        from bmrf.posterior.predictive import check
+            predictive quantiles ``2.5%``, ``50%`` and ``97.5%``, a two-sided ``p_value``, which is
+            never below 2 / (n + 1), and ``has_power``, which is False where the band is so wide
+            that almost any scene would pass.
 
-        return check(self._pool, n, sweeps, rng)
+        Warns
+        -----
+        UserWarning
+            If not even the band for prevalence has power.
+        """
+        source = source_of(self._pool, "simulate from").with_options(None, sweeps)
+        return checking.warn_of_no_power(checking.check(source, n, rng))
 
     @property
     def plot(self) -> Plots:

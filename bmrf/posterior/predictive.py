@@ -1,49 +1,50 @@
-"""Scenes from the posterior predictive, and how the data compare with them."""
+"""A posterior as a source of laws, and what only a posterior can add to their predictions."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
-from bmrf._base.checks import RngLike, draw_seed, whole_number
-from bmrf._base.types import Floats, Mask
-from bmrf._base.waiting import with_progress
-from bmrf._core import gibbs
+from bmrf._base.checks import RngLike
+from bmrf._base.types import Floats
+from bmrf.classical import prediction
+from bmrf.classical.source import DEFAULT_SWEEPS, Law, Source
 from bmrf.posterior.pool import Pool
+from bmrf.prior import law_of
 from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.structure import Partition
 
-_SWEEPS = 500
-DISTANCES = (1, 2, 3, 4, 6, 9)
-DIRECTIONS = {"row": (0, 1), "column": (1, 0), "diagonal": (1, 1), "antidiagonal": (1, -1)}
-PATTERNS = tuple(f"{code >> 2:02b}/{code & 3:02b}" for code in range(16))
+_EFFECTS = ["direct", "direct 2.5%", "direct 97.5%", "total", "total 2.5%", "total 97.5%"]
 
 
-def _scenes(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Iterator[Mask]:
-    pool.require_draws("simulate from")
-    if sweeps is None:
-        sweeps = max(_SWEEPS, 5 * max(pool.run.sweeps, default=0))
-    sweeps = whole_number("sweeps", sweeps, 1)
-    generator = np.random.default_rng(rng)
-    torus = pool.run.problem.torus
-    rows = generator.integers(pool.size, size=n)
-    for row in with_progress(rows, "simulating"):
-        label, values, kappa = pool.draw(int(row))
+class DrawnLaws(Sequence[Law]):
+    """The law of each row of a pool, made when it is asked for."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+
+    def __len__(self) -> int:
+        return self._pool.size
+
+    def __getitem__(self, row: Any) -> Any:
+        label, values, kappa = self._pool.draw(range(len(self))[row])
         partition = Partition.from_label(label)
-        # Not from the data: whatever the sweeps failed to forget would flatter the model.
-        cells = generator.integers(0, 2, torus.shape, np.uint8)
-        cells[torus.half] = 0
-        shapes, beta = partition.structure.shapes, partition.to_beta @ values
-        gibbs.sweep(
-            torus.free, cells, shapes, beta, torus.field(kappa), sweeps, draw_seed(generator)
-        )
-        yield cells[torus.window] == 1
+        return Law(partition.structure, partition.to_beta @ values, kappa)
 
 
-def predict(pool: Pool) -> Floats:
+def source_of(pool: Pool, purpose: str) -> Source:
+    """`purpose` ends the sentence "the run has no draws to ..."."""
+    pool.require_draws(purpose)
+    problem = pool.run.problem
+    sweeps = max(DEFAULT_SWEEPS, 5 * max(pool.run.sweeps, default=0))
+    return Source(DrawnLaws(pool), problem.torus, law_of(problem.prior).reach, sweeps)
+
+
+def predicted_in_fit(pool: Pool) -> Floats:
+    """The prediction for the fitted scene, which the chains made as they went."""
     scene = pool.run.problem.scene
     predicted = np.array(scene.values, float)
     unobserved = np.isnan(predicted) & scene.region
@@ -54,70 +55,27 @@ def predict(pool: Pool) -> Floats:
     return predicted
 
 
-def simulate(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> Floats:
-    region = pool.run.problem.scene.region
-    scenes = np.empty((whole_number("n", n), *region.shape))
-    for k, ones in enumerate(_scenes(pool, n, sweeps, rng)):
-        scenes[k] = np.where(region, ones, np.nan)
-    return scenes
+def effects(pool: Pool, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
+    """Each effect is κ times a response, which is simulated for only some of the draws.
 
-
-def check(pool: Pool, n: int, sweeps: int | None, rng: RngLike) -> pd.DataFrame:
-    n = whole_number("n", n, 1)
-    values = pool.run.problem.scene.values
-    seen = ~np.isnan(values)
-    if not seen.any():
-        raise ValueError("no cell of the scene is observed, so there is nothing to check")
-    statistics = describe(values == 1, seen)
-    observed = np.array(list(statistics.values()))
-    simulated = np.array(
-        [list(describe(ones, seen).values()) for ones in _scenes(pool, n, sweeps, rng)]
-    )
-    as_extreme = np.minimum((simulated <= observed).sum(0), (simulated >= observed).sum(0))
-    low, median, high = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
-    p_value = np.minimum(2 * (as_extreme + 1) / (n + 1), 1)
-    return pd.DataFrame(
-        {"observed": observed, "2.5%": low, "50%": median, "97.5%": high, "p_value": p_value},
-        pd.Index(list(statistics), name="statistic"),
-    )
-
-
-def describe(ones: Mask, seen: Mask) -> dict[str, float]:
-    """Statistics of the `seen` cells, with no wrapping. Which there are depends on `seen` alone."""
-    statistics = {"prevalence": float(ones[seen].mean())}
-    for direction, (di, dj) in DIRECTIONS.items():
-        for distance in DISTANCES:
-            offset = di * distance, dj * distance
-            both = np.logical_and(*_ends(seen, *offset))
-            if pairs := np.count_nonzero(both):
-                agree = np.count_nonzero(np.equal(*_ends(ones, *offset)) & both)
-                statistics[f"agreement[{direction} {distance}]"] = agree / pairs
-
-    codes = _blocks(ones)[_blocks(seen) == 15]
-    if codes.size:
-        shares = np.bincount(codes, minlength=16) / codes.size
-        statistics |= {f"pattern[{p}]": share for p, share in zip(PATTERNS, shares, strict=True)}
-
-    for value, cells in ((1, ones & seen), (0, ~ones & seen)):
-        patches, count = ndimage.label(cells)
-        sizes = np.bincount(patches[cells])
-        statistics[f"patches[{value}]"] = count
-        statistics[f"lone_cells[{value}]"] = float(np.count_nonzero(sizes == 1))
-        statistics[f"mean_patch[{value}]"] = sizes.sum() / max(count, 1)
-        statistics[f"largest_patch[{value}]"] = sizes.max(initial=0)
-    return statistics
-
-
-def _ends(cells: Mask, di: int, dj: int) -> tuple[Mask, Mask]:
-    """The two ends of every pair of cells that lie `di` rows down and `dj` columns apart."""
-    if dj < 0:
-        cells, dj = cells[:, ::-1], -dj
-    far = cells[di:, dj:]
-    return cells[: far.shape[0], : far.shape[1]], far
-
-
-def _blocks(cells: Mask) -> np.typing.NDArray[np.uint8]:
-    """Each 2×2 block as a place in `PATTERNS`."""
-    bits = cells.view(np.uint8)
-    rows = 2 * bits[:, :-1] + bits[:, 1:]
-    return np.asarray(4 * rows[:-1] + rows[1:])
+    Every other draw borrows the response of the one nearest to it in κ. So the intervals rest on
+    all the draws, and hold 0 just when that of κ does.
+    """
+    rows = []
+    if pool.covariates:
+        found = prediction.responses(source_of(pool, "find effects from"), n, rng)
+    for name in pool.covariates:
+        kappa = pool.kappa(name)
+        order = np.argsort(kappa[found.places], kind="stable")
+        known = kappa[found.places][order]
+        nearest = order[np.searchsorted((known[1:] + known[:-1]) / 2, kappa)]
+        row: list[float] = []
+        for response in (found.direct, found.total):
+            # Equal κ, as of a draw that was simulated more than once, share the mean response.
+            same = np.unique(kappa[found.places], return_inverse=True)[1]
+            means = (np.bincount(same, response) / np.bincount(same))[same]
+            draws = kappa * means[nearest]
+            row += [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
+        rows.append(row)
+    index = pd.Index(pool.covariates, dtype=str, name="covariate")
+    return pd.DataFrame(rows, index, _EFFECTS, dtype=float)

@@ -13,10 +13,12 @@ import numpy as np
 
 from bmrf import __version__
 from bmrf._base.checks import RngLike
-from bmrf.posterior import predictive
+from bmrf.classical import checking
 from bmrf.posterior.pool import Pool
+from bmrf.posterior.predictive import source_of
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
+from bmrf.scene import counts_of
 
 if TYPE_CHECKING:
     from bmrf.report.plots import Plots
@@ -83,7 +85,7 @@ def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None
 
 def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
     scene, generator = pool.run.problem.scene, np.random.default_rng(rng)
-    counts = scene._counts()
+    counts = counts_of(scene)
     yield "<h2>The model</h2>"
     yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
     yield _figure(
@@ -95,19 +97,26 @@ def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
     yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
     if scene.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
+        yield _figure(plot.effects(), "Effects on the map", "What they do to the share of ones.")
     yield _figure(plot.hyperparameters(), "Hyper-parameters", "What the data add to the prior.")
     if counts["unobserved"]:
         yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")
     yield "<h2>Does the model fit?</h2>"
     yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
     if counts["ones"] + counts["zeros"]:
-        check = predictive.check(pool, 200, None, generator)
+        yield _figure(
+            plot.residuals(),
+            "Residuals",
+            "Each cell less its chance of being 1, given the others. They should look like noise: "
+            "a patch of one colour is something that the model lacks.",
+        )
+        check = checking.check(source_of(pool, "draw"), checking.DEFAULT_SCENES, generator)
         outside = (~check["observed"].between(check["2.5%"], check["97.5%"])).sum()
         yield _figure(
             plot.check(check),
             "Check",
             f"Marks outside their bands: {outside} of {len(check)}. Under a good model at most "
-            "about one in twenty is, and not by far.",
+            f"about one in twenty is, and not by far. {checking.lack_of_power(check) or ''}",
         )
     yield "<h2>Did the chains mix?</h2>"
     yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")

@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from handmade import certain, chain, mixture, noise, patchy, posterior_of
 from scipy.special import expit
 
 import bmrf
-from bmrf.posterior.predictive import describe
+from bmrf.classical.checking import describe
 from bmrf.simulated import MODELS
 
 
@@ -102,7 +103,99 @@ def test_check_passes_a_full_fit_to_the_2x2_scene_and_flags_an_ising_fit():
 
 
 @pytest.mark.parametrize("values", [np.zeros((6, 6)), [[1]], [[0, 1, 1, np.nan]]])
+@pytest.mark.filterwarnings("ignore:The check has little power")
 def test_degenerate_scenes_give_no_nan(values):
     check = mixture(lengths=(5,), scene=bmrf.Scene(values)).check(n=5, rng=0)
-    assert list(check) == ["observed", "2.5%", "50%", "97.5%", "p_value"]
+    assert list(check) == ["observed", "2.5%", "50%", "97.5%", "p_value", "has_power"]
     assert np.isfinite(check).all(axis=None)
+
+
+def hillside(values, height, **options):
+    return bmrf.Scene(values, covariates={"height": height, "wet": np.cos(height)}, **options)
+
+
+@pytest.fixture(scope="module")
+def independent():
+    """Log odds of −0.5 + the standardised height."""
+    height = np.random.default_rng(1).uniform(100, 300, (20, 22))
+    return certain(bmrf.Model({"x": -0.5}), hillside(noise().values, height), [1.0, 0.0])
+
+
+def chances(posterior, height):
+    fitted = posterior.scene.covariates["height"]
+    return expit(-0.5 + (height - fitted.mean()) / fitted.std())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{}, {"standardize": False}, {"boundary": "free"}])
+def test_another_scene_is_put_on_the_scale_of_the_fit(independent, options):
+    height = np.linspace(252, 277, 35).reshape(5, 7)
+    values, region = np.full((5, 7), np.nan), height < 276
+    values[0, 0] = 0
+    covariates = {"wet": np.cos(height) / 2, "height": height}
+    scene = bmrf.Scene(values, covariates=covariates, region=region, **options)
+    expected = np.where(np.isnan(values), np.where(region, chances(independent, height), np.nan), 0)
+    np.testing.assert_allclose(independent.predict(scene, n=4), expected, atol=1e-9)
+    scenes = independent.simulate(300, scene=scene, conditional=True, sweeps=1, rng=0)
+    assert not scenes[:, 0, 0].any()
+    np.testing.assert_allclose(scenes.mean(axis=0), expected, atol=4.5 * 0.5 / math.sqrt(300))
+
+
+def test_another_scene_is_checked(independent):
+    blank, height = np.full((2, 2), np.nan), np.array([[150, 200], [250, 400]])
+    with pytest.warns(UserWarning, match="'height' is beyond 10.* in 25% of its cells") as caught:
+        independent.predict(hillside(blank, height), n=1)
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match=r"covariates of the fit, 'height'.* has none"):
+        independent.simulate(1, scene=blank)
+    with pytest.raises(TypeError, match="conditional must be"):
+        independent.simulate(1, conditional="yes")
+    with pytest.raises(ValueError, match="ask for fewer"):
+        independent.simulate(10**9)
+    with pytest.raises(ValueError, match="too small to be a torus"):
+        certain(bmrf.Model({"x.x": 1}), noise()).predict(bmrf.Scene(blank, boundary="torus"))
+
+
+def test_fitted_values_have_the_covariates_and_every_draw(independent):
+    height = independent.scene.covariates["height"]
+    np.testing.assert_allclose(independent.fitted(n=4), chances(independent, height), atol=1e-9)
+    posterior = mixture(lengths=(30, 20), scene=noise(boundary="torus"))
+    each = [posterior.model(*key).conditional(posterior.scene) for key in posterior.trace.index]
+    np.testing.assert_allclose(posterior.fitted(), np.mean(each, axis=0), atol=1e-9)
+
+
+def test_without_neighbours_the_direct_effect_is_the_total(independent):
+    height = independent.scene.covariates["height"]
+    slope = np.mean(chances(independent, height + 1e-3) - chances(independent, height)) / 1e-3
+    effects = independent.effects(n=4)
+    # The slopes are taken over a tenth of a unit of log odds.
+    np.testing.assert_allclose(effects.loc["height"], slope, rtol=1e-3)
+    assert not effects.loc["wet"].any()
+    assert mixture(lengths=(5,)).effects().shape == (0, 6)
+
+
+def test_the_intervals_of_effects_rest_on_every_draw():
+    scene, rng = (
+        noise(covariates={"wet": np.eye(20, 22)}, standardize=False),
+        np.random.default_rng(0),
+    )
+    kappa = rng.normal(0.02, 0.01, (2000, 1))
+    draws = chain(["empty x"] * 2000, scene, rng, kappa=kappa)
+    found = posterior_of([draws], scene).effects(n=5).loc["wet"]
+    expected = np.quantile(kappa, [0.025, 0.975]) / 4
+    np.testing.assert_allclose(found[["total 2.5%", "total 97.5%"]], expected, rtol=2e-3)
+
+
+def test_memory_does_not_grow_with_the_draws_averaged():
+    posterior, blank = mixture(lengths=(400,)), np.full((60, 60), np.nan)
+
+    def peak(n):
+        tracemalloc.start()
+        posterior.predict(blank, n=n, sweeps=1)
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(20)
+    assert peak(40) < peak(4) + 4 * blank.nbytes

@@ -28,7 +28,18 @@ def posterior():
 
 @pytest.mark.parametrize(
     "name",
-    ["scene", "neighbourhood", "structure", "ties", "kappa", "prediction", "expected_neighbours"],
+    [
+        "scene",
+        "neighbourhood",
+        "structure",
+        "ties",
+        "kappa",
+        "prediction",
+        "expected_neighbours",
+        "effects",
+        "fitted",
+        "residuals",
+    ],
 )
 def test_one_panel_goes_where_it_is_told(posterior, name):
     figure, ax = plt.subplots()
@@ -38,7 +49,7 @@ def test_one_panel_goes_where_it_is_told(posterior, name):
 
 
 def test_the_pictures_list_themselves(posterior):
-    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 12
+    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 15
 
 
 def test_neighbourhood_puts_each_pair_at_both_its_offsets():
@@ -136,9 +147,9 @@ def report(posterior, folder):
 
 def test_the_report_is_one_page_on_which_names_stay_text(posterior, tmp_path, monkeypatch):
     monkeypatch.setattr("bmrf.report.page._DOTS_PER_INCH", 30)
-    monkeypatch.setattr("bmrf.posterior.predictive._SWEEPS", 1)
+    monkeypatch.setattr("bmrf.posterior.predictive.DEFAULT_SWEEPS", 1)
     page = report(posterior, tmp_path)
-    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 11
+    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 13
     assert NAME not in page
     assert "&lt;b&gt;" in page
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 try:
@@ -11,12 +12,15 @@ except ImportError as error:
     raise ImportError("the pictures need matplotlib: pip install 'bmrf[plot]'") from error
 
 from bmrf._base.checks import RngLike
+from bmrf._base.types import Floats
+from bmrf.classical import checking, prediction, simulation
 from bmrf.clique import EMPTY, as_cliques
 from bmrf.model import Model, Parameters, read_parameters
-from bmrf.posterior import predictive
 from bmrf.posterior.digest import listed_types
 from bmrf.posterior.pool import Cliques, Pool
+from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
 from bmrf.report.plots import checks, maps, parameters, structures
+from bmrf.scene import Scene
 from bmrf.structure import StructureLike
 
 if TYPE_CHECKING:
@@ -113,9 +117,24 @@ class Plots:
         eta = self._pool.hyper("eta")
         return parameters.expected_neighbours_plot(self._pool.run.problem.prior, eta, ax)
 
-    def simulations(self, n: int = 3, *, rng: RngLike = None) -> Figure:
-        """The data beside `n` scenes from `Posterior.simulate`."""
-        return maps.simulations_plot(self._scene, predictive.simulate(self._pool, n, None, rng))
+    def effects(self, *, ax: Axes | None = None) -> Axes:
+        """Each covariate's direct and total effect on the share of ones, with 95% intervals."""
+        if not self._scene.covariates:
+            raise ValueError("the scene has no covariates, so there is no effect to draw")
+        return parameters.effects_plot(self._scene, effects(self._pool), ax)
+
+    def simulations(
+        self,
+        n: int = 3,
+        *,
+        scene: Scene | None = None,
+        conditional: bool = False,
+        rng: RngLike = None,
+    ) -> Figure:
+        """The data, or another `scene`, beside `n` scenes from `Posterior.simulate`."""
+        shown = self._shown(scene)
+        source = source_of(self._draws, "draw").with_options(scene, None)
+        return maps.simulations_plot(shown, simulation.simulate(source, n, conditional, rng))
 
     def check(self, check: pd.DataFrame | None = None, *, rng: RngLike = None) -> Figure:
         """The data's statistics against those of simulated scenes.
@@ -123,9 +142,29 @@ class Plots:
         `check` is a result of `Posterior.check`. By default a new one is made.
         """
         if check is None:
-            check = predictive.check(self._pool, 200, None, rng)
+            check = checking.check(source_of(self._draws, "draw"), checking.DEFAULT_SCENES, rng)
         return checks.check_plot(check)
 
-    def prediction(self, *, ax: Axes | None = None) -> Axes:
-        """P(1) in the unobserved cells, among the observed ones."""
-        return maps.prediction_plot(self._scene, predictive.predict(self._draws), ax)
+    def prediction(self, scene: Scene | None = None, *, ax: Axes | None = None) -> Axes:
+        """P(1) in the unobserved cells of the fitted scene or of another, among the observed."""
+        if scene is None:
+            return maps.prediction_plot(self._scene, predicted_in_fit(self._draws), ax)
+        source = source_of(self._draws, "draw").with_options(scene, None)
+        return maps.prediction_plot(self._shown(scene), prediction.predict(source, None, 0), ax)
+
+    def fitted(self, *, ax: Axes | None = None) -> Axes:
+        """P(1) in each cell given the others, from `Posterior.fitted`."""
+        return maps.fitted_plot(self._scene, self._fitted, ax)
+
+    def residuals(self, *, ax: Axes | None = None) -> Axes:
+        """Each observed value less its fitted one. A patch of one colour is a misfit."""
+        return maps.residuals_plot(self._scene, self._fitted, ax)
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return prediction.fitted(source_of(self._draws, "draw"), None, 0)
+
+    def _shown(self, scene: Scene | None) -> Scene:
+        if scene is None:
+            return self._scene
+        return scene if isinstance(scene, Scene) else Scene(scene)

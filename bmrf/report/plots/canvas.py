@@ -77,6 +77,14 @@ def tidy(ax: Axes, *, y_axis: bool = True) -> None:
         ax.set_yticks([])
 
 
+def name_rows(ax: Axes, names: list[str]) -> None:
+    """For a panel with one row of intervals for each name, the first at the top."""
+    tidy(ax, y_axis=False)
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+
+
 def label_bottom_row(axes: list[Axes], label: str) -> None:
     """Label the x axis of the lowest of each column of `panels`."""
     grid = axes[0].get_gridspec()

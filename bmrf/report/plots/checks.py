@@ -11,14 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bmrf._base.types import Floats
-from bmrf.posterior.predictive import DIRECTIONS
+from bmrf._base.types import Floats, Mask
+from bmrf.classical.checking import DIRECTIONS
 from bmrf.report.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0
 _INSIDE: dict[str, Any] = {"marker": "o", "color": INK, "ms": 4, "label": "data, inside"}
 _OUTSIDE: dict[str, Any] = {"marker": "D", "color": RED, "ms": 5, "label": "data, outside"}
+_WEAK: dict[str, Any] = _INSIDE | {"mfc": "w", "label": "inside, but the band has no power"}
 _TITLES = {
     "row": "along rows",
     "column": "along columns",
@@ -55,7 +56,8 @@ def check_plot(check: pd.DataFrame) -> Figure:
     names = [name.replace("_", " ").replace("[", " of ").replace("]", "s") for name in rest.index]
     right.set_xticks(range(len(rest)), names, rotation=35, ha="right", rotation_mode="anchor")
 
-    marks = [Line2D([], [], linestyle="", **style) for style in (_INSIDE, _OUTSIDE)]
+    styles = [_INSIDE, _OUTSIDE] + [_WEAK] * bool(_weak(check).any())
+    marks = [Line2D([], [], linestyle="", **style) for style in styles]
     legend_below(figure, [Patch(color=_BAND, label="95% of simulated scenes"), *marks])
     return figure
 
@@ -65,9 +67,16 @@ def _rows(check: pd.DataFrame, prefix: str) -> pd.DataFrame:
     return check[check.index.str.startswith(prefix)].rename(lambda name: name[len(prefix) : -1])
 
 
+def _weak(rows: pd.DataFrame) -> Mask:
+    """A table that an earlier release made does not say."""
+    return ~rows["has_power"].to_numpy() if "has_power" in rows else np.zeros(len(rows), bool)
+
+
 def _mark(ax: Axes, rows: pd.DataFrame, x: np.typing.NDArray[Any], y: Floats) -> None:
     inside = rows["observed"].between(rows["2.5%"], rows["97.5%"]).to_numpy()
-    ax.plot(x[inside], y[inside], linestyle="", **_INSIDE)
+    weak = inside & _weak(rows)
+    ax.plot(x[inside & ~weak], y[inside & ~weak], linestyle="", **_INSIDE)
+    ax.plot(x[weak], y[weak], linestyle="", **_WEAK)
     ax.plot(x[~inside], y[~inside], linestyle="", **_OUTSIDE)
 
 

@@ -24,7 +24,7 @@ from bmrf.report.plots.canvas import (
     panels,
     wrapped,
 )
-from bmrf.scene import Scene
+from bmrf.scene import Scene, axes_of
 from bmrf.scene.layers import is_indicator
 
 # A scene this many times as wide as it is high gets a row to itself.
@@ -50,7 +50,7 @@ def _panel_size(scene: Scene) -> tuple[float, float]:
 def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -> AxesImage:
     """Draw a layer in the scene's own coordinates, with square cells."""
     edges = []
-    for axis, name in zip(scene._axes, (ax.yaxis, ax.xaxis), strict=True):
+    for axis, name in zip(axes_of(scene), (ax.yaxis, ax.xaxis), strict=True):
         first, last = float(axis.positions[0]), float(axis.positions[-1])
         step = (last - first) / (len(axis.positions) - 1) if last != first else 1.0
         edges.append((first - step / 2, last + step / 2, abs(step)))
@@ -85,8 +85,10 @@ def _key(colours: dict[str, str]) -> list[Patch]:
 
 def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
     """Name the axes, and put the key above the panel."""
-    ax.set_ylabel(scene._axes[0].name, fontsize=SMALL, parse_math=False)
-    ax.set_xlabel(scene._axes[1].name, fontsize=SMALL, parse_math=False)
+    ax.set_ylabel(axes_of(scene)[0].name, fontsize=SMALL, parse_math=False)
+    ax.set_xlabel(axes_of(scene)[1].name, fontsize=SMALL, parse_math=False)
+    if not colours:
+        return
     ax.legend(
         handles=_key(colours),
         loc="lower center",
@@ -129,19 +131,42 @@ def simulations_plot(scene: Scene, simulations: Floats) -> Figure:
     colours: dict[str, str] = {}
     for k, (ax, values) in enumerate(zip(axes, [scene.values, *simulations], strict=True)):
         colours |= _show_cells(ax, scene, values)
-        ax.set(xticks=[], yticks=[])
+        ax.label_outer()
+        ax.tick_params(labelsize=SMALL - 2)
         ax.set_title(f"simulation {k}" if k else "data", fontsize=SMALL + 1)
     legend_below(figure, _key(colours))
     return figure
 
 
-def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
+def _large_panel(scene: Scene, ax: Axes | None) -> Axes:
     width, height = _panel_size(scene)
     grown = 1 if _is_wide(scene) else 1.25
-    ax = one_panel(ax, grown * width + 1.4, grown * height + 0.9)
+    return one_panel(ax, grown * width + 1.4, grown * height + 0.9)
+
+
+def fitted_plot(scene: Scene, fitted: Floats, ax: Axes | None) -> Axes:
+    ax = _large_panel(scene, ax)
+    image = _show(ax, scene, fitted, cmap=_PREDICTED, vmin=0, vmax=1)
+    colour_bar(ax, image, "P(1 given the other cells)")
+    _label(ax, scene, {})
+    return ax
+
+
+def residuals_plot(scene: Scene, fitted: Floats, ax: Axes | None) -> Axes:
+    ax = _large_panel(scene, ax)
+    gaps = np.isnan(scene.values) & scene.region
+    _show(ax, scene, np.where(gaps, 0, np.nan), cmap=ListedColormap([GREY]))
+    image = _show(ax, scene, scene.values - fitted, cmap="RdBu_r", vmin=-1, vmax=1)
+    colour_bar(ax, image, "observed less fitted")
+    _label(ax, scene, {"unobserved": GREY} if gaps.any() else {})
+    return ax
+
+
+def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
+    ax = _large_panel(scene, ax)
     _show(ax, scene, scene.values, cmap=ListedColormap(list(_OBSERVED.values())), vmin=0, vmax=1)
     unobserved = np.where(np.isnan(scene.values), predicted, np.nan)
     if not np.isnan(unobserved).all():
         colour_bar(ax, _show(ax, scene, unobserved, cmap=_PREDICTED, vmin=0, vmax=1), "P(1)")
-    _label(ax, scene, _OBSERVED)
+    _label(ax, scene, {} if np.isnan(scene.values).all() else _OBSERVED)
     return ax

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -31,12 +32,14 @@ from bmrf.report.plots.canvas import (
     glyph,
     label_bottom_row,
     legend_below,
+    name_rows,
     one_panel,
     panels,
     pin,
     tidy,
     wrapped,
 )
+from bmrf.scene import Scene
 
 _BINS = 36
 _TRACE_POINTS = 1500
@@ -149,11 +152,24 @@ def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
         ax.plot(points[2], k, "o", color="w", markeredgecolor=BLUE, markersize=6)
         words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
         ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
-    tidy(ax, y_axis=False)
-    ax.set_yticks(range(n), list(map(wrapped, scene.covariates)), parse_math=False)
-    ax.tick_params(axis="y", length=0)
-    ax.set_ylim(n - 0.4, -0.6)
+    name_rows(ax, list(map(wrapped, scene.covariates)))
     ax.set_xlabel("change in log odds per standard deviation\n(median, 50% and 95%)", size=SMALL)
+    return ax
+
+
+def effects_plot(scene: Scene, effects: pd.DataFrame, ax: Axes | None) -> Axes:
+    ax = one_panel(ax, 6.4, 0.6 * len(effects) + 1.4)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    spreads = np.array([np.nanstd(y[scene.region]) for y in scene.covariates.values()])
+    kinds = ("direct", -0.14, ORANGE, "neighbours held"), ("total", 0.14, BLUE, "neighbours follow")
+    for kind, shift, colour, meaning in kinds:
+        mean, low, high = (effects[kind + end] * spreads for end in ("", " 2.5%", " 97.5%"))
+        rows = np.arange(len(effects)) + shift
+        ax.hlines(rows, low, high, colors=colour, linewidths=1.5)
+        ax.plot(mean, rows, "o" if shift > 0 else "s", color=colour, label=f"{kind}: {meaning}")
+    name_rows(ax, list(map(wrapped, scene.covariates)))
+    ax.set_xlabel("change in the share of ones per standard deviation\n(mean and 95%)", size=SMALL)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=SMALL)
     return ax
 
 
