@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) setup.py
 
-.PHONY: demo test test-slow test-install test-sanitize lint docs bench clean
+.PHONY: demo test test-slow test-lowest test-install test-sanitize lint docs bench clean
 
 demo: $(VENV)/built
 	$(BIN)/bmrf fit --example ising --seed 1
@@ -13,6 +14,10 @@ test: $(VENV)/built $(VENV)/extra-test
 
 test-slow: $(VENV)/built $(VENV)/extra-test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# The quick tests, with each dependency at its lower bound. TESTS=tests/runs runs only those.
+test-lowest: $(LOWEST)/built
+	$(LOWEST)/bin/pytest $(TESTS)
 
 test-install: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check build
@@ -40,13 +45,20 @@ bench: $(VENV)/built $(VENV)/extra-bench
 	$(BIN)/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) build dist docs/_build *.egg-info bmrf/_core/*.so
+	rm -rf $(VENV) $(LOWEST) build dist docs/_build *.egg-info bmrf/_core/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(CORE) pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(LOWEST)/built: $(CORE) pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python .ci/requirements.py test --lowest > $@.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $@.txt \
+		--editable .
 	touch $@
 
 # Installs an extra's requirements alone: naming the package would compile the core again.

@@ -1,4 +1,7 @@
-"""Print the requirements of one of the package's extras, a line each."""
+"""Print the requirements of one of the package's extras, a line each.
+
+With ``--lowest``, add the package's own, and pin each at its lower bound.
+"""
 
 import sys
 import tomllib
@@ -16,4 +19,9 @@ def requirements(extra):
             yield requirement
 
 
-print(*requirements(sys.argv[1]), sep="\n")
+def lowest(extra):
+    for requirement in [*PROJECT["project"]["dependencies"], *requirements(extra)]:
+        yield requirement.replace(">=", "==")
+
+
+print(*(lowest if "--lowest" in sys.argv[2:] else requirements)(sys.argv[1]), sep="\n")

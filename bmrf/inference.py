@@ -13,10 +13,12 @@ from bmrf._base.types import PathLike
 from bmrf._base.warnings import ConvergenceWarning
 from bmrf.prior import Prior
 from bmrf.runs import codec
+from bmrf.runs.claim import ReadOnlyError
 from bmrf.runs.driver import Driver
+from bmrf.runs.failures import CutShortWarning, WorkersLostError
 from bmrf.runs.progress import someone_is_watching
 from bmrf.runs.request import Request, seed_from
-from bmrf.runs.store import load_run, writing
+from bmrf.runs.store import Store, load_run, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PaperTuning
@@ -25,6 +27,9 @@ from bmrf.structure import StructureLike
 
 if TYPE_CHECKING:
     from bmrf.posterior import Posterior
+
+# These end a fit early, but say nothing against its draws.
+_STOPS = (KeyboardInterrupt, WorkersLostError, MemoryError)
 
 
 def fit(
@@ -48,7 +53,7 @@ def fit(
     """Sample the posterior of the Markov random field behind a scene.
 
     One seed gives one answer, wherever the chains run and however often the run is stopped and
-    resumed. Ctrl-C returns the draws so far, with a warning.
+    resumed. Ctrl-C returns the draws so far, with a warning; so do workers that keep dying.
 
     Parameters
     ----------
@@ -127,9 +132,9 @@ def fit(
 
     for concern in before_sampling(request.begin().problem):
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
-    run = _run(request, store, workers, executor, shown)
+    run, cause = _run(request, store, workers, executor, shown)
     posterior = Posterior(run)
-    found = after_sampling(pool_of(posterior)) if run.finished else [_interrupted(run, store)]
+    found = after_sampling(pool_of(posterior)) if run.finished else [_unfinished(run, store, cause)]
     for concern in found:
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     return posterior
@@ -141,33 +146,50 @@ def _run(
     workers: int | None,
     executor: Executor | None,
     shown: bool,
-) -> Run:
-    """Sample until the run is finished, or until Ctrl-C."""
+) -> tuple[Run, BaseException | None]:
+    """Sample until the run is finished. If something stops it sooner, that is returned too."""
     # Every argument is checked before the folder is touched.
     ledger = request.begin()
+    unmoved = list(ledger.chains)
     with ExitStack() as stack:
         store = None
         if path is not None:
             codec.prior_to_plain(ledger.problem.prior)
-            store = stack.enter_context(writing(path))
+            try:
+                store = stack.enter_context(writing(path))
+            except ReadOnlyError:
+                kept = Store(path)
+                if kept.holds_run and (ledger := request.resume(kept, ledger)).finished:
+                    return ledger.to_run(), None
+                raise
             if store.holds_run:
                 ledger = request.resume(store, ledger)
         try:
             Driver(ledger, store, workers, executor).run(shown)
-        except KeyboardInterrupt:
-            if not any(chain.kept for chain in ledger.chains):
-                raise
-    return ledger.to_run()
+        except (KeyboardInterrupt, Exception) as cause:
+            if isinstance(cause, _STOPS) and any(chain.kept for chain in ledger.chains):
+                return ledger.to_run(), cause
+            # Settings that fail at the first block must not keep better ones out of the folder.
+            if store is not None and isinstance(cause, Exception) and ledger.chains == unmoved:
+                store.withdraw()
+            raise
+    return ledger.to_run(), None
 
 
-def _interrupted(run: Run, path: PathLike | None) -> str:
+def _unfinished(run: Run, path: PathLike | None, cause: BaseException | None) -> Warning:
     remedy = "with store= a run can be resumed"
     if path is not None:
         remedy = f"repeat the call to go on from {os.fspath(path)}"
-    return (
-        f"The run was interrupted after {sum(map(len, run.chains)):,} of "
-        f"{run.goal * len(run.chains):,} draws, and may not have converged; {remedy}."
+    state = (
+        f"after {sum(map(len, run.chains)):,} of {run.goal * len(run.chains):,} draws, and may "
+        f"not have converged; {remedy}."
     )
+    if isinstance(cause, KeyboardInterrupt):
+        return ConvergenceWarning(f"The run was interrupted {state}")
+    reason = "memory ran out; free some, or use workers=1"
+    if isinstance(cause, WorkersLostError):
+        reason = str(cause)
+    return CutShortWarning(f"The run was cut short {state} It stopped because {reason}.")
 
 
 def load(path: PathLike) -> Posterior:

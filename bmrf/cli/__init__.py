@@ -10,13 +10,15 @@ from collections.abc import Sequence
 
 from bmrf.cli import messages
 from bmrf.cli.parser import all_commands, build_parser, options_of
+from bmrf.runs.failures import CutShortWarning, WorkersLostError
 
 FAILED, MISTAKE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_MISTAKE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    messages.discard_what_goes_to_closed_streams()
     messages.spell_out_what_the_terminal_lacks()
     try:
         try:
@@ -49,19 +51,25 @@ def _run(argv: Sequence[str] | None) -> int:
         parser.print_help(sys.stderr)
         return MISTAKE
     flags = options_of(arguments)
+    warned: set[type] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
+        warned.add(type(message))
         messages.tell(f"warning: {messages.with_flags(str(message), flags)}")
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            return all_commands()[arguments.command].action(arguments)
+            # It decides the status, so the user's filters must not hide it.
+            warnings.simplefilter("always", CutShortWarning)
+            status = all_commands()[arguments.command].action(arguments)
+        return FAILED if CutShortWarning in warned else status
     except BrokenPipeError:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:
         messages.tell(f"error: {messages.with_flags(messages.describe(error), flags)}")
-        return FAILED if getattr(error, "errno", None) in _NO_ROOM else MISTAKE
+        failed = isinstance(error, WorkersLostError) or getattr(error, "errno", None) in _NO_MISTAKE
+        return FAILED if failed else MISTAKE
     except MemoryError:
         messages.tell("error: out of memory; ask for less, or use fewer --workers")
         return FAILED

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import os
 import re
 import shlex
 import sys
@@ -63,6 +64,15 @@ def with_flags(message: str, flags: Mapping[str, str]) -> str:
     for call, command in _CALLS.items():
         message = message.replace(call, command)
     return message
+
+
+def discard_what_goes_to_closed_streams() -> None:
+    """Python leaves such a stream as None, and gives its number to the next file that is opened."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            descriptor = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(descriptor, True)
+            setattr(sys, name, os.fdopen(descriptor, mode, closefd=False))
 
 
 def spell_out_what_the_terminal_lacks() -> None:

@@ -1,14 +1,13 @@
-"""Nested plain data in files that appear whole or not at all, and hold nothing to execute."""
+"""Nested plain data in files that show any damage, and hold nothing to execute."""
 
 from __future__ import annotations
 
 import hashlib
 import io
 import json
-import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -67,30 +66,6 @@ def _set_arrays_aside(tree: Plain, sort_keys: bool = False) -> tuple[str, list[N
         return {_ARRAY: f"{len(arrays) - 1}.npy"}
 
     return json.dumps(tree, default=refer, sort_keys=sort_keys), arrays
-
-
-def draft_of(path: Path) -> Path:
-    """Where a file lies until it is whole."""
-    return path.with_name(path.name + ".tmp")
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Put a file in place at one stroke, once it is safely on the disk."""
-    draft = draft_of(path)
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    except OSError as error:
-        with suppress(OSError):
-            os.truncate(draft, 0)
-        raise OSError(
-            error.errno,
-            f"cannot write {path}: {error.strerror or error}. What was saved before is intact; "
-            "make room or mend the cause, then repeat the call to go on",
-        ) from error
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from bmrf._base.types import Plain
 from bmrf.runs import stopping
 from bmrf.runs.block import Block, Outcome, run_block
+from bmrf.runs.failures import WorkersLostError, give_up
 from bmrf.runs.preload import Preload
 from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
@@ -90,7 +91,7 @@ class Driver:
                     self._dispatch(self._workers)
                 self._save()
                 progress.update()
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, WorkersLostError):
             self._save()
             raise
         finally:
@@ -170,8 +171,7 @@ class Driver:
                 outcome = None
                 self._runners[index].failures += 1
                 if self._runners[index].failures == _TRIES:
-                    error.add_note(f"Chain {index} failed {_TRIES} times at the same block.")
-                    raise
+                    give_up(error, index, _TRIES)
             if outcome is None:
                 workers.brief_again(lane)
             else:

@@ -6,13 +6,14 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import PathLike, Plain
 from bmrf.runs import codec
-from bmrf.runs.archive import digest, draft_of, pack, reading, unpack, write_whole
+from bmrf.runs.archive import digest, pack, reading, unpack
+from bmrf.runs.claim import DRAFT, LOCK, Claim
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.chain import STATE_VERSION
 from bmrf.sampler.problem import Problem
@@ -24,7 +25,6 @@ FORMAT = 1
 
 _HEADER = "run.json"
 _SCENE = "scene.npz"
-_LOCK = "writer.lock"
 _OWN_NAME = re.compile(r"(run\.json|scene\.npz|chain-\d+(-part-\d+)?\.npz)(\.tmp)?")
 # What file managers and notebooks leave in any folder that is looked at.
 _LITTER = {".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "desktop.ini"}
@@ -49,25 +49,18 @@ def load_run(path: PathLike) -> Run:
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[Store]:
-    """Be the only writer of a folder. The system lifts the lock if the process is killed."""
-    from filelock import FileLock, Timeout
-
+    """Be the only writer of a folder."""
     store = Store(path)
     store.refuse_if_foreign()
-    store.folder.mkdir(parents=True, exist_ok=True)
-    try:
-        held = FileLock(store.folder / _LOCK).acquire(blocking=False)
-    except Timeout:
-        raise ValueError(
-            f"another fit is writing to {store.folder}, which is locked; wait for it to end, or "
-            "name another folder. bmrf.load can read the run meanwhile"
-        ) from None
-    with held:
+    store.claim = Claim(store.folder)
+    with closing(store.claim):
         yield store
 
 
 class Store:
-    """A run folder, and what is known to be in it."""
+    """A run folder, and what is known to be in it. Only one from `writing` has a claim."""
+
+    claim: Claim
 
     def __init__(self, path: PathLike) -> None:
         if not isinstance(path, str | os.PathLike):
@@ -92,8 +85,8 @@ class Store:
             return
         if not self.folder.is_dir():
             raise ValueError(f"{self.folder} is a file, but a run is a folder; name a new one")
-        names = set(os.listdir(self.folder)) - _LITTER - {_LOCK}
-        if draft_of(self.folder / _HEADER).name in names:
+        names = set(os.listdir(self.folder)) - _LITTER - {LOCK}
+        if _HEADER + DRAFT in names:
             names = {name for name in names if not _OWN_NAME.fullmatch(name)}
         if names:
             raise ValueError(
@@ -111,6 +104,14 @@ class Store:
         self._write_chains(ledger, self._header["id"])
         self._write_header(ledger, self._header["definition"])
 
+    def withdraw(self) -> None:
+        """Undo the setting up of a run that never began, as far as the disk allows."""
+        with suppress(OSError):
+            # The draft goes last, so that a kill leaves a folder that may be set up again.
+            self.claim.rename(_HEADER, _HEADER + DRAFT)
+            for name in (_SCENE, *map(_chain_name, self._saved), _HEADER + DRAFT):
+                self.claim.remove(name)
+
     def _create(self, ledger: Ledger) -> None:
         problem = ledger.problem
         scene = problem.scene._to_plain()
@@ -123,7 +124,7 @@ class Store:
             "seed": str(ledger.seed),
         }
         # Until the header replaces it, its draft says that these files may be written again.
-        draft_of(self.folder / _HEADER).touch()
+        self.claim.blank(_HEADER + DRAFT)
         self._write_file(_SCENE, digest(definition), {"scene": scene})
         self._write_chains(ledger, digest(definition))
         self._write_header(ledger, definition)
@@ -139,7 +140,7 @@ class Store:
             "finished": ledger.finished,
         }
         if header != self._header:
-            write_whole(self.folder / _HEADER, (json.dumps(header, indent=2) + "\n").encode())
+            self.claim.write(_HEADER, (json.dumps(header, indent=2) + "\n").encode())
             self._header = header
 
     def _write_chains(self, ledger: Ledger, run_id: str) -> None:
@@ -161,7 +162,7 @@ class Store:
             self._saved[index] = chain
 
     def _write_file(self, name: str, run_id: str, content: Plain) -> None:
-        write_whole(self.folder / name, pack({"id": run_id, "name": name, **content}))
+        self.claim.write(name, pack({"id": run_id, "name": name, **content}))
 
     def read(self) -> Ledger:
         """Read and check the whole folder."""

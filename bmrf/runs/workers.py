@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -21,6 +23,9 @@ from bmrf.sampler.settings import Settings
 
 # A concurrent.futures.Executor, or a Dask Client.
 ExecutorLike = Any
+
+_SAFE_PATH = "PYTHONSAFEPATH"
+_starting = threading.Lock()
 
 
 class _OnDask(Executor):
@@ -102,10 +107,13 @@ class Workers:
         try:
             if self._executor is not None:
                 return self._executor.submit(run_sent_block, self._key, job, block)
-            if lane not in self._pools:
-                self._pools[lane] = _pool_of_one()
-            with _sigint_held_back():
-                return self._pools[lane].submit(run_sent_block, self._key, job, block)
+            with ExitStack() as stack:
+                # A pool starts its process at the first submit.
+                if lane not in self._pools:
+                    stack.enter_context(_fit_to_start_processes())
+                    self._pools[lane] = _pool_of_one()
+                with _sigint_held_back():
+                    return self._pools[lane].submit(run_sent_block, self._key, job, block)
         except BrokenExecutor as error:
             self._replace(lane, error)
             return self.submit(lane, block)
@@ -146,6 +154,24 @@ def _pool_of_one() -> Executor:
     pool: Executor
     pool = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=environment)
     return pool
+
+
+@contextmanager
+def _fit_to_start_processes() -> Iterator[None]:
+    """Keep the working folder off a new process's path, where any random.py would be run.
+
+    A worker is handed this process's path once it is up. The setting goes through our own
+    environment, as the resource trackers that start beside a worker can be given no other.
+    """
+    with _starting, ExitStack() as undo:
+        if not os.environ.get(_SAFE_PATH):
+            os.environ[_SAFE_PATH] = "1"
+            undo.callback(os.environ.pop, _SAFE_PATH)
+        # loky flushes both streams, even one that was closed when Python started.
+        for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
+            if stream is None:
+                undo.enter_context(redirect(io.StringIO()))
+        yield
 
 
 def _kill(pool: Any) -> None:

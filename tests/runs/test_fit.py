@@ -35,6 +35,8 @@ def test_an_array_does_as_well_as_a_scene():
         ({"draws": 0}, ValueError, "draws must be at least 1"),
         ({"draws": 1e3}, TypeError, "draws must be a whole number"),
         ({"workers": -1}, ValueError, "workers must be at least 1"),
+        ({"sweeps": 2**62}, ValueError, "sweeps must be"),
+        ({"sweeps": 2**62, "method": "auto"}, ValueError, "sweeps must be"),
         ({"method": "best"}, ValueError, "method must be"),
         ({"rng": -1}, ValueError, "rng must be"),
         ({"rng": "seed"}, TypeError, "rng must be"),

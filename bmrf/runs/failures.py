@@ -1,0 +1,28 @@
+"""Failures of the machine, which end a fit early but leave its draws sound."""
+
+from __future__ import annotations
+
+from concurrent.futures import BrokenExecutor
+from typing import NoReturn
+
+from bmrf._base.warnings import ConvergenceWarning
+
+
+class WorkersLostError(ChildProcessError):
+    """Workers died again and again at the same block."""
+
+
+class CutShortWarning(ConvergenceWarning):
+    """A failure ended the fit, which returned the draws so far."""
+
+
+def give_up(error: BaseException, chain: int, tries: int) -> NoReturn:
+    """Raise for a block that has failed too often."""
+    # Dask's error goes by its name, as Dask may not be installed.
+    if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
+        raise WorkersLostError(
+            f"the worker of chain {chain} died {tries} times in a row, as happens when memory "
+            "runs out; free some memory, or use workers=1"
+        ) from error
+    error.add_note(f"Chain {chain} failed {tries} times at the same block.")
+    raise error

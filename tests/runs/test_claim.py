@@ -1,0 +1,142 @@
+"""A fit writes to a folder only while it is its own, and keeps nobody out for nothing."""
+
+import errno
+import os
+import shutil
+import signal
+
+import pytest
+from small_runs import contents, quick_fit, script
+
+import bmrf
+from bmrf.runs import driver, store
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
+
+
+def empty(folder):
+    for path in folder.iterdir():
+        path.unlink()
+
+
+def move(folder):
+    folder.rename(folder.with_name("moved"))
+
+
+def before_call(monkeypatch, owner, name, number, action):
+    """Act as if the fit were suspended just before that call."""
+    function, calls = getattr(owner, name), []
+
+    def counted(*arguments, **options):
+        calls.append(name)
+        if len(calls) == number:
+            action()
+        return function(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, counted)
+
+
+@pytest.mark.parametrize("take_away", [shutil.rmtree, empty, move])
+@pytest.mark.parametrize(
+    ("owner", "name", "number"),
+    [(driver, "run_block", 1), (driver, "run_block", 3), (os, "fsync", 6), (os, "replace", 6)],
+)
+def test_a_newer_run_of_the_same_name_is_left_alone(
+    folder, tiny_blocks, monkeypatch, take_away, owner, name, number
+):
+    newer = {}
+
+    def fit_again():
+        take_away(folder)
+        quick_fit(store=folder, rng=8, draws=2, warmup=0, workers=1)
+        newer.update(contents(folder))
+
+    before_call(monkeypatch, owner, name, number, fit_again)
+    with pytest.raises(OSError, match="no longer this fit's"):
+        quick_fit(store=folder, workers=1)
+    assert contents(folder) == newer
+
+
+def test_a_run_that_was_moved_goes_on_in_its_new_place(folder, tiny_blocks, monkeypatch, unbroken):
+    before_call(monkeypatch, driver, "run_block", 3, lambda: move(folder))
+    with pytest.raises(OSError, match="name its new place"):
+        quick_fit(store=folder, workers=1)
+    assert not folder.exists()
+    assert quick_fit(store=folder.with_name("moved"), workers=1) == unbroken
+
+
+FORKS = """
+import os, sys
+from bmrf.runs.store import writing
+
+with writing(sys.argv[1]):
+    if os.fork() == 0:
+        print("forked", flush=True)
+    os.read(os.pipe()[0], 1)
+"""
+
+
+def test_a_forked_child_neither_lifts_the_lock_nor_keeps_it(tmp_path, stored, unbroken):
+    with script(tmp_path / "fit.py", FORKS, stored) as process:
+        try:
+            assert process.stdout.readline() == "forked\n"
+            with pytest.raises(ValueError, match="another fit is writing"):
+                quick_fit(store=stored)
+            process.kill()
+            process.wait()
+            assert quick_fit(store=stored) == unbroken
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def refuse(code):
+    def refused(*_):
+        raise OSError(code, os.strerror(code))
+
+    return refused
+
+
+def test_a_file_system_without_locks_takes_a_run(folder, monkeypatch, unbroken):
+    monkeypatch.setattr("fcntl.flock", refuse(errno.ENOSYS))
+    assert quick_fit(store=folder, workers=1) == unbroken == bmrf.load(folder)
+
+
+@pytest.mark.parametrize("block", [1, 2])
+def test_a_fit_that_fails_keeps_the_folder_only_if_it_has_begun(
+    folder, tiny_blocks, monkeypatch, block
+):
+    before_call(monkeypatch, driver, "run_block", block, refuse(errno.EINVAL))
+    with pytest.raises(OSError, match="Invalid"):
+        quick_fit(store=folder, workers=1)
+    assert (set(contents(folder)) == {"writer.lock"}) == (block == 1)
+    assert store.Store(folder).holds_run == (block == 2)
+
+
+def test_an_extension_that_fails_at_once_keeps_the_run(stored, monkeypatch, unbroken):
+    before_call(monkeypatch, driver, "run_block", 1, refuse(errno.EINVAL))
+    with pytest.raises(OSError, match="Invalid"):
+        quick_fit(store=stored, draws=40, workers=1)
+    assert bmrf.load(stored).trace.equals(unbroken.trace)
+
+
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EROFS])
+def test_a_read_only_run_is_given_again_but_not_extended(stored, unbroken, monkeypatch, code):
+    # Permissions would not stop the superuser.
+    open_file, before = os.open, contents(stored)
+
+    def open_to_read(path, flags, *rest, **options):
+        if flags & (os.O_WRONLY | os.O_RDWR):
+            refuse(code)()
+        return open_file(path, flags, *rest, **options)
+
+    monkeypatch.setattr(os, "open", open_to_read)
+    monkeypatch.setattr(os, "supports_dir_fd", {open_to_read})
+    assert quick_fit(store=stored) == unbroken
+    with pytest.warns(UserWarning, match="has come to 30 draws"):
+        assert quick_fit(store=stored, draws=10) == unbroken
+    with pytest.raises(ValueError, match="rng=7, not 8"):
+        quick_fit(store=stored, rng=8)
+    for options in ({"store": stored, "draws": 40}, {"store": stored.with_name("new")}):
+        with pytest.raises(PermissionError, match="Make it writable"):
+            quick_fit(**options)
+    assert contents(stored) == before
