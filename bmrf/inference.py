@@ -135,8 +135,8 @@ def fit(
     run, cause = _run(request, store, workers, executor, shown)
     posterior = Posterior(run)
     found = after_sampling(pool_of(posterior)) if run.finished else [_unfinished(run, store, cause)]
-    for concern in found:
-        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
+    for finding in found:
+        warnings.warn(finding, ConvergenceWarning, stacklevel=2)
     return posterior
 
 
