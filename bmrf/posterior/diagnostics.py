@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bmrf._base.types import Floats, Ints, Mask
+from bmrf.clique import Clique
 from bmrf.posterior.pool import Pool
 
 # Each half of a chain needs two draws for a variance.
@@ -34,9 +35,9 @@ def array_stats() -> Any:
     return array_stats
 
 
-def quantities(pool: Pool, rows: Ints) -> Iterator[tuple[str, Floats]]:
-    """Each quantity whose convergence is watched, by name, in these ascending rows."""
-    for clique in pool.likely():
+def quantities(pool: Pool, rows: Ints, cliques: list[Clique]) -> Iterator[tuple[str, Floats]]:
+    """Each quantity that is watched, by name, with φ of these types, in these ascending rows."""
+    for clique in cliques:
         yield f"phi[{clique}]", pool.phi(clique, rows)
     for name in pool.covariates:
         yield f"kappa[{name}]", pool.kappa(name)[rows]
@@ -60,7 +61,7 @@ def _diagnose_all(pool: Pool) -> Iterator[tuple[str, Diagnosis]]:
     rows = _judged_rows(pool)
     # The types of an orbit, and others that are always tied, have the very same draws.
     seen: dict[tuple[bytes, bool], Diagnosis] = {}
-    for name, draws in quantities(pool, rows.ravel()):
+    for name, draws in quantities(pool, rows.ravel(), pool.likely()):
         # Only a count, or a φ that is tied with empty or off, has a value of positive probability.
         may_be_certain = name.startswith("n_") or (name.startswith("phi[") and not draws.any())
         key = hashlib.blake2b(draws.tobytes()).digest(), may_be_certain

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
-
-import numpy as np
-
-from bmrf._base.types import Floats, Mask, Plain
+from bmrf._base.types import Mask, Plain
 from bmrf.clique import Clique
-from bmrf.posterior import trust
+from bmrf.posterior import covariates, findings, odds, trust
+from bmrf.posterior.beforehand import prior_findings, prior_inclusion
 from bmrf.posterior.diagnostics import diagnoses, probability_error
+from bmrf.posterior.findings import estimate
 from bmrf.posterior.pool import Pool
+from bmrf.posterior.predictive import effects
+from bmrf.prior import law_of
 from bmrf.scene import counts_of
 from bmrf.scene.layers import is_indicator
-
-ROW, COLUMN = Clique("xx"), Clique("x/x")
-DIAGONAL, ANTIDIAGONAL = Clique("x./.x"), Clique(".x/x.")
 
 # A list holds the likeliest, and those of the next few that reach this probability.
 _WORTH_LISTING = 0.02
@@ -24,7 +21,7 @@ _STRUCTURES, _PARTITIONS, _DOUBTFUL_TYPES = 8, 5, 6
 
 def digest(pool: Pool) -> Plain:
     run, scene = pool.run, pool.run.problem.scene
-    memory = trust.memory(run)
+    memory, law = trust.memory(run), law_of(run.problem.prior)
     plain: Plain = {
         "scene": {
             "shape": list(scene.shape),
@@ -36,6 +33,7 @@ def digest(pool: Pool) -> Plain:
         "run": {
             "method": run.settings.method,
             "prior": repr(run.problem.prior),
+            "symmetry": law.symmetry,
             "fixed_structure": None if run.problem.fixed is None else str(run.problem.fixed),
             "draws": pool.lengths,
             "warmup": run.settings.warmup,
@@ -51,6 +49,8 @@ def digest(pool: Pool) -> Plain:
         "partitions": [],
         "cliques": {},
         "kappa": {},
+        "effects": {},
+        "held_down": [*covariates.far_from_zero(run.problem), *covariates.too_narrow(run.problem)],
         "hyperparameters": {},
         "diagnostics": {name: d._asdict() for name, d in diagnoses(pool).items()},
         "converged": trust.converged(pool),
@@ -63,22 +63,20 @@ def digest(pool: Pool) -> Plain:
             for k, (label, p) in enumerate(pool.partitions_of(pool.find(None)).items())
             if k == 0 or (k < _PARTITIONS and p >= _WORTH_LISTING)
         ]
-        plain["cliques"] = {str(clique): _clique(pool, clique) for clique in listed_types(pool)}
+        entries = {clique: _clique(pool, clique) for clique in listed_types(pool)}
+        images = sorted(image for clique in entries for image in law.orbit(clique))
+        plain["cliques"] = {str(image): entries[law.orbit(image)[0]] for image in images}
+        plain["effects"] = effects(pool).to_dict("index")
         plain["kappa"] = {name: estimate(pool.kappa(name)) for name in pool.covariates}
         plain["hyperparameters"] = {n: estimate(pool.hyper(n)) for n in pool.learned_hypers}
     return plain
 
 
 def listed_types(pool: Pool) -> list[Clique]:
-    """The likely types, and the likeliest few of the rest."""
-    doubtful = (c for c, p in pool.inclusion.items() if _WORTH_LISTING <= p < 0.5)
-    return sorted({*pool.likely(), *itertools.islice(doubtful, _DOUBTFUL_TYPES)})
-
-
-def estimate(draws: Floats) -> dict[str, float]:
-    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
-    moments = {"mean": float(draws.mean()), "sd": float(draws.std())}
-    return moments | {"2.5%": low, "50%": median, "97.5%": high}
+    """The likely types, and the likeliest few of the rest: one for each orbit."""
+    leaders = law_of(pool.run.problem.prior).leaders
+    doubtful = leaders(c for c, p in pool.inclusion.items() if _WORTH_LISTING <= p < 0.5)
+    return sorted({*leaders(pool.likely()), *doubtful[:_DOUBTFUL_TYPES]})
 
 
 def _chance(pool: Pool, event: Mask) -> dict[str, float]:
@@ -87,7 +85,7 @@ def _chance(pool: Pool, event: Mask) -> dict[str, float]:
 
 def _clique(pool: Pool, clique: Clique) -> Plain:
     values = {"phi": estimate(pool.phi(clique)), "beta": estimate(pool.beta(clique))}
-    return _chance(pool, pool.count([clique]) > 0) | values
+    return _chance(pool, pool.count([clique]) > 0) | {"prior": _prior_on(pool, clique)} | values
 
 
 def _structures(pool: Pool) -> list[Plain]:
@@ -109,23 +107,19 @@ def _structures(pool: Pool) -> list[Plain]:
 
 
 def _findings(pool: Pool) -> Plain:
-    """These count only the types whose β is not 0, since the others leave the model as it is."""
-    reach = np.zeros(len(pool.partitions), int)
-    beyond_pairs = np.zeros(len(pool.partitions), bool)
-    for clique in pool.inclusion:
-        if clique.order >= 2:
-            acts = pool.acts(clique)
-            np.maximum(reach, clique.reach, out=reach, where=acts)
-            if clique.order > 2:
-                beyond_pairs |= acts
-
-    def alike(first: Clique, second: Clique) -> float:
-        return pool.probability(pool.tied(first, second) | ~(pool.acts(first) | pool.acts(second)))
-
-    return {
-        "dependence": pool.probability(reach > 0),
-        "reach": (np.bincount(reach, pool.visits) / pool.size).tolist(),
-        "rows_like_columns": alike(ROW, COLUMN),
-        "diagonals_alike": alike(DIAGONAL, ANTIDIAGONAL),
-        "beyond_pairs": pool.probability(beyond_pairs),
+    problem, found = pool.run.problem, findings.probabilities(pool)
+    prior = prior_findings(problem.prior) if problem.fixed is None else found | {"mcse": 0.0}
+    table = odds.neighbour_odds(pool, odds.listed_pairs(pool)).to_dict("index")
+    return found | {
+        "prior": prior,
+        "assumed": findings.assumed(pool, found),
+        "differences": {q: list(findings.differences(pool, q)) for q in findings.COMPARISONS},
+        "odds": {c: row | {"prior": _prior_on(pool, Clique(str(c)))} for c, row in table.items()},
     }
+
+
+def _prior_on(pool: Pool, clique: Clique) -> float:
+    problem = pool.run.problem
+    if problem.fixed is not None:
+        return float(clique in problem.fixed.structure)
+    return prior_inclusion(problem.prior, clique)

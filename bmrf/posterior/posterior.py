@@ -19,6 +19,7 @@ from bmrf.classical import checking, prediction, simulation
 from bmrf.clique import Clique, as_cliques
 from bmrf.model import Model
 from bmrf.posterior.diagnostics import diagnoses
+from bmrf.posterior.odds import neighbour_odds
 from bmrf.posterior.pool import Cliques, Pool
 from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
 from bmrf.prior import Prior, arguments_of
@@ -131,6 +132,24 @@ class Posterior:
         inclusion = self._pool.inclusion
         index = _labels(inclusion, "clique")
         return pd.Series(list(inclusion.values()), index, dtype=float, name="probability")
+
+    def neighbour_odds(self) -> pd.DataFrame:
+        """How the odds of a 1 change with a neighbour at each offset, over all structures.
+
+        There is a row for each pair type that was ever on, nearest first. A 1 that lies ``rows``
+        down and ``cols`` right of a cell, or as far the other way, multiplies that cell's odds
+        by ``odds_ratio``, against a 0 there. That is a geometric mean, which ``2.5%`` and
+        ``97.5%`` bound; ``probability`` is that of the pair being on. With types beyond pairs
+        the change depends on the other neighbours, and its log is averaged over the scene.
+
+        Examples
+        --------
+        >>> cells = bmrf.Model.ising(0.4).sample((60, 60), rng=1)
+        >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> posterior.neighbour_odds()["odds_ratio"].round().to_dict()
+        {'xx': 2.0, 'x/x': 2.0}
+        """
+        return neighbour_odds(self._pool)
 
     def structures(self) -> pd.DataFrame:
         """The structures that were visited, likeliest first.

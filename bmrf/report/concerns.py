@@ -95,7 +95,7 @@ def _smaller_searches(run: Run) -> list[str]:
     law, ways = law_of(run.problem.prior), []
     if run.problem.fixed is None:
         if (law.symmetry, law.ties) != ("full", "none"):
-            ways.append("Prior.isotropic(), under which directions are alike and chains mix best")
+            ways.append("Prior.isotropic(), which takes all directions to be alike")
         narrower = ["max_order=2"] * (law.order > 2) + ["max_range=2"] * (law.reach > 2)
         if narrower:
             ways.append(f"a prior with {' or '.join(narrower)}")

@@ -31,7 +31,7 @@ STYLE = """<style>
   margin: 2px 3px; min-height: 22px; line-height: 22px; vertical-align: middle}
 .bmrf .scene {image-rendering: pixelated; background: white; border: 4px solid white}
 .bmrf .key {display: inline-block; width: .8em; height: .8em; border: 1px solid #888}
-.bmrf .aside {opacity: .75; font-size: 90%; margin: .3em 0}
+.bmrf .aside, .bmrf .caption {opacity: .75; font-size: 90%; margin: .3em 0}
 .bmrf .warning {border-left: 4px solid #d55e00; padding-left: .7em}
 </style>"""
 

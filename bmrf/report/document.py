@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from bmrf.report.display import table_html
+from bmrf.clique import Clique, orbit
+from bmrf.report.display import clique_svg, table_html
 
 _WIDTH = 96
 _INDENT = "  "
@@ -22,6 +23,17 @@ class Drawn:
 
 
 Cell = str | Drawn
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def type_cell(label: str, symmetry: str) -> Drawn:
+    """A type, with the number of images that it stands for too."""
+    others = len(orbit(Clique(label), symmetry)) - 1
+    more = f" (+{others})" if others else ""
+    return Drawn(label + more, f"{clique_svg(label)} <code>{label}</code>{more}")
 
 
 def _text(cell: Cell) -> str:
@@ -66,7 +78,7 @@ class Paragraph:
         if self.kind == "warning":
             return _wrap(self.words, f"{_INDENT}! ", f"{_INDENT}  ")
         gap = "\n" if self.kind == "aside" else ""
-        return gap + _wrap(self.words, _INDENT, _INDENT)
+        return gap + _wrap(self.words, _INDENT, _INDENT) + "\n" * (self.kind == "caption")
 
     def html(self) -> str:
         return f'<p class="{self.kind}">{_html(self.html_words or self.words)}</p>'

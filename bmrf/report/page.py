@@ -87,13 +87,15 @@ def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
     scene, generator = pool.run.problem.scene, np.random.default_rng(rng)
     counts = counts_of(scene)
     yield "<h2>The model</h2>"
+    yield _figure(plot.neighbour_odds(), "Neighbours", "What a 1 at each offset does to the odds.")
     yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
     yield _figure(
         plot.structure(),
         "The likeliest structure",
         "Each clique type is joined to its sub-shapes. Types with one number share a value.",
     )
-    yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
+    if pool.run.problem.prior.ties != "none":
+        yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
     yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
     if scene.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")

@@ -7,22 +7,16 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bmrf._base.types import Plain
+from bmrf.clique import Clique, orbit
 from bmrf.posterior.digest import digest
 from bmrf.posterior.pool import Pool
 from bmrf.posterior.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
 from bmrf.report import display
 from bmrf.report.concerns import concerns, notes
-from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table
+from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table, counted, type_cell
+from bmrf.report.findings import what_was_found
 from bmrf.structure import Partition
 
-_VERDICTS = (
-    (0.95, "Yes"),
-    (0.75, "Probably"),
-    (0.25, "Unclear"),
-    (0.05, "Probably not"),
-    (0, "No"),
-)
-_LONGEST_NAME = 40
 _HYPERS = {
     "eta": ("η", "how fast the chance of being a neighbour falls with distance"),
     "p_star": ("p*", "the chance that a possible type beyond pairs is on"),
@@ -42,6 +36,14 @@ _TRUSTED = {
 }
 _STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
 _ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
+_ORBITS = (
+    "The prior assumes that a type and its images are on together and share one value, so one of "
+    "them stands for all. The number in brackets counts the others."
+)
+_EFFECTS = (
+    "{kappa} acts on one cell, given its neighbours, and is not the effect on the map. The direct "
+    "effect holds the neighbours as they are; the total is the change once they have followed."
+)
 _VALUES = (
     "Means over all draws, on or off. {beta} is added to a cell's log odds of being 1 when the "
     "rest of such a clique is 1, so a pair with a positive {beta} attracts. {phi} is the energy of "
@@ -64,7 +66,7 @@ class Summary:
         plain = self._plain | advice
         yield _overview(plain)
         if plain["findings"]:
-            for section in (_findings, _structures, _cliques, _covariates, _hyperparameters):
+            for section in (what_was_found, _structures, _cliques, _covariates, _hyperparameters):
                 yield from section(plain)
         yield from _trust(plain)
 
@@ -91,10 +93,6 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
 def _span(numbers: list[int]) -> str:
     low, high = min(numbers), max(numbers)
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
@@ -104,7 +102,7 @@ def _overview(plain: Plain) -> Table:
     scene, run = plain["scene"], plain["run"]
     rows, cols = scene["shape"]
     counts = [f"{scene[kind]:,} {kind}" for kind in ("ones", "zeros", "unobserved") if scene[kind]]
-    chains = f"{_counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
+    chains = f"{counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
     caution = " See the warnings at the end before you use it." if plain["warnings"] else ""
     lines = [
         ("Scene", f"{rows} x {cols}, {scene['boundary']} boundary: {', '.join(counts)}"),
@@ -113,59 +111,19 @@ def _overview(plain: Plain) -> Table:
     return Table((), lines, "<<")
 
 
-def _findings(plain: Plain) -> Iterator[Block]:
-    found, cliques = plain["findings"], plain["cliques"]
-    fixed = plain["run"]["fixed_structure"] is not None
-
-    def grounds(probability: float) -> str:
-        return "(assumed)" if fixed else f"(probability {probability:.2f})"
-
-    def verdict(probability: float) -> str:
-        word = next(word for least, word in _VERDICTS if probability >= least)
-        return f"{word} {grounds(probability)}"
-
-    def comparison(key: str, first: str, second: str, names: tuple[str, str]) -> str:
-        if found[key] >= 0.75 or not {first, second} & set(cliques):
-            return verdict(found[key])
-        means = [cliques[c]["beta"]["mean"] if c in cliques else 0.0 for c in (first, second)]
-        return (
-            f"{verdict(found[key])}: beta is {means[0]:.2f} {names[0]}, {means[1]:.2f} {names[1]}"
-        )
-
-    rows = [("Do cells depend on each other?", verdict(found["dependence"]))]
-    if found["dependence"] >= 0.25:
-        reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
-        told = [f"{_counted(r, 'cell')} {grounds(p)}" for r, p in reaches if r and p >= 0.1]
-        rows.append(("How far does that reach?", ", or ".join(told[:3]) or "Unclear"))
-        along = comparison("rows_like_columns", "xx", "x/x", ("in rows", "in columns"))
-        rows.append(("Alike in rows and columns?", along))
-        if any(cliques[c]["probability"] >= 0.5 for c in {"x./.x", ".x/x."} & set(cliques)):
-            across = comparison("diagonals_alike", "x./.x", ".x/x.", ("along \\", "along /"))
-            rows.append(("Alike on the two diagonals?", across))
-        rows.append(("Is anything beyond pairs needed?", verdict(found["beyond_pairs"])))
-    for name, kappa in plain["kappa"].items():
-        if kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
-            ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"
-            binary = name in plain["scene"]["indicators"]
-            effect = (
-                f"Yes: {ones} where it is 1" if binary else f"Yes: the higher it is, the {ones}"
-            )
-        else:
-            effect = "Unclear: its 95% interval holds 0"
-        # The table of covariates has the whole name.
-        short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
-        rows.append((f"Does {short} matter?", effect))
-    yield Heading("What was found")
-    yield Table((), rows, "<<")
-    if fixed:
-        yield Paragraph(
-            "The structure and its ties were fixed, so only the values were learned.", "aside"
-        )
-
-
 def _with_error(entry: Plain) -> str:
     error = f"{entry['mcse']:.3f}" if math.isfinite(entry["mcse"]) else "?"
     return f"{entry['probability']:.3f} +/- {error}"
+
+
+def _leads(clique: Clique, plain: Plain) -> bool:
+    return orbit(clique, plain["run"]["symmetry"])[0] is clique
+
+
+def _partition(label: str, plain: Plain) -> Drawn:
+    """The text lists every type, and the drawing shows each orbit once."""
+    groups = Partition.from_label(label).groups
+    return Drawn(label, display.partition_svg([c for c in g if _leads(c, plain)] for g in groups))
 
 
 def _structures(plain: Plain) -> Iterator[Block]:
@@ -181,7 +139,7 @@ def _structures(plain: Plain) -> Iterator[Block]:
                     display.neighbourhood_svg(partition.structure.neighbours),
                 ),
                 f"{entry['partition_probability']:.3f}",
-                Drawn(entry["partition"], display.partition_svg(partition.groups)),
+                _partition(entry["partition"], plain),
             ]
         )
     yield Heading(f"Structures: the likeliest {len(listed)} of {plain['n_structures']:,} visited")
@@ -197,7 +155,7 @@ def _structures(plain: Plain) -> Iterator[Block]:
     )
     if len(plain["partitions"]) > 1:
         rows = [
-            [f"{p:.3f}", Drawn(label, display.partition_svg(Partition.from_label(label).groups))]
+            [f"{p:.3f}", _partition(label, plain)]
             for label, p in ((e["partition"], e["probability"]) for e in plain["partitions"])
         ]
         yield Heading("Partitions of the likeliest structure")
@@ -211,19 +169,25 @@ def _estimate(entry: Plain, centre: str = "mean", form: str = "z.3f") -> tuple[s
 def _cliques(plain: Plain) -> Iterator[Block]:
     rows: list[list[Cell]] = [
         [
-            Drawn(label, f"{display.clique_svg(label)} <code>{label}</code>"),
+            type_cell(label, plain["run"]["symmetry"]),
             _with_error(entry),
+            f"{entry['prior']:.3f}",
             *_estimate(entry["phi"]),
             *_estimate(entry["beta"]),
         ]
         for label, entry in plain["cliques"].items()
+        if _leads(Clique(label), plain)
     ]
     phi, beta = Drawn("phi", "φ − φ<sub>∅</sub>"), Drawn("beta", "β")
     yield Heading("Clique types")
-    yield Table(("type", "P(on)", phi, "95% interval", beta, "95% interval"), rows, "<>>>>>")
+    yield Table(
+        ("type", "P(on)", "prior", phi, "95% interval", beta, "95% interval"), rows, "<>>>>>>"
+    )
     yield Paragraph(
         _VALUES.format(beta="beta", phi="phi"), "aside", _VALUES.format(beta="β", phi="φ")
     )
+    if plain["run"]["symmetry"] != "none":
+        yield Paragraph(_ORBITS, "aside")
 
 
 def _covariates(plain: Plain) -> Iterator[Block]:
@@ -233,6 +197,18 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         yield Table(("covariate", Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
         if any("=" in name for name in plain["scene"]["indicators"]):
             yield Paragraph("Each level is set against the level that is not listed.", "aside")
+        rows = [
+            [name, *_effect(entry, "direct"), *_effect(entry, "total")]
+            for name, entry in plain["effects"].items()
+        ]
+        yield Heading("Effects on the map: the change in the share of ones for each unit")
+        yield Table(("covariate", "direct", "95% interval", "total", "95% interval"), rows, "<>>>>")
+        yield Paragraph(_EFFECTS.format(kappa="kappa"), "aside", _EFFECTS.format(kappa="κ"))
+
+
+def _effect(entry: Plain, kind: str) -> tuple[str, str]:
+    ends = {level: entry[f"{kind} {level}"] for level in ("2.5%", "97.5%")}
+    return _estimate(ends | {"mean": entry[kind]}, form="#.3g")
 
 
 def _hyperparameters(plain: Plain) -> Iterator[Block]:

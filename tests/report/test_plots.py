@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from handmade import ISING, mixture, noise, patchy
+from handmade import ISING, certain, mixture, noise, patchy
 from matplotlib import pyplot as plt
 from matplotlib.offsetbox import AnnotationBbox
 
@@ -37,6 +37,7 @@ def posterior():
         "prediction",
         "expected_neighbours",
         "effects",
+        "neighbour_odds",
         "fitted",
         "residuals",
     ],
@@ -49,7 +50,7 @@ def test_one_panel_goes_where_it_is_told(posterior, name):
 
 
 def test_the_pictures_list_themselves(posterior):
-    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 15
+    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 16
 
 
 def test_neighbourhood_puts_each_pair_at_both_its_offsets():
@@ -149,7 +150,7 @@ def test_the_report_is_one_page_on_which_names_stay_text(posterior, tmp_path, mo
     monkeypatch.setattr("bmrf.report.page._DOTS_PER_INCH", 30)
     monkeypatch.setattr("bmrf.posterior.predictive.DEFAULT_SWEEPS", 1)
     page = report(posterior, tmp_path)
-    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 13
+    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 14
     assert NAME not in page
     assert "&lt;b&gt;" in page
 
@@ -164,3 +165,33 @@ def test_the_report_of_one_draw_of_the_empty_model(values, tmp_path):
     prior = bmrf.Prior(max_order=1, eta=1)
     posterior = mixture({"empty": 1}, (1,), bmrf.Scene(values), prior=prior)
     assert "next to nothing" in report(posterior, tmp_path)
+
+
+def test_an_orbit_is_drawn_once():
+    label = "empty | x | xx x/x | x./.x .x/x. | xx/x. xx/.x x./xx .x/xx"
+    plot = mixture({label: 1}, (9,), prior=bmrf.Prior.isotropic(max_range=2)).plot
+
+    def glyphs(drawn):
+        return len(drawn.figure.findobj(AnnotationBbox))
+
+    drawn = plot.structure(), plot.phi(), plot.trace(), plot.ties(), plot.neighbour_odds()
+    assert list(map(glyphs, drawn)) == [5, 4, 4, 8, 2]
+    assert {"×2", "×4"} <= {text.get_text() for text in drawn[0].texts}
+
+
+@pytest.mark.parametrize("picture", ["scene", "prediction", "fitted", "residuals"])
+@pytest.mark.parametrize("turn", [0, 10])
+def test_cells_are_drawn_where_they_lie_on_the_map(picture, turn):
+    scene = bmrf.Scene([[1, 0, np.nan], [0, 1, 1]], transform=(30, turn, 500, turn, -30, 900))
+    ax = getattr(certain(bmrf.Model({"x": 0}), scene).plot, picture)()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("x", "y")
+    image = ax.images[-1]
+    _, right, bottom, _ = image.get_extent()
+    corner = (image.get_transform() - ax.transData).transform((right, bottom))
+    np.testing.assert_allclose(corner, (590 + 2 * turn, 840 + 3 * turn))
+    assert ax.get_ylim() == (840, 900 + 3 * turn)
+
+
+def test_residuals_are_the_data_less_the_fitted_values(posterior):
+    shown = posterior.plot.residuals().images[-1].get_array().filled(np.nan)
+    np.testing.assert_allclose(shown, posterior.scene.values - posterior.fitted())

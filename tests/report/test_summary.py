@@ -14,7 +14,8 @@ import bmrf
 
 
 def answer(posterior, question):
-    return re.search(rf"{question}.*?\? +(.*)", str(posterior.summary()))[1]
+    unwrapped = re.sub(r"\n {20,}", " ", str(posterior.summary()))
+    return re.search(rf"{question}.*?\? +(.*)", unwrapped)[1]
 
 
 @pytest.mark.parametrize(
@@ -24,9 +25,8 @@ def answer(posterior, question):
         (ISING, "How far", "1 cell "),
         (ISING, "rows and columns", "Yes"),
         (ISING, "beyond pairs", "No "),
-        ("empty | x | xx | x/x", "rows and columns", "No "),
-        ("empty | x | xx", "rows and columns", "No "),
-        ("empty | x | xx x/x x./.x", "diagonals", "No "),
+        ("empty | x | xx | x/x", "rows and columns", "Unclear"),
+        ("empty | x | xx x/x | x./.x .x/x.", "diagonals", "Yes"),
         ("empty | x | xx x/x x.../...x", "How far", "3 cells"),
         ("empty | x | xx x/x x./.x | xx/.x", "beyond pairs", "Yes"),
         # Types that are on, but whose β the ties cancel.
@@ -49,7 +49,8 @@ def test_findings_agree_with_the_draws_of_beta():
     posterior = mixture()
     found, beta = posterior.summary().to_dict()["findings"], posterior.beta().round(12)
     assert found["dependence"] == pytest.approx(beta.drop(columns="x").any(axis=1).mean())
-    assert found["rows_like_columns"] == pytest.approx((beta["xx"] == beta["x/x"]).mean())
+    alike = (beta["xx"] == beta["x/x"]) & (beta["xx/.x"] == 0) & (beta["x../..x"] == 0)
+    assert found["rows_like_columns"] == pytest.approx(alike.mean())
     assert found["beyond_pairs"] == pytest.approx((beta["xx/.x"] != 0).mean())
     assert found["reach"][2] == pytest.approx((beta["x../..x"] != 0).mean())
 
@@ -133,3 +134,76 @@ def test_without_the_extras_html_works_and_the_rest_says_what_to_install(monkeyp
     with pytest.raises(ImportError, match=r"bmrf\[xarray\]"):
         posterior.to_xarray()
     assert not list(tmp_path.iterdir())
+
+
+def with_beta(*structures, spread=0.05, n=400):
+    """Each draw has one of these β, all types untied, with noise on each."""
+    rng, labels, values = np.random.default_rng(0), [], []
+    for k in rng.integers(len(structures), size=n):
+        model = bmrf.Model({c: b + spread * rng.normal() for c, b in structures[k].items()})
+        labels.append(" | ".join(["empty", *model.beta]))
+        values += [0, *map(model.phi, model.beta)]
+    return posterior_of([chain(labels, noise(), rng, values=values)], noise())
+
+
+@pytest.mark.parametrize(
+    ("structures", "question", "word", "evidence"),
+    [
+        (
+            [{"xx": 1, "x/x": 1, "x.x": 1}],
+            "rows",
+            "No ",
+            r"x\.x less that of x/\./x is (1\.0|0\.9)",
+        ),
+        ([{"xx": 0.66, "x/x": 0.69}], "rows", "Unclear", r"is -0\.0. \(-0\.1. to 0\.1.\)"),
+        ([{"xx": 1}, {"x/x": 1}], "rows", "Unclear", r"\(-1\... to 1\...\)"),
+        ([{"x./.x": 1}, {".x/x.": 1}], "diagonals", "Unclear", r"\(-1\... to 1\...\)"),
+        ([{"x../..x": 1}], "diagonals", "No ", r"x\.\./\.\.x less that of \.\.x/x\.\."),
+    ],
+)
+def test_only_a_difference_of_known_sign_counts_against_likeness(
+    structures, question, word, evidence
+):
+    said = answer(with_beta(*structures), f"Alike[a-z ]*{question}")
+    assert said.startswith(word)
+    assert re.search(evidence, said), said
+
+
+def test_each_probability_has_the_priors_beside_it():
+    posterior = mixture({ISING: 1}, (20,))
+    prior = posterior.summary().to_dict()["findings"]["prior"]
+    assert answer(posterior, "depend") == f"Yes (probability 1.00, prior {prior['dependence']:.2f})"
+    assert "0.68 to no neighbours at all" in " ".join(str(posterior.summary()).split())
+
+
+@pytest.mark.parametrize(
+    ("prior", "expected"),
+    [
+        (bmrf.Prior.isotropic(max_range=2), ["rows and columns", "diagonals"]),
+        (bmrf.Prior(max_range=2, symmetry="mirror"), ["diagonals"]),
+        (bmrf.Prior(max_range=1, p_star=0), ["How far", "beyond pairs"]),
+    ],
+    ids=repr,
+)
+def test_what_the_prior_assumes_is_said_to_be_assumed(prior, expected):
+    posterior = mixture({"empty | x | xx x/x | x./.x .x/x.": 1}, (20,), prior=prior)
+    questions = ["depend", "How far", "rows and columns", "diagonals", "beyond pairs"]
+    assert [q for q in questions if "(assumed)" in answer(posterior, q)] == expected
+
+
+def test_an_orbit_has_one_row_and_one_drawing_but_the_results_list_its_types():
+    prior = bmrf.Prior.isotropic(max_range=2)
+    posterior = mixture({"empty | x | xx x/x": 1}, (20,), prior=prior)
+    summary = posterior.summary()
+    assert list(summary.to_dict()["cliques"]) == list(posterior.phi()) == ["x", "xx", "x/x"]
+    assert str(summary).count("xx (+1)") == 2
+    assert "<title>xx</title>" in summary._repr_html_()
+    assert "<title>x/x</title>" not in summary._repr_html_()
+
+
+def test_the_summary_gives_both_effects_and_no_verdict_that_the_prior_forced():
+    posterior = mixture(lengths=(9,), scene=patchy())
+    assert posterior.summary().to_dict()["effects"] == posterior.effects().to_dict("index")
+    assert re.search("direct +95% interval +total", str(posterior.summary()))
+    kelvin = noise(covariates={"kelvin": 285 + np.eye(20, 22)}, standardize=False)
+    assert "not standardised" in answer(mixture(lengths=(9,), scene=kelvin), "Does kelvin")

@@ -16,6 +16,7 @@ from bmrf._base.types import Floats
 from bmrf.classical import checking, prediction, simulation
 from bmrf.clique import EMPTY, as_cliques
 from bmrf.model import Model, Parameters, read_parameters
+from bmrf.posterior import odds
 from bmrf.posterior.digest import listed_types
 from bmrf.posterior.pool import Cliques, Pool
 from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
@@ -31,7 +32,8 @@ class Plots:
     """The pictures of a posterior, reached as ``posterior.plot``.
 
     A picture with one panel takes ``ax=`` and returns its matplotlib ``Axes``. One with several
-    returns its ``Figure``. Either has ``.figure.savefig(path)``.
+    returns its ``Figure``. Either has ``.figure.savefig(path)``. Under a prior with a symmetry,
+    one type is drawn for each orbit.
     """
 
     def __init__(self, pool: Pool) -> None:
@@ -54,6 +56,11 @@ class Plots:
     def neighbourhood(self, *, ax: Axes | None = None) -> Axes:
         """Each offset's probability of being a neighbour of the centre cell."""
         return structures.neighbourhood_plot(self._pool, ax)
+
+    def neighbour_odds(self, *, ax: Axes | None = None) -> Axes:
+        """How the odds of a 1 change with a neighbour, for the pairs in the summary."""
+        table = odds.neighbour_odds(self._pool, odds.listed_pairs(self._pool))
+        return structures.odds_plot(table, self._pool.run.problem.prior.symmetry, ax)
 
     def structure(self, structure: StructureLike | None = None, *, ax: Axes | None = None) -> Axes:
         """Clique types joined to their sub-shapes, coloured by the likeliest partition.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
 
 from bmrf._base.types import Floats
 from bmrf.report.display import CELL_COLOURS, cell_kinds
@@ -24,7 +26,8 @@ from bmrf.report.plots.canvas import (
     panels,
     wrapped,
 )
-from bmrf.scene import Scene, axes_of
+from bmrf.scene import Scene, axes_of, coordinates_of
+from bmrf.scene.coordinates import Transform
 from bmrf.scene.layers import is_indicator
 
 # A scene this many times as wide as it is high gets a row to itself.
@@ -49,27 +52,53 @@ def _panel_size(scene: Scene) -> tuple[float, float]:
 
 def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -> AxesImage:
     """Draw a layer in the scene's own coordinates, with square cells."""
-    edges = []
-    for axis, name in zip(axes_of(scene), (ax.yaxis, ax.xaxis), strict=True):
-        first, last = float(axis.positions[0]), float(axis.positions[-1])
-        step = (last - first) / (len(axis.positions) - 1) if last != first else 1.0
-        edges.append((first - step / 2, last + step / 2, abs(step)))
-        # Map coordinates are written in full, so fewer of them fit.
-        long = max(len(f"{end:.8g}") for end in (first, last)) > 4
-        locator = MaxNLocator(4 if long else "auto", integer=step % 1 == 0, steps=[1, 2, 5, 10])
-        name.set_major_locator(locator)
-    (top, bottom, height), (left, right, width) = edges
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.tick_params(labelsize=SMALL - 1, color=GREY)
-    ax.spines[:].set_color(GREY)
-    return ax.imshow(
+    turned = _turned(scene)
+    image = ax.imshow(
         np.ma.masked_where(~scene.region, layer),
-        extent=(left, right, bottom, top),
+        extent=(0, scene.shape[1], scene.shape[0], 0) if turned else _extent(scene),
         origin="upper",
-        aspect=width / height,
         interpolation="nearest",
         **style,
     )
+    if turned:
+        a, b, c, d, e, f = turned
+        on_map = Affine2D.from_values(a, d, b, e, c, f)
+        image.set_transform(on_map + ax.transData)
+        x, y = on_map.transform(list(itertools.product((0, scene.shape[1]), (0, scene.shape[0])))).T
+        ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=1)
+    else:
+        left, right, bottom, top = image.get_extent()
+        ax.set_aspect(abs((right - left) / (top - bottom)) * scene.shape[0] / scene.shape[1])
+    for name, ends, side in zip(
+        (ax.yaxis, ax.xaxis), (ax.get_ylim(), ax.get_xlim()), scene.shape, strict=True
+    ):
+        # Map coordinates are written in full, so fewer of them fit.
+        long = max(len(f"{end:.0f}") for end in ends) > 4
+        whole = abs(ends[1] - ends[0]) / side % 1 == 0
+        name.set_major_locator(
+            MaxNLocator(3 if long else "auto", integer=whole, steps=[1, 2, 5, 10])
+        )
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.tick_params(labelsize=SMALL - 1, color=GREY)
+    ax.spines[:].set_color(GREY)
+    return image
+
+
+def _turned(scene: Scene) -> Transform | None:
+    """The place on the map of a grid whose rows do not run east and west."""
+    coordinates = coordinates_of(scene)
+    return None if coordinates.is_map else coordinates.transform
+
+
+def _extent(scene: Scene) -> tuple[float, float, float, float]:
+    """The outer edges of the cells: left, right, bottom and top."""
+    edges = []
+    for axis in axes_of(scene):
+        first, last = float(axis.positions[0]), float(axis.positions[-1])
+        step = (last - first) / (len(axis.positions) - 1) if last != first else 1.0
+        edges.append((first - step / 2, last + step / 2))
+    (top, bottom), (left, right) = edges
+    return left, right, bottom, top
 
 
 def _show_cells(ax: Axes, scene: Scene, values: Floats) -> dict[str, str]:
@@ -85,8 +114,11 @@ def _key(colours: dict[str, str]) -> list[Patch]:
 
 def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
     """Name the axes, and put the key above the panel."""
-    ax.set_ylabel(axes_of(scene)[0].name, fontsize=SMALL, parse_math=False)
-    ax.set_xlabel(axes_of(scene)[1].name, fontsize=SMALL, parse_math=False)
+    down, across = (axis.name for axis in axes_of(scene))
+    if _turned(scene):
+        across, down = coordinates_of(scene).map_names
+    ax.set_ylabel(down, fontsize=SMALL, parse_math=False)
+    ax.set_xlabel(across, fontsize=SMALL, parse_math=False)
     if not colours:
         return
     ax.legend(

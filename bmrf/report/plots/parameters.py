@@ -43,7 +43,7 @@ from bmrf.scene import Scene
 
 _BINS = 36
 _TRACE_POINTS = 1500
-_COUNTS = {"n_cliques": "n_cliques: types that are on", "n_cells": "n_cells: distinct values"}
+_COUNTS = {"n_cliques": "n_cliques: types that are on", "n_cells": "n_cells: groups of tied types"}
 # Not a square, which would pass for a clique's node.
 _TRUTH: dict[str, Any] = {"marker": "^", "color": "k", "ls": "", "ms": 8, "mec": "w", "mew": 0.6}
 
@@ -177,7 +177,8 @@ def trace_plot(pool: Pool) -> Figure:
     step = -(-max(pool.lengths) // _TRACE_POINTS)
     rows = np.concatenate([np.arange(span.start, span.stop, step) for span in pool.chain_rows])
     ends = np.searchsorted(rows, pool.bounds[1:-1])
-    paths = {name: np.split(draws, ends) for name, draws in quantities(pool, rows)}
+    cliques = law_of(pool.run.problem.prior).leaders(pool.likely())
+    paths = {name: np.split(draws, ends) for name, draws in quantities(pool, rows, cliques)}
     figure, axes = panels(len(paths), 2 if len(paths) <= 8 else 3, 3.6, 1.45)
     for ax, (name, chains) in zip(axes, paths.items(), strict=True):
         for k, path in enumerate(chains):

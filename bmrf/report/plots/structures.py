@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.offsetbox import AnnotationBbox
 from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from bmrf._base.types import Floats
-from bmrf.clique import Clique, faces
+from bmrf.clique import Clique, faces, orbit
 from bmrf.posterior.pool import Pool
 from bmrf.prior import law_of
 from bmrf.report.plots.canvas import (
+    BLUE,
     COLOURS,
     GREY,
     INK,
@@ -26,6 +29,7 @@ from bmrf.report.plots.canvas import (
     glyph,
     one_panel,
     pin,
+    tidy,
     write_probability,
 )
 from bmrf.structure import Partition, pair_offsets
@@ -64,6 +68,36 @@ def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
     return ax
 
 
+def odds_plot(odds: pd.DataFrame, symmetry: str, ax: Axes | None) -> Axes:
+    """From rows of `Posterior.neighbour_odds`."""
+    ax = one_panel(ax, 5.6, 0.46 * len(odds) + 1.1)
+    rows = np.arange(len(odds))
+    ax.axvline(1, color=GREY, linewidth=0.8)
+    ax.hlines(rows, odds["2.5%"], odds["97.5%"], colors=BLUE, linewidths=2)
+    ax.plot(odds["odds_ratio"], rows, "o", color=BLUE)
+    for k, (label, probability) in enumerate(odds["probability"].items()):
+        pair = Clique(str(label))
+        pin(ax, glyph(pair), "left", k)
+        size = len(orbit(pair, symmetry))
+        words = f"P(on) {probability:.2f}" + f",  {size} types" * (size > 1)
+        ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    # A log axis has no ticks of its own within a factor of ten.
+    narrow = MaxNLocator(6, steps=[1, 2, 5, 10])
+    ax.xaxis.set_major_locator(
+        narrow if high < 10 * low else LogLocator(subs=(1, 3) if high < 1e3 * low else (1,))
+    )
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    tidy(ax, y_axis=False)
+    ax.set_ylim(len(odds) - 0.4, -0.6)
+    ax.set_xlabel(
+        "factor on the odds of a 1, if the other cell is 1\n(geometric mean and 95%)", size=SMALL
+    )
+    return ax
+
+
 def _tint(group: int) -> str:
     """Light enough for dark boxes to show on it."""
     return to_hex(0.5 + 0.5 * np.array(to_rgb(COLOURS[group % len(COLOURS)])))
@@ -72,7 +106,8 @@ def _tint(group: int) -> str:
 def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
     place = pool.best_partition[structure]
     partition = Partition.from_label(pool.partitions[place])
-    cliques = partition.structure.cliques
+    law = law_of(pool.run.problem.prior)
+    cliques = law.leaders(partition.structure.cliques)
     levels = [[c for c in cliques if c.order == order] for order in range(cliques[-1].order + 1)]
     widest = max(map(len, levels))
     at = {
@@ -83,8 +118,9 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
 
     height = max(0.75 * len(levels) + 0.6, 0.24 * partition.n_groups + 1, 2.4)
     ax = one_panel(ax, max(0.7 * widest, 2.2) + 2.4, height)
-    for clique, group in zip(cliques, partition.group_of, strict=True):
-        for face in dict.fromkeys(faces(clique)):
+    for clique in cliques:
+        group = partition.group(clique)
+        for face in dict.fromkeys(law.orbit(face)[0] for face in faces(clique)):
             ax.plot(*zip(at[clique], at[face], strict=True), color=GREY, linewidth=0.8)
         frame = {"facecolor": _tint(group), "linewidth": 0, "boxstyle": "round,pad=0.5"}
         node = ax.add_artist(AnnotationBbox(glyph(clique), at[clique], bboxprops=frame))
@@ -92,6 +128,8 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         ax.annotate(
             str(group + 1), (1.03, 1), xycoords=node, va="top", fontsize=SMALL - 1, color=INK
         )
+        if (size := len(law.orbit(clique))) > 1:
+            ax.annotate(f"×{size}", (1.03, 0), xycoords=node, fontsize=SMALL - 1, color=INK)
 
     rows = np.flatnonzero(pool.partition == place)
     means = [pool.phi(group[0], rows).mean() for group in partition.groups]
@@ -143,4 +181,6 @@ def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
     ax.set(aspect=1, ylim=(edges[-1], edges[0]), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     colour_bar(ax, mesh, "P(both on, and tied)")
+    if law_of(pool.run.problem.prior).ties == "none":
+        ax.set_title("The prior ties a type with its own images alone", fontsize=SMALL)
     return ax

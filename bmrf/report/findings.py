@@ -1,0 +1,158 @@
+"""The part of the summary that answers a newcomer's questions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bmrf._base.types import Plain
+from bmrf.clique import Clique, mirrored
+from bmrf.report.document import Block, Cell, Heading, Paragraph, Table, counted, type_cell
+
+_VERDICTS = (
+    (0.95, "Yes"),
+    (0.75, "Probably"),
+    (0.25, "Unclear"),
+    (0.05, "Probably not"),
+    (0, "No"),
+)
+_LONGEST_NAME = 40
+# A prior probability whose standard error may be larger than this is said to be rough.
+_ROUGH = 0.015
+
+
+def what_was_found(plain: Plain) -> Iterator[Block]:
+    yield Heading("What was found")
+    yield from _odds(plain)
+    yield Table((), [*_dependence(plain), *_covariates(plain)], "<<")
+    prior = plain["findings"]["prior"]
+    if plain["run"]["fixed_structure"] is not None:
+        words = "The structure and its ties were fixed, so only the values were learned."
+        yield Paragraph(words, "aside")
+    elif prior["neighbours"]:
+        cancelled = prior["neighbours"] - prior["dependence"]
+        ties = f", and {cancelled:.2f} to neighbours that ties cancel" * (cancelled >= 0.005)
+        yield Paragraph(
+            "Each probability has the prior's beside it, to show what the scene added. The prior "
+            f"gives {1 - prior['neighbours']:.2f} to no neighbours at all{ties}.",
+            "aside",
+        )
+
+
+def _odds(plain: Plain) -> Iterator[Block]:
+    symmetry = plain["run"]["symmetry"]
+    rows: list[list[Cell]] = [
+        [
+            type_cell(label, symmetry),
+            _direction(entry["rows"], entry["cols"]),
+            _ratio(entry["odds_ratio"]),
+            f"{_ratio(entry['2.5%'])} to {_ratio(entry['97.5%'])}",
+            f"{entry['probability']:.2f}",
+            f"{entry['prior']:.2f}",
+        ]
+        for label, entry in plain["findings"]["odds"].items()
+    ]
+    yield Table(
+        ("pair", "a 1 that lies", "odds times", "95% interval", "P(on)", "prior"), rows, "<<>>>>"
+    )
+    others = "any" if symmetry == "full" else "the opposite" if symmetry == "none" else "a mirrored"
+    yield Paragraph(
+        f"A 1 there, or as far in {others} direction, multiplies a cell's odds of being 1 by this "
+        "much against a 0. It holds over all structures, and on average over the scene.",
+        "caption",
+    )
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2f}" if 0.1 <= ratio < 1000 else f"{ratio:.2g}"
+
+
+def _direction(rows: int, cols: int) -> str:
+    across = f"{abs(cols)} {'right' if cols > 0 else 'left'}"
+    return ", ".join([f"{rows} down"] * bool(rows) + [across] * bool(cols))
+
+
+def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
+    found = plain["findings"]
+    yield "Do cells depend on each other?", _verdict(found, "dependence")
+    if found["dependence"] < 0.25:
+        return
+    yield "How far does that reach?", _reach(found)
+    yield "Alike in rows and columns?", _likeness(found, "rows_like_columns")
+    slanting = (e for c, e in plain["cliques"].items() if mirrored(Clique(c)) is not Clique(c))
+    if found["diagonals_alike"] < 0.5 or any(e["probability"] >= 0.5 for e in slanting):
+        yield "Alike on the two diagonals?", _likeness(found, "diagonals_alike")
+    yield "Is anything beyond pairs needed?", _verdict(found, "beyond_pairs")
+
+
+def _grounds(found: Plain, probability: float, prior: float) -> str:
+    about = "about " * (found["prior"]["mcse"] > _ROUGH)
+    return f"probability {probability:.2f}, prior {about}{prior:.2f}"
+
+
+def _verdict(found: Plain, question: str) -> str:
+    word = next(word for least, word in _VERDICTS if found[question] >= least)
+    if question in found["assumed"]:
+        return f"{word} (assumed)"
+    return f"{word} ({_grounds(found, found[question], found['prior'][question])})"
+
+
+def _reach(found: Plain) -> str:
+    reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
+    priors = dict(enumerate(found["prior"]["reach"]))
+    told = []
+    for reach, p in reaches:
+        if reach and p >= 0.1:
+            settled = "reach" in found["assumed"]
+            grounds = "assumed" if settled else _grounds(found, p, priors.get(reach, 0))
+            told.append(f"{counted(reach, 'cell')} ({grounds})")
+    return ", or ".join(told[:3]) or "Unclear"
+
+
+def _likeness(found: Plain, question: str) -> str:
+    """Only a difference whose sign is known counts against likeness.
+
+    That two types are seldom exactly alike does not: a chain may choose either of two that serve
+    equally well, or give each a value of its own that is all but the other's.
+    """
+    gaps = found["differences"][question]
+    if found[question] >= 0.75:
+        return _verdict(found, question)
+    grounds = _grounds(found, found[question], found["prior"][question])
+    # Where the structure is fixed, they are never exactly alike, before the fit or after it.
+    grounds = "" if "dependence" in found["assumed"] else f" (exactly alike with {grounds})"
+    if not gaps:
+        return f"Unclear{grounds}"
+
+    def sureness(gap: Plain) -> float:
+        return float(max(gap["positive"], gap["negative"]))
+
+    gap = max(gaps, key=lambda gap: (sureness(gap), abs(gap["mean"])))
+    # Among many differences one will seem sure by chance.
+    contenders = max(1, sum(gap["positive"] + gap["negative"] >= 0.5 for gap in gaps))
+    if sureness(gap) >= 1 - 0.025 / contenders:
+        word = "No"
+    elif sureness(gap) >= 0.95:
+        word = "Probably not"
+    else:
+        word, gap = "Unclear", max(gaps, key=lambda gap: gap["mean"] ** 2 + gap["sd"] ** 2)
+    return (
+        f"{word}{grounds}: beta of {gap['type']} less that of {gap['image']} is "
+        f"{gap['mean']:z.2f} ({gap['2.5%']:z.2f} to {gap['97.5%']:z.2f})"
+    )
+
+
+def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
+    for name, kappa in plain["kappa"].items():
+        if name in plain["held_down"]:
+            effect = "Unclear: it is not standardised, and the prior holds its effect down"
+        elif kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
+            ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"
+            binary = name in plain["scene"]["indicators"]
+            effect = (
+                f"Yes: {ones} where it is 1" if binary else f"Yes: the higher it is, the {ones}"
+            )
+        else:
+            effect = "Unclear: its 95% interval holds 0"
+        # The table of covariates has the whole name.
+        short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+        yield f"Does {short} matter?", effect
