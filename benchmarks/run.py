@@ -1,7 +1,7 @@
 """Run the benchmarks. Prints reStructuredText, and writes JSON and a plot to results/.
 
 Name some benchmarks to run only those: ``python benchmarks/run.py sweeps sizes``.
-hard_fits, strong_fit, against_paper and recovery take 5 to 30 minutes each, and run only if named.
+Those in SLOW take 5 to 30 minutes each, and run only if named.
 """
 
 import argparse
@@ -11,12 +11,13 @@ from pathlib import Path
 
 from fits import against_paper, fits, hard_fits, recovery, strong_fit
 from kernels import BENCHMARKS
+from using import prediction, validation
 
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
-QUICK = [*BENCHMARKS, fits]
-SLOW = [hard_fits, strong_fit, against_paper, recovery]
+QUICK = [*BENCHMARKS, fits, prediction]
+SLOW = [hard_fits, strong_fit, against_paper, recovery, validation]
 
 
 def processor():

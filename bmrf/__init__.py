@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bmrf.sampler.settings import PaperTuning
     from bmrf.scene import Scene
     from bmrf.simulated import example_scene
+    from bmrf.validation import cross_validate
 
 __all__ = [
     "Clique",
@@ -33,6 +34,7 @@ __all__ = [
     "Posterior",
     "Prior",
     "Scene",
+    "cross_validate",
     "example_scene",
     "fit",
     "fit_pseudolikelihood",
@@ -52,6 +54,7 @@ _HOMES = {
     "Posterior": "posterior",
     "Prior": "prior",
     "Scene": "scene",
+    "cross_validate": "validation",
     "example_scene": "simulated",
     "fit": "inference",
     "fit_pseudolikelihood": "classical.pseudolikelihood",

@@ -8,10 +8,12 @@ import pytest
 
 import bmrf
 
+KEPT = Path(__file__).parent / "kept"
+
 
 @pytest.fixture(scope="module")
 def old():
-    return pickle.loads((Path(__file__).parent / "kept" / "pickled-0.1.0.pickle").read_bytes())
+    return pickle.loads((KEPT / "pickled-0.1.0.pickle").read_bytes())
 
 
 def test_models_scenes_and_priors(old):
@@ -42,3 +44,13 @@ def test_the_documented_paths(old):
     assert isinstance(old["fixed"], Posterior)
     assert isinstance(old["fixed"].summary(), Summary)
     assert isinstance(old["fixed"].plot, Plots)
+
+
+def test_a_summary_and_the_pictures():
+    from matplotlib.figure import Figure
+
+    summary, plot = pickle.loads((KEPT / "views-0.1.0.pickle").read_bytes())
+    assert summary.to_dict()["run"]["draws"] == [6, 6]
+    assert "not converged" in str(summary)
+    assert plot.kappa(ax=Figure().subplots()).has_data()
+    assert pickle.loads(pickle.dumps(plot)).scene(ax=Figure().subplots()).has_data()

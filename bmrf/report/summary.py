@@ -34,6 +34,10 @@ _TRUSTED = {
         "measured. See whether a fit with four times the sweeps gives the same answer."
     ),
 }
+_PICKLED_EARLIER = (
+    "This summary was pickled by bmrf 0.1.0, and to_dict() has its numbers. For the findings, call "
+    "summary() on its posterior again."
+)
 _STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
 _ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
 _ORBITS = (
@@ -65,6 +69,10 @@ class Summary:
         advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
         plain = self._plain | advice
         yield _overview(plain)
+        if "effects" not in plain:
+            yield Paragraph(_PICKLED_EARLIER, "aside")
+            yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
+            return
         if plain["findings"]:
             for section in (what_was_found, _structures, _cliques, _covariates, _hyperparameters):
                 yield from section(plain)

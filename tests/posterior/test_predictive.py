@@ -199,3 +199,33 @@ def test_memory_does_not_grow_with_the_draws_averaged():
 
     peak(20)
     assert peak(40) < peak(4) + 4 * blank.nbytes
+
+
+def test_predictions_under_a_free_boundary_are_ratios_of_exact_likelihoods():
+    model, rng = (
+        bmrf.Model({"x": -1.5, "xx": 1, "x/x": 0.8, "xx/x.": -0.5}),
+        np.random.default_rng(0),
+    )
+    values = np.array([[1, np.nan, 0, 1], [np.nan, np.nan, 1, 0], [0, 1, np.nan, np.nan]])
+    options = {"region": np.arange(12).reshape(3, 4) != 11, "boundary": "free"}
+    options["covariates"] = {"height": rng.normal(50, 5, (3, 4))}
+    scene = bmrf.Scene(values, **options)
+    posterior = certain(model, scene, [0.8])
+    kappa = {"height": posterior.trace["kappa[height]"].iloc[0]}
+
+    def chance(cell):
+        logs = []
+        for value in (0, 1):
+            filled = values.copy()
+            filled[cell] = value
+            logs.append(model.log_likelihood(bmrf.Scene(filled, **options), kappa=kappa))
+        return expit(logs[1] - logs[0])
+
+    exact = np.where(scene.region, np.reshape(list(map(chance, np.ndindex(3, 4))), (3, 4)), np.nan)
+    known = np.where(np.isnan(values), exact, values)
+    # A probability has a standard deviation of at most a half, and each mean has 2,000 or more.
+    tolerance = 4.5 * 0.5 / math.sqrt(2000)
+    scenes = posterior.simulate(2000, conditional=True, sweeps=12, rng=0)
+    np.testing.assert_allclose(scenes.mean(axis=0), known, atol=tolerance)
+    np.testing.assert_allclose(posterior.predict(scene, n=200, sweeps=20), known, atol=tolerance)
+    np.testing.assert_allclose(posterior.fitted(n=200), exact, atol=tolerance)

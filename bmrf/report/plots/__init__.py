@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 try:
     from matplotlib.axes import Axes
@@ -39,6 +39,13 @@ class Plots:
     def __init__(self, pool: Pool) -> None:
         self._draws = pool
         self._scene = pool.run.problem.scene
+
+    def __reduce__(self) -> tuple[type[Plots], tuple[Pool]]:
+        return Plots, (self._draws,)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Read a pickle of bmrf 0.1.0."""
+        self.__dict__.update(vars(state["_posterior"].plot))
 
     def __repr__(self) -> str:
         names = (f"{name}()" for name in vars(Plots) if not name.startswith("_"))

@@ -1,0 +1,170 @@
+"""Cross-validation, against a logistic regression with the same covariates."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bmrf._base.checks import RngLike, draw_seed, whole_number
+from bmrf._base.types import Floats, Ints, Mask
+from bmrf._base.waiting import someone_is_watching
+from bmrf._base.warnings import ConvergenceWarning
+from bmrf.classical.pseudolikelihood import fit_pseudolikelihood, rough_fit
+from bmrf.classical.scores import scores
+from bmrf.inference import fit
+from bmrf.jobs import run_jobs
+from bmrf.posterior.posterior import pool_of
+from bmrf.report.concerns import after_sampling, before_sampling
+from bmrf.runs.workers import as_executor
+from bmrf.sampler.problem import Problem
+from bmrf.scene import Scene, contents_of, scene_of
+from bmrf.scene.torus import Torus
+from bmrf.structure import Partition
+
+# Where the regression has no maximum, κ is shrunk as the default prior shrinks it.
+_KAPPA_SD = 10.0
+
+
+def cross_validate(
+    scene: Scene | Any, *, folds: int = 5, block: int = 1, rng: RngLike = None, **fit_arguments: Any
+) -> pd.DataFrame:
+    """Score predictions of held-out cells, beside those of a logistic regression.
+
+    The scene is cut into squares, which are dealt at random into folds. Each fold in turn is made
+    unobserved, and predicted by a fit of the rest.
+
+    Parameters
+    ----------
+    scene : Scene or array_like
+        A scene, or anything that `Scene` takes.
+    folds : int
+        How many fits to make.
+    block : int
+        The side of a square, in cells. With 1, the scores are for filling scattered gaps; make it
+        as large as the gaps that you mean to fill.
+    rng : optional
+        What `numpy.random.default_rng` takes. One seed gives one answer on any number of workers.
+    **fit_arguments
+        As for `fit`. The folds run in parallel, as `workers` or `executor` allow. Each is kept in
+        a folder of its own inside `store`.
+
+    Returns
+    -------
+    DataFrame
+        The rows ``mrf`` and ``independent``, with ``log_score`` (the mean log probability of the
+        held-out values: higher is better), ``brier`` (the mean squared error: lower is better),
+        ``auc``, and ``gain``, the log score less that of ``independent``. Each has a standard
+        error, as in ``log_score_se``, that takes the squares to be independent.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit of some fold should not be trusted.
+
+    Examples
+    --------
+    >>> cells = bmrf.Model.ising(0.7).sample((24, 24), rng=1)
+    >>> quick = {"structure": ["x", ("xx", "x/x")], "chains": 1, "draws": 20, "workers": 1}
+    >>> bmrf.cross_validate(cells, folds=2, rng=1, **quick)["log_score"].idxmax()
+    'mrf'
+    """
+    scene = scene if isinstance(scene, Scene) else Scene(scene)
+    if scene.detections is not None:
+        raise ValueError(
+            "a scene of detections has no true zeros to score predictions against; to see whether "
+            "its model fits, use check() on a fit"
+        )
+    folds, block = whole_number("folds", folds, 2), whole_number("block", block, 1)
+    workers, progress, store = (
+        fit_arguments.pop(k, None) for k in ("workers", "progress", "store")
+    )
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    executor = as_executor(fit_arguments.pop("executor", None))
+    if progress not in (None, True, False):
+        raise TypeError(f"progress must be True, False or None, not {progress!r}")
+    if store is not None and rng is None:
+        raise ValueError("with store=, give rng= too, so that the same folds can be made again")
+    generator = np.random.default_rng(rng)
+    square, fold = _deal(~np.isnan(scene.values), folds, block, generator)
+    problem = Problem.pose(scene, fit_arguments.get("prior"), fit_arguments.get("structure"))
+    for concern in before_sampling(problem):
+        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
+
+    jobs = []
+    for k in range(folds):
+        folder = None if store is None else Path(store) / f"fold-{k + 1}"
+        own = {"rng": draw_seed(generator), "store": folder, "workers": 1, "progress": False}
+        jobs.append((_without(scene, fold == k), fold == k, fit_arguments | own))
+    # Also out here, as threads that each put the filters back may leave another's in place.
+    with warnings.catch_warnings():
+        shown = someone_is_watching() if progress is None else progress
+        results = run_jobs(_predict, jobs, workers, executor, "folds" if shown else None)
+
+    mrf, independent = np.empty((2, *scene.shape))
+    doubts = {}
+    for k, (by_mrf, by_regression, concerns) in enumerate(results):
+        mrf[fold == k], independent[fold == k] = by_mrf, by_regression
+        if concerns:
+            doubts[k + 1] = concerns[0]
+    if doubts:
+        warnings.warn(
+            f"The fits of {len(doubts)} of the {folds} folds should not be trusted. They are "
+            f"scored as they are, and better fits may score better. Fold {min(doubts)}: "
+            f"{doubts[min(doubts)]}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    seen = fold >= 0
+    chances = {"mrf": mrf[seen], "independent": independent[seen]}
+    return scores(chances, "independent", scene.values[seen] == 1, square[seen])
+
+
+def _deal(seen: Mask, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """The square and the fold of each cell, or −1 where it is not observed."""
+    rows, cols = np.nonzero(seen)
+    side = min(block, max(seen.shape))
+    names, squares = np.unique(rows // side * seen.shape[1] + cols // side, return_inverse=True)
+    if len(names) < folds:
+        raise ValueError(
+            f"{folds} folds need as many squares with an observed cell, but with block={block} "
+            f"there are {len(names)}; use fewer folds or a smaller block"
+        )
+    square, fold = np.full((2, *seen.shape), -1)
+    square[seen], fold[seen] = squares, rng.permutation(len(names))[squares] % folds
+    return square, fold
+
+
+def _without(scene: Scene, held_out: Mask) -> Scene:
+    values = np.where(held_out, np.nan, scene.values)
+    return scene_of(dataclasses.replace(contents_of(scene), values=values))
+
+
+def _predict(
+    training: Scene, held_out: Mask, arguments: dict[str, Any]
+) -> tuple[Floats, Floats, list[str]]:
+    """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        posterior = fit(training, **arguments)
+    # Ctrl-C makes a fit return what it has, and is meant for all the folds.
+    if any("was interrupted" in str(warning.message) for warning in caught):
+        raise KeyboardInterrupt
+    concerns = after_sampling(pool_of(posterior))
+    return posterior.predict()[held_out], _regression(training)[held_out], concerns
+
+
+def _regression(scene: Scene) -> Floats:
+    """P(1) in each cell, from the covariates alone."""
+    torus = Torus(scene, 1)
+    try:
+        found = fit_pseudolikelihood(scene, ["x"])
+        level, kappa = found.model.beta["x"], torus.scale * list(found.kappa.values())
+    except ValueError:
+        (_, level), kappa = rough_fit(torus, Partition.parse(["x"]), torus.cells, _KAPPA_SD)
+    return np.asarray(expit(level + np.tensordot(kappa, torus.covariates, 1)[torus.window]))
