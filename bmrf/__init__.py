@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bmrf.clique import Clique
     from bmrf.config import show_config
     from bmrf.inference import fit, load
-    from bmrf.io import read_scene
+    from bmrf.io import read_scene, read_scenes
     from bmrf.model import Model, statistics
     from bmrf.posterior import Posterior
     from bmrf.prior import Prior
@@ -41,6 +41,7 @@ __all__ = [
     "load",
     "plot_expected_neighbours",
     "read_scene",
+    "read_scenes",
     "show_config",
     "statistics",
 ]
@@ -61,6 +62,7 @@ _HOMES = {
     "load": "inference",
     "plot_expected_neighbours": "report.prior_plot",
     "read_scene": "io",
+    "read_scenes": "io",
     "show_config": "config",
     "statistics": "model",
 }

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from bmrf.scene import Axis, Scene
+from bmrf.scene import Axis, Scene, axes_of, contents_of, counts_of
+from bmrf.scene.crs import name_of
 
 _SKETCH_ROWS, _SKETCH_COLUMNS = 25, 76
 
 
 def describe_scene(scene: Scene, source: str) -> str:
-    counts = scene._counts()
+    counts, contents = counts_of(scene), contents_of(scene)
     observed = counts["ones"] + counts["zeros"]
     share = f" ({counts['ones'] / observed:.1%} of those observed)" if observed else ""
     facts = [
         ("scene", source),
-        *scene._notes.items(),
+        *contents.notes.items(),
         ("shape", f"{scene.shape[0]} x {scene.shape[1]}"),
-        ("top to bottom", _extent(scene._axes[0])),
-        ("left to right", _extent(scene._axes[1])),
+        ("top to bottom", _extent(axes_of(scene)[0])),
+        ("left to right", _extent(axes_of(scene)[1])),
+        *([("projection", name_of(crs))] if (crs := contents.coordinates.crs) else []),
         ("boundary", scene.boundary),
         (
             "cells",
@@ -29,6 +32,7 @@ def describe_scene(scene: Scene, source: str) -> str:
         ("ones", f"{counts['ones']:,}{share}"),
         ("zeros", f"{counts['zeros']:,}"),
         ("unobserved", f"{counts['unobserved']:,}"),
+        *_seen_with_error(scene),
         ("covariates", ", ".join(scene.covariates) or "none"),
     ]
     for name, covariate in scene.covariates.items():
@@ -37,6 +41,15 @@ def describe_scene(scene: Scene, source: str) -> str:
         facts.append((f"  {name}", f"{low:.6g} to {high:.6g}, mean {mean:.6g}"))
     width = max(len(label) for label, _ in facts)
     return "\n".join([*(f"{label:<{width}}  {fact}" for label, fact in facts), "", *_sketch(scene)])
+
+
+def _seen_with_error(scene: Scene) -> Iterator[tuple[str, str]]:
+    if scene.detections is not None and scene.visits is not None:
+        visits = f"{scene.visits.sum():,} visits to {np.count_nonzero(scene.visits):,} cells"
+        yield "detections", f"{scene.detections.sum():,} in {visits}"
+    if scene.evidence is not None:
+        span = f"{scene.evidence.min():.6g} to {scene.evidence.max():.6g}"
+        yield "evidence", f"at {np.count_nonzero(scene.evidence):,} cells, {span}"
 
 
 def _extent(axis: Axis) -> str:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats
 from bmrf.scene import Scene
 
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TABLES = {".csv": ",", ".tsv": "\t"}
+_GEOTIFF = (".tif", ".tiff")
+_RASTERS = (*_GEOTIFF, ".asc")
 _DECIMALS = 6
 
 
@@ -47,21 +51,51 @@ def check_layers_path(
     if path is None:
         return
     check_path(path, inputs, future_folder)
-    suffixes = [*_TABLES, ".npy"] + [".txt"] * (not several)
+    suffixes = [*_TABLES, *_GEOTIFF, ".npy"] + [".asc", ".txt"] * (not several)
     if _suffix(path) not in suffixes:
         raise ValueError(
             f"cannot write {'several scenes' if several else 'a grid'} to {path}: "
             f"end its name in one of {', '.join(suffixes)}"
         )
+    if _suffix(path) in _GEOTIFF:
+        optional_module("rasterio", "writing a GeoTIFF")
 
 
-def write_predictions(path: str, probabilities: Floats, scene: Scene) -> None:
-    if _suffix(path) not in _TABLES:
-        _write_array(path, probabilities)
-        return
+def write_predictions(
+    path: str, probabilities: Any, scene: Scene | Mapping[Hashable, Scene]
+) -> None:
+    """Of several scenes, a table holds them all, and any other format gets a file for each."""
+    import pandas as pd
+
+    if isinstance(scene, Scene):
+        if _suffix(path) in _TABLES:
+            _write_table(path, _prediction_table(probabilities, scene))
+        elif _suffix(path) in _RASTERS:
+            with naming(path):
+                scene.write(path, {"probability": probabilities})
+        else:
+            _write_array(path, probabilities)
+    elif _suffix(path) in _TABLES:
+        tables = [_prediction_table(probabilities[name], part) for name, part in scene.items()]
+        stacked = pd.concat(tables, keys=list(map(_spelt, scene)), names=["scene", None])
+        _write_table(path, stacked.reset_index("scene"))
+    else:
+        tags = [re.sub(r"[^\w.-]+", "_", _spelt(name)) for name in scene]
+        if len({tag.casefold() for tag in tags}) < len(tags):
+            tags = [f"{k}-{tag}" for k, tag in enumerate(tags, 1)]
+        for tag, (name, part) in zip(tags, scene.items(), strict=True):
+            own = Path(path).with_stem(f"{Path(path).stem}-{tag}")
+            write_predictions(str(own), probabilities[name], part)
+
+
+def _spelt(name: Hashable) -> str:
+    return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
+def _prediction_table(probabilities: Floats, scene: Scene) -> pd.DataFrame:
     table = scene.to_frame(probabilities.round(_DECIMALS), name="probability")
     table["observed"] = (~np.isnan(scene.values[scene.region])).astype(int)
-    _write_table(path, table)
+    return table
 
 
 def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
@@ -69,6 +103,11 @@ def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
     import pandas as pd
 
     single = len(scenes) == 1
+    if path and _suffix(path) in _RASTERS:
+        bands = {"value" if single else f"scene{k}": cells for k, cells in enumerate(scenes, 1)}
+        with naming(path):
+            (like or Scene(scenes[0])).write(path, bands)
+        return
     if _suffix(path) not in _TABLES if path else single and like is None:
         _write_array(path, scenes[0] if single else scenes)
         return
@@ -94,9 +133,11 @@ def _suffix(path: str) -> str:
 
 
 def _write_table(path: str | None, table: pd.DataFrame) -> None:
+    from bmrf.io.writing import write_table
+
     separator = _TABLES[_suffix(path)] if path else ","
     with naming(path):
-        table.to_csv(path or sys.stdout, sep=separator, index=False, lineterminator="\n")
+        write_table(table, path or sys.stdout, separator)
 
 
 def _write_array(path: str | None, array: Floats) -> None:

@@ -2,46 +2,100 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+import pandas as pd
 
+from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf.io import columns
-from bmrf.io.covariates import assemble, band_layers, band_positions, covariate_sources
-from bmrf.io.levels import Levels
-from bmrf.io.raster import Raster
-from bmrf.io.request import Request
-from bmrf.scene import Scene
-from bmrf.scene.layers import as_grid, as_region, listing
+from bmrf.io import assembly
+from bmrf.io.coding import decode_records
+from bmrf.io.levels import Levels, keys_of
+from bmrf.io.raster import SOLE, Raster
+from bmrf.io.request import Request, as_list
+from bmrf.io.sources import band_position, covariate_sources, positions_in, resolved, source_of
+from bmrf.scene.contents import Contents
+from bmrf.scene.coordinates import Layer
+from bmrf.scene.layers import listing
 
 
-def scene_from_raster(raster: Raster, request: Request) -> Scene:
-    if misplaced := request.given("row", "col", "x", "y", "where"):
+def contents_of_raster(raster: Raster, request: Request) -> Contents:
+    if misplaced := request.given("row", "col", "x", "y", "where", "cell", "by"):
         raise ValueError(f"{misplaced[0]}= is for long tables, and this is {raster.format}")
-    names = list(raster.bands)
-    if names == ["value"] and request.value not in (None, "value"):
-        raise ValueError(
-            f"value= is for tables and rasters with bands, and this is {raster.format}"
-        )
-    sources = covariate_sources(request.covariates, names)
-    free = [name for k, name in enumerate(names) if k not in band_positions(sources)]
-    if request.value is not None:
-        free = [names[columns.find(names, request.value, "value")]]
-    if len(free) != 1:
-        raise ValueError(f"the grid holds {listing(names)}; choose the scene with value=")
-    band = raster.bands[free[0]]
-    region = ~np.ma.getmaskarray(band)
-    if not region.any():
+    names, readers = list(raster.bands), list(raster.bands.values())
+    sources = covariate_sources(request.covariates, names, raster.aliases)
+    evidence = request.evidence
+    if evidence is not None:
+        evidence = source_of(resolved(evidence, names, raster.aliases), names, "evidence")
+    chosen = _scene_bands(raster, positions_in(evidence, *sources.values()), request)
+
+    # With evidence and no values, the band of evidence gives the grid.
+    layers = [readers[k]() for k in chosen or [evidence]]
+    _notify_rotation(layers[0])
+    aligner = assembly.aligner_for(layers[0], request)
+    inside = assembly.given_region(aligner, request)
+    bands = [layers[0].cells, *(aligner.cells("a band", layer) for layer in layers[1:])]
+    masks = [np.ma.getmaskarray(band) & ~_named_missing(band, request) for band in bands]
+    listed = ~np.all(masks, axis=0)
+    if not listed.any() and request.blank != "zero":
         raise ValueError("every cell is marked as having no data")
-    if request.options.get("region") is not None:
-        region &= as_region(as_grid("region", request.options["region"], band.shape))
-    values = np.full(band.shape, np.nan)
-    levels = Levels(np.ma.getdata(band)[region], request.missing)
-    values[region], coding = levels.binary("the grid", request.one)
-    notes = {"format": raster.format, **raster.notes, "coding": coding}
+    listed &= inside
+    entries = {
+        names[k]: pd.Series(np.ma.getdata(band)[listed]).mask(mask[listed])
+        for k, band, mask in zip(chosen, bands, masks, strict=False)
+    }
+    kind = "the grid" if len(names) == 1 else "band"
+    records, notes = decode_records(entries, kind, int(listed.sum()), request)
 
-    def read_band(position: int, name: str) -> dict[str, Floats]:
-        return band_layers(raster.bands[names[position]], name, request)
+    def spread(entries: Floats) -> Floats:
+        grid = np.full(listed.shape, np.nan)
+        grid[listed] = entries
+        return grid
 
-    return assemble(
-        values, region, raster.axes, bool(raster.axes), sources, read_band, request, notes
-    )
+    notes = {"format": raster.format, **raster.notes, **notes}
+    draft = assembly.draft_of(records.map(spread), aligner, inside, request, notes)
+    known = []
+    for name, source in sources.items():
+        layer = readers[source]() if isinstance(source, int) else source
+        known += assembly.add_layers([draft], name, layer, request)
+    assembly.check_categorical(known, request)
+    if evidence is not None:
+        layer = readers[evidence]() if isinstance(evidence, int) else evidence
+        assembly.add_evidence(draft, layer, request)
+    assembly.check_together([draft], request)
+    return assembly.finished(draft, request)
+
+
+def _scene_bands(raster: Raster, taken: set[int], request: Request) -> list[int]:
+    """The band of values, or those of the visits."""
+    names = list(raster.bands)
+    if request.detections:
+        return [band_position(raster, name, "detections") for name in as_list(request.detections)]
+    if request.value is not None:
+        if names == [SOLE] and not raster.aliases and request.value != SOLE:
+            raise ValueError(
+                f"value= is for tables and rasters with bands, and this is {raster.format}"
+            )
+        return [band_position(raster, request.value, "value")]
+    free = [k for k in range(len(names)) if k not in taken]
+    free = [k for k in free if names[k] == SOLE] or free
+    if len(free) > 1 or not (free or request.evidence is not None):
+        raise ValueError(f"the grid holds {listing(names)}; choose the scene with value=")
+    return free
+
+
+def _named_missing(band: np.typing.NDArray[np.generic], request: Request) -> np.ndarray:
+    """The no-data cells whose mark missing= names. They are unobserved, and not outside."""
+    named = np.ma.getmaskarray(band) & (request.missing is not None)
+    named[named] = Levels(np.ma.getdata(band)[named]).among(keys_of(request.missing))
+    return named
+
+
+def _notify_rotation(layer: Layer) -> None:
+    t = layer.coordinates and layer.coordinates.transform
+    if t and (t.b or t.d) and not (t.a == t.e == 0):
+        notify(
+            f"the raster is rotated by {math.degrees(math.atan2(t.d, t.a)):.3g} degrees or "
+            "sheared, so the rows and columns of its cliques do not run east and north"
+        )

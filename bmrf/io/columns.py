@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from bmrf.io.levels import ONES, ZEROS, Levels, keys_of
-from bmrf.io.numbers import tidy
-from bmrf.io.request import Request
+from bmrf.io.numbers import UNCALCULATED, tidy
+from bmrf.io.request import Request, as_list
+from bmrf.scene.coordinates import MAP_NAMES
 from bmrf.scene.layers import listing
 
 _ROWS = ("row", "rows")
@@ -18,12 +19,11 @@ _ROWS = ("row", "rows")
 # The first pair that a table has is taken, so that indices win over coordinates.
 _USUAL: tuple[tuple[tuple[str, ...], tuple[str, ...], bool], ...] = (
     (_ROWS, ("col", "cols", "column", "columns"), False),
-    (("y",), ("x",), True),
-    (("northing", "north"), ("easting", "east"), True),
-    (("lat", "latitude"), ("lon", "long", "lng", "longitude"), True),
+    *((y, x, True) for x, y in MAP_NAMES),
     # Field trials name the place along a row for what stands there.
     (_ROWS, ("quadrat", "plant", "range"), False),
 )
+_PRESENCE = re.compile(r"value|pres|pa$|occ(ur|up|$)|seen|detect|observed|(individual)?count")
 # A column with this share of its entries in a binary coding may be the value, with a typo in it.
 _NEARLY_BINARY = 0.9
 # So many levels in its first entries rule a column out at once.
@@ -77,11 +77,53 @@ def coordinate_candidates(
     return None
 
 
-def coordinate_columns(names: Sequence[Hashable], request: Request) -> tuple[int, int, bool]:
+def _without_row_numbers(frame: pd.DataFrame, request: Request) -> list[Hashable]:
+    """The names, but for the "X" that R gives the row numbers of a table that it reads back."""
+    names: list[Hashable] = list(frame.columns)
+    for k, name in enumerate(names[:3]):
+        if name != "X" or name in (request.x, request.y, request.row, request.col):
+            continue
+        column = frame.iloc[:, k]
+        if column.dtype.kind in "iuf" and (column % 1 == 0).all() and column.is_unique:
+            others = [*names[:k], None, *names[k + 1 :]]
+            found = coordinate_candidates(names, request)
+            # Points, and the cells of one row, may each have an x of their own.
+            in_a_row = found and frame.iloc[:, found[0][0]].nunique() == 1
+            numbered = column.min() >= 1 and column.max() <= 2 * len(column)
+            if (numbered and not in_a_row) or coordinate_candidates(others, request):
+                return others
+    return names
+
+
+def map_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> tuple[int, int] | None:
+    """The columns of x and y in a table that is laid out by other columns."""
+    names = [None if k in taken else n for k, n in enumerate(_without_row_numbers(frame, request))]
+    for across, down in MAP_NAMES:
+        x, y = _usual(names, across), _usual(names, down)
+        # A response is often called y.
+        if len(x) == len(y) == 1 and not _is_zero_one(frame.iloc[:, y[0]], frame.iloc[:, x[0]]):
+            return x[0], y[0]
+    return None
+
+
+def _is_zero_one(*columns: pd.Series[Any]) -> bool:
+    return any(column.dropna().isin([0, 1]).all() for column in columns)
+
+
+def speaks_of_presence(name: Hashable) -> bool:
+    return bool(_PRESENCE.match(_fold(name))) and not _fold(name).startswith(("countr", "county"))
+
+
+def coordinate_columns(frame: pd.DataFrame, request: Request) -> tuple[int, int, bool]:
+    names = list(frame.columns)
     for argument in request.given("row", "col", "x", "y"):
         find(names, getattr(request, argument), argument)
     remedy = "name grid indices with row= and col=, or map coordinates with x= and y="
-    found = coordinate_candidates(names, request)
+    # Points are never laid out by a row and a column.
+    known = _without_row_numbers(frame, request)
+    if request.cell is not None:
+        known = [None if _fold(name) in _ROWS else name for name in known]
+    found = coordinate_candidates(known, request)
     if found is None:
         raise ValueError(f"no pair of coordinates is among the columns {listing(names)}; {remedy}")
     rows, cols, is_map = found
@@ -94,21 +136,43 @@ def coordinate_columns(names: Sequence[Hashable], request: Request) -> tuple[int
     return rows[0], cols[0], is_map
 
 
-def value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int:
+def scene_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> list[int]:
+    """The column of values, or those of the visits. Points and evidence can do without."""
+    names = list(frame.columns)
+    if request.detections:
+        return [find(names, name, "detections") for name in as_list(request.detections)]
+    if request.value is None and request.cell is not None:
+        if given := request.given("one", "threshold"):
+            raise ValueError(f"with cell=, {given[0]}= needs a column; name it with value=")
+        return []
+    if request.value is None and request.evidence is not None:
+        free = (frame.iloc[:, k] for k in range(len(names)) if k not in taken)
+        if not any(_may_be_value(column, request) for column in free):
+            return []
+    return [_value_column(frame, taken, request)]
+
+
+def _value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int:
     """The column named, the one called "value", the only one left, or the only binary one."""
     names = list(frame.columns)
     if request.value is not None:
         return find(names, request.value, "value")
-    free = [k for k in range(len(names)) if k not in taken]
+    unnumbered = _without_row_numbers(frame, request)
+    free = [k for k in range(len(names)) if k not in taken and unnumbered[k] not in (None, "")]
     if not free:
         raise ValueError(
-            f"none of the columns {listing(names)} is left for the values; add one, with a line "
-            "for every cell, or name it with value="
+            f"none of the columns {listing(names)} is left for the values; add one, or name it "
+            "with value=; for a list of sightings, give the side of a square as cell="
         )
     if any(_fold(names[k]) == "value" for k in free):
         return find(names, "value", "value")
     if len(free) == 1:
         return free[0]
+    if request.threshold is not None:
+        raise ValueError(
+            f"any of the columns {listing([names[k] for k in free])} may hold the numbers that "
+            "threshold= is for; choose with value="
+        )
     binary = [k for k in free if _may_be_value(frame.iloc[:, k], request)]
     if len(binary) == 1:
         return binary[0]
@@ -128,6 +192,8 @@ def _may_be_value(column: pd.Series[Any], request: Request) -> bool:
         return False
     levels = Levels(column, request.missing)
     keys = levels.labels.keys()
+    if UNCALCULATED in levels.labels.values():
+        return True
     if request.one is not None:
         return not keys.isdisjoint(keys_of(request.one))
     if len(keys) < 2:

@@ -1,42 +1,40 @@
-"""Telling a file's format from its content, and reading it as a table or a raster."""
+"""Telling a file's format from its content, and opening it as a table or a raster."""
 
 from __future__ import annotations
 
-import gzip
-import io
+import dataclasses
+import math
 import os
 import re
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, NamedTuple
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from bmrf._base.checks import check_cell_count
+from bmrf._base.checks import MAX_CELLS
 from bmrf._base.types import PathLike
-from bmrf.io import ascii_grids, images, matrix, table, workbook
-from bmrf.io.raster import Raster
-from bmrf.io.request import Request, decoding
+from bmrf.io import (
+    containers,
+    esri,
+    gdal,
+    georasters,
+    gslib,
+    images,
+    limits,
+    matrix,
+    packing,
+    table,
+    workbook,
+)
+from bmrf.io.parquet import read_parquet
+from bmrf.io.raster import SOLE, Purpose, Raster, Table
+from bmrf.io.request import Request
+from bmrf.io.sidecars import projection_in, sidecars_of
 from bmrf.io.text import SEPARATORS, Delimited, decode
+from bmrf.io.unread import refuse_folder, refuse_unread
 
-_MOST_UNPACKED = 1 << 30
-_IMAGE = re.compile(rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s", re.S)
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
-    b"\xff\xd8\xff": "a JPEG image, which blurs its pixels; use a PNG or TIFF of the original",
-    b"\x89HDF": "an HDF5 or NetCDF file; load the array yourself and pass it to bmrf.Scene",
-    b"CDF\x01": "a NetCDF file; load the array yourself and pass it to bmrf.Scene",
-    b"PAR1": "a Parquet file; load it with pandas and pass it to Scene.from_frame",
-    b"%PDF": "a PDF document, and not a scene",
-}
-
-
-class Table(NamedTuple):
-    frame: pd.DataFrame
-    notes: dict[str, str]
-    decimal: str | None = None
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_DRIVERS = gdal.BY_SIGNATURE | {images.DEEP_PNG: gdal.Driver("PNG", ".png", "PNG image")}
 
 
 @contextmanager
@@ -48,89 +46,111 @@ def naming(path: PathLike) -> Iterator[None]:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
-def read_file(path: PathLike, request: Request, continuous: bool = False) -> Table | Raster:
-    """Read a file. It is `continuous` if it holds a covariate and not a scene."""
-    if os.path.isfile(os.path.join(path, "run.json")):
-        raise ValueError("it is a saved run, not a scene; open it with bmrf.load or 'bmrf summary'")
-    with open(path, "rb") as file:
-        stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
-        if _peek(stream).startswith(b"\x1f\x8b"):
-            stream = _unpacked(stream)
-        start = _peek(stream)
-        if start.startswith(b"PK\x03\x04"):
-            sheet, name = workbook.read_sheet(stream, request)
-            return _read_delimited(sheet, {"sheet": name}, request, continuous)
-        if request.sheet is not None:
-            raise ValueError("sheet= is for Excel workbooks, and this is not one")
+@contextmanager
+def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Table | Raster]:
+    """A raster's bands can be read for as long as it is open."""
+    with ExitStack() as stack:
+        yield _open(Path(os.path.expanduser(path)), request, purpose, stack)
+
+
+def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> Table | Raster:
+    def scratch() -> Path:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory()))
+
+    refuse_folder(name)
+    # The content is at `path`; the suffix and the sidecars go by `name`.
+    path = name
+    with path.open("rb") as stream:
+        if not stream.seekable():
+            path = packing.copied(stream, scratch() / "piped")
+    if plain := packing.decompressed(path, _start_of(path), scratch):
+        path, name = plain, name.with_suffix("")
+    if _start_of(path).startswith(_ZIP):
+        if not (member := packing.extracted(path, request.sheet, scratch())):
+            sheet, title = workbook.read_sheet(path, request)
+            return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
+        path = name = member
+        request = dataclasses.replace(request, sheet=None)
+        if _start_of(path).startswith(_ZIP) and workbook.is_workbook(path):
+            sheet, title = workbook.read_sheet(path, request)
+            return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
+    if request.sheet is not None:
+        raise ValueError("sheet= is for Excel workbooks and zip archives, and this is neither")
+
+    start = _start_of(path)
+    for signature, driver in _DRIVERS.items():
+        if re.match(signature, start, re.S):
+            return _open_by_gdal(path, name, driver, request, purpose, stack)
+    if re.match(images.SIGNATURE, start, re.S):
+        return images.read_image(path, start, sidecars_of(name))
+    refuse_unread(start, name)
+    with path.open("rb") as stream:
         if start.startswith(b"\x93NUMPY"):
-            return _read_npy(stream)
-        if start.startswith(_TIFF):
-            return images.read_tiff(stream)
-        if _IMAGE.match(start):
-            return images.read_image(stream)
-        for signature, what in _UNREAD.items():
-            if start.startswith(signature):
-                raise ValueError(f"it is {what}")
+            return images.read_npy(stream)
+        if re.match(rb"PAR1[\0-\x1f]", start):
+            return read_parquet(stream, request)
+        if head := limits.head_of(stream, request):
+            grid = esri.header_of(head) if purpose.around else None
+            if grid and "ESRI" in grid.format and math.prod(grid.shape) > MAX_CELLS:
+                return _open_by_gdal(path, name, gdal.ESRI, request, purpose, stack)
+            limits.check_text(head, stream, request)
         text, encoding = decode(stream.read(), request.encoding)
-    return _read_text(text, encoding, request, continuous)
+    return _read_text(text, encoding, name, request, purpose)
 
 
-def _peek(stream: IO[bytes]) -> bytes:
-    start = stream.read(1024)
-    stream.seek(0)
-    return start
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(1024)
 
 
-def _unpacked(stream: IO[bytes]) -> IO[bytes]:
-    unpacked = io.BytesIO()
-    with decoding("gzip file"), gzip.GzipFile(fileobj=stream) as packed:
-        while unpacked.tell() <= _MOST_UNPACKED and unpacked.write(packed.read(1 << 24)):
-            pass
-    if unpacked.tell() > _MOST_UNPACKED:
-        raise ValueError("it unpacks to over 1 GiB; if that is right, unpack it first")
-    unpacked.seek(0)
-    return unpacked
+def _open_by_gdal(
+    path: Path,
+    name: Path,
+    driver: gdal.Driver,
+    request: Request,
+    purpose: Purpose,
+    stack: ExitStack,
+) -> Raster:
+    sidecars = sidecars_of(name)
+    raster = stack.enter_context(gdal.staged(path, sidecars, driver))
+    if driver == gdal.NETCDF:
+        return containers.read_netcdf(raster, purpose)
+    if driver == gdal.GEOPACKAGE:
+        return containers.read_geopackage(raster, purpose)
+    dataset = stack.enter_context(gdal.opened(raster, driver))
+    what = f"a {driver.what}"
+    if driver == gdal.TIFF:
+        georasters.check_tiff(path, dataset)
+        what = "a TIFF image" if dataset.transform.is_identity else "a GeoTIFF"
+    return georasters.read_dataset(dataset, what, sidecars, request, purpose)
 
 
-def _read_text(text: str, encoding: str, request: Request, continuous: bool) -> Table | Raster:
-    grid = ascii_grids.read_esri(text) or ascii_grids.read_gslib(text, request)
-    if isinstance(grid, pd.DataFrame):
-        return Table(grid, {"format": "a GSLIB table of points"})
-    if grid is not None:
-        return grid
-    if not continuous and (digits := matrix.read_digits(text)) is not None:
-        return Raster("a matrix of digits", {"value": digits})
+def _read_text(
+    text: str, encoding: str, name: Path, request: Request, purpose: Purpose
+) -> Table | Raster:
+    if grid := esri.header_of(text):
+        return esri.read_grid(text, grid, projection_in(sidecars_of(name)))
+    if variables := gslib.header_of(text):
+        if gslib.holds_points(variables, request):
+            return gslib.read_points(text, variables)
+        return gslib.read_grid(text, variables, request)
+    if not purpose.is_layer and (digits := matrix.read_digits(text)) is not None:
+        return Raster.of("a matrix of digits", digits)
     delimited = Delimited(text, request.decimal)
     dialect = f"{encoding}, separated by {SEPARATORS[delimited.separator]}"
     notes = {"text": dialect + ", with decimal commas" * (delimited.decimal == ",")}
-    return _read_delimited(delimited, notes, request, continuous)
+    return _read_delimited(delimited, notes, name, request, purpose)
 
 
 def _read_delimited(
-    text: Delimited, notes: dict[str, str], request: Request, continuous: bool
+    text: Delimited, notes: dict[str, str], name: Path, request: Request, purpose: Purpose
 ) -> Table | Raster:
+    # Only then does it matter whether a gap was left empty or written as NA.
+    text.keeps_written_gaps = request.blank == "zero"
     if header := table.find_header(text, request):
         frame = table.read_table(text, header)
         return Table(frame, {"format": "a long table", **notes}, text.decimal)
-    cells, description = matrix.read_matrix(text, continuous)
-    return Raster(description, {"value": cells}, notes=notes)
-
-
-def _read_npy(stream: IO[bytes]) -> Raster:
-    npy = np.lib.format
-    with decoding(".npy file"):
-        old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
-    if len(shape) != 2 or min(shape) < 1:
-        raise ValueError(f"a scene is a 2-D array, but this one has shape {shape}")
-    if dtype.kind not in "biufU":
-        raise ValueError(f"its dtype is {dtype}; save an array of numbers or booleans")
-    check_cell_count(*shape, "the array")
-    start = stream.tell()
-    if start + shape[0] * shape[1] * dtype.itemsize > stream.seek(0, io.SEEK_END):
-        raise ValueError(f"it is too short for an array of shape {shape}; it may be truncated")
-    stream.seek(0)
-    with decoding(".npy file"):
-        array = npy.read_array(stream, allow_pickle=False)
-        cells = array.astype(object if dtype.kind == "U" else np.float64)
-    return Raster("a NumPy array", {"value": cells})
+    if (points := table.read_xyz(text, name.suffix.lower() == ".xyz")) is not None:
+        return Table(points, {"format": "an XYZ table", **notes}, text.decimal)
+    layer, description = matrix.read_matrix(text, purpose.is_layer, request)
+    return Raster(description, {SOLE: lambda: layer}, notes)

@@ -1,72 +1,199 @@
-"""From a long table to a scene."""
+"""From a long table, or a list of points, to one scene or several."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf.io import columns
-from bmrf.io.covariates import assemble, band_positions, covariate_entries, covariate_sources
-from bmrf.io.grid import Grid, locate
-from bmrf.io.levels import Levels, keys_of
-from bmrf.io.numbers import place, to_numbers
+from bmrf.io import assembly, columns, points
+from bmrf.io.assembly import Draft
+from bmrf.io.coding import Records, decode_records
+from bmrf.io.covariates import covariate_entries, hint_at_classes
+from bmrf.io.grid import Grid, Indices, check_contact, coordinates_in, locate, refuse_repeats
+from bmrf.io.levels import Levels, keys_of, without
+from bmrf.io.numbers import to_numbers
 from bmrf.io.request import Request, as_list
-from bmrf.scene import Scene
-from bmrf.scene.layers import as_grid, as_region, listing
+from bmrf.io.sources import covariate_sources, positions_in, source_of
+from bmrf.scene.contents import Contents
+from bmrf.scene.coordinates import Layer, Transform
+from bmrf.scene.labelled import as_layer
+from bmrf.scene.layers import listing
 
-# Past this, floats no longer tell neighbouring whole numbers apart.
-_LARGEST_COORDINATE = 2.0**53
+# Some of a table's lines.
+Lines = Indices | slice
+_ALL = slice(None)
 
 
-def scene_from_frame(frame: pd.DataFrame, request: Request, notes: dict[str, str]) -> Scene:
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(
-            f"frame must be a pandas DataFrame, not a {type(frame).__name__}; "
-            "bmrf.read_scene reads files"
+def contents_of_arguments(frame: pd.DataFrame, arguments: Mapping[str, Any]) -> Contents:
+    for name in arguments.keys() & {"sheet", "shape", "encoding", "by"}:
+        raise TypeError(f"there is no argument {name!r} for a frame; it is for reading a file")
+    return contents_of_frame(frame, Request.of(arguments), {})
+
+
+def contents_of_frame(frame: pd.DataFrame, request: Request, notes: dict[str, str]) -> Contents:
+    table = LongTable(frame, request, notes)
+    (draft,) = table.drafts([(_ALL, table.grid(_ALL))])
+    assembly.check_together([draft], table.request)
+    return assembly.finished(draft, table.request)
+
+
+class LongTable:
+    """A table whose columns have been given their parts. All its scenes share one coding."""
+
+    def __init__(self, frame: pd.DataFrame, request: Request, notes: dict[str, str]) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise TypeError(
+                f"frame must be a pandas DataFrame, not a {type(frame).__name__}; "
+                "bmrf.read_scene reads files"
+            )
+        # GeoPandas keeps the CRS in an attribute.
+        crs = getattr(type(frame), "crs", None) and frame.crs
+        frame = _with_index_columns(frame, request)
+        self._down, self._across, self._is_map = columns.coordinate_columns(frame, request)
+        if crs and self._is_map and request.options.get("crs") is None:
+            request = dataclasses.replace(request, options={**request.options, "crs": crs})
+        if request.cell is not None and not self._is_map:
+            raise ValueError("cell= is for points on a map; name their coordinates with x= and y=")
+        self.frame, selectors = _select(frame, request.where or {})
+        if self.frame.empty:
+            raise ValueError("the table has no rows")
+        self.request, self._notes, self._names = request, notes, list(frame.columns)
+        self.by = [columns.find(self._names, name, "by") for name in as_list(request.by)]
+        self._taken = {self._down, self._across, *selectors, *self.by}
+        self._y, self._x = (
+            coordinates_in(self.frame.iloc[:, k], request) for k in (self._down, self._across)
         )
-    frame = _with_index_columns(frame, request)
-    names = list(frame.columns)
-    down, across, is_map = columns.coordinate_columns(names, request)
-    frame, selectors = _select(frame, request.where or {})
-    if frame.empty:
-        raise ValueError("the table has no rows")
 
-    labels = str(names[down]), str(names[across])
-    y, x = (_coordinates(frame.iloc[:, k], request) for k in (down, across))
-    grid = locate(labels, y, x, is_map)
-    region = ~np.isnan(grid.spread(y))
-    if np.count_nonzero(region) < len(frame):
-        raise ValueError(_repeats(frame, grid, down, across))
-    if request.options.get("region") is not None:
-        region &= as_region(as_grid("region", request.options["region"], grid.shape))
-
-    sources = covariate_sources(request.covariates, names)
-    value = columns.value_column(
-        frame, {down, across, *selectors, *band_positions(sources)}, request
-    )
-    if value in band_positions(sources) | {down, across}:
-        raise ValueError(
-            f"column {names[value]!r} holds the scene, so it cannot be a coordinate or a covariate"
+    def grid(self, lines: Lines) -> Grid:
+        """The smallest grid that holds these lines."""
+        request, y, x = self.request, self._y[lines], self._x[lines]
+        labels = str(self._names[self._down]), str(self._names[self._across])
+        if request.cell is not None:
+            region = request.options.get("region")
+            if region is not None:
+                region = as_layer("region", assembly.region_layer(region, request, None))
+            return points.squares(labels, y, x, float(request.cell), request.bounds, region)
+        grid = locate(labels, y, x, self._is_map)
+        check_contact(grid, request.blank)
+        if self._beside is None:
+            return grid
+        rows, cols = np.divmod(grid.cells, grid.shape[1])
+        names, x, y = self._beside
+        known = np.isfinite(x[lines] + y[lines])
+        given = known.any() and Transform.through(
+            rows[known], cols[known], x[lines][known], y[lines][known]
         )
-    levels = Levels(frame.iloc[:, value], request.missing)
-    values, coding = levels.binary(f"column {names[value]!r}", request.one)
+        located = dataclasses.replace(grid.coordinates, given=given or None, map_names=names)
+        return grid._replace(coordinates=located)
 
-    used = {down, across, value, *selectors, *band_positions(sources)}
-    notes = notes | {"value": f"column {names[value]!r}", "coding": coding}
-    if unused := [name for k, name in enumerate(names) if k not in used and name != ""]:
-        notes["unused columns"] = listing(unused)
+    @cached_property
+    def _beside(self) -> tuple[tuple[str, str], Floats, Floats] | None:
+        """The map coordinates of a table that is laid out by its row and column."""
+        pair = None if self._is_map else columns.map_columns(self.frame, self._taken, self.request)
+        if pair is None:
+            return None
+        try:
+            x, y = (to_numbers(self.frame.iloc[:, k], "", self.request.decimal) for k in pair)
+        except ValueError:
+            return None
+        names = str(self._names[pair[0]]), str(self._names[pair[1]])
+        return None if x is None or y is None else (names, x, y)
 
-    def read_column(position: int, name: str) -> dict[str, Floats]:
-        entries = covariate_entries(frame.iloc[:, position], name, request)
-        return {label: grid.spread(column) for label, column in entries.items()}
+    def drafts(self, scenes: Sequence[tuple[Lines, Grid]]) -> list[Draft]:
+        """For each scene, its lines and the grid that they lie on."""
+        request = self.request
+        if request.cell is None:
+            for lines, grid in scenes:
+                refuse_repeats(self.frame.iloc[lines], grid, self._down, self._across)
+        # A sighting says nothing of the squares that have none, so it can give no covariate.
+        names = self._names if request.cell is None else []
+        sources = covariate_sources(request.covariates, names, {})
+        evidence = request.evidence
+        evidence = None if evidence is None else source_of(evidence, names, "evidence")
+        records, notes = self._records(positions_in(evidence, *sources.values()))
+        drafts = [self._draft(records, lines, grid, notes) for lines, grid in scenes]
 
-    return assemble(
-        grid.spread(values), region, grid.axes, is_map, sources, read_column, request, notes
-    )
+        known = list(sources)
+        for name, source in sources.items():
+            if not isinstance(source, int):
+                known += assembly.add_layers(drafts, name, source, request)
+                continue
+            for label, entries in self._covariate(name, source).items():
+                for draft, (lines, grid) in zip(drafts, scenes, strict=True):
+                    draft.add({label: grid.spread(entries[lines])})
+        assembly.check_categorical(known, request)
+        for draft, (lines, grid) in zip(drafts, scenes, strict=True):
+            if isinstance(evidence, int):
+                draft.evidence = grid.spread(self._evidence(evidence, lines))
+            elif evidence is not None:
+                assembly.add_evidence(draft, evidence, request)
+        return drafts
+
+    def _records(self, layers: set[int]) -> tuple[Records, dict[str, str]]:
+        request, size = self.request, len(self.frame)
+        chosen = columns.scene_columns(self.frame, self._taken | layers, request)
+        for k in set(chosen) & {self._down, self._across, *layers, *self.by}:
+            raise ValueError(
+                f"column {self._names[k]!r} holds the scene, so it cannot be a coordinate or a "
+                "covariate, or tell scenes apart"
+            )
+        entries = {self._names[k]: self.frame.iloc[:, k] for k in chosen}
+        records, notes = decode_records(entries, "column", size, request)
+        if request.cell is not None and not chosen:
+            _notify_absences(self.frame)
+            records, notes = Records(np.ones(size), np.zeros(size)), {"coding": "a point as 1"}
+        used = {*self._taken, *layers, *chosen}
+        if unused := [name for k, name in enumerate(self._names) if k not in used and name != ""]:
+            notes["unused columns"] = listing(unused)
+        return records, self._notes | notes
+
+    def _draft(self, records: Records, lines: Lines, grid: Grid, notes: dict[str, str]) -> Draft:
+        request = self.request
+        aligner = assembly.aligner_for(Layer(np.empty(grid.shape), grid.coordinates), request)
+        inside = assembly.given_region(aligner, request)
+        records = records.map(lambda entries: entries[lines])
+        if request.cell is None:
+            records = records.map(grid.spread)
+        else:
+            outside = ~inside.ravel()[grid.cells[grid.cells >= 0]]
+            points.notify_left_out(int(outside.sum()), len(grid.cells), "region")
+            values = grid.largest(records.values)
+            records = Records(values, np.where(np.isnan(values), grid.largest(records.gaps), 0))
+            # Where absences are listed too, a square without a point was not surveyed.
+            default = "zero" if request.value is None else "unobserved"
+            request = dataclasses.replace(request, blank=request.blank or default)
+        draft = assembly.draft_of(records, aligner, inside, request, notes)
+        if self._beside and not grid.coordinates.transform:
+            x, y = self._beside[0]
+            draft.unplaced = (
+                f"the table's {x!r} and {y!r} do not follow its rows and columns; lay it out with "
+                f"x={x!r} and y={y!r}, or pass a plain array to pair the cells by position"
+            )
+        return draft
+
+    def _covariate(self, name: str, position: int) -> dict[str, Floats]:
+        classes = assembly.is_categorical(name, self.request)
+        entries = covariate_entries(self.frame.iloc[:, position], name, classes, self.request)
+        if name in entries and position not in (self._down, self._across):
+            hint_at_classes(name, entries[name])
+        return entries
+
+    def _evidence(self, position: int, lines: Lines) -> Floats:
+        column = without(self.frame.iloc[lines, position], self.request.missing)
+        numbers = to_numbers(column, "evidence", self.request.decimal)
+        if numbers is None:
+            raise ValueError(
+                f"evidence must be log odds, but column {column.name!r} holds "
+                f"{Levels(column).describe()}; turn each result into its log likelihood ratio"
+            )
+        return numbers
 
 
 def _with_index_columns(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -96,44 +223,10 @@ def _select(frame: pd.DataFrame, where: Mapping[Any, Any]) -> tuple[pd.DataFrame
     return frame, selectors
 
 
-def _coordinates(column: pd.Series[Any], request: Request) -> Floats:
-    what = f"coordinate {column.name!r}"
-    numbers = to_numbers(column, what, request.decimal)
-    if numbers is None:
-        raise ValueError(
-            f"{what} must hold numbers, but it holds {Levels(column).describe()}; "
-            "number them in their order on the grid"
-        )
-    if not (usable := np.abs(numbers) < _LARGEST_COORDINATE).all():
-        first = int(usable.argmin())
-        fault = "missing" if np.isnan(numbers[first]) else f"{numbers[first]:g}"
-        raise ValueError(f"{what} is {fault} at {place(column, first)}; mend or remove that line")
-    return numbers
-
-
-def _repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> str:
-    """Say which cell comes twice, and look for the column that tells the scenes apart."""
-    cells = pd.Series(grid.cells, frame.index)
-    repeated = cells.duplicated().to_numpy()
-    second = int(repeated.argmax())
-    first = int(np.argmax(grid.cells == grid.cells[second]))
-    cell = ", ".join(f"{frame.columns[k]} {frame.iloc[second, k]!s}" for k in (down, across))
-    message = (
-        f"coordinates are repeated ({repeated.sum():,} of {len(frame):,} lines): "
-        f"{place(cells, first)} and {place(cells, second)} both have {cell}; "
-    )
-    copies = np.bincount(grid.cells).max()
-    hints = []
-    for position, name in enumerate(frame.columns):
-        codes, levels = pd.factorize(frame.iloc[:, position])
-        plausible = 1 < len(levels) <= 2 * copies and np.bincount(codes + 1)[1:].min() > 1
-        if plausible and pd.Index(grid.cells * (len(levels) + 1) + codes + 1).is_unique:
-            hint = (
-                f"column {name!r} tells them apart, so pick one of {listing(levels.tolist())}, "
-                f"as in where={{{name!r}: {levels.tolist()[0]!r}}}"
+def _notify_absences(frame: pd.DataFrame) -> None:
+    for name, column in frame.items():
+        if columns.speaks_of_presence(name) and Levels(column).holds_zeros:
+            notify(
+                f"every point counts as a sighting, yet column {name!r} seems to record absences; "
+                f"if so, use value={name!r}"
             )
-            hints.append((np.count_nonzero(np.diff(codes)), hint))
-    if hints:
-        # The column that names the scenes changes least often.
-        return message + min(hints)[1]
-    return message + "remove the repeats, or pick one scene with where="

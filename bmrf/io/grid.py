@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._base.checks import MAX_CELLS
+from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf.io.request import notify
-from bmrf.scene import Axis
+from bmrf.io.levels import Levels
+from bmrf.io.numbers import place, to_numbers
+from bmrf.io.request import Request
+from bmrf.scene.coordinates import Axis, Coordinates
+from bmrf.scene.layers import listing
 
 Indices = NDArray[np.intp]
 
@@ -22,10 +26,17 @@ _ROUNDING = 0.3
 # Scattered points with rounded coordinates lie on a very fine grid, where few have a neighbour.
 _FEW_POINTS = 10
 _LEAST_SHARE_WITH_NEIGHBOUR = 0.2
+_LEAST_PREVALENCE = 0.02
 # An empty stretch of more lines than this, and than all the rest, suggests a stray coordinate.
 _WIDE_GAP = 10
 
-_OFF_GRID_REMEDY = "mend the coordinates, or number the cells and use row= and col="
+# Past this, floats no longer tell neighbouring whole numbers apart.
+_LARGEST_COORDINATE = 2.0**53
+
+_OFF_GRID_REMEDY = (
+    "mend the coordinates, or number the cells and use row= and col=; "
+    "for scattered sightings, give the side of a square as cell="
+)
 
 
 class Lines(NamedTuple):
@@ -51,18 +62,43 @@ class Lines(NamedTuple):
 class Grid(NamedTuple):
     """Where each point of a table lies. `cells` indexes the flattened grid."""
 
-    axes: tuple[Axis, Axis]
-    is_map: bool
+    coordinates: Coordinates
     cells: Indices
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.axes[0].positions), len(self.axes[1].positions)
+        return self.coordinates.shape
 
     def spread(self, entries: Floats) -> Floats:
         layer = np.full(self.shape, np.nan)
         layer.reshape(-1)[self.cells] = entries
         return layer
+
+    def largest(self, entries: Floats) -> Floats:
+        """As `spread`, where a cell may hold several points, and a point may be in none (-1)."""
+        layer = np.full(self.shape, np.nan)
+        np.fmax.at(layer.reshape(-1), self.cells[self.cells >= 0], entries[self.cells >= 0])
+        return layer
+
+    def occupied(self) -> NDArray[np.bool_]:
+        taken = np.zeros(self.shape, bool)
+        taken.reshape(-1)[self.cells] = True
+        return taken
+
+
+def coordinates_in(column: pd.Series[Any], request: Request) -> Floats:
+    what = f"coordinate {column.name!r}"
+    numbers = to_numbers(column, what, request.decimal)
+    if numbers is None:
+        raise ValueError(
+            f"{what} must hold numbers, but it holds {Levels(column).describe()}; "
+            "number them in their order on the grid"
+        )
+    if not (usable := np.abs(numbers) < _LARGEST_COORDINATE).all():
+        first = int(usable.argmin())
+        fault = "missing" if np.isnan(numbers[first]) else f"{numbers[first]:g}"
+        raise ValueError(f"{what} is {fault} at {place(column, first)}; mend or remove that line")
+    return numbers
 
 
 def locate(names: tuple[str, str], down: Floats, across: Floats, is_map: bool) -> Grid:
@@ -80,9 +116,7 @@ def locate(names: tuple[str, str], down: Floats, across: Floats, is_map: bool) -
     row_axis = rows.axis()
     if is_map:
         i, row_axis = int(rows.size) - 1 - i, Axis(rows.name, row_axis.positions[::-1].copy())
-    grid = Grid((row_axis, cols.axis()), is_map, i * int(cols.size) + j)
-    if is_map:
-        _check_contact(grid)
+    grid = Grid(Coordinates((row_axis, cols.axis()), is_map), i * int(cols.size) + j)
     for lines in (rows, cols):
         _notify_gap(lines)
     return grid
@@ -183,18 +217,65 @@ def _check_extent(rows: Lines, cols: Lines) -> None:
         )
 
 
-def _check_contact(grid: Grid) -> None:
-    taken = np.zeros(grid.shape, bool)
-    taken.reshape(-1)[grid.cells] = True
+def check_contact(grid: Grid, blank: str | None) -> None:
+    """Few cells with a neighbour mean that the coordinates are not those of a square grid."""
+    taken, is_map = grid.occupied(), grid.coordinates.is_map
     around = np.pad(taken, 1)
     beside = around[:-2, 1:-1] | around[2:, 1:-1] | around[1:-1, :-2] | around[1:-1, 2:]
     points, touching = np.count_nonzero(taken), np.count_nonzero(taken & beside)
-    if points >= _FEW_POINTS and touching < _LEAST_SHARE_WITH_NEIGHBOUR * points:
+    few = points >= _FEW_POINTS and touching < _LEAST_SHARE_WITH_NEIGHBOUR * points
+    found = (
+        f"it takes {grid.shape[0]:,} x {grid.shape[1]:,} cells to hold these {points:,}, and only "
+        f"{touching:,} of them then have a neighbour"
+    )
+    if blank == "zero":
+        # A list of presences may well be sparse, but hardly as sparse as this.
+        if is_map and few and points < _LEAST_PREVALENCE * taken.size:
+            notify(f"the points may not be on a grid: {found}; {_OFF_GRID_REMEDY}")
+    elif is_map and few and blank != "unobserved":
         raise ValueError(
-            f"the points are not on a grid: it takes {grid.shape[0]:,} x {grid.shape[1]:,} cells "
-            f"to hold these {points:,}, and only {touching:,} of them then have a neighbour; "
-            f"{_OFF_GRID_REMEDY}"
+            f"the points are not on a grid: {found}; {_OFF_GRID_REMEDY}; for a list of the cells "
+            "that are 1, use blank='zero'"
         )
+    elif few or (points > 1 and not touching):
+        notify(
+            f"cells hardly touch one another, so little can be learnt of neighbours: {found}; "
+            "number the rows and columns in steps of 1 or, if the cells not listed are 0, use "
+            "blank='zero'"
+        )
+
+
+def refuse_repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> None:
+    if np.count_nonzero(grid.occupied()) < len(frame):
+        raise ValueError(_repeats(frame, grid, down, across))
+
+
+def _repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> str:
+    """Say which cell comes twice, and look for the column that tells the scenes apart."""
+    cells = pd.Series(grid.cells, frame.index)
+    repeated = cells.duplicated().to_numpy()
+    second = int(repeated.argmax())
+    first = int(np.argmax(grid.cells == grid.cells[second]))
+    cell = ", ".join(f"{frame.columns[k]} {frame.iloc[second, k]!s}" for k in (down, across))
+    message = (
+        f"coordinates are repeated ({repeated.sum():,} of {len(frame):,} lines): "
+        f"{place(cells, first)} and {place(cells, second)} both have {cell}; "
+    )
+    copies = np.bincount(grid.cells).max()
+    hints = []
+    for position, name in enumerate(frame.columns):
+        codes, levels = pd.factorize(frame.iloc[:, position])
+        plausible = 1 < len(levels) <= 2 * copies and np.bincount(codes + 1)[1:].min() > 1
+        if plausible and pd.Index(grid.cells * (len(levels) + 1) + codes + 1).is_unique:
+            hint = (
+                f"column {name!r} tells them apart, so pick one of {listing(levels.tolist())}, "
+                f"as in where={{{name!r}: {levels.tolist()[0]!r}}}, or read them all with by="
+            )
+            hints.append((np.count_nonzero(np.diff(codes)), hint))
+    if hints:
+        # The column that names the scenes changes least often.
+        return message + min(hints)[1]
+    return message + "remove the repeats, pick one scene with where=, or give cell= for sightings"
 
 
 def _notify_gap(lines: Lines) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 import unicodedata
 from typing import Any
 
@@ -10,17 +11,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
-from bmrf.io.numbers import is_gap, parse_either, tidy
-from bmrf.io.request import as_list, notify
-from bmrf.scene.layers import listing
+from bmrf.io.numbers import UNCALCULATED, UNCALCULATED_REMEDY, is_gap, parse_either, tidy
+from bmrf.io.request import as_list
+from bmrf.scene.layers import SENTINELS, is_no_data, listing
 
 Key = float | str
 
 ONES = frozenset({1.0, "y", "yes", "t", "present", "presence"})
 ZEROS = frozenset({0.0, "n", "no", "f", "absent", "absence"})
-# Customary marks of a gap. They are not taken as such unasked, but they do not pass in silence.
-SENTINELS = (-999.0, -9999.0, -99999.0, -32768.0)
+# What spreadsheets show for a formula that failed, in any language.
+_ERROR = re.compile(r"#[^\W\d_][\w/ ]*[!?]|#[¡¿].*|#getting_data|#{3,}|err:5\d\d")
+# Words that more likely mean "not known" than 0.
+_DOUBTFUL = re.compile(
+    r"unknown|unk|missing|no ?data|n\.?[ds]|\?+|(not|un) ?(surveyed|sampled|visited|recorded)"
+)
 
 
 def key_of(level: object) -> Key | None:
@@ -30,6 +36,8 @@ def key_of(level: object) -> Key | None:
     text = tidy(level).casefold()
     if is_gap(text):
         return None
+    # A date is the same with the midnight that spreadsheets and pandas add to it.
+    text = re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00(:00(\.0+)?)?$", "", text)
     if (number := parse_either(text)) is not None:
         return number
     # Neither full-width letters nor a full stop make another word.
@@ -39,6 +47,18 @@ def key_of(level: object) -> Key | None:
 
 def keys_of(levels: Any) -> set[Key | None]:
     return {key_of(level) for level in as_list(levels)}
+
+
+def without(column: pd.Series[Any], missing: Any) -> pd.Series[Any]:
+    """The column with gaps in place of these levels."""
+    if missing is None:
+        return column
+    keys = keys_of(missing)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        marks = [key for key in keys if isinstance(key, float)]
+        found = [is_no_data(column.to_numpy(), mark) for mark in marks if column.dtype == "f4"]
+        return column.mask(np.any([column.isin(marks).to_numpy(), *found], axis=0))
+    return column.mask(Levels(column).among(keys))
 
 
 class Levels:
@@ -62,10 +82,26 @@ class Levels:
     def indicator(self, keys: Any) -> Floats:
         return np.where(self.among({None}), np.nan, self.among(keys))
 
+    def sorted_keys(self) -> list[Key]:
+        """Numbers by size, and then words by the alphabet."""
+        return sorted(self.labels, key=lambda key: (isinstance(key, str), key))
+
     def describe(self, keys: Any = None) -> str:
-        chosen = [key for key in self.labels if keys is None or key in keys]
-        chosen.sort(key=lambda key: (isinstance(key, str), key))
+        chosen = [key for key in self.sorted_keys() if keys is None or key in keys]
         return listing([self.labels[key] for key in chosen]) or "nothing"
+
+    def refuse_errors(self, what: str) -> None:
+        if UNCALCULATED in self.labels.values():
+            raise ValueError(f"{what} holds {UNCALCULATED_REMEDY}")
+        if errors := {k for k in self.labels if isinstance(k, str) and _ERROR.fullmatch(k)}:
+            raise ValueError(
+                f"{what} holds {self.describe(errors)}, a spreadsheet's mark of an error; mend "
+                "those cells, or make them unobserved with missing="
+            )
+
+    @property
+    def holds_zeros(self) -> bool:
+        return not ZEROS.isdisjoint(self.labels)
 
     @property
     def is_usual_coding(self) -> bool:
@@ -73,6 +109,7 @@ class Levels:
 
     def binary(self, what: str, one: Any) -> tuple[Floats, str]:
         """0, 1 or NaN for each entry, and the coding in words."""
+        self.refuse_errors(what)
         ones = self._default_ones(what) if one is None else self._named_ones(what, one)
         zeros = self.labels.keys() - ones
         return self.indicator(ones), f"{self.describe(ones)} as 1; {self.describe(zeros)} as 0"
@@ -86,9 +123,23 @@ class Levels:
             )
         if absent:
             notify(f"one= names {listing(absent)}, which {what} does not hold")
-        for sentinel in (self.labels.keys() - ones).intersection(SENTINELS):
-            notify(f"{what} holds {sentinel:g}, which counts as 0; if it is a gap, use missing=")
+        if doubtful := self._doubtful_zeros(ones):
+            notify(
+                f"{what} holds {self.describe(doubtful)}, which counts as 0; if it is a gap, name "
+                "it with missing=, and if it is 1, with one="
+            )
         return frozenset(ones - {None})
+
+    def _doubtful_zeros(self, ones: set[Key | None]) -> set[Key]:
+        """Marks of a gap, and strays in a column that is otherwise numbers, or yes and no."""
+        zeros = self.labels.keys() - ones
+        words = {key for key in zeros if isinstance(key, str)}
+        doubtful: set[Key] = {word for word in words if _DOUBTFUL.fullmatch(word)}
+        doubtful |= {k for k in zeros if isinstance(k, float) and not max(SENTINELS) < k < 1e37}
+        numeric = zeros - words and all(isinstance(key, float) for key in ones)
+        if numeric or 0.0 in zeros or (ones <= ONES and zeros & ZEROS):
+            doubtful |= words - ZEROS
+        return doubtful
 
     def _default_ones(self, what: str) -> frozenset[Any]:
         if self.is_usual_coding:
@@ -101,8 +152,9 @@ class Levels:
             )
             return frozenset({max(numeric)})
         count = len(self.labels)
+        counts = ", or the least that does with threshold=" * (len(numeric) == count)
         raise ValueError(
             f"{what} is not in a known binary coding: it has {count:,} "
-            f"level{'s' * (count > 1)}, {self.describe()}; name those that count as 1 with one=, "
-            "and any that mean unobserved with missing="
+            f"level{'s' * (count > 1)}, {self.describe()}; name those that count as 1 with one="
+            f"{counts}, and any that mean unobserved with missing="
         )

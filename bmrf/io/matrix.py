@@ -13,16 +13,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
+from bmrf._base.notices import notify
 from bmrf.io.levels import Levels
 from bmrf.io.numbers import is_gap, parse_either, tidy
-from bmrf.io.request import notify
+from bmrf.io.request import Request
 from bmrf.io.text import Delimited, is_cell, is_comment, lines_of
+from bmrf.scene.coordinates import Layer, map_role
+from bmrf.scene.labelled import labelled
 from bmrf.scene.layers import listing
 
 Fields = list[str]
 
 # So many entries that all differ are labels or coordinates, and not the cells of a scene.
 _TELLING = 6
+_SUMMARY = re.compile(
+    r"((grand|row|col|column) ?)?(totals?|sums?|means?|average|all|summe|gesamt|totaal|totale|suma)"
+    r"( .*|:)?",
+    re.I,
+)
 
 
 def read_digits(text: str) -> NDArray[np.uint8] | None:
@@ -39,7 +47,7 @@ def read_digits(text: str) -> NDArray[np.uint8] | None:
     return (digits - ord("0")).reshape(-1, width)
 
 
-def read_matrix(text: Delimited, continuous: bool) -> tuple[NDArray[Any], str]:
+def read_matrix(text: Delimited, continuous: bool, request: Request) -> tuple[Layer, str]:
     """The cells, and a description. A `continuous` matrix may hold any numbers."""
     lines = [line for line in text.head if not is_comment(line.text)]
     rows = [text.fields(line.text) for line in lines]
@@ -59,22 +67,72 @@ def read_matrix(text: Delimited, continuous: bool) -> tuple[NDArray[Any], str]:
     written = {k for row in (*rows[start:], header) for k, field in enumerate(row) if field}
     written.update(np.flatnonzero(frame.notna().any()).tolist())
     columns = slice(min(written), max(written) + 1)
+    if not header and len(written) < width and columns != slice(0, width):
+        columns = _edge_columns(columns, width, request.blank)
     frame = frame.iloc[:, columns]
 
     corner = bool(header) and (len(header) == width - 1 or not header[columns][0])
     named = frame.shape[1] > 1 and (named or _has_row_names(frame, corner, continuous))
+    names: list[Any] = []
     if named:
         frame = frame.dropna(how="all")
         _check_row_names(frame.iloc[:, 0])
-        frame = frame.iloc[:, 1:]
+        names, frame = frame.iloc[:, 0].tolist(), frame.iloc[:, 1:]
     else:
         frame = _without_blank_rows(
-            frame, {n: gappy[n][columns] for n in frame.index if n in gappy}
+            frame, {n: gappy[n][columns] for n in frame.index if n in gappy}, request.blank
         )
+    heads = [""] * (width - len(header)) + header if len(header) == width - 1 else header
+    corner_name, heads = (heads[columns] or [""])[0], heads[columns][named:]
+    frame, names, heads = _without_totals(frame, names, heads, request.given("one", "threshold"))
     if not continuous:
         _refuse_long_table(frame, header)
     labels = [word for word, has in (("a header", header), ("row names", named)) if has]
-    return frame.to_numpy(), "a matrix" + (" with " if labels else "") + " and ".join(labels)
+    description = "a matrix" + (" with " if labels else "") + " and ".join(labels)
+    if not names or len(heads) != frame.shape[1]:
+        return Layer(frame.to_numpy()), description
+    down = re.split(r"[/\\]", corner_name)[0]
+    axes = [(down if map_role(down) else None, names), (None, heads)]
+    return labelled(frame.to_numpy(), [(n, np.array(k, object)) for n, k in axes]), description
+
+
+def _edge_columns(filled: slice, width: int, blank: str | None) -> slice:
+    """With no header, nothing tells an empty column at the edge from a margin."""
+    count = width - (filled.stop - filled.start)
+    found = f"{count} empty column{'s' * (count > 1)} at the edge"
+    if blank:
+        notify(f"{found} taken as cells; if that is only a margin, remove it")
+        return slice(0, width)
+    notify(
+        f"{found} dropped as a margin; if it holds cells, fill it with NA or say what an empty "
+        "cell is with blank="
+    )
+    return filled
+
+
+def _without_totals(
+    frame: pd.DataFrame, names: list[Any], heads: Fields, recoded: object
+) -> tuple[pd.DataFrame, list[Any], Fields]:
+    """Drop the rows and columns that are labelled as totals, and refuse any that are not."""
+    kept = []
+    for kind, labels, size in zip(("row", "column"), (names, heads), frame.shape, strict=True):
+        totals = [k for k, name in enumerate(labels[:size]) if _SUMMARY.fullmatch(tidy(name))]
+        if totals:
+            found = listing([labels[k] for k in totals])
+            notify(f"the {kind} {found} is taken as a summary, and not as cells")
+        kept.append([k for k in range(size) if k not in totals])
+    if tuple(map(len, kept)) != frame.shape:
+        frame = frame.iloc[kept[0], kept[1]]
+        names, heads = (
+            [a[k] for k in ks if k < len(a)] for a, ks in zip((names, heads), kept, strict=True)
+        )
+    if recoded and all(dtype.kind in "iuf" for dtype in frame.dtypes):
+        cells = np.nan_to_num(frame.to_numpy(float))
+        for kind, lines in (("row", cells), ("column", cells.T)):
+            stands_out = min(lines.shape) > 2 and lines[-1].max() > lines[:-1].max()
+            if stands_out and np.allclose(lines[:-1].sum(axis=0), lines[-1]):
+                raise ValueError(f"the last {kind} is the total of the others; remove it")
+    return frame, names, heads
 
 
 class _Top(NamedTuple):
@@ -137,8 +195,22 @@ def _go_evenly(entries: Iterable[object], least: int = 3) -> bool:
 def _are_labels(entries: Sequence[object], beside: Sequence[object], continuous: bool) -> bool:
     """Whether the first row or column labels the others: it is unlike the one beside it."""
     if _go_evenly(entries) and not _go_evenly(beside):
-        return True
+        return not continuous or _stand_apart(entries, beside)
     return not continuous and len(beside) > len(set(beside)) and _all_differ(entries)
+
+
+def _stand_apart(entries: Sequence[object], beside: Sequence[object]) -> bool:
+    """A smooth surface may rise evenly too, but it neither counts nor lies far from itself."""
+    mine, theirs = (
+        np.array([parse_either(tidy(entry)) for entry in line], np.float64)
+        for line in (entries, beside)
+    )
+    if mine[0] in (0, 1) and (np.diff(mine) == 1).all():
+        return True
+    theirs = theirs[~np.isnan(theirs)]
+    even = np.allclose(np.diff(mine), mine[1] - mine[0], rtol=0.02)
+    spread = np.ptp(mine) + (np.ptp(theirs) if theirs.size else 0)
+    return even and (not theirs.size or abs(mine.mean() - theirs.mean()) > spread / 2)
 
 
 def _all_differ(entries: Sequence[object]) -> bool:
@@ -183,18 +255,26 @@ def _check_row_names(names: pd.Series[Any]) -> None:
         raise ValueError(f"line {faulty} lacks a row name of its own; mend it")
 
 
-def _without_blank_rows(frame: pd.DataFrame, gappy: dict[int, Fields]) -> pd.DataFrame:
-    """A line of separators is a row of gaps only if the file writes other gaps as empty fields."""
-    if any(any(row) and not all(row) for row in gappy.values()):
+def _without_blank_rows(
+    frame: pd.DataFrame, gappy: dict[int, Fields], blank: str | None
+) -> pd.DataFrame:
+    """A line of separators is a row of gaps only if other gaps are empty fields, or `blank`."""
+    empty = [n for n, row in gappy.items() if not any(row)]
+    if not empty:
         return frame
-    blank = [n for n, row in gappy.items() if not any(row)]
-    kept = frame.drop(index=blank)
-    if between := [n for n in blank if kept.index[0] < n < kept.index[-1]]:
+    kept = frame.drop(index=empty)
+    if not blank and not any(any(row) and not all(row) for row in gappy.values()):
         notify(
-            f"line {between[0]} is empty and is skipped, like any others; "
-            "if it is a row of unobserved cells, fill it with NA"
+            f"line {empty[0]} is empty and is skipped, like any others; if it is a row of cells, "
+            "fill it with NA or say what an empty cell is with blank="
         )
-    return kept
+        return kept
+    if edge := [n for n in empty if not kept.index[0] < n < kept.index[-1]]:
+        notify(
+            f"line {edge[0]} is empty and at the edge, and is taken as a row of cells, like any "
+            "others; if it is only a margin, remove it"
+        )
+    return frame
 
 
 def _refuse_long_table(frame: pd.DataFrame, header: Fields) -> None:

@@ -15,6 +15,11 @@ from bmrf._base.types import Floats
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "<na>", ".", "?"})
 # The name of the index of a table from a file, which holds line numbers.
 LINE = "<line>"
+# Stands for a workbook's formula whose result was not saved.
+UNCALCULATED = "#UNCALCULATED!"
+UNCALCULATED_REMEDY = (
+    "formulas whose results were not saved; open the workbook in a spreadsheet and save it again"
+)
 
 
 def _grammar(point: str, group: str) -> re.Pattern[str]:
@@ -68,6 +73,8 @@ def to_numbers(column: pd.Series[Any], what: str, decimal: str | None) -> Floats
         raise ValueError(f"{what} holds {column.dtype} values; turn them into real numbers")
     codes, entries = pd.factorize(column)
     texts = [tidy(int(entry) if isinstance(entry, bool) else entry) for entry in entries]
+    if UNCALCULATED in texts:
+        raise ValueError(f"{what} holds {UNCALCULATED_REMEDY}")
     readings = {
         mark: [np.nan if is_gap(text) else parse(text, mark) for text in texts] for mark in ".,"
     }

@@ -1,32 +1,61 @@
-"""What a file that is a grid already is read into."""
+"""What a file is read into: a table, or named bands."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from bmrf.scene import Axis
+from bmrf.scene.coordinates import Coordinates, Layer
+
+# The name of the band of a file that has only one.
+SOLE = "value"
+
+
+class Table(NamedTuple):
+    frame: pd.DataFrame
+    notes: dict[str, str]
+    decimal: str | None = None
 
 
 @dataclass(frozen=True)
 class Raster:
-    """Named bands of one shape, masked where the file has no data."""
+    """Bands that are read when they are called, each masked where the file has no data."""
 
     format: str
-    bands: Mapping[str, NDArray[Any]]
-    # For y and x, if the file says where it is on a map.
-    axes: tuple[Axis, Axis] | None = None
+    bands: Mapping[str, Callable[[], Layer]]
     notes: Mapping[str, str] = field(default_factory=dict)
+    # Further names for bands.
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, format: str, cells: NDArray[Any], where: Coordinates | None = None, **notes: str
+    ) -> Raster:
+        return cls(format, {SOLE: lambda: Layer(cells, where)}, notes)
 
 
-def map_axes(
-    shape: tuple[int, ...], west: float, north: float, dx: float, dy: float
-) -> tuple[Axis, Axis]:
-    """The cell centres of a raster, from that of its north-west cell."""
-    if not (dx > 0 and dy > 0 and abs(west) + abs(north) + dx + dy < 1e15):
-        raise ValueError(f"cells of {dx:g} by {dy:g} at ({west:g}, {north:g}) are on no map")
-    return Axis("y", north - dy * np.arange(shape[0])), Axis("x", west + dx * np.arange(shape[1]))
+class Purpose(NamedTuple):
+    """Whether a file is to give a layer of another file's scene, and what is wanted of it."""
+
+    is_layer: bool = False
+    # A large raster is read only around these cells.
+    around: Coordinates | None = None
+    classes: bool = False
+
+
+def north_up(cells: NDArray[Any], transform: Any, crs: str | None) -> Layer:
+    """A raster with north at the top and west on the left, however it was stored."""
+    t = Coordinates.on_map(cells.shape, transform).transform
+    assert t
+    if t.a == t.e == 0:
+        cells, t = cells.T, t._replace(a=t.b, b=0.0, d=0.0, e=t.d)
+    if t.b == t.d == 0:
+        if t.e > 0:
+            cells, t = cells[::-1], t.starting_at(len(cells), 0)._replace(e=-t.e)
+        if t.a < 0:
+            cells, t = cells[:, ::-1], t.starting_at(0, cells.shape[1])._replace(a=-t.a)
+    return Layer(cells, Coordinates.on_map(cells.shape, t, crs))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import importlib
-import inspect
+import re
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from types import ModuleType
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from bmrf._base.checks import MAX_CELLS
+from bmrf._base.checks import MAX_CELLS, finite_number, positive_number
 
-_SCENE_OPTIONS = ("boundary", "standardize", "fill_covariates", "region")
+_SCENE_OPTIONS = ("boundary", "standardize", "fill_covariates", "region", "resample", "crs")
+_BLANKS = ("zero", "unobserved", "outside")
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,22 @@ class Request:
     shape: tuple[int, int] | None = None
     encoding: str | None = None
     decimal: str | None = None
+    blank: str | None = None
+    threshold: float | None = None
+    categorical: Any = ()
+    cell: float | None = None
+    bounds: Any = None
+    detections: Any = None
+    evidence: Any = None
+    by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Request:
+        """From keywords, among which are those that go on to `Scene`."""
+        own = {entry.name for entry in fields(cls)} - {"options"}
+        options = {name: given for name, given in arguments.items() if name not in own}
+        return cls(**{name: arguments[name] for name in own & arguments.keys()}, options=options)
 
     def __post_init__(self) -> None:
         for name in self.options:
@@ -48,6 +62,27 @@ class Request:
             raise TypeError(f"where must be like {{'field': 'F2'}}, not {self.where!r}")
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.blank is not None and (
+            not isinstance(self.blank, str) or self.blank not in _BLANKS
+        ):
+            raise ValueError(f"blank must be 'zero', 'unobserved' or 'outside', not {self.blank!r}")
+        if self.threshold is not None:
+            finite_number("threshold", self.threshold)
+        if self.cell is not None:
+            positive_number("cell", self.cell)
+        elif self.bounds is not None:
+            raise ValueError("bounds= is for a list of points; give the side of a square as cell=")
+        for name in ("detections", "by"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _column_names(name, getattr(self, name)))
+        for pair in (("one", "threshold"), ("value", "detections"), ("cell", "detections")):
+            if len(self.given(*pair)) == 2:
+                raise ValueError(f"give either {pair[0]}= or {pair[1]}=, not both")
+        if self.detections and self.blank == "zero":
+            raise ValueError(
+                "with detections=, an empty entry is a visit that was not made, so blank= cannot "
+                "be 'zero'; write 0 for a visit that found nothing"
+            )
 
     def given(self, *names: str) -> list[str]:
         """Those of these arguments that the user set."""
@@ -62,19 +97,13 @@ def as_list(items: Any) -> list[Any]:
     return list(items) if several else [items]
 
 
-def notify(message: str) -> None:
-    """Warn, from the line of the user's own code that called the reader."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("bmrf."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
-
-
-def optional_module(name: str, purpose: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise ImportError(f"reading {purpose} needs an extra: pip install 'bmrf[files]'") from error
+def _column_names(argument: str, given: Any) -> list[Hashable]:
+    names = as_list(given)
+    if not names or not all(isinstance(name, Hashable) for name in names):
+        raise TypeError(f"{argument} must name one column or more, not be {given!r}")
+    if len(set(names)) < len(names):
+        raise ValueError(f"{argument}= names a column twice; name each once")
+    return names
 
 
 class RefusedError(ValueError):
@@ -93,8 +122,8 @@ def decoding(what: str) -> Iterator[None]:
     except Exception as error:
         if "DecompressionBomb" in type(error).__name__:
             raise ValueError(f"it has more cells than the limit, {MAX_CELLS:,}") from None
-        if "imagecodecs" in str(error):
-            raise ImportError(f"reading this {what} needs: pip install imagecodecs") from None
+        # rasterio keeps GDAL's own words in the cause, with the name of our copy of the file.
+        reason = re.sub(r"\S*raster\.\w+\S* ?", "", str(error.__cause__ or error))
         raise ValueError(
-            f"it is truncated, damaged or an unusual kind of {what}: {error}"
+            f"it is truncated, damaged or an unusual kind of {what}: {reason}"
         ) from None

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
+from bmrf._base.notices import notify
 from bmrf.io import columns
 from bmrf.io.numbers import tidy
-from bmrf.io.request import Request, notify
+from bmrf.io.request import Request
 from bmrf.io.text import Delimited, Line, is_cell, is_comment
+
+_FEW_LINES = 6
 
 
 def find_header(text: Delimited, request: Request) -> Line | None:
@@ -27,7 +31,7 @@ def find_header(text: Delimited, request: Request) -> Line | None:
     if headers:
         # A title may speak of rows and columns too.
         return headers[-1]
-    if request.given("value", "row", "col", "x", "y", "where"):
+    if request.given("value", "row", "col", "x", "y", "where", "by", "cell", "detections"):
         for line in text.head:
             names = _names(text, line)
             if _is_data(names):
@@ -69,6 +73,26 @@ def read_table(text: Delimited, header: Line) -> pd.DataFrame:
     if text.text.endswith(text.separator) and last.isna().sum() == 1 and pd.isna(last.iloc[-1]):
         notify(f"line {frame.index[-1]} stops after a separator; the file may be truncated")
     return frame
+
+
+def read_xyz(text: Delimited, by_name: bool) -> pd.DataFrame | None:
+    """Three columns with no header, if the file is called .xyz or has them in GDAL's order."""
+    lines = [line for line in text.head if not is_comment(line.text)]
+    rows = [text.fields(line.text) for line in lines]
+    if len(rows) < 2 or not all(len(row) == 3 and is_cell(row[0]) for row in rows[:-1] or rows):
+        return None
+    # A matrix three cells wide has few distinct entries, and repeats its rows.
+    if not by_name and (len(rows) < _FEW_LINES or len({tuple(r[:2]) for r in rows}) < len(rows)):
+        return None
+    frame = text.read(lines[0], 3).dropna(how="all").set_axis(["x", "y", "value"], axis="columns")
+    if by_name:
+        return frame
+    if any(dtype.kind not in "iuf" for dtype in frame.dtypes.iloc[:2]):
+        return None
+    # From west to east along each row, and the rows from the north: no table of indices is so.
+    dx, dy = np.diff(frame.x), np.diff(frame.y)
+    ordered = (((dy == 0) & (dx > 0)) | (dy < 0)).all() and (dy == 0).mean() >= 0.5
+    return frame if ordered and dy.any() else None
 
 
 def _names(text: Delimited, line: Line) -> list[str]:

@@ -24,6 +24,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANK
 # The layout is judged from this many lines at the top, and this many fields of each.
 HEAD_LINES = 100
 _HEAD_FIELDS = 50
+_MOST_COMMENTS = 10_000
 # pandas spends a tenth of a millisecond on each column, however short.
 _MOST_SEPARATORS = 200_000
 
@@ -35,25 +36,34 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
+_NOT_TEXT = (
+    "it is damaged, or a binary file in a format that bmrf does not read; save it as CSV or GeoTIFF"
+)
 _GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper)} | {"NaN"})
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, with plain line ends and blanks, and the name of its encoding."""
+def decode(data: bytes, encoding: str | None, whole: bool = True) -> tuple[str, str]:
+    """The text, with plain line ends and blanks, and the name of its encoding.
+
+    Unless the data are the `whole` file, they may stop in the middle of a character.
+    """
     name = encoding or _marked_encoding(data)
     try:
-        text = data.decode(name or "utf-8")
+        text = data.decode(name or "utf-8", "strict" if whole else "replace")
     except LookupError:
         raise ValueError(f"encoding= names {name!r}, which Python does not know") from None
     except UnicodeError as error:
+        if name and not encoding and not data.startswith(tuple(_MARKS)):
+            raise ValueError(_NOT_TEXT) from None
         if name:
             raise ValueError(f"it is not {name} text ({error}); name it with encoding=") from None
         # Byte by byte, as files get pasted together. Numbers read alike in every code page.
         text, name = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), "cp1252"
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        raise ValueError("it is damaged, or neither text nor a format that bmrf reads")
+    if "\0" in text or len(_CONTROLS.findall(text, 0, 1000)) > min(len(text), 1000) / 10:
+        raise ValueError(_NOT_TEXT)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\xa0", " "), name or "utf-8"
@@ -105,7 +115,15 @@ class Delimited:
     def __init__(self, text: str, decimal: str | None, separator: str | None = None) -> None:
         self.text = text
         filled = (line for line in lines_of(text) if line.text.strip())
-        self.head = list(itertools.islice(filled, HEAD_LINES))
+        # However long a preamble of comments is, its end may be the header.
+        self.head: list[Line] = []
+        for line in itertools.islice(filled, _MOST_COMMENTS):
+            self.head = [*self.head[-HEAD_LINES // 2 :], line]
+            if not is_comment(line.text):
+                break
+        self.head += itertools.islice(filled, HEAD_LINES - 1)
+        # Whether NA and its like stay text, so that they can be told from an empty field.
+        self.keeps_written_gaps = False
         if not self.head:
             raise ValueError("it is empty")
         sample = [line.text[:1000] for line in self.head if not is_comment(line.text)]
@@ -142,7 +160,7 @@ class Delimited:
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
-                na_values=_GAP_SPELLINGS,
+                na_values=[""] if self.keeps_written_gaps else _GAP_SPELLINGS,
                 low_memory=False,
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bmrf._base.checks import positive_number
 from bmrf._base.notices import optional_module
-from bmrf._base.types import Floats, Mask
+from bmrf._base.types import Floats, Mask, PathLike
 from bmrf.scene.align import Aligner
 from bmrf.scene.contents import BOUNDARIES, Contents, gather, gather_detections
 from bmrf.scene.coordinates import Axis, Coordinates, Layer
@@ -17,6 +18,7 @@ from bmrf.scene.crs import rasterio_crs
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
 __all__ = ["BOUNDARIES", "Axis", "Scene"]
 
@@ -124,6 +126,9 @@ class Scene:
         missing: Any = None,
         covariates: str | Iterable[Hashable] | Mapping[str, Any] = (),
         where: Mapping[Any, Any] | None = None,
+        blank: str | None = None,
+        threshold: float | None = None,
+        categorical: str | Iterable[Hashable] = (),
         **options: Any,
     ) -> Scene:
         """Make a scene from a long table, with one line for each cell of the region.
@@ -151,8 +156,15 @@ class Scene:
             ``soil=clay``, of each level but the first.
         where : mapping, optional
             From columns to the level, or list of levels, whose lines are to be used.
+        blank : {"zero", "unobserved", "outside"}, optional
+            What the cells are that have no line, an empty value, or a raster's no-data.
+        threshold : float, optional
+            For counts or shares, in place of `one`: a value of at least this is 1.
+        categorical : list, optional
+            The covariates whose numbers are classes, and so become indicators.
         **options
-            `boundary`, `standardize` and `fill_covariates`, as for `Scene`.
+            `boundary`, `standardize`, `fill_covariates`, `region`, `resample` and `crs`, as for
+            `Scene`; `detections` and `evidence`, as for `read_scene`.
 
         Examples
         --------
@@ -161,11 +173,57 @@ class Scene:
         array([[ 0., nan],
                [ 1.,  0.]])
         """
-        from bmrf.io.frame import scene_from_frame
-        from bmrf.io.request import Request
+        from bmrf.io.frame import contents_of_arguments
 
-        request = Request(value, row, col, x, y, one, missing, covariates, where, options=options)
-        return scene_from_frame(frame, request, {})
+        named = {"value": value, "row": row, "col": col, "x": x, "y": y, "one": one}
+        named |= {"missing": missing, "covariates": covariates, "where": where, "blank": blank}
+        named |= {"threshold": threshold, "categorical": categorical}
+        return scene_of(contents_of_arguments(frame, named | options))
+
+    @classmethod
+    def from_points(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        x: Hashable = None,
+        y: Hashable = None,
+        cell: float,
+        bounds: Sequence[float] | None = None,
+        region: Any = None,
+        **options: Any,
+    ) -> Scene:
+        """Make a scene from a list of sightings: 1 in each square that holds one, and else 0.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame
+            One line for each point.
+        x, y : optional
+            The columns of map coordinates, if they do not have the usual names.
+        cell : float
+            The side of a square, in the units of `x` and `y`. A square holds its south and west
+            edges.
+        bounds : (west, south, east, north), optional
+            The area that was searched. By default it is that of `region`, if that is on a map,
+            or else the squares at multiples of `cell` that span the points.
+        region : array or path, optional
+            True in the squares that were searched.
+        **options
+            As for `Scene.from_frame`; covariates are rasters or arrays. With `value`, the points
+            record absences too: a square is 1 if any of its points is, and one with no point is
+            unobserved, unless `blank` says otherwise.
+
+        Examples
+        --------
+        >>> nests = pd.DataFrame({"x": [3.2, 4.1, 27.0], "y": [18.5, 11.0, 2.4]})
+        >>> bmrf.Scene.from_points(nests, x="x", y="y", cell=10).values
+        array([[1., 0., 0.],
+               [0., 0., 1.]])
+        """
+        from bmrf.io.frame import contents_of_arguments
+
+        named = {"x": x, "y": y, "cell": positive_number("cell", cell), "bounds": bounds}
+        return scene_of(contents_of_arguments(frame, named | {"region": region} | options))
 
     @property
     def values(self) -> Floats:
@@ -245,6 +303,51 @@ class Scene:
         return self._contents.to_frame(
             self._layers(None if values is None else {name: values}, name)
         )
+
+    def to_xarray(self, layers: ArrayLike | Mapping[str, ArrayLike] | None = None) -> xr.Dataset:
+        """A dataset with the scene's coordinates and CRS, and NaN outside the region.
+
+        Parameters
+        ----------
+        layers : array or mapping, optional
+            As for `write`.
+
+        Examples
+        --------
+        >>> bmrf.Scene([[1, 0]]).to_xarray({"p": [[0.9, 0.2]]})["p"].dims
+        ('row', 'col')
+        """
+        from bmrf.io.dataset import dataset_of
+
+        dataset: xr.Dataset = dataset_of(self._contents, self._layers(layers))
+        return dataset
+
+    def write(
+        self, path: PathLike, layers: ArrayLike | Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        """Write a map, in the scene's place and CRS. Cells outside the region have no data.
+
+        Parameters
+        ----------
+        path : str or path
+            A GeoTIFF (``.tif``), an ESRI ASCII grid (``.asc``, with its ``.prj``) or a long table
+            (``.csv``, ``.tsv``). An ASCII grid holds one layer.
+        layers : array or mapping, optional
+            An array of the scene's shape, such as ``posterior.predict()``, which is then called
+            ``value``; or several by name. By default, the scene's values and covariates.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> scene = bmrf.Scene([[1, 0]], transform=(30, 0, 500000, 0, -30, 4100000), crs=32618)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     scene.write(pathlib.Path(folder, "map.tif"))
+        ...     bmrf.read_scene(pathlib.Path(folder, "map.tif")).crs.to_epsg()
+        32618
+        """
+        from bmrf.io.writing import write_map
+
+        write_map(path, self._contents, self._layers(layers), own=layers is None)
 
     def _layers(self, layers: Any, name: str = "value") -> dict[str, NDArray[Any]]:
         """The scene's own arrays or, if some are given, those on its grid."""

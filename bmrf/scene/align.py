@@ -104,7 +104,8 @@ def _register(mine: Transform, theirs: Transform, shape: tuple[int, ...]) -> tup
         np.array(theirs.cells_at(*mine.centres(*cell))) for cell in ((0, 0), (1, 0), (0, 1))
     )
     # One of my steps must be one of theirs, along either axis and in either direction.
-    down, across = (np.sign(s) * (np.arange(2) == np.abs(s).argmax()) for s in (down, across))
+    steps = down - origin, across - origin
+    down, across = (np.sign(s) * (np.arange(2) == np.abs(s).argmax()) for s in steps)
     start = np.clip(np.round(origin), -1e12, 1e12)
     found = theirs.cells_at(*mine.centres(*ends))
     offset = max(
@@ -134,7 +135,11 @@ def _by_labels(scene: Layer, layer: Layer) -> Places | None:
         # Such labels are nobody's choice, so they count only where they are the other's, shuffled.
         if tuple(map(len, offered)) != scene.cells.shape or (theirs.transform and not turned):
             return None
-        rows, cols = (k if k.min() >= 0 else np.arange(len(k)) for k in (rows, cols))
+        # Words that are partly the same do show that the two differ.
+        rows, cols = (
+            k if k.min() >= 0 or (labels.dtype.kind == "U" and k.max() >= 0) else np.arange(len(k))
+            for k, labels in zip((rows, cols), offered, strict=True)
+        )
     return (cols, rows[:, None]) if turned else (rows[:, None], cols)
 
 

@@ -199,7 +199,7 @@ class Layer:
     words
         For the rows and for the columns, their labels if those are not numbers.
     numbered
-        Whether the labels only count from 0 or 1, as those of any frame do.
+        Whether the labels are unnamed, and only words or a count from 0 or 1, as any frame has.
     classes
         Whether the numbers stand for classes, which must not be averaged.
     shared

@@ -49,7 +49,7 @@ def labelled(
             Axis(default if name is None else str(name), count if numbers is None else numbers)
         )
         words.append(np.array([str(entry) for entry in entries]) if numbers is None else None)
-        counts = numbers is not None and any(np.array_equal(numbers, count + k) for k in (0, 1))
+        counts = numbers is None or any(np.array_equal(numbers, count + k) for k in (0, 1))
         numbered &= name is None and counts
     down, across = roles or [map_role(name) for name, _ in labels]
     # A frame that was written to a file has lost the name of its columns.

@@ -11,6 +11,7 @@ from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats
 from bmrf.scene import crs
 from bmrf.scene.coordinates import Coordinates, Layer
+from bmrf.scene.layers import notify_sentinels
 
 # GDAL wants a CRS even where both grids are in the same, unknown one.
 _ANY_PLANE = 'LOCAL_CS["plane",UNIT["metre",1]]'
@@ -54,6 +55,7 @@ def resampled(name: str, layer: Layer, scene: Coordinates) -> NDArray[Any]:
         names, codes = np.unique(cells.astype(str), return_inverse=True)
         cells = codes.reshape(cells.shape)
 
+    notify_sentinels(name, cells[~gaps])
     i, j = footprint(scene, source)
     (i_down, i_across), (j_down, j_across) = np.gradient(i), np.gradient(j)
     covered = np.abs(i_down * j_across - i_across * j_down).mean() * (_POINTS_ON_A_SIDE - 1) ** 2

@@ -54,7 +54,7 @@ def test_a_full_disk_is_no_mistake_and_the_file_is_named(run, name):
     [
         ("fit survey.csv --predictions nowhere/p.csv", "no folder nowhere"),
         ("fit survey.csv --predictions survey.csv", "overwrite"),
-        ("fit survey.csv --predictions p.tif", ".csv"),
+        ("fit survey.csv --predictions p.png", ".csv"),
         ("fit survey.csv --predictions run", "folder"),
         ("summary nothing", "nothing"),
         ("summary survey.csv", "survey.csv is a file"),

@@ -249,7 +249,7 @@ def test_suspect_indices_are_pointed_out(read):
     with pytest.warns(UserWarning, match="from 1 to 111"):
         read(CLEAN + "111,1,1,1\n")
     with pytest.warns(UserWarning, match="steps of 5.*x= and y="):
-        read("row,col,value\n0,0,1\n0,5,0\n0,10,1\n")
+        read("row,col,value\n0,0,1\n0,5,0\n0,10,1\n1,0,0\n")
 
 
 def test_a_file_cut_after_a_separator_is_pointed_out(read):

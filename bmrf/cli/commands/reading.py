@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import bmrf
@@ -14,17 +15,25 @@ if TYPE_CHECKING:
     from bmrf import Scene
 
 SCENE_USAGE = "(FILE | --example NAME) [options]"
-_READING = "value row col x y one missing covariates where sheet shape encoding decimal"
+_READING = "value row col x y one missing covariates where sheet shape encoding decimal "
+_READING += "blank threshold categorical resample crs region cell bounds detections evidence by lag"
 _SCENE = "boundary standardize fill_covariates"
 _INSPECT_EXAMPLES = """
   bmrf inspect field.csv
-  bmrf inspect survey.xlsx --x lon --y lat --value status --one breeding,probable"""
+  bmrf inspect survey.xlsx --x lon --y lat --value status --one breeding,probable
+  bmrf inspect burnt.tif --blank zero --covariates dem.tif,cover.tif --categorical cover
+  bmrf inspect sightings.csv --cell 1000 --crs EPSG:27700
+  bmrf inspect vineyard.csv --by year --lag"""
 
 
 def inspect(arguments: Namespace) -> int:
     from bmrf.cli.inspection import describe_scene
 
-    print(describe_scene(read_scene(arguments), arguments.file or f"example {arguments.example}"))
+    found, source = read_scenes(arguments), arguments.file or f"example {arguments.example}"
+    if isinstance(found, dict):
+        print("\n\n".join(describe_scene(s, f"{source}: {name}") for name, s in found.items()))
+    else:
+        print(describe_scene(found, source))
     return 0
 
 
@@ -42,13 +51,33 @@ def add_scene_flags(parser: ArgumentParser) -> None:
     add("--y", metavar="COL", help="and that of northward ones")
     add("--one", metavar="LEVELS", help="the level or levels that count as 1", **listed)
     add("--missing", metavar="LEVELS", help="levels that mark a gap, as NA does", **listed)
+    add("--threshold", metavar="N", type=float, help="or the least value that counts as 1")
+    add("--blank", choices=("zero", "unobserved", "outside"),
+        help="what no-data, empty and unlisted cells are")  # fmt: skip
     add("--covariates", metavar="A,B", help="columns, rasters, or NAME=RASTER (none)", **listed)
+    add("--categorical", metavar="A,B", help="covariates whose numbers are classes", **listed)
     add("--where", metavar="COL=LEVELS", type=values.assignment, action="append",
         help="read only these lines of a table")  # fmt: skip
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
     add("--shape", metavar="RxC", type=values.shape, help="the size of a bare GSLIB grid")
     add("--encoding", metavar="NAME", help="the code page (UTF-8, else Windows-1252)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', if that is in doubt")
+
+    add = parser.add_argument_group("maps and points").add_argument
+    add("--region", metavar="FILE", help="a raster that is 0 or no-data outside the study region")
+    add("--resample", action="store_true", default=None,
+        help="bring rasters on another grid or projection on to the scene's")  # fmt: skip
+    add("--crs", metavar="CODE", help="the projection of a file that has none, like EPSG:32618")
+    add("--cell", metavar="SIDE", type=float, help="read a list of points into squares")
+    add("--bounds", nargs=4, metavar=("W", "S", "E", "N"), type=float,
+        help="the area that was searched for points")  # fmt: skip
+
+    add = parser.add_argument_group("several scenes, and cells seen with error").add_argument
+    add("--by", metavar="COLS", help="the columns that tell scenes apart", **listed)
+    add("--lag", action="store_true", default=None,
+        help="give each date the one before it as covariates")  # fmt: skip
+    add("--detections", metavar="COLS", help="a column for each visit's outcome", **listed)
+    add("--evidence", metavar="COL", help="the column or raster of unobserved cells' log odds")
 
     add = parser.add_argument_group("the scene").add_argument
     add("--boundary", choices=("padded", "torus", "free"),
@@ -60,6 +89,15 @@ def add_scene_flags(parser: ArgumentParser) -> None:
 
 
 def read_scene(arguments: Namespace) -> Scene:
+    """For a command that takes one scene."""
+    found = read_scenes(arguments)
+    if isinstance(found, dict):
+        raise ValueError("this command takes one scene; pick it with --where in place of --by")
+    return found
+
+
+def read_scenes(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
+    """The scene or, with --by, the scenes by name."""
     reading, options = given(arguments, _READING), given(arguments, _SCENE)
     if arguments.example is not None:
         if reading:
@@ -72,22 +110,26 @@ def read_scene(arguments: Namespace) -> Scene:
     reading["covariates"] = unique("--covariates", _covariates(arguments))
     if arguments.where:
         reading["where"] = unique("--where", arguments.where)
+    if arguments.by:
+        return bmrf.read_scenes(arguments.file, **reading, **options)
+    if arguments.lag:
+        raise ValueError("--lag needs the column of dates; name it with --by")
     return bmrf.read_scene(arguments.file, **reading, **options)
 
 
 def input_files(arguments: Namespace) -> list[str]:
-    return [arguments.file or "", *(source for _, source in _covariates(arguments))]
+    named = [arguments.file, arguments.region, arguments.evidence]
+    named += [source for _, source in _covariates(arguments)]
+    # A band may follow a file's name, after a colon.
+    return [file for name in named if name for file in (name, name.rpartition(":")[0]) if file]
 
 
 def _covariates(arguments: Namespace) -> list[tuple[str, str]]:
     """The name and the column or file of each covariate."""
     pairs = []
     for item in arguments.covariates or ():
-        name, _, file = item.partition("=")
-        if Path(item).suffix and Path(item).is_file():
-            pairs.append((Path(item).stem, item))
-        else:
-            pairs.append((name, file or item))
+        name, _, source = item.partition("=")
+        pairs.append((name, source) if source and not os.path.isfile(item) else (item, item))
     return pairs
 
 

@@ -1,0 +1,135 @@
+"""Files that hold several rasters: the variables of NetCDF, and the tables of a GeoPackage."""
+
+from __future__ import annotations
+
+import logging
+import logging.handlers
+import re
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf.io import gdal
+from bmrf.io.georasters import Bands, place_of, read_dataset
+from bmrf.io.raster import SOLE, Purpose, Raster
+from bmrf.io.request import Request, decoding
+from bmrf.scene.coordinates import MAP_NAMES, Coordinates, Layer, Transform, map_role
+
+_MOST_PARTS = 200
+Readers = dict[str, Callable[[], Layer]]
+
+
+def _as_raster(what: str, readers: Readers) -> Raster:
+    if len(readers) == 1:
+        return Raster(what, {SOLE: next(iter(readers.values()))}, {}, dict.fromkeys(readers, SOLE))
+    return Raster(what, readers)
+
+
+def read_geopackage(path: Path, purpose: Purpose) -> Raster:
+    kinds = "('tiles', '2d-gridded-coverage')"
+    with (
+        decoding("GeoPackage"),
+        closing(sqlite3.connect(path.as_uri() + "?mode=ro", uri=True)) as database,
+    ):
+        found = database.execute(f"SELECT table_name FROM gpkg_contents WHERE data_type IN {kinds}")
+        tables = [str(name) for (name,) in found.fetchmany(_MOST_PARTS)]
+    if not tables:
+        raise ValueError(
+            "it is a GeoPackage with no raster; export its points as CSV and use cell=, or "
+            "rasterise its polygons"
+        )
+
+    def read(table: str) -> Layer:
+        with gdal.opened(f'GPKG:"{path}":{table}', gdal.GEOPACKAGE) as dataset:
+            # Tiles of bytes are pictures, however many bands were written.
+            wanted = purpose._replace(classes=True)
+            bands = read_dataset(dataset, "", {}, Request(), wanted).bands
+            if len(bands) > 1:
+                raise ValueError("its tiles hold a stack of bands; export that as GeoTIFF")
+            return bands[SOLE]()
+
+    return _as_raster("a GeoPackage", {table: partial(read, table) for table in tables})
+
+
+def read_netcdf(path: Path, purpose: Purpose) -> Raster:
+    """Each variable is a band. One with a third dimension gives ``name_1``, ``name_2``, ..."""
+    with gdal.opened(path, gdal.NETCDF) as dataset:
+        parts = [name.rpartition(":")[2] for name in dataset.subdatasets]
+        parts = parts or [dataset.tags(1)["NETCDF_VARNAME"] for _ in dataset.indexes[:1]]
+        described = {key.partition("#")[0] for key in dataset.tags()}
+    parts = [n for n in parts[:_MOST_PARTS] if not re.search(r"_(bnds|bounds)$", n)]
+    axes = _coordinate_variables(path, described)
+    readers: Readers = {}
+    for part in parts:
+        name = f'NETCDF:"{path}":{part}'
+        with gdal.opened(name, gdal.NETCDF) as dataset:
+            count = dataset.count
+        for k in range(1, count + 1):
+            label = part.lstrip("/") + f"_{k}" * (count > 1)
+            readers[label] = partial(_read_variable, name, k, axes, purpose)
+    if not readers:
+        raise ValueError("it is a NetCDF or HDF5 file with no 2-D variable; save the grid as one")
+    return _as_raster("a NetCDF file", readers)
+
+
+def _coordinate_variables(path: Path, described: set[str]) -> dict[str, Floats]:
+    """The positions along "x" and "y". GDAL lists no 1-D variable, so the usual names are tried."""
+    usual = [name for pair in MAP_NAMES[:3] for names in pair for name in names]
+    found: dict[str, Floats] = {}
+    for name in (*sorted(described), *usual, *map(str.title, usual)):
+        if (role := map_role(name)) and role not in found:
+            with suppress(ValueError), gdal.opened(f'NETCDF:"{path}":{name}', gdal.NETCDF) as line:
+                if line.height == 1 and line.width < 1e7:
+                    found[role] = line.read(1)[0] * line.scales[0] + line.offsets[0]
+    return found if len(found) == 2 else {}
+
+
+def _read_variable(name: str, band: int, axes: dict[str, Floats], purpose: Purpose) -> Layer:
+    # Unless it is told, GDAL ignores an x and a y that lack the attributes of the CF conventions.
+    trusting = {"GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES"} if axes else {}
+    with gdal.opened(name, gdal.NETCDF, **trusting) as dataset:
+        transform, crs = place_of(dataset, {})
+        if transform and not dataset.transform.is_identity:
+            if axes and _x_runs_down(name, dataset, axes):
+                transform = Transform(*transform[3:], *transform[:3])
+            return Bands(dataset, transform, crs, purpose).layer(band)
+    if axes:
+        raise ValueError(
+            "its coordinates are not those of an even grid; open it with xarray and pass the "
+            "array to bmrf.Scene, or put it on a grid with gdalwarp"
+        )
+    # GDAL would turn an array that is on no map upside down.
+    with gdal.opened(name, gdal.NETCDF, GDAL_NETCDF_BOTTOMUP="NO") as dataset:
+        return Bands(dataset, None, None, purpose).layer(band)
+
+
+def _x_runs_down(name: str, dataset: Any, axes: dict[str, Floats]) -> bool:
+    """Whether the dimensions are (x, y). GDAL takes the last one for x, whatever it is."""
+    down, across = Coordinates.on_map(dataset.shape, dataset.transform).axes
+
+    def fits(first: Floats, second: Floats) -> bool:
+        return all(
+            len(found) == len(axis.positions)
+            and np.allclose(np.sort(found), np.sort(axis.positions), 0, np.ptp(found) / len(found))
+            for found, axis in ((first, down), (second, across))
+        )
+
+    straight, turned = fits(axes["y"], axes["x"]), fits(axes["x"], axes["y"])
+    if not (straight and turned):
+        return turned
+    # With the same positions on both axes, only GDAL's complaint gives the dimensions' names.
+    log, logger = logging.handlers.BufferingHandler(1000), logging.getLogger("rasterio._env")
+    logger.addHandler(log)
+    try:
+        with gdal.opened(name, gdal.NETCDF):
+            said = " ".join(record.getMessage() for record in log.buffer)
+    finally:
+        logger.removeHandler(log)
+    last = re.search(r"\((\w+)\) is not a Longitude/X", said)
+    return last is not None and map_role(last[1]) == "y"

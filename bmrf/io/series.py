@@ -1,0 +1,159 @@
+"""Several scenes from one table, each perhaps with what the date before it held."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmrf._base.notices import notify
+from bmrf._base.types import Floats
+from bmrf.io import assembly, dates
+from bmrf.io.assembly import Draft
+from bmrf.io.formats import naming
+from bmrf.io.frame import LongTable
+from bmrf.io.grid import Indices
+from bmrf.io.levels import key_of
+from bmrf.io.numbers import place, tidy
+from bmrf.io.request import Request
+from bmrf.scene.contents import Contents
+
+_TIME_NAMES = {"date", "time", "year", "month", "week", "day", "season", "survey"}
+_MOST_SCENES = 10_000
+
+
+def contents_by(
+    frame: pd.DataFrame, request: Request, lag: bool, notes: dict[str, str]
+) -> dict[Hashable, Contents]:
+    if lag and (request.detections or request.evidence is not None):
+        raise ValueError(
+            "lag= needs the last date's true values, which detections= and evidence= leave "
+            "unknown; leave out one or the other"
+        )
+    table = LongTable(frame, request, notes)
+    by = [table.frame.iloc[:, k] for k in table.by]
+    time = _time_column(by) if lag else None
+    ranks, levels = zip(*(_ranked(c, k == time) for k, c in enumerate(by)), strict=True)
+    groups: dict[Any, Any] = (
+        pd.DataFrame(dict(enumerate(ranks))).groupby(list(range(len(by)))).indices
+    )
+    if len(groups) > _MOST_SCENES:
+        raise ValueError(
+            f"by= makes {len(groups):,} scenes, and the limit is {_MOST_SCENES:,}; name the "
+            "columns that tell plots or dates apart"
+        )
+    lines = dict(sorted((tuple(np.ravel(k).tolist()), np.asarray(v)) for k, v in groups.items()))
+
+    def name_of(key: tuple[int, ...]) -> Any:
+        names = tuple(found[k] for found, k in zip(levels, key, strict=True))
+        return names if len(names) > 1 else names[0]
+
+    # The scenes of a series share a grid: the dates of one plot, or all the lists of points.
+    series: dict[Any, list[tuple[int, ...]]] = {}
+    for key in lines:
+        series.setdefault(key if time is None else key[:time] + key[time + 1 :], []).append(key)
+    scenes = {}
+    for keys in [list(lines)] if request.cell is not None else series.values():
+        with naming(f"scene {name_of(keys[0])!r}"):
+            grid = table.grid(np.concatenate([lines[key] for key in keys]))
+        ends = np.cumsum([len(lines[key]) for key in keys])
+        for key, cells in zip(keys, np.split(grid.cells, ends[:-1]), strict=True):
+            scenes[key] = lines[key], grid._replace(cells=cells)
+    drafts = dict(zip(scenes, table.drafts(list(scenes.values())), strict=True))
+
+    if time is not None:
+        for keys in series.values():
+            _check_series([name_of(key) for key in keys], [key[time] for key in keys])
+            # From the last date back, as a date may lose cells that the next one still needs.
+            for before, now in reversed(list(itertools.pairwise(keys))):
+                _add_previous(drafts[now], drafts[before], name_of(now), table.request)
+            del drafts[keys[0]]
+    assembly.check_together(list(drafts.values()), table.request)
+    contents = {}
+    for key in sorted(drafts):
+        with naming(f"scene {name_of(key)!r}"):
+            contents[name_of(key)] = assembly.finished(drafts[key], table.request)
+    return contents
+
+
+def _time_column(by: list[pd.Series[Any]]) -> int:
+    """The only one that holds dates or is named for them, or else the last."""
+    dated = [k for k, column in enumerate(by) if dates.readings(column.dropna().unique().tolist())]
+    named = [k for k, column in enumerate(by) if tidy(column.name).casefold() in _TIME_NAMES]
+    if len(set(dated + named)) > 1:
+        names = " and ".join(repr(by[k].name) for k in sorted(set(dated + named)))
+        raise ValueError(
+            f"lag= needs the date in one column, but {names} are both times; join them"
+        )
+    return (dated or named or [len(by) - 1])[0]
+
+
+def _ranked(column: pd.Series[Any], is_time: bool) -> tuple[Indices, list[Any]]:
+    """The rank of each line's level, and the levels in their order."""
+    what = f"column {column.name!r}"
+    codes, found = pd.factorize(column)
+    keys = [key_of(level) for level in found.tolist()]
+    if (gaps := np.array([key is None for key in (*keys, None)])[codes]).any():
+        raise ValueError(
+            f"{what} is missing at {place(column, int(gaps.argmax()))}, so that line is in no "
+            "scene; mend or remove it"
+        )
+    # Spellings that differ only in letter case or blanks are one level, as they are for where=.
+    first: dict[Any, Any] = {}
+    for key, level in zip(keys, found.tolist(), strict=True):
+        first.setdefault(key, level)
+    levels = [_plain(level) for level in first.values()]
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        order = np.argsort(column.cat.categories.get_indexer(pd.Index(first.values()))).tolist()
+    else:
+        order = dates.in_order(levels, what, is_time)
+    distinct = list(first)
+    rank = {distinct[k]: n for n, k in enumerate(order)}
+    return np.array([rank[key] for key in keys])[codes], [levels[k] for k in order]
+
+
+def _plain(level: Any) -> Any:
+    """A level as the key of a scene: a number, or text."""
+    if isinstance(level, datetime.date):
+        return str(level).removesuffix(" 00:00:00")
+    if isinstance(level, float) and level.is_integer():
+        return int(level)
+    return level if isinstance(level, int | float) else tidy(level)
+
+
+def _check_series(names: list[Any], ranks: list[int]) -> None:
+    if len(names) < 2:
+        raise ValueError(
+            f"lag= needs two dates or more, but scene {names[0]!r} has no other; "
+            "leave it out with where="
+        )
+    steps = np.diff(names if all(isinstance(name, int) for name in names) else ranks)
+    usual = steps.min()
+    # Dates need not be evenly spaced, but one that is missing from an even series is pointed out.
+    if (steps == 1).sum() * 2 >= len(steps) and steps.max() > usual:
+        k = int(steps.argmax())
+        notify(f"a date is missing, so 'previous' in scene {names[k + 1]!r} is {names[k]!r}")
+
+
+def _add_previous(draft: Draft, before: Draft, name: Hashable, request: Request) -> None:
+    previous = before.values.copy()
+    unknown = np.isnan(previous) & ~np.isnan(draft.values)
+    if unknown.any() and not request.options.get("fill_covariates"):
+        draft.values = np.where(unknown, np.nan, draft.values)
+        notify(
+            f"{unknown.sum():,} cells of scene {name!r} had no value on the date before, so they "
+            "count as unobserved; fill_covariates=True takes the nearest cell's instead"
+        )
+    wraps = request.options.get("boundary") == "torus"
+    draft.add({"previous": previous, "previous_neighbours": _neighbours(previous, wraps)})
+    draft.covariates["previous_neighbours"][~draft.region] = np.nan
+
+
+def _neighbours(values: Floats, wraps: bool) -> Floats:
+    """The number of ones among the nearest four."""
+    ones = np.pad((values == 1).astype(float), 1, "wrap" if wraps else "constant")
+    return np.asarray(ones[:-2, 1:-1] + ones[2:, 1:-1] + ones[1:-1, :-2] + ones[1:-1, 2:])
