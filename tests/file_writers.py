@@ -2,9 +2,15 @@
 
 import gzip
 import io
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rasterio
+import rasterio.shutil
 import tifffile
 from PIL import Image, TiffImagePlugin
 
@@ -78,6 +84,56 @@ def tiff(array, no_data=None, extratags=(), **options):
     return saved(lambda f: tifffile.imwrite(f, array, extratags=tags, **options))
 
 
+# Cells of 30 m in UTM zone 18 N.
+GRID = rasterio.Affine(30, 0, 500_000, 0, -30, 4_100_000)
+
+
+def raster(bands, transform=GRID, crs="EPSG:32618", driver="GTiff", mask=None, set=(), **profile):
+    """As GDAL writes it. `set` holds further attributes of the dataset."""
+    bands = np.array(bands, ndmin=3)
+    profile |= dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        path = Path(folder, "cells")
+        profile |= {"dtype": bands.dtype, "transform": transform, "crs": crs}
+        with rasterio.open(path, "w", driver, **profile) as out:
+            out.write(bands)
+            for name, entry in dict(set).items():
+                setattr(out, name, entry)
+            if mask is not None:
+                out.write_mask(mask)
+        return path.read_bytes()
+
+
+def geopackage(cells, **profile):
+    with (
+        rasterio.MemoryFile(raster(cells, **profile)) as tif,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        rasterio.shutil.copy(tif.name, Path(folder, "cells.gpkg"), driver="GPKG")
+        return Path(folder, "cells.gpkg").read_bytes()
+
+
+def zipped(**members):
+    def save(stream):
+        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in members.items():
+                archive.writestr(name, content)
+
+    return saved(save)
+
+
+def grass(cells):
+    header = f"north: {len(cells)}\nsouth: 0\neast: {cells.shape[1]}\nwest: 0\n"
+    header += f"rows: {len(cells)}\ncols: {cells.shape[1]}\n"
+    return header.encode() + text_of(cells).replace(b"nan", b"*")
+
+
+def surfer(cells):
+    header = f"DSAA\n{cells.shape[1]} {len(cells)}\n1 {cells.shape[1]}\n1 {len(cells)}\n0 1"
+    return text_of(np.nan_to_num(cells[::-1], nan=1.70141e38), header)
+
+
 def image(array, kind="PNG", mode=None):
     return saved(lambda f: Image.fromarray(array).convert(mode).save(f, kind))
 
@@ -104,6 +160,8 @@ WITH_GAPS = {
     "aligned table": lambda c: long_frame(c).to_string().encode(),
     "savetxt table": lambda c: text_of(long_frame(c).to_numpy(float), "# row col value", "%.18e"),
     "gzip": lambda c: gzip.compress(csv(long_frame(c), index=False)),
+    "zip": lambda c: zipped(**{"a/plot.csv": csv(long_frame(c)), "README.txt": "Plot 3"}),
+    "parquet": lambda c: saved(long_frame(c).to_parquet),
     "map": lambda c: csv(map_frame(c), index=False),
     "map, decimal commas": lambda c: csv(map_frame(c), index=False, sep=";", decimal=","),
     "xlsx table": lambda c: saved(lambda f: map_frame(c).to_excel(f, startrow=2, startcol=1)),
@@ -133,6 +191,11 @@ WITH_NO_DATA = {
     "tiff big-endian": lambda c: tiff(np.nan_to_num(c, nan=-9).astype(">i2"), -9, tile=(16, 16)),
     "tiff uint32": lambda c: tiff(np.nan_to_num(c, nan=2**32 - 1).astype("u4"), 2**32 - 1),
     "tiff uint8": lambda c: tiff(np.nan_to_num(c, nan=255).astype("u1"), 255, bigtiff=True),
+    "geotiff zstd": lambda c: raster(c, nodata=np.nan, compress="zstd"),
+    "geotiff with a mask": lambda c: raster((c == 1).astype("u1"), mask=~np.isnan(c)),
+    "geopackage": lambda c: geopackage(np.nan_to_num(c, nan=-9).astype("f4"), nodata=-9),
+    "grass": grass,
+    "surfer": surfer,
     "png with alpha": png_with_alpha,
 }
 COMPLETE = {

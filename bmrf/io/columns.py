@@ -145,11 +145,19 @@ def scene_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> lis
         if given := request.given("one", "threshold"):
             raise ValueError(f"with cell=, {given[0]}= needs a column; name it with value=")
         return []
+    # A bare list of cells is a list of those that are 1, if the others are said to be 0.
+    if request.value is None and request.blank == "zero" and not _free(frame, taken, request):
+        return []
     if request.value is None and request.evidence is not None:
         free = (frame.iloc[:, k] for k in range(len(names)) if k not in taken)
-        if not any(_may_be_value(column, request) for column in free):
+        if not any(_may_be_value(c, request) or Levels(c).is_usual_coding for c in free):
             return []
     return [_value_column(frame, taken, request)]
+
+
+def _free(frame: pd.DataFrame, taken: set[int], request: Request) -> list[int]:
+    names = _without_row_numbers(frame, request)
+    return [k for k, name in enumerate(names) if k not in taken and name not in (None, "")]
 
 
 def _value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int:
@@ -157,12 +165,11 @@ def _value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int
     names = list(frame.columns)
     if request.value is not None:
         return find(names, request.value, "value")
-    unnumbered = _without_row_numbers(frame, request)
-    free = [k for k in range(len(names)) if k not in taken and unnumbered[k] not in (None, "")]
+    free = _free(frame, taken, request)
     if not free:
         raise ValueError(
             f"none of the columns {listing(names)} is left for the values; add one, or name it "
-            "with value=; for a list of sightings, give the side of a square as cell="
+            "with value=; for a list of sightings, use cell= or blank='zero'"
         )
     if any(_fold(names[k]) == "value" for k in free):
         return find(names, "value", "value")

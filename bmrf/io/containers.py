@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import logging.handlers
 import re
 import sqlite3
 from collections.abc import Callable
@@ -14,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from bmrf._base.notices import notify, optional_module
 from bmrf._base.types import Floats
 from bmrf.io import gdal
 from bmrf.io.georasters import Bands, place_of, read_dataset
@@ -67,15 +66,18 @@ def read_netcdf(path: Path, purpose: Purpose) -> Raster:
     axes = _coordinate_variables(path, described)
     readers: Readers = {}
     for part in parts:
-        name = f'NETCDF:"{path}":{part}'
-        with gdal.opened(name, gdal.NETCDF) as dataset:
+        with gdal.opened(_address(path, part), gdal.NETCDF) as dataset:
             count = dataset.count
         for k in range(1, count + 1):
             label = part.lstrip("/") + f"_{k}" * (count > 1)
-            readers[label] = partial(_read_variable, name, k, axes, purpose)
+            readers[label] = partial(_read_variable, path, part, k, axes, purpose)
     if not readers:
         raise ValueError("it is a NetCDF or HDF5 file with no 2-D variable; save the grid as one")
     return _as_raster("a NetCDF file", readers)
+
+
+def _address(path: Path, variable: str) -> str:
+    return f'NETCDF:"{path}":{variable}'
 
 
 def _coordinate_variables(path: Path, described: set[str]) -> dict[str, Floats]:
@@ -84,19 +86,22 @@ def _coordinate_variables(path: Path, described: set[str]) -> dict[str, Floats]:
     found: dict[str, Floats] = {}
     for name in (*sorted(described), *usual, *map(str.title, usual)):
         if (role := map_role(name)) and role not in found:
-            with suppress(ValueError), gdal.opened(f'NETCDF:"{path}":{name}', gdal.NETCDF) as line:
+            with suppress(ValueError), gdal.opened(_address(path, name), gdal.NETCDF) as line:
                 if line.height == 1 and line.width < 1e7:
                     found[role] = line.read(1)[0] * line.scales[0] + line.offsets[0]
     return found if len(found) == 2 else {}
 
 
-def _read_variable(name: str, band: int, axes: dict[str, Floats], purpose: Purpose) -> Layer:
+def _read_variable(
+    path: Path, variable: str, band: int, axes: dict[str, Floats], purpose: Purpose
+) -> Layer:
+    name = _address(path, variable)
     # Unless it is told, GDAL ignores an x and a y that lack the attributes of the CF conventions.
     trusting = {"GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES"} if axes else {}
     with gdal.opened(name, gdal.NETCDF, **trusting) as dataset:
         transform, crs = place_of(dataset, {})
         if transform and not dataset.transform.is_identity:
-            if axes and _x_runs_down(name, dataset, axes):
+            if axes and _x_runs_down(path, variable, dataset, axes):
                 transform = Transform(*transform[3:], *transform[:3])
             return Bands(dataset, transform, crs, purpose).layer(band)
     if axes:
@@ -109,7 +114,7 @@ def _read_variable(name: str, band: int, axes: dict[str, Floats], purpose: Purpo
         return Bands(dataset, None, None, purpose).layer(band)
 
 
-def _x_runs_down(name: str, dataset: Any, axes: dict[str, Floats]) -> bool:
+def _x_runs_down(path: Path, variable: str, dataset: Any, axes: dict[str, Floats]) -> bool:
     """Whether the dimensions are (x, y). GDAL takes the last one for x, whatever it is."""
     down, across = Coordinates.on_map(dataset.shape, dataset.transform).axes
 
@@ -123,13 +128,15 @@ def _x_runs_down(name: str, dataset: Any, axes: dict[str, Floats]) -> bool:
     straight, turned = fits(axes["y"], axes["x"]), fits(axes["x"], axes["y"])
     if not (straight and turned):
         return turned
-    # With the same positions on both axes, only GDAL's complaint gives the dimensions' names.
-    log, logger = logging.handlers.BufferingHandler(1000), logging.getLogger("rasterio._env")
-    logger.addHandler(log)
-    try:
-        with gdal.opened(name, gdal.NETCDF):
-            said = " ".join(record.getMessage() for record in log.buffer)
-    finally:
-        logger.removeHandler(log)
-    last = re.search(r"\((\w+)\) is not a Longitude/X", said)
-    return last is not None and map_role(last[1]) == "y"
+    # With the same positions on both axes only the dimensions' names tell, which GDAL keeps back.
+    with (
+        suppress(ImportError, ValueError),
+        decoding("NetCDF file"),
+        optional_module("xarray", "").open_dataset(path, decode_cf=False) as variables,
+    ):
+        return map_role(variables[variable].dims[-1]) == "y"
+    notify(
+        f"the dimensions of {variable!r} are taken to be (y, x), as the CF conventions have them; "
+        "with xarray and h5netcdf installed, that is checked"
+    )
+    return False

@@ -146,7 +146,7 @@ class LongTable:
             )
         entries = {self._names[k]: self.frame.iloc[:, k] for k in chosen}
         records, notes = decode_records(entries, "column", size, request)
-        if request.cell is not None and not chosen:
+        if not chosen and request.evidence is None:
             _notify_absences(self.frame)
             records, notes = Records(np.ones(size), np.zeros(size)), {"coding": "a point as 1"}
         used = {*self._taken, *layers, *chosen}

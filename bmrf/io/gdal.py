@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bmrf._base.notices import optional_module
-from bmrf.io.request import RefusedError, decoding
+from bmrf.io.request import RefusedError, damaged, decoding
 
 TIFF_SIGNATURE = rb"II[*+]\0|MM\0[*+]"
 
@@ -39,8 +39,13 @@ BY_SIGNATURE = {
     rb"DSBB": Driver("GSBG", ".grd", "Surfer grid"),
     rb"DSRB": Driver("GS7BG", ".grd", "Surfer grid"),
 }
-# By default the cache is a share of the machine's memory.
-_SETTINGS = {"GDAL_CACHEMAX": 64 << 20, "AAIGRID_DATATYPE": "Float64"}
+_SETTINGS = {
+    # By default, a share of the machine's memory.
+    "GDAL_CACHEMAX": 64 << 20,
+    "AAIGRID_DATATYPE": "Float64",
+    # GDAL would take 360 from any x over 180, even one in metres.
+    "GDAL_NETCDF_CENTERLONG_180": "NO",
+}
 
 
 @contextmanager
@@ -67,13 +72,24 @@ def _link(source: Path, link: Path) -> Path:
 
 
 @contextmanager
+def _blaming(what: str) -> Iterator[None]:
+    """GDAL reads a header bit by bit, so damage may come to light at any question."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, UnicodeDecodeError) or type(error).__module__.startswith("rasterio"):
+            raise damaged(what, error) from None
+        raise
+
+
+@contextmanager
 def opened(name: Path | str, driver: Driver, what: str = "", **settings: str) -> Iterator[Any]:
     """A staged raster, or one of its subdatasets."""
     rasterio = optional_module("rasterio", f"reading a {driver.what}")
     with rasterio.Env(**settings):
         with decoding(what or driver.what):
             dataset = rasterio.open(name, driver=driver.name)
-        with dataset:
+        with dataset, _blaming(what or driver.what):
             # GDAL would open it at the first question about a mask.
             if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
                 raise RefusedError(

@@ -24,7 +24,9 @@ from bmrf.scene.coordinates import Coordinates, Layer
 # GSLIB's programs write the first, and SGeMS the second, which six digits round to the third.
 _NO_DATA = (-999.0, -9966699.0, -9966700.0)
 # The number of variables; perhaps the grid's size, origin and spacing; perhaps a remark.
-_COUNTS = re.compile(r"\s*([0-9]{1,4})((?:\s+[-+.0-9][-+.eE0-9]*){0,10})(\s+[^-+.0-9\s].*|\s*)")
+_COUNTS = re.compile(
+    r"\s*([0-9]{1,4})((?:\s+[-+.]*[0-9][-+.eE0-9]*){0,10})(\s+(?![-+.]*[0-9])\S.*|\s*)"
+)
 _SIDES = r"\s*([0-9]{1,15})\s+([0-9]{1,15})(?:\s+([0-9]{1,15}))?((?:\s+[-+.eE0-9]+)*)\s*"
 _MOST_VARIABLES = 1000
 

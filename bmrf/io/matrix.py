@@ -58,6 +58,11 @@ def read_matrix(text: Delimited, continuous: bool, request: Request) -> tuple[La
     width = text.usual_width(lines[start:]) or width
     check_cell_count(len(re.findall(r"(?m)^.", text.text)) - start, width - 1, "the matrix")
 
+    if width == 1 and start > 2:
+        notify(
+            f"the first {start} lines are skipped, and the rest is read as a single column; if it "
+            "is a GSLIB grid, its header must be a title, the number of variables and their names"
+        )
     frame = text.read(lines[start], width)
     source = text.text.split("\n")
     gappy = {n: text.fields(source[n - 1]) for n in frame.index[frame.isna().any(axis=1)]}
@@ -72,6 +77,7 @@ def read_matrix(text: Delimited, continuous: bool, request: Request) -> tuple[La
     frame = frame.iloc[:, columns]
 
     corner = bool(header) and (len(header) == width - 1 or not header[columns][0])
+    corner |= bool(header) and _is_pivot(header[columns])
     named = frame.shape[1] > 1 and (named or _has_row_names(frame, corner, continuous))
     names: list[Any] = []
     if named:
@@ -180,6 +186,11 @@ def _read_top(rows: list[Fields], width: int, continuous: bool) -> _Top:
     return _Top(start, [], named)
 
 
+def _is_pivot(header: Fields) -> bool:
+    """Whether the name of a map coordinate stands in the corner, beside the other's positions."""
+    return bool(header) and map_role(header[0]) is not None and _go_evenly(header[1:])
+
+
 def _is_entry(field: str) -> bool:
     return is_gap(field) or is_cell(field)
 
@@ -225,6 +236,7 @@ def _is_numbered_header(top: Fields, below: list[Fields], width: int, continuous
     margin = min(next(k for k, field in enumerate(row) if field) for row in (top, *below))
     names = [row[margin] for row in below]
     corner = len(top) < width or not top[margin] or not _is_entry(top[margin])
+    corner |= _is_pivot(top[margin:])
     if corner and "" not in names and len(set(names)) == len(names) > 1:
         labels = [field for field in top[margin + (len(top) == width) :] if field]
         if Levels(np.array(labels + names, object)).is_usual_coding:

@@ -23,7 +23,9 @@ _PACKAGES = {
     r".*\.shp": "a zipped shapefile; export its points as CSV, or rasterise its polygons",
     r".*\.kml": "a KMZ file; export its points as CSV",
 }
-_CLUTTER = re.compile(r"__MACOSX/.*|(.*/)?(\.|readme|licen[cs]e|citation|thumbs\.db).*|.*/", re.I)
+_CLUTTER = re.compile(
+    r"__MACOSX/.*|(.*/)?(\.[^./]|readme|licen[cs]e|citation|thumbs\.db).*|.*/", re.I
+)
 
 
 def decompressed(path: Path, start: bytes, scratch: Callable[[], Path]) -> Path | None:

@@ -122,8 +122,10 @@ def decoding(what: str) -> Iterator[None]:
     except Exception as error:
         if "DecompressionBomb" in type(error).__name__:
             raise ValueError(f"it has more cells than the limit, {MAX_CELLS:,}") from None
-        # rasterio keeps GDAL's own words in the cause, with the name of our copy of the file.
-        reason = re.sub(r"\S*raster\.\w+\S* ?", "", str(error.__cause__ or error))
-        raise ValueError(
-            f"it is truncated, damaged or an unusual kind of {what}: {reason}"
-        ) from None
+        raise damaged(what, error) from None
+
+
+def damaged(what: str, error: Exception) -> ValueError:
+    # rasterio keeps GDAL's own words in the cause, with the name of our copy of the file.
+    reason = re.sub(r"\S*(raster|mask)\.\w+\S* ?", "", str(error.__cause__ or error))
+    return ValueError(f"it is truncated, damaged or an unusual kind of {what}: {reason}")

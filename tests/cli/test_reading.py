@@ -1,8 +1,14 @@
+import inspect
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
+
+import bmrf
+from bmrf.cli import output
 
 
 def test_inspect_shows_how_the_file_was_read(run):
@@ -38,8 +44,53 @@ def test_inspect_takes_examples_and_raster_covariates(run):
         ("fit run", "a saved run, not a scene; open it with 'bmrf summary'"),
         ("fit survey.csv --shape 3x3", "12 x 14; leave out --shape"),
         ("fit survey.csv --value höhe", "with --one"),
+        ("fit survey.csv --lag", "name it with --by"),
+        ("fit survey.csv --one Y --threshold 2", "either --one or --threshold"),
         ("fit survey.csv --where seen", "NAME=VALUE"),
     ],
 )
 def test_a_mistake_is_refused(refused, command, message):
     assert message in refused(command)
+
+
+def test_each_argument_of_the_readers_has_a_flag(run):
+    text = run("inspect --help").out
+    for function in (bmrf.read_scene, bmrf.read_scenes):
+        for name in inspect.signature(function).parameters.keys() - {"path", "options"}:
+            assert f"--{name} " in text
+
+
+def test_points_are_read_into_squares(run):
+    Path("nests.csv").write_text("x,y\n-15,5\n12,18\n")
+    out = run("inspect nests.csv --cell 10 --bounds -20 0 20 20 --crs EPSG:32618").out
+    assert "...#\n#...\n" in out
+    assert "UTM zone 18N" in out
+
+
+def test_inspect_shows_each_scene_of_several(run):
+    lines = [f"{t},0,{k},{int(k < t)},{k % 2}" for t in (3, 1, 2) for k in range(4)]
+    Path("years.csv").write_text("\n".join(["t,row,col,a,b", *lines]))
+    out = run("inspect years.csv --by t --lag --value a").out
+    assert re.findall(r"years.csv: (\d)|\n([#.]{4})\n", out) == [
+        ("2", ""), ("", "##.."), ("3", ""), ("", "###."),
+    ]  # fmt: skip
+    assert "5 in 8 visits" in run("inspect years.csv --where t=3 --detections a,b").out
+
+
+def test_predictions_lie_where_the_survey_does(run):
+    run("summary run --predictions p.tif")
+    posterior = bmrf.load("run")
+    with rasterio.open("p.tif") as dataset:
+        assert dataset.transform[:6] == (0.25, 0, 6.875, 0, -0.5, 52.25)
+        np.testing.assert_array_equal(dataset.read(1), posterior.predict())
+
+
+def test_predictions_of_several_scenes_are_told_apart(tmp_path):
+    scenes = {"=a": bmrf.Scene([[1, np.nan]]), ("b/", 2): bmrf.Scene([[np.nan], [0]])}
+    chances = {name: np.nan_to_num(scene.values, nan=0.25) for name, scene in scenes.items()}
+    for name in ("p.csv", "p.npy"):
+        output.write_predictions(str(tmp_path / name), chances, scenes)
+    table = pd.read_csv(tmp_path / "p.csv")
+    assert table.scene.tolist() == ["'=a", "'=a", "b/ 2", "b/ 2"]
+    assert table.probability.tolist() == [1, 0.25, 0.25, 0]
+    assert np.load(tmp_path / "p-b_2.npy").tolist() == [[0.25], [0]]

@@ -9,6 +9,8 @@ import bmrf
 def _no_unexpected_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        # The tests compose transforms in the way that affine 2 and 3 both have.
+        warnings.filterwarnings("ignore", "Use `@`", module=r"tests\.|test_")
         yield
 
 
@@ -22,3 +24,15 @@ def read(tmp_path):
         return bmrf.read_scene(path, **options)
 
     return read
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Write text or bytes under a name, and give the path."""
+
+    def file(name, content):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return file

@@ -1,10 +1,11 @@
 """Files as their sources publish them, against the published counts."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from bmrf import read_scene
+from bmrf import read_scene, read_scenes
 
 
 @pytest.mark.parametrize(
@@ -51,3 +52,20 @@ def test_raw_files_match_their_tidy_copies(data):
 def test_ambiguous_files_name_the_argument_that_settles_them(data, name, message):
     with pytest.raises(ValueError, match=message):
         read_scene(data / "raw" / name)
+
+
+def test_series(data):
+    years = read_scenes(data / "vineyard_years.csv", by="time", lag=True)
+    assert list(years) == list(range(2005, 2018))
+    tidy = read_scene(data / "vineyard_2010.csv", covariates="previous")
+    assert_allclose(years[2010].values, tidy.values)
+    assert_allclose(years[2010].covariates["previous"], tidy.covariates["previous"])
+    fields = read_scenes(data / "raw/gumpertz.pepper.txt", by="field")
+    assert fields == {name: read_scene(data / f"pepper_{name}.csv") for name in ("F1", "F2")}
+    visits = ["y1", "y2", "y3"]
+    winters = read_scenes(
+        data / "lynx_swiss.csv", by="time", detections=visits, covariates="forest"
+    )
+    table = pd.read_csv(data / "lynx_swiss.csv").groupby("time")[visits]
+    assert [s.detections.sum() for s in winters.values()] == table.sum().sum(axis=1).tolist()
+    assert [s.visits.sum() for s in winters.values()] == table.count().sum(axis=1).tolist()

@@ -1,0 +1,158 @@
+"""Several scenes from one table, and cells that are seen with error."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from file_writers import csv, long_frame, raster, saved
+from numpy.testing import assert_array_equal
+
+from bmrf import Scene, read_scenes
+
+nan = np.nan
+CELLS = np.array([[[1, 0, 0], [0, 0, 0]], [[1, 1, 0], [1, 0, 0]], [[1, 1, 1], [1, 0, 1]]])
+
+
+def stacked(times, cells=CELLS, **columns):
+    frames = [long_frame(c).assign(t=t, **columns) for t, c in zip(times, cells, strict=False)]
+    return pd.concat(frames)
+
+
+@pytest.fixture
+def read_all(file):
+    def read_all(frame, **options):
+        data = frame if isinstance(frame, bytes) else csv(frame[::-1], index=False)
+        return read_scenes(file("scenes", data), **{"by": "t"} | options)
+
+    return read_all
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [9, 10, 11],
+        ["2020-12-30", "2021-01-04", "2021-02-01"],
+        ["2021-6-9", "2021-6-10", "2021-10-1"],
+        ["30/12/2020", "4/1/2021", "1/2/2021"],
+        ["12/30/2020", "1/4/2021", "2/1/2021"],
+        ["01.06.2021", "01.07.2021", "01.10.2021"],
+        ["9 May 2021", "10 June 2021", "1 August 2021"],
+        ["Dec 2020", "Jan 2021", "Feb 2021"],
+        ["May", "June", "July"],
+        ["week 9", "week 10", "week 11"],
+        ["1999/00", "2000/01", "2001/02"],
+    ],
+    ids=lambda times: str(times[0]),
+)
+def test_dates_sort_as_dates(read_all, times):
+    assert list(read_all(stacked(times)).items()) == [*zip(times, map(Scene, CELLS), strict=True)]
+    lagged = read_all(stacked(times), lag=True)
+    assert list(lagged) == times[1:]
+    assert_array_equal([scene.covariates["previous"] for scene in lagged.values()], CELLS[:-1])
+
+
+def test_dates_of_a_workbook_or_parquet_are_named_as_days(read_all):
+    days = ["2020-12-30", "2021-01-04"]
+    frame = stacked(pd.to_datetime(days))[::-1]
+    for data in (saved(frame.to_parquet), saved(lambda f: frame.to_excel(f, index=False))):
+        assert list(read_all(data)) == days
+
+
+def test_lag_counts_the_ones_among_the_nearest_four(read_all):
+    frame = stacked([1, 2, 3])
+    last = read_all(frame, lag=True)[3]
+    assert_array_equal(last.values, CELLS[2])
+    assert_array_equal(last.covariates["previous_neighbours"], [[2, 1, 1], [1, 2, 0]])
+    wrapped = read_all(frame, lag=True, boundary="torus")[2]
+    assert_array_equal(wrapped.covariates["previous_neighbours"], [[0, 1, 1], [2, 0, 0]])
+
+
+@pytest.mark.parametrize("by", [["plot", "year"], ["year", "plot"]])
+def test_each_plot_has_its_own_series_and_grid(read_all, by):
+    both = pd.concat([stacked([1, 2, 3], plot=1), stacked([2, 3], CELLS.mT[::-1], plot=2)])
+    scenes = read_all(both.rename(columns={"t": "year"}), by=by, lag=True)
+    named = {key[:: 1 if by[0] == "plot" else -1]: scene for key, scene in scenes.items()}
+    assert named.keys() == {(1, 2), (1, 3), (2, 3)}
+    assert_array_equal(named[2, 3].covariates["previous"], CELLS[2].T)
+
+
+def test_a_cell_that_was_not_seen_before_is_pointed_out(read_all):
+    frame = stacked([1, 2, 3]).query("t > 1 or col < 2")
+    with pytest.warns(UserWarning, match="2 cells of scene 2 had no value"):
+        scenes = read_all(frame, lag=True)
+    assert_array_equal(scenes[2].values, [[1, 1, nan], [1, 0, nan]])
+    assert_array_equal(scenes[3].covariates["previous"], CELLS[1])
+    assert_array_equal(read_all(frame, lag=True, fill_covariates=True)[2].values, CELLS[1])
+
+
+def test_a_missing_date_is_pointed_out(read_all):
+    with pytest.warns(UserWarning, match="'previous' in scene 2007 is 2005"):
+        read_all(stacked([2004, 2005, 2007]), lag=True)
+
+
+def test_scenes_share_one_coding_and_the_same_covariates(read_all):
+    cells = [0 * CELLS[0], CELLS[1]]
+    frame = stacked("ab", cells).assign(soil=["clay"] * 6 + ["sand", "loam"] * 3)
+    frame["value"] = frame.value.map({0: "well", 1: "sick"})
+    scenes = read_all(frame, one="sick", covariates=["soil"])
+    assert_array_equal([scenes[name].values for name in "ab"], cells)
+    assert (
+        list(scenes["a"].covariates) == list(scenes["b"].covariates) == ["soil=loam", "soil=sand"]
+    )
+    with pytest.raises(ValueError, match="'dose' is constant"):
+        read_all(frame.assign(dose=2), one="sick", covariates="dose")
+
+
+def test_lists_of_points_share_one_grid(read_all):
+    frame = pd.DataFrame({"x": [1, 25], "y": [1, 1], "t": [1, 2]})
+    assert read_all(frame, cell=10) == {1: Scene([[1, 0, 0]]), 2: Scene([[0, 0, 1]])}
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "message"),
+    [
+        (["01/02/2021", "02/01/2021"], {"lag": True}, "ambiguous.*YYYY-MM-DD"),
+        (["spring", "autumn"], {"lag": True}, "put in order"),
+        (["2021-06-01", "2021-13-45"], {"lag": True}, "put in order"),
+        (["1/6/2021", "01/06/2021"], {}, "one date in several ways"),
+        ([1], {"lag": True}, "two dates or more"),
+        ([1, None], {}, "'t' is missing at line 2"),
+        ([1, 1, 2], {}, "repeated"),
+        ([1, 2], {"by": "when"}, "by= names 'when'"),
+        ([1, 2], {"by": []}, "one column or more"),
+        ([1, 2], {"lag": "yes"}, "True or False"),
+        ([1, 2], {"lag": True, "detections": ["value"]}, "true values"),
+        ([1, 2], {"colour": 1}, "no argument 'colour'"),
+    ],
+)
+def test_a_bad_series_names_the_cause(read_all, times, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        read_all(stacked(times), **options)
+
+
+def test_a_raster_has_no_column_to_go_by(read_all):
+    with pytest.raises(ValueError, match="read each scene with read_scene"):
+        read_all(raster(CELLS[0]))
+
+
+def test_each_column_or_band_of_detections_is_a_visit(read):
+    expected = Scene.from_detections([[2, 0, 0]], [[3, 1, 0]])
+    text = "row,col,a,b,c\n0,0,Y,N,Y\n0,1,,N,NA\n0,2,,,\n"
+    assert read(text, detections=["a", "b", "c"]) == expected
+    counts = np.array([[[4, nan, nan]], [[0, 0, nan]], [[1, nan, nan]]])
+    assert read(raster(counts), detections=[1, 2, 3], threshold=1) == expected
+    assert_array_equal(read(text, detections=[*"abc"], blank="outside").region, [[1, 1, 0]])
+    with pytest.raises(ValueError, match="threshold="):
+        read(raster(counts), detections=[1, 2, 3])
+    with pytest.raises(ValueError, match="visit that was not made"):
+        read(text, detections=[*"abc"], blank="zero")
+
+
+def test_evidence_is_a_column_a_band_or_a_file(read, file):
+    values, odds = np.array([[1, nan, nan]]), np.array([[nan, -1.5, 2]])
+    expected = Scene(values, evidence=odds)
+    assert read("row,col,seen,e\n0,0,1,\n0,1,,-1.5\n0,2,,2\n", evidence="e") == expected
+    assert read(raster([values, odds]), evidence="band2") == expected
+    assert read(raster(values), evidence=file("e.tif", raster(odds))) == expected
+    alone = Scene(nan * values, evidence=odds)
+    assert read("row,col,e\n0,0,\n0,1,-1.5\n0,2,2\n", evidence="e") == alone
+    assert read(raster(odds), evidence="band1") == alone
