@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import bmrf
-from bmrf.cli.commands.fit import _cluster
+from bmrf.cli.commands.fit import dask_client
 from bmrf.cli.parser import build_parser, options_of
 
 
@@ -59,7 +59,7 @@ def test_a_cluster_with_no_workers_is_pointed_out(capsys):
         LocalCluster(
             n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
         ) as cluster,
-        _cluster(cluster.scheduler_address),
+        dask_client(cluster.scheduler_address),
     ):
         assert "no workers yet" in capsys.readouterr().err
 

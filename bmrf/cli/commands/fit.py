@@ -31,14 +31,9 @@ def fit(arguments: Namespace) -> int:
     from bmrf.posterior.posterior import run_of
 
     output.check_layers_path(arguments.predictions, input_files(arguments), arguments.store)
-    options = given(arguments, _FIT)
-    # Left out, the prior of a resumed run is the stored one.
-    if (prior := _prior(arguments)) is not None:
-        options["prior"] = prior
-    if arguments.tuning:
-        options["tuning"] = _tuning(unique("--tuning", arguments.tuning))
+    options = fit_options(arguments)
     scene = read_scene(arguments)
-    with _cluster(arguments.executor) as client:
+    with dask_client(arguments.executor) as client:
         posterior = bmrf.fit(scene, executor=client, **options)
     present(posterior, arguments)
     return 0 if run_of(posterior).finished else INTERRUPTED
@@ -46,9 +41,23 @@ def fit(arguments: Namespace) -> int:
 
 def _add_fit(parser: ArgumentParser) -> None:
     add_scene_flags(parser)
+    add_fit_flags(parser)
+    add_result_flags(parser)("--out", dest="store", metavar="RUN", help=_OUT_HELP)
+
+
+def fit_options(arguments: Namespace) -> dict[str, Any]:
+    options = given(arguments, _FIT)
+    # Left out, the prior of a resumed run is the stored one.
+    if (prior := _prior(arguments)) is not None:
+        options["prior"] = prior
+    if arguments.tuning:
+        options["tuning"] = _tuning(unique("--tuning", arguments.tuning))
+    return options
+
+
+def add_fit_flags(parser: ArgumentParser) -> None:
     _add_prior(parser)
     _add_sampler(parser)
-    add_result_flags(parser)("--out", dest="store", metavar="RUN", help=_OUT_HELP)
 
 
 def _add_prior(parser: ArgumentParser) -> None:
@@ -114,7 +123,7 @@ def _tuning(settings: dict[str, list[str]]) -> bmrf.PaperTuning:
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
+def dask_client(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return

@@ -41,7 +41,12 @@ def add_scene_flags(parser: ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("file", nargs="?", metavar="FILE", help="a long table, a matrix, a raster or an image")
     add("--example", choices=("ising", "2x2", "habitat"), help="a built-in simulated scene")
+    add_reading_flags(parser)
 
+
+def add_reading_flags(parser: ArgumentParser) -> None:
+    """For a command that has its own way to set ``file``."""
+    parser.set_defaults(example=None)
     listed: dict[str, Any] = {"type": values.items, "action": "extend"}
     add = parser.add_argument_group("reading the file").add_argument
     add("--value", metavar="COL", help="the column that holds the scene (the only binary one)")

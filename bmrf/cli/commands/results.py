@@ -12,9 +12,12 @@ from bmrf.cli import messages
 from bmrf.cli.parser import Command, options_of_fit
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bmrf import Posterior
 
 RUN_HELP = "the folder that 'bmrf fit --out' wrote"
+JSON_HELP = "print the table as JSON"
 _SUMMARY_EXAMPLES = """
   bmrf summary run
   bmrf summary run --json > summary.json"""
@@ -56,6 +59,14 @@ def present(posterior: Posterior, arguments: Namespace) -> None:
             print(json.dumps(digest.to_dict(), indent=2))
         else:
             print(reworded(digest, partial(messages.with_flags, flags=options_of_fit())))
+
+
+def print_table(table: pd.DataFrame, arguments: Namespace) -> None:
+    if arguments.json:
+        known = table.astype(object).where(table.notna(), None)
+        print(json.dumps(known.to_dict("index"), indent=2))
+    else:
+        print(table.to_string(float_format="{:.4g}".format))
 
 
 def add_result_flags(parser: ArgumentParser) -> Any:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
+from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scene
+from bmrf.cli.commands.using import SCENE_HELP, other_scene
 from bmrf.cli.parser import Command, given, unique
 
 if TYPE_CHECKING:
@@ -17,7 +19,8 @@ _USAGE = "(RUN | --ising STRENGTH | --beta LIST | --phi LIST) [options]"
 _SIMULATE_EXAMPLES = """
   bmrf simulate --ising 0.4 --shape 100x100 --method perfect --out scene.txt
   bmrf simulate --beta x=-1,xx=0.9,x/x=0.3 --shape 50x80 --seed 1
-  bmrf simulate run -n 20 --out replicates.csv"""
+  bmrf simulate run -n 20 --out replicates.csv
+  bmrf simulate run -n 20 --conditional --out filled.csv"""
 
 
 def simulate(arguments: Namespace) -> int:
@@ -27,20 +30,33 @@ def simulate(arguments: Namespace) -> int:
     from bmrf.cli import output
 
     count = whole_number("n", arguments.n, 1)
-    output.check_layers_path(arguments.out, several=count > 1)
+    inputs = [*input_files(arguments), arguments.given or ""]
+    output.check_layers_path(arguments.out, inputs, several=count > 1)
     if arguments.run is not None:
-        if misplaced := list(given(arguments, "shape method")):
+        if misplaced := list(given(arguments, "method given" + " shape" * (not arguments.file))):
             raise ValueError(f"--{misplaced[0]} is for a model given by flags, not for a run")
         posterior = bmrf.load(arguments.run)
-        scenes = posterior.simulate(count, **given(arguments, "sweeps rng"))
-        output.write_scenes(arguments.out, scenes, posterior.scene)
+        scene = other_scene(arguments, posterior)
+        scenes = posterior.simulate(
+            count, scene=scene, **given(arguments, "conditional sweeps rng")
+        )
+        output.write_scenes(arguments.out, scenes, scene or posterior.scene)
         return 0
+    if arguments.file or arguments.conditional:
+        flag = "--scene" if arguments.file else "--conditional"
+        raise ValueError(f"{flag} is for a run; a model keeps the cells of --given")
     model, shape = _model(arguments), arguments.shape or _DEFAULT_SHAPE
-    check_cell_count(count * shape[0], shape[1], "the output")
     options = given(arguments, "method sweeps")
     options["rng"] = np.random.default_rng(arguments.rng)
+    known = None
+    if arguments.given:
+        known = read_scene(Namespace(**vars(arguments) | {"file": arguments.given}))
+        shape, options["given"] = known.shape, known.values
+    check_cell_count(count * shape[0], shape[1], "the output")
     scenes = np.array([model.sample(shape, **options) for _ in range(count)], np.float64)
-    output.write_scenes(arguments.out, scenes, None)
+    if known is not None:
+        scenes[:, ~known.region] = np.nan
+    output.write_scenes(arguments.out, scenes, known)
     return 0
 
 
@@ -52,8 +68,14 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("--beta", help="beta of each clique type, like x=-1,xx=0.5", **listed)
     add("--phi", help="or phi of each type", **listed)
 
-    add = parser.add_argument
+    # One --shape serves for the torus, and for a file that does not give its own.
+    parser.conflict_handler = "resolve"
+    add_reading_flags(parser)
+    add = parser.add_argument_group("the scenes").add_argument
     add("--shape", metavar="RxC", type=values.shape, help="the size of the torus (100x100)")
+    add("--scene", dest="file", metavar="FILE", help=f"for a run: {SCENE_HELP}")
+    add("--conditional", action="store_true", default=None, help="keep its observed cells")
+    add("--given", metavar="FILE", help="for a model: a scene whose observed cells are kept")
     add("--method", choices=("gibbs", "perfect"), help="Gibbs sweeps, or an exact draw (gibbs)")
     add("--sweeps", metavar="N", type=int, help="the number of Gibbs sweeps")
     add("-n", metavar="N", type=int, default=1, help="the number of scenes (1)")

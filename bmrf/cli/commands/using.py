@@ -1,0 +1,123 @@
+"""Using a saved run: its predictions and fitted values, and the tables that take simulation."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+import bmrf
+from bmrf.cli import values
+from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scene
+from bmrf.cli.commands.results import JSON_HELP, RUN_HELP, print_table
+from bmrf.cli.parser import Command, given
+
+if TYPE_CHECKING:
+    from bmrf import Posterior, Scene
+
+SCENE_HELP = "another region, or changed covariates; it has the run's covariates and boundary"
+_PREDICT_EXAMPLES = """
+  bmrf predict run --out gaps.csv
+  bmrf predict run --scene warmer.csv --out scenario.csv"""
+
+
+def predict(arguments: Namespace) -> int:
+    from bmrf.cli import output
+
+    output.check_layers_path(arguments.out, input_files(arguments))
+    posterior = bmrf.load(arguments.run)
+    scene = other_scene(arguments, posterior)
+    chances = posterior.predict(scene, **given(arguments, "n sweeps rng"))
+    output.write_predictions(arguments.out, chances, scene or posterior.scene)
+    return 0
+
+
+def fitted(arguments: Namespace) -> int:
+    from bmrf.cli import output
+
+    output.check_layers_path(arguments.out)
+    posterior = bmrf.load(arguments.run)
+    chances = posterior.fitted(**given(arguments, "n rng"))
+    output.write_predictions(arguments.out, chances, posterior.scene)
+    return 0
+
+
+def effects(arguments: Namespace) -> int:
+    posterior = bmrf.load(arguments.run)
+    if not posterior.scene.covariates:
+        raise ValueError("the run has no covariates, and so no effects; fit with --covariates")
+    print_table(posterior.effects(**given(arguments, "n rng")), arguments)
+    return 0
+
+
+def neighbour_odds(arguments: Namespace) -> int:
+    print_table(bmrf.load(arguments.run).neighbour_odds(), arguments)
+    return 0
+
+
+def check(arguments: Namespace) -> int:
+    print_table(bmrf.load(arguments.run).check(**given(arguments, "n sweeps rng")), arguments)
+    return 0
+
+
+def other_scene(arguments: Namespace, posterior: Posterior) -> Scene | None:
+    """What ``--scene`` names, if anything."""
+    if arguments.file is None:
+        if stray := list(given(arguments, "value where covariates boundary")):
+            raise ValueError(f"--{stray[0]} says how to read --scene; name that file too")
+        return None
+    own = posterior.scene
+    # A column of classes became covariates named like soil=clay.
+    columns = list(dict.fromkeys(name.partition("=")[0] for name in own.covariates))
+    usual = {"covariates": columns, "boundary": own.boundary}
+    return read_scene(Namespace(**vars(arguments) | usual | given(arguments, " ".join(usual))))
+
+
+def _add_run(parser: ArgumentParser, n_help: str = "the number of draws to average over") -> None:
+    parser.add_argument("run", metavar="RUN", help=RUN_HELP)
+    parser.add_argument("-n", metavar="N", type=int, help=n_help)
+    parser.add_argument(
+        "--seed", dest="rng", metavar="N", type=values.seed, help="for the random numbers"
+    )
+
+
+def _add_fitted(parser: ArgumentParser) -> None:
+    _add_run(parser)
+    about = "where to write each cell's probability of 1, in the format that its name ends in"
+    parser.add_argument("--out", metavar="FILE", required=True, help=about)
+
+
+def _add_predict(parser: ArgumentParser) -> None:
+    _add_fitted(parser)
+    parser.add_argument("--scene", dest="file", metavar="FILE", help=SCENE_HELP)
+    parser.add_argument("--sweeps", metavar="N", type=int, help="Gibbs sweeps from coin tosses")
+    add_reading_flags(parser)
+
+
+def _add_effects(parser: ArgumentParser) -> None:
+    _add_run(parser)
+    parser.add_argument("--json", action="store_true", help=JSON_HELP)
+
+
+def _add_odds(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help=RUN_HELP)
+    parser.add_argument("--json", action="store_true", help=JSON_HELP)
+
+
+def _add_check(parser: ArgumentParser) -> None:
+    _add_run(parser, "the number of scenes to simulate (200)")
+    parser.add_argument("--sweeps", metavar="N", type=int, help="Gibbs sweeps for each")
+    parser.add_argument("--json", action="store_true", help=JSON_HELP)
+
+
+COMMANDS = [
+    Command(predict, "RUN [--scene FILE] --out FILE [options]",
+            "predict unobserved cells, or another scene", _PREDICT_EXAMPLES, _add_predict),
+    Command(fitted, "RUN --out FILE [options]", "write each cell's chance given the others",
+            "\n  bmrf fitted run --out fitted.csv", _add_fitted),
+    Command(effects, "RUN [options]", "print what the covariates do to the share of ones",
+            "\n  bmrf effects run", _add_effects),
+    Command(neighbour_odds, "RUN [--json]", "print what a neighbour does to the odds of a 1",
+            "\n  bmrf neighbour-odds run", _add_odds),
+    Command(check, "RUN [options]", "compare the data with scenes from the fit",
+            "\n  bmrf check run --seed 1", _add_check),
+]  # fmt: skip
