@@ -122,7 +122,7 @@ def cross_validate(
         )
     seen = fold >= 0
     chances = {"mrf": mrf[seen], "independent": independent[seen]}
-    return scores(chances, "independent", scene.values[seen] == 1, square[seen])
+    return scores(chances, "independent", scene.values[seen] == 1, square[seen], fold[seen])
 
 
 def _deal(seen: Mask, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:

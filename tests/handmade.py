@@ -7,6 +7,7 @@ from bmrf.sampler.draws import PROBABILITY_UNITS, Draws
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import Settings
+from bmrf.scene import counts_of
 
 ISING = "empty | x | xx x/x"
 MIXTURE = {
@@ -49,7 +50,7 @@ def chain(labels, scene, rng, *, values=None, kappa=None, predicted=0.25, memory
         values=np.ravel(values).astype(float),
         hyper=rng.random((n, 3)),
         kappa=rng.normal(size=shape) if kappa is None else np.broadcast_to(kappa, shape) * 1.0,
-        predicted=np.full(scene._counts()["unobserved"], int(n * predicted * PROBABILITY_UNITS)),
+        predicted=np.full(counts_of(scene)["unobserved"], int(n * predicted * PROBABILITY_UNITS)),
         proposed={"walk": 4 * n, "birth": n},
         accepted={"walk": n},
         memory=np.reshape(memory, (-1, 2)).astype(float),

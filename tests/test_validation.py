@@ -75,6 +75,11 @@ def test_the_baseline_is_a_logistic_regression_on_the_other_folds(fitted_scenes)
     assert found.loc["independent", "log_score"] == pytest.approx(np.mean(logs), abs=1e-5)
 
 
+def test_a_regression_with_no_covariate_has_the_auc_of_chance():
+    found = bmrf.cross_validate(survey().values, folds=3, rng=0, **QUICK | {"structure": ["x"]})
+    assert found.loc["independent", "auc"] == 0.5
+
+
 def test_one_seed_gives_one_answer_wherever_the_folds_run(tmp_path):
     def run(**options):
         return bmrf.cross_validate(survey(), folds=3, rng=0, **QUICK | options)
@@ -117,7 +122,7 @@ def test_scores_and_their_errors_match_their_spread():
         # The cells of a cluster are copies, which an error for independent cells would miss.
         chances = rng.beta(2, 3, 200).round(1).clip(0.05)[cluster]
         ones = rng.random(200)[cluster] < chances
-        table = scores({"a": chances, "b": 0 * chances + 0.4}, "b", ones, cluster)
+        table = scores({"a": chances, "b": 0 * chances + 0.4}, "b", ones, cluster, 0 * cluster)
         found.append(table.loc["a"].to_numpy())
     wins = mannwhitneyu(chances[ones], chances[~ones]).statistic
     assert table["auc"].tolist() == pytest.approx([wins / ones.sum() / (~ones).sum(), 0.5])

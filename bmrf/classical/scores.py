@@ -14,7 +14,9 @@ from bmrf._base.types import Floats, Ints, Mask
 _LEAST_CHANCE = 1e-9
 
 
-def scores(chances: Mapping[str, Floats], baseline: str, ones: Mask, cluster: Ints) -> pd.DataFrame:
+def scores(
+    chances: Mapping[str, Floats], baseline: str, ones: Mask, cluster: Ints, fold: Ints
+) -> pd.DataFrame:
     """A row for each model's P(1). Cells of different clusters are taken to be independent."""
     logs = {
         name: np.log(np.maximum(np.where(ones, p, 1 - p), _LEAST_CHANCE))
@@ -25,13 +27,26 @@ def scores(chances: Mapping[str, Floats], baseline: str, ones: Mask, cluster: In
         terms = {
             "log_score": logs[name],
             "brier": (p - ones) ** 2,
-            "auc": _auc_terms(p, ones),
+            "auc": _auc_within_folds(p, ones, fold),
             "gain": logs[name] - logs[baseline],
         }
         means = {score: float(each.mean()) for score, each in terms.items()}
         rows.append(means | {f"{score}_se": _error(each, cluster) for score, each in terms.items()})
     order = [score + end for score in terms for end in ("", "_se")]
     return pd.DataFrame(rows, pd.Index(list(chances), name="model"))[order]
+
+
+def _auc_within_folds(chances: Floats, ones: Mask, fold: Ints) -> Floats:
+    """A fold with many ones leaves few to train on, so across folds even a constant would lose.
+
+    Only where no fold has both values are they pooled.
+    """
+    terms = np.empty(len(ones))
+    for k in np.unique(fold):
+        terms[fold == k] = _auc_terms(chances[fold == k], ones[fold == k])
+    if np.isnan(terms).all():
+        return _auc_terms(chances, ones)
+    return np.where(np.isnan(terms), np.nanmean(terms), terms)
 
 
 def _auc_terms(chances: Floats, ones: Mask) -> Floats:
