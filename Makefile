@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
-CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) setup.py
+CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) bmrf/sampler/auto/walk.py setup.py
 
 .PHONY: demo test test-slow test-lowest test-install test-sanitize lint docs bench clean
 

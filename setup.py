@@ -5,6 +5,8 @@ from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import PlatformError
 
 CORE = Path("bmrf/_core")
 C_SOURCES = {
@@ -13,7 +15,10 @@ C_SOURCES = {
     "gibbs": ["layout.c"],
     "statistics": [],
     "energy": [],
+    "algebra": [],
 }
+# Ordinary Python that is too hot for the interpreter.
+COMPILED = ["bmrf/sampler/auto/walk.py"]
 
 sanitize = os.environ.get("BMRF_SANITIZE") == "1"
 sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if sanitize else []
@@ -23,23 +28,36 @@ flags = ["-std=gnu11", "-ffp-contract=off", "-fvisibility=hidden"]
 flags += ["-fopenmp-simd", "-fno-trapping-math", "-fno-wrapv"]
 flags += ["-O1", "-g"] if sanitize else ["-O3", "-g0"]
 
+modules = [[CORE / name for name in [f"{m}.pyx", *others]] for m, others in C_SOURCES.items()]
 extensions = [
     Extension(
-        f"bmrf._core.{name}",
-        [str(CORE / source) for source in [f"{name}.pyx", *sources]],
+        ".".join(sources[0].with_suffix("").parts),
+        list(map(str, sources)),
         include_dirs=[str(CORE)],
         depends=sorted(str(header) for header in CORE.rglob("*.h")),
         libraries=["m"],
         extra_compile_args=flags + sanitizers,
         extra_link_args=sanitizers,
     )
-    for name, sources in C_SOURCES.items()
+    for sources in [*modules, *([Path(path)] for path in COMPILED)]
 ]
 
+
+class BuildCore(build_ext):
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            raise PlatformError(
+                "bmrf's core is written in GNU C, which MSVC cannot compile. Build it with "
+                "GCC or Clang; on Windows, install bmrf inside WSL."
+            )
+        super().build_extensions()
+
+
 setup(
+    cmdclass={"build_ext": BuildCore},
     ext_modules=cythonize(
         extensions,
         build_dir="build/sanitize" if sanitize else "build/cython",
         compiler_directives={"language_level": 3, "boundscheck": sanitize, "wraparound": False},
-    )
+    ),
 )

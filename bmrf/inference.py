@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import os
+import time
 import warnings
-from concurrent.futures import Executor
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bmrf._base.checks import RngLike, whole_number
+from bmrf._base.checks import RngLike, positive_number, whole_number
+from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import PathLike
+from bmrf._base.waiting import someone_is_watching
 from bmrf._base.warnings import ConvergenceWarning
 from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.claim import ReadOnlyError
 from bmrf.runs.driver import Driver
-from bmrf.runs.failures import CutShortWarning, WorkersLostError
-from bmrf.runs.progress import someone_is_watching
+from bmrf.runs.failures import CutShortWarning, TimeLimitWarning, WorkersLostError
+from bmrf.runs.record import Ledger
 from bmrf.runs.request import Request, seed_from
 from bmrf.runs.store import Store, load_run, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
@@ -49,6 +54,7 @@ def fit(
     executor: ExecutorLike = None,
     store: PathLike | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Posterior:
     """Sample the posterior of the Markov random field behind a scene.
 
@@ -72,7 +78,8 @@ def fit(
         The number of chains. Convergence is hard to judge from fewer than four.
     draws : int, optional
         How many draws each chain keeps. By default "auto" goes on until R-hat < 1.01 and
-        ESS ≥ 400, at most to 25,000 draws or 2e11 cell updates a chain, and "paper" keeps 2,500.
+        ESS ≥ 400, and may mend its proposals and start afresh on the way. It gives up at 25,000
+        draws or a few minutes of work a chain. "paper" keeps 2,500.
     warmup : int, optional
         How many iterations come before those, and are not kept.
     thin : int, optional
@@ -95,6 +102,9 @@ def fit(
     progress : bool, optional
         Whether to show a progress bar on standard error. By default only in a terminal or a
         notebook.
+    time_limit : float, optional
+        Seconds after which the fit stops and returns the draws so far, with a warning. With
+        `store`, the same call goes on from there.
 
     Returns
     -------
@@ -114,6 +124,8 @@ def fit(
     """
     if progress not in (None, True, False):
         raise TypeError(f"progress must be True, False or None, not {progress!r}")
+    seconds = math.inf if time_limit is None else positive_number("time_limit", time_limit)
+    deadline = time.monotonic() + seconds
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
@@ -130,9 +142,17 @@ def fit(
     from bmrf.posterior.posterior import Posterior, pool_of
     from bmrf.report.concerns import after_sampling, before_sampling
 
-    for concern in before_sampling(request.begin().problem):
+    # Every argument is checked before the folder is touched.
+    ledger = request.begin()
+    for concern in before_sampling(ledger.problem):
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
-    run, cause = _run(request, store, workers, executor, shown)
+    run, cause = _run(
+        request,
+        ledger,
+        store,
+        partial(Driver, workers=workers, executor=executor, deadline=deadline),
+        shown,
+    )
     posterior = Posterior(run)
     found = after_sampling(pool_of(posterior)) if run.finished else [_unfinished(run, store, cause)]
     for finding in found:
@@ -142,14 +162,12 @@ def fit(
 
 def _run(
     request: Request,
+    ledger: Ledger,
     path: PathLike | None,
-    workers: int | None,
-    executor: Executor | None,
+    driver: Callable[[Ledger, Store | None], Driver],
     shown: bool,
 ) -> tuple[Run, BaseException | None]:
     """Sample until the run is finished. If something stops it sooner, that is returned too."""
-    # Every argument is checked before the folder is touched.
-    ledger = request.begin()
     unmoved = list(ledger.chains)
     with ExitStack() as stack:
         store = None
@@ -165,7 +183,9 @@ def _run(
             if store.holds_run:
                 ledger = request.resume(store, ledger)
         try:
-            Driver(ledger, store, workers, executor).run(shown)
+            driver(ledger, store).run(shown)
+        except OutOfTimeError as cause:
+            return ledger.to_run(), cause
         except (KeyboardInterrupt, Exception) as cause:
             if isinstance(cause, _STOPS) and any(chain.kept for chain in ledger.chains):
                 return ledger.to_run(), cause
@@ -184,6 +204,8 @@ def _unfinished(run: Run, path: PathLike | None, cause: BaseException | None) ->
         f"after {sum(map(len, run.chains)):,} of {run.goal * len(run.chains):,} draws, and may "
         f"not have converged; {remedy}."
     )
+    if isinstance(cause, OutOfTimeError):
+        return TimeLimitWarning(f"The run reached its time_limit {state}")
     if isinstance(cause, KeyboardInterrupt):
         return ConvergenceWarning(f"The run was interrupted {state}")
     reason = "memory ran out; free some, or use workers=1"

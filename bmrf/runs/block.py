@@ -1,4 +1,7 @@
-"""What a worker does: take one chain a little further. Its imports are kept light."""
+"""What a worker does: take a chain a little further, or do a piece of warm-up.
+
+Its imports are kept light.
+"""
 
 from __future__ import annotations
 
@@ -7,27 +10,20 @@ import pickle
 import signal
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from bmrf._base.clock import time_allowed
 from bmrf._base.types import Plain
 from bmrf.runs.blas import one_blas_thread
-from bmrf.sampler.chain import advance
+from bmrf.sampler.advance import Job, advance
 from bmrf.sampler.draws import Draws
-from bmrf.sampler.problem import Problem
-from bmrf.sampler.settings import Settings
 
 # How many fits a worker remembers, for when several share a cluster.
 _REMEMBERED_JOBS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Go on from `state` until the chain has `draws` draws in all, or `seconds` have passed."""
-
-    state: Plain
-    draws: int
-    seconds: float
 
 
 class Outcome(NamedTuple):
@@ -38,41 +34,70 @@ class Outcome(NamedTuple):
     pace: float
 
 
-def run_block(problem: Problem, settings: Settings, block: Block) -> Outcome:
-    with one_blas_thread():
-        began = time.perf_counter()
-        state, draws = advance(
-            problem, settings, block.state, draws=block.draws, seconds=block.seconds
-        )
-        elapsed = time.perf_counter() - began
-    return Outcome(state, draws, (state["iteration"] - block.state["iteration"]) / elapsed)
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Go on from `state` until the chain has `draws` draws in all, or `seconds` have passed."""
+
+    state: Plain
+    draws: int
+    seconds: float
+
+    @property
+    def subject(self) -> str:
+        return f"chain {self.state['index']}"
+
+    def run(self, job: Job) -> Outcome:
+        with one_blas_thread():
+            began = time.perf_counter()
+            state, draws = advance(job, self.state, draws=self.draws, seconds=self.seconds)
+            elapsed = time.perf_counter() - began
+        return Outcome(state, draws, (state["iteration"] - self.state["iteration"]) / elapsed)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A piece of warm-up, which is given up after so many `seconds`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    seed: np.random.SeedSequence
+    seconds: float
+    subject = "warm-up"
+
+    def run(self, job: Job) -> Any:
+        with one_blas_thread(), time_allowed(self.seconds):
+            return self.function(job.problem, *self.arguments, np.random.default_rng(self.seed))
+
+
+Call = Block | Task
+
+
+class Unbriefed:
+    """What a worker answers when it lacks the job."""
 
 
 class _Memory(threading.local):
-    """Each thread has its own problems, as their lattices are not to be shared."""
+    """Each thread has its own jobs, as their lattices are not to be shared."""
 
     def __init__(self) -> None:
-        self.jobs: dict[str, tuple[Problem, Settings]] = {}
+        self.jobs: dict[str, Job] = {}
 
 
 _memory = _Memory()
 
 
-def run_sent_block(key: str, job: bytes | None, block: Block) -> Outcome | None:
-    """Run a block in a worker, or return None to ask for the job that goes by `key`.
-
-    The job is the pickled problem and settings. A scene can be large, so it is sent only at need.
-    """
+def run_sent(key: str, job: bytes | None, call: Call) -> Any:
+    """Run a call in a worker. A job can be large, so it is sent, pickled, only at need."""
     jobs = _memory.jobs
     if key in jobs:
         jobs[key] = jobs.pop(key)
     elif job is None:
-        return None
+        return Unbriefed
     else:
         jobs[key] = pickle.loads(job)
         if len(jobs) > _REMEMBERED_JOBS:
             del jobs[next(iter(jobs))]
-    return run_block(*jobs[key], block)
+    return call.run(jobs[key])
 
 
 def serve(parent: int) -> None:

@@ -16,13 +16,17 @@ class CutShortWarning(ConvergenceWarning):
     """A failure ended the fit, which returned the draws so far."""
 
 
-def give_up(error: BaseException, chain: int, tries: int) -> NoReturn:
+class TimeLimitWarning(ConvergenceWarning):
+    """The fit stopped when it was told to, before it was finished."""
+
+
+def give_up(error: BaseException, subject: str, tries: int) -> NoReturn:
     """Raise for a block that has failed too often."""
     # Dask's error goes by its name, as Dask may not be installed.
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         raise WorkersLostError(
-            f"the worker of chain {chain} died {tries} times in a row, as happens when memory "
+            f"the worker of {subject} died {tries} times in a row, as happens when memory "
             "runs out; free some memory, or use workers=1"
         ) from error
-    error.add_note(f"Chain {chain} failed {tries} times at the same block.")
+    error.add_note(f"{subject.capitalize()} failed {tries} times at the same block.")
     raise error

@@ -19,7 +19,8 @@ class Preload:
         self._thread = threading.Thread(target=self._import)
 
     def start(self) -> None:
-        self._thread.start()
+        if self._thread.ident is None:
+            self._thread.start()
 
     def wait(self) -> None:
         # Thread.join, if it is interrupted, can take a running thread for a finished one.

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from typing import Any
 
 from bmrf.runs.record import Ledger
 
-_LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-
-
-def someone_is_watching() -> bool:
-    """Whether this is a terminal or a notebook, and not a log."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())
+_SAMPLING = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
+_WARMING_UP = "{desc} {elapsed}"
 
 
 class Progress:
-    """Shows iterations, warm-up included, against the goal, which may move."""
+    """Says what warm-up is doing, then shows iterations against the goal, which may move."""
 
     def __init__(self, ledger: Ledger, shown: bool) -> None:
-        self._ledger = ledger
         self._bar: Any = None
         if shown and not ledger.finished:
             with warnings.catch_warnings():
@@ -29,27 +22,33 @@ class Progress:
                 warnings.simplefilter("ignore")
                 from tqdm.auto import tqdm
 
-            done, total = self._iterations()
+            done, total = _iterations(ledger)
             self._bar = tqdm(
-                desc=self._phase(),
+                desc=_phase(ledger),
                 initial=done,
                 total=total,
-                bar_format=_LAYOUT,
+                bar_format=_SAMPLING,
                 dynamic_ncols=True,
                 miniters=0,
                 smoothing=0.05,
             )
 
-    def update(self) -> None:
+    def warming_up(self, doing: str, round_: int) -> None:
+        if self._bar is not None:
+            why = "not converged, so warming up again" if round_ else "warming up"
+            self._bar.bar_format = _WARMING_UP
+            self._bar.set_description_str(f"{why}: {doing}")
+
+    def sampling(self, ledger: Ledger) -> None:
         if self._bar is None:
             return
-        ledger = self._ledger
-        done, self._bar.total = self._iterations()
+        done, self._bar.total = _iterations(ledger)
         kept = sum(chain.kept for chain in ledger.chains)
         note = f"{kept:,} of {ledger.goal * len(ledger.chains):,} draws"
         if ledger.draws is None and not ledger.finished:
             note += ", then a check"
-        self._bar.set_description_str(self._phase(), refresh=False)
+        self._bar.bar_format = _SAMPLING
+        self._bar.set_description_str(_phase(ledger), refresh=False)
         self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(done - self._bar.n)
 
@@ -57,12 +56,13 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def _phase(self) -> str:
-        n = len(self._ledger.chains)
-        phase = "sampling" if any(chain.kept for chain in self._ledger.chains) else "warming up"
-        return f"{phase} {n} chain{'s' * (n > 1)}"
 
-    def _iterations(self) -> tuple[int, int]:
-        ledger = self._ledger
-        done = sum(chain.state["iteration"] for chain in ledger.chains if chain.state)
-        return done, max(done, ledger.iterations * len(ledger.chains))
+def _phase(ledger: Ledger) -> str:
+    n = len(ledger.chains)
+    phase = "sampling" if any(chain.kept for chain in ledger.chains) else "warming up"
+    return f"{phase} {n} chain{'s' * (n > 1)}"
+
+
+def _iterations(ledger: Ledger) -> tuple[int, int]:
+    done = sum(chain.state["iteration"] for chain in ledger.chains if chain.state)
+    return done, max(done, ledger.iterations * len(ledger.chains))

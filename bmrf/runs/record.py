@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 import bmrf
 from bmrf._base.types import Plain
-from bmrf.runs.blas import one_blas_thread
-from bmrf.sampler.chain import start
+from bmrf.sampler.advance import Job, experience, start, upgraded, work_so_far
+from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.draws import Draws, join
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
@@ -41,6 +42,10 @@ class ChainRecord:
     def kept(self) -> int:
         return sum(map(len, self.parts)) + len(self.tail)
 
+    @property
+    def draws(self) -> Draws:
+        return join([*self.parts, self.tail])
+
     def plus(self, state: Plain, block: Draws) -> ChainRecord:
         parts, tail = self.parts, join([self.tail, block])
         if len(tail) >= PART_DRAWS:
@@ -60,34 +65,59 @@ class Ledger:
     draws: int | None
     goal: int
     finished: bool = False
+    tuning: Tuning | None = None
+    round: int = 0
 
     @classmethod
     def begin(cls, problem: Problem, settings: Settings, n_chains: int, seed: int) -> Ledger:
         """Start the chains, with nothing yet asked of them."""
-        with one_blas_thread():
-            states = [start(problem, settings, index, seed) for index in range(n_chains)]
-        empty = _no_draws(*draw_widths(problem))
-        chains = [ChainRecord((), empty, state["sweeps"], state) for state in states]
+        chains = _unstarted(problem, settings, [start(index, seed) for index in range(n_chains)])
         return cls(problem, settings, chains, seed, current_versions(), draws=None, goal=0)
 
     @classmethod
     def from_run(cls, run: Run) -> Ledger:
         empty = _no_draws(*draw_widths(run.problem))
-        states = run.states or [None] * len(run.chains)
+        # A pickle of bmrf 0.1.0 holds states of the first layout.
+        states = [
+            upgraded(state, 1, index) if state and "adapted" in state else state
+            for index, state in enumerate(run.states or [None] * len(run.chains))
+        ]
         chains = [
             ChainRecord((draws,), empty, sweeps, state)
             for draws, sweeps, state in zip(run.chains, run.sweeps, states, strict=True)
         ]
         goal = max(run.goal, *map(len, run.chains))
-        return cls(
-            run.problem, run.settings, chains, run.seed, run.versions, run.draws, goal, run.finished
-        )
+        known = run.problem, run.settings, chains, run.seed, run.versions, run.draws, goal
+        return cls(*known, run.finished, run.tuning, run.round)
+
+    def next_round(self, tuning: Tuning, goal: int) -> Ledger:
+        """The same run with no draws, and chains that start afresh."""
+        round_, states = self.round + 1, [chain.state or {} for chain in self.chains]
+        fresh = [start(k, self.seed, round_, work_so_far(old)) for k, old in enumerate(states)]
+        chains = _unstarted(self.problem, self.settings, fresh)
+        return replace(self, chains=chains, goal=goal, tuning=tuning, round=round_)
+
+    def become(self, other: Ledger) -> None:
+        """At one stroke, which Ctrl-C cannot cut in two."""
+        self.__dict__.update(vars(other))
+
+    def experiences(self) -> list[Experience]:
+        """Of the chains that have begun. Draws tell nothing without the tuning that made them."""
+        return [
+            experience(self.problem, chain.state, chain.draws if self.tuning else None)
+            for chain in self.chains
+            if chain.state and chain.state["state"]
+        ]
+
+    @property
+    def job(self) -> Job:
+        return Job(self.problem, self.settings, self.tuning)
 
     def to_run(self) -> Run:
         return Run(
             problem=self.problem,
             settings=self.settings,
-            chains=tuple(join([*chain.parts, chain.tail]) for chain in self.chains),
+            chains=tuple(chain.draws for chain in self.chains),
             sweeps=tuple(chain.sweeps for chain in self.chains),
             seed=self.seed,
             versions=self.versions,
@@ -95,6 +125,8 @@ class Ledger:
             states=tuple(chain.state for chain in self.chains),
             draws=self.draws,
             goal=self.goal,
+            tuning=self.tuning,
+            round=self.round,
         )
 
     @property
@@ -106,6 +138,11 @@ class Ledger:
     def reached(self) -> bool:
         """Whether every chain has come to the goal."""
         return all(chain.kept >= self.goal for chain in self.chains)
+
+
+def _unstarted(problem: Problem, settings: Settings, states: list[Plain]) -> list[ChainRecord]:
+    empty = _no_draws(*draw_widths(problem))
+    return [ChainRecord((), empty, settings.sweeps or 0, state) for state in states]
 
 
 def draw_widths(problem: Problem) -> tuple[int, int]:

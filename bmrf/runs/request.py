@@ -21,8 +21,6 @@ from bmrf.structure import StructureLike
 
 # From a method of Request to the user's call of fit.
 _USER = 5
-# The core refuses this many, but only once the chains are under way.
-_TOO_MANY_SWEEPS = 2**62
 
 
 def seed_from(rng: RngLike) -> int:
@@ -60,10 +58,14 @@ class Request:
     def begin(self) -> Ledger:
         """Check the arguments, and start a new run."""
         settings = Settings.choose(self.method, draws=self.draws, **self.options)
-        if (settings.sweeps or 0) >= _TOO_MANY_SWEEPS:
-            raise ValueError(f"sweeps must be less than 2**62, not {settings.sweeps}")
+        problem = Problem.pose(self.scene, self.prior, self.structure)
+        if self.method == "paper" and problem.fixed is None and not problem.law.is_the_paper_s:
+            raise ValueError(
+                f"method='paper' has moves for the paper's prior only, not for {problem.prior!r}; "
+                "leave out method, or leave out symmetry and ties"
+            )
         ledger = Ledger.begin(
-            Problem.pose(self.scene, self.prior, self.structure),
+            problem,
             settings,
             self.chains,
             seed_from(None) if self.seed is None else self.seed,

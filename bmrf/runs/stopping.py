@@ -4,22 +4,37 @@ from __future__ import annotations
 
 import math
 from statistics import fmean
+from typing import NamedTuple
 
 from bmrf.posterior import trust
 from bmrf.posterior.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
-from bmrf.sampler.chain import work_so_far
-from bmrf.sampler.settings import MAX_DRAWS, MAX_WORK, UNINFORMATIVE_DRAWS
+from bmrf.sampler.advance import work_so_far
 
+# With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
+MAX_DRAWS = 25_000
+UNINFORMATIVE_DRAWS = 250
+# It also gives up rather than take a chain past this many nominal seconds.
+MAX_WORK = 120.0
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
-_LEAST_GROWTH = 1.25
+_LEAST_GROWTH = 1.2
 _MOST_GROWTH = 2.0
-# The shortfall is an estimate, and falling just short again costs another quarter.
+# The shortfall is an estimate, and falling just short again costs another fifth.
 _MARGIN = 1.1
 # From this many draws on, a run stops if it would need over twice the cap.
 FAIR_TRIAL = 2_000
+# Starting afresh costs the draws so far, so it has to be far from converging. Each round gets a
+# trial so many times as long as the one before.
+_HOPELESS, _PATIENCE, _MOST_ROUNDS = 3.5, 2, 5
+
+
+class Verdict(NamedTuple):
+    """The next goal, which is the present one to stop; and whether it is a new round's."""
+
+    goal: int
+    afresh: bool = False
 
 
 def first_goal(ledger: Ledger) -> int:
@@ -27,30 +42,30 @@ def first_goal(ledger: Ledger) -> int:
 
 
 def least_next_goal(ledger: Ledger) -> int:
-    """If the run does not stop at its goal, it will go at least this far."""
+    """If the round does not end at its goal, it will go at least this far."""
     return ledger.goal if ledger.draws is not None else _grown(ledger, _LEAST_GROWTH)
 
 
-def next_goal(ledger: Ledger) -> int | None:
-    """For chains that have reached their goal: the next one, or None to stop."""
-    affordable = MAX_WORK / max(_work(ledger), 1)
+def judge(ledger: Ledger) -> Verdict:
+    """For chains that have reached their goal."""
+    states = [chain.state for chain in ledger.chains if chain.state]
+    affordable = MAX_WORK / max(fmean(map(work_so_far, states)), 1e-9)
     if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
-        return None
+        return Verdict(ledger.goal)
     with one_blas_thread():
         pool = Pool(ledger.to_run())
         if trust.converged(pool):
-            return None
+            return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
+    # Draws that an earlier release made are the user's to keep.
+    renewable = ledger.round + 1 < _MOST_ROUNDS and not any(s.get("inherited") for s in states)
+    tried = ledger.goal >= first_goal(ledger) * _PATIENCE**ledger.round
+    if renewable and tried and shortfall > _HOPELESS and affordable > 2:
+        return Verdict(first_goal(ledger), afresh=True)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
-        return None
-    growth = _MARGIN * shortfall
-    growth = max(growth, _LEAST_GROWTH) if growth < _MOST_GROWTH else _MOST_GROWTH
-    return _grown(ledger, min(growth, affordable))
-
-
-def _work(ledger: Ledger) -> float:
-    """The cell updates of an average chain so far."""
-    return fmean(work_so_far(chain.state) for chain in ledger.chains if chain.state)
+        return Verdict(ledger.goal)
+    growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+    return Verdict(_grown(ledger, min(growth, affordable)))
 
 
 def _grown(ledger: Ledger, factor: float) -> int:

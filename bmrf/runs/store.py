@@ -15,17 +15,19 @@ from bmrf.runs import codec
 from bmrf.runs.archive import digest, pack, reading, unpack
 from bmrf.runs.claim import DRAFT, LOCK, Claim
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths
-from bmrf.sampler.chain import STATE_VERSION
+from bmrf.sampler.advance import STATE_VERSION, upgraded
+from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.scene import Scene
 
-FORMAT = 1
-
+FORMAT = 2
 
 _HEADER = "run.json"
 _SCENE = "scene.npz"
-_OWN_NAME = re.compile(r"(run\.json|scene\.npz|chain-\d+(-part-\d+)?\.npz)(\.tmp)?")
+_TUNING = "tuning.npz"
+_OF_A_ROUND = r"(round-(?P<round>\d+)-)?(tuning|chain-\d+(-part-\d+)?)\.npz"
+_OWN_NAME = re.compile(rf"(run\.json|scene\.npz|(?P<of_a_round>{_OF_A_ROUND}))(\.tmp)?")
 # What file managers and notebooks leave in any folder that is looked at.
 _LITTER = {".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "desktop.ini"}
 
@@ -44,7 +46,13 @@ def save_run(run: Run, path: PathLike) -> None:
 
 def load_run(path: PathLike) -> Run:
     """Read a run, even while it is being written."""
-    return Store(path).read().to_run()
+    store = Store(path)
+    while True:
+        try:
+            return store.read().to_run()
+        except ValueError:
+            if not store.has_moved_on():
+                raise
 
 
 @contextmanager
@@ -71,6 +79,7 @@ class Store:
         self.folder = Path(path).expanduser().absolute()
         self._header: Plain = {}
         self._saved: dict[int, ChainRecord] = {}
+        self._round, self._tuned = 0, False
 
     @property
     def holds_run(self) -> bool:
@@ -98,18 +107,52 @@ class Store:
         """Bring the folder up to date."""
         if not self._header:
             self._create(ledger)
+        definition, run_id = self._header["definition"], self._header["id"]
+        if ledger.round != self._round:
+            # A new round's files lie beside the old ones until the header names it.
+            self._write_round(ledger, run_id)
+            self._write_header(ledger, definition)
+            self._remove_other_rounds()
+        self._write_tuning(ledger, run_id)
         # A goal is on disk before any draw towards it; "finished" only after the last.
         if not ledger.finished:
-            self._write_header(ledger, self._header["definition"])
-        self._write_chains(ledger, self._header["id"])
-        self._write_header(ledger, self._header["definition"])
+            self._write_header(ledger, definition)
+        self._write_chains(ledger, run_id)
+        self._write_header(ledger, definition)
+
+    def has_moved_on(self) -> bool:
+        """Whether a writer has begun another round since the header was read."""
+        return bool(self._header) and self._read_header().get("round", 0) != self._round
+
+    def _write_round(self, ledger: Ledger, run_id: str) -> None:
+        self._round, self._tuned, self._saved = ledger.round, False, {}
+        self._write_tuning(ledger, run_id)
+        self._write_chains(ledger, run_id)
+
+    def _write_tuning(self, ledger: Ledger, run_id: str) -> None:
+        if ledger.tuning is not None and not self._tuned:
+            self._write_file(self._name(_TUNING), run_id, {"tuning": ledger.tuning.to_plain()})
+            self._tuned = True
+
+    def _remove_other_rounds(self) -> None:
+        for found in filter(None, map(_OWN_NAME.fullmatch, os.listdir(self.folder))):
+            if found["of_a_round"] and int(found["round"] or 0) != self._round:
+                self.claim.remove(found[0])
+
+    def _name(self, name: str) -> str:
+        return f"round-{self._round}-{name}" if self._round else name
 
     def withdraw(self) -> None:
         """Undo the setting up of a run that never began, as far as the disk allows."""
         with suppress(OSError):
             # The draft goes last, so that a kill leaves a folder that may be set up again.
             self.claim.rename(_HEADER, _HEADER + DRAFT)
-            for name in (_SCENE, *map(_chain_name, self._saved), _HEADER + DRAFT):
+            for name in (
+                _SCENE,
+                *map(_chain_name, self._saved),
+                *[_TUNING] * self._tuned,
+                _HEADER + DRAFT,
+            ):
                 self.claim.remove(name)
 
     def _create(self, ledger: Ledger) -> None:
@@ -126,12 +169,11 @@ class Store:
         # Until the header replaces it, its draft says that these files may be written again.
         self.claim.blank(_HEADER + DRAFT)
         self._write_file(_SCENE, digest(definition), {"scene": scene})
-        self._write_chains(ledger, digest(definition))
+        self._write_round(ledger, digest(definition))
         self._write_header(ledger, definition)
 
     def _write_header(self, ledger: Ledger, definition: Plain) -> None:
         header = {
-            "format": FORMAT,
             "id": digest(definition),
             "definition": definition,
             "versions": ledger.versions,
@@ -139,7 +181,11 @@ class Store:
             "goal": ledger.goal,
             "finished": ledger.finished,
         }
-        if header != self._header:
+        if self._tuned:
+            header["round"] = self._round
+        # A folder that gains nothing keeps its format, and still opens where it came from.
+        if header != {key: value for key, value in self._header.items() if key != "format"}:
+            header = {"format": FORMAT, **header}
             self.claim.write(_HEADER, (json.dumps(header, indent=2) + "\n").encode())
             self._header = header
 
@@ -150,7 +196,7 @@ class Store:
                 continue
             for number in range(len(saved.parts) if saved else 0, len(chain.parts)):
                 part = codec.draws_to_plain(chain.parts[number])
-                self._write_file(_part_name(index, number), run_id, {"draws": part})
+                self._write_file(self._name(_part_name(index, number)), run_id, {"draws": part})
             content = {
                 "parts": len(chain.parts),
                 "draws": codec.draws_to_plain(chain.tail),
@@ -158,7 +204,7 @@ class Store:
                 "state_version": STATE_VERSION,
                 "state": chain.state,
             }
-            self._write_file(_chain_name(index), run_id, content)
+            self._write_file(self._name(_chain_name(index)), run_id, content)
             self._saved[index] = chain
 
     def _write_file(self, name: str, run_id: str, content: Plain) -> None:
@@ -182,6 +228,11 @@ class Store:
                 draws=None if header["draws"] is None else whole_number("draws", header["draws"]),
                 goal=whole_number("goal", header["goal"]),
             )
+            ledger.round = self._round = whole_number("round", header.get("round", 0))
+        self._tuned = "round" in header
+        if self._tuned:
+            with self._reading(self._name(_TUNING)) as content:
+                ledger.tuning = Tuning.from_plain(content["tuning"], ledger.problem)
         widths = draw_widths(ledger.problem)
         ledger.chains = [self._read_chain(index, widths) for index in range(n_chains)]
         # A writer may have gone on to extend the run since the header was read.
@@ -217,14 +268,14 @@ class Store:
         return header
 
     def _read_chain(self, index: int, widths: tuple[int, int]) -> ChainRecord:
-        with self._reading(_chain_name(index)) as content:
+        with self._reading(self._name(_chain_name(index))) as content:
             n_parts = whole_number("parts", content["parts"])
             tail = codec.draws_from_plain(content["draws"], *widths)
             sweeps = whole_number("sweeps", content["sweeps"])
-            state = content["state"] if content["state_version"] == STATE_VERSION else None
+            state = upgraded(content["state"], content["state_version"], index)
         parts = []
         for number in range(n_parts):
-            with self._reading(_part_name(index, number)) as content:
+            with self._reading(self._name(_part_name(index, number))) as content:
                 parts.append(codec.draws_from_plain(content["draws"], *widths))
         return ChainRecord(tuple(parts), tail, sweeps, state)
 

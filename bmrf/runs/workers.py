@@ -17,9 +17,8 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from bmrf.runs.blas import ONE_THREAD_ENVIRONMENT
-from bmrf.runs.block import Block, Outcome, run_sent_block, serve
-from bmrf.sampler.problem import Problem
-from bmrf.sampler.settings import Settings
+from bmrf.runs.block import Call, run_sent, serve
+from bmrf.sampler.advance import Job
 
 # A concurrent.futures.Executor, or a Dask Client.
 ExecutorLike = Any
@@ -75,21 +74,23 @@ def local_processes(workers: int | None, n_chains: int) -> int:
 class Workers:
     """Numbered lanes, each of which carries one block at a time.
 
-    Without an executor each lane is a pool of one process. So a chain can stay with the process
-    that has its caches, and a process that dies takes no other block with it.
+    Without an executor each lane is a pool of one process, so that a process that dies takes no
+    other block with it.
     """
 
-    def __init__(
-        self, problem: Problem, settings: Settings, n_lanes: int, executor: Executor | None
-    ) -> None:
-        # Unlike pickle, it carries a distribution that was defined in a script or a notebook.
-        import cloudpickle
-
+    def __init__(self, job: Job, n_lanes: int, executor: Executor | None) -> None:
         self.n_lanes = n_lanes
         self._executor = executor
         self._pools: dict[int, Executor] = {}
+        self.brief(job)
+
+    def brief(self, job: Job) -> None:
+        """Send this job with each lane's next call."""
+        # Unlike pickle, it carries a distribution that was defined in a script or a notebook.
+        import cloudpickle
+
         self._key = uuid.uuid4().hex
-        self._job: bytes = cloudpickle.dumps((problem, settings))
+        self._job: bytes = cloudpickle.dumps(job)
         self._briefed: set[int] = set()
 
     @property
@@ -101,22 +102,22 @@ class Workers:
         """Whether the blocks that are out will never come back."""
         return isinstance(self._executor, _OnDask) and self._executor.closed
 
-    def submit(self, lane: int, block: Block) -> Future[Outcome | None]:
+    def submit(self, lane: int, call: Call) -> Future[Any]:
         job = None if lane in self._briefed else self._job
         self._briefed.add(lane)
         try:
             if self._executor is not None:
-                return self._executor.submit(run_sent_block, self._key, job, block)
+                return self._executor.submit(run_sent, self._key, job, call)
             with ExitStack() as stack:
                 # A pool starts its process at the first submit.
                 if lane not in self._pools:
                     stack.enter_context(_fit_to_start_processes())
                     self._pools[lane] = _pool_of_one()
                 with _sigint_held_back():
-                    return self._pools[lane].submit(run_sent_block, self._key, job, block)
+                    return self._pools[lane].submit(run_sent, self._key, job, call)
         except BrokenExecutor as error:
             self._replace(lane, error)
-            return self.submit(lane, block)
+            return self.submit(lane, call)
 
     def brief_again(self, lane: int) -> None:
         """Send the job with the lane's next block."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Ints
+from bmrf._core import energy
+from bmrf.model import logistic
+from bmrf.sampler.chain import Chain
+from bmrf.sampler.state import Point
+from bmrf.structure import Partition
 
 
 @dataclass(frozen=True)
@@ -25,7 +31,7 @@ class Draws:
     partition
         For each draw, its place in `labels`.
     values
-        φ − φ_empty of each cell of each draw's partition, end to end. A draw's first is 0.
+        φ − φ_empty of each group of each draw's partition, end to end. A draw's first is 0.
     hyper
         ``[draw, (eta, p_star, sigma2)]``.
     kappa
@@ -53,6 +59,18 @@ class Draws:
     def __len__(self) -> int:
         return len(self.partition)
 
+    def points(self, rows: Ints) -> list[Point]:
+        sizes = np.array([label.count("|") + 1 for label in self.labels])[self.partition]
+        ends = np.cumsum(sizes)
+        return [
+            Point(
+                Partition.from_label(self.labels[self.partition[row]]),
+                self.values[ends[row] - sizes[row] : ends[row]],
+                self.kappa[row],
+            )
+            for row in rows
+        ]
+
 
 PROBABILITY_UNITS = 2**24
 
@@ -79,3 +97,48 @@ def join(blocks: Sequence[Draws]) -> Draws:
         accepted=dict(accepted),
         memory=np.concatenate([block.memory for block in blocks]),
     )
+
+
+class Recorder:
+    """The draws of one block, as they come."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._tori = chain, chain.problem.tori
+        self._places: dict[str, int] = {}
+        self._last: tuple[Partition | None, int] = (None, 0)
+        self._partition = array("i")
+        self._values, self._hyper, self._kappa = array("d"), array("d"), array("d")
+        self._predicted = [np.zeros(int(torus.unobserved.sum()), np.int64) for torus in self._tori]
+        self.memory: list[tuple[float, float]] = []
+
+    def add(self) -> None:
+        state = self._chain.state
+        point = state.point
+        if point.partition is not self._last[0]:
+            place = self._places.setdefault(str(point.partition), len(self._places))
+            self._last = point.partition, place
+        self._partition.append(self._last[1])
+        self._values.extend(point.values.tolist())
+        self._hyper.extend(state.hyper)
+        self._kappa.extend(point.kappa.tolist())
+        for k, (torus, total) in enumerate(zip(self._tori, self._predicted, strict=True)):
+            if total.size:
+                # The chance of a 1 has the same mean as the cell itself, with less noise.
+                field = self._tori.with_evidence(k, torus.field(point.kappa))
+                model = point.structure.shapes, point.law.beta, field
+                log_odds = energy.local(torus.free, state.cells[k], *model)[torus.unobserved]
+                total += np.rint(logistic(log_odds) * PROBABILITY_UNITS).astype(np.int64)
+
+    def draws(self) -> Draws:
+        n = len(self._partition)
+        return Draws(
+            labels=tuple(self._places),
+            partition=np.array(self._partition, np.int32),
+            values=np.array(self._values),
+            hyper=np.array(self._hyper).reshape(n, 3),
+            kappa=np.array(self._kappa).reshape(n, len(self._tori.names)),
+            predicted=np.concatenate(self._predicted),
+            proposed=dict(self._chain.proposed),
+            accepted=dict(self._chain.accepted),
+            memory=np.array(self.memory, float).reshape(-1, 2),
+        )

@@ -12,12 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmrf._base.checks import draw_seed
-from bmrf._base.types import Cells
 from bmrf._core import gibbs
-from bmrf._core.lattice import Lattice
-from bmrf._core.statistics import count
-from bmrf.sampler.state import Law
-from bmrf.scene.torus import Torus
+from bmrf.field.law import Law
+from bmrf.field.phases import free_run
+from bmrf.field.tori import Filling, Tori, copied
 
 
 @dataclass(frozen=True)
@@ -31,66 +29,31 @@ class Effort:
     flips: bool = False
 
 
-def run_sweeps(torus: Torus, lattice: Lattice, cells: Cells, law: Law, n: int, seed: int) -> None:
-    gibbs.sweep(lattice, cells, law.structure.shapes, law.beta, torus.field(law.kappa), n, seed)
-
-
-def auxiliary_run(
-    torus: Torus, start: Cells, law: Law, effort: Effort, rng: np.random.Generator
-) -> Cells:
-    """Draw a scene from the law, as nearly as a Gibbs run from `start` does.
-
-    A strong model has a phase of ones and a phase of zeros, and sweeps stay in whichever they
-    began in, however unlikely it is. With `flips`, a Gibbs step between the scene and its negative
-    crosses over.
-    """
-    cells = start.copy()
-    if not effort.flips:
-        run_sweeps(torus, torus.free, cells, law, effort.sweeps, draw_seed(rng))
-        return cells
-    for sweeps in (effort.sweeps // 2, effort.sweeps - effort.sweeps // 2):
-        run_sweeps(torus, torus.free, cells, law, sweeps, draw_seed(rng))
-        # In this order, two runs with the same random numbers tend to choose the same phase.
-        light, dark = phases(torus, cells)
-        cells = dark if rng.logistic() < energy_gain(torus, light, dark, law) else light
-    return cells
-
-
-def phases(torus: Torus, cells: Cells) -> list[Cells]:
-    """The scene and its negative, the one with fewer ones first."""
-    return sorted((cells, cells ^ torus.sampled), key=np.count_nonzero)
-
-
-def energy_gain(torus: Torus, before: Cells, after: Cells, law: Law) -> float:
-    shapes = law.structure.shapes
-    gain = (count(torus.free, after, shapes) - count(torus.free, before, shapes)) @ law.beta
-    if (field := torus.field(law.kappa)) is not None:
-        gain += field.ravel() @ np.subtract(after, before, dtype=float).ravel()
-    return float(gain)
-
-
 def exchange(
-    torus: Torus, cells: Cells, old: Law, new: Law, effort: Effort, rng: np.random.Generator
-) -> tuple[float, Cells]:
+    tori: Tori, cells: Filling, old: Law, new: Law, effort: Effort, rng: np.random.Generator
+) -> tuple[float, Filling]:
     """Return the log ratio, new over old, and the cells that go with the new law."""
     both = old.structure.union(new.structure)
     beta_old, beta_new = old.beta_on(both), new.beta_on(both)
     unchanged = beta_old.tolist() == beta_new.tolist() and old.kappa.tolist() == new.kappa.tolist()
-    if unchanged or torus.observed_share == 0:
+    if unchanged or tori.observed_share == 0:
         return 0.0, cells
-    field_old, field_new = torus.field(old.kappa), torus.field(new.kappa)
     # A scan is not reversible, but the opposite scan undoes it. So a fair coin between the two
     # gives each bridge a mirror image that is as likely as itself.
     reverse = rng.random() < 0.5
 
-    carried = cells.copy()
-    log_clamped = gibbs.bridge(
-        *(torus.clamped, carried, both.shapes, beta_old, beta_new, field_old, field_new),
-        *(effort.latent_levels, effort.sweeps_per_level, draw_seed(rng), reverse),
-    )
-    auxiliary = auxiliary_run(torus, carried, new, effort, rng)
-    log_free = gibbs.bridge(
-        *(torus.free, auxiliary, both.shapes, beta_new, beta_old, field_new, field_old),
-        *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
-    )
-    return log_clamped + log_free, carried
+    log_ratio, carried = 0.0, copied(cells)
+    for k, torus in enumerate(tori):
+        fields = [torus.field(law.kappa) for law in (old, new)]
+        log_ratio += gibbs.bridge(
+            *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
+            *(tori.with_evidence(k, fields[0]), tori.with_evidence(k, fields[1])),
+            *(effort.latent_levels * torus.has_latent, effort.sweeps_per_level),
+            *(draw_seed(rng), reverse),
+        )
+        auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
+        log_ratio += gibbs.bridge(
+            *(torus.free, auxiliary, both.shapes, beta_new, beta_old, fields[1], fields[0]),
+            *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
+        )
+    return log_ratio, carried

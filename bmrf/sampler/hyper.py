@@ -7,19 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmrf.prior import Prior, law_of
 from bmrf.prior.hyper import UPPER, Hyper
+from bmrf.prior.law import PriorLaw
 from bmrf.prior.partitions import log_values_prior
-from bmrf.sampler.moves.proposal import accepts
-from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point
 
 LogDensity = Callable[[float], float]
 
 
-def conditional(name: str, prior: Prior, point: Point) -> LogDensity | None:
+def conditional(name: str, prior: PriorLaw, point: Point) -> LogDensity | None:
     """The log density of one hyper-parameter given the rest; None if it is fixed."""
-    log_density = law_of(prior).hypers[name].log_density
+    log_density = prior.hypers[name].log_density
     if log_density is None:
         return None
 
@@ -27,28 +25,15 @@ def conditional(name: str, prior: Prior, point: Point) -> LogDensity | None:
         if not 0 < x < UPPER[name]:
             return -math.inf
         if name == "eta":
-            return log_density(x) + law_of(prior).log_pairs(point.structure, x)
+            return log_density(x) + prior.log_pairs(point.structure, x)
         if name == "p_star":
-            return log_density(x) + law_of(prior).log_higher(point.structure, x)
+            return log_density(x) + prior.log_higher(point.structure, x)
         return log_density(x) + log_values_prior(point.values, x)
 
     return log_conditional
 
 
-def metropolis_update(
-    name: str, x: float, target: LogDensity, tuning: PaperTuning, rng: np.random.Generator
-) -> float:
-    """The paper's update: a uniform proposal for p*, and a Gaussian step for the others."""
-    if name == "p_star":
-        proposed = rng.random()
-    else:
-        step = tuning.sigma_eta if name == "eta" else tuning.sigma_sigma2
-        proposed = x + step * rng.standard_normal()
-    log_new = target(proposed)
-    return proposed if log_new > -math.inf and accepts(log_new - target(x), rng) else x
-
-
-def resample(hyper: Hyper, prior: Prior, point: Point, rng: np.random.Generator) -> Hyper:
+def resample(hyper: Hyper, prior: PriorLaw, point: Point, rng: np.random.Generator) -> Hyper:
     """Update each hyper-parameter that is not fixed, by slice sampling."""
     targets = (conditional(name, prior, point) for name in hyper._fields)
     pairs = zip(hyper, targets, strict=True)

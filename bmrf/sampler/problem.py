@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from bmrf._base.checks import check_cell_count
+from bmrf.field.tori import Tori
 from bmrf.prior import Prior, law_of, with_range
-from bmrf.prior.law import DEFAULT_RANGE
+from bmrf.prior.law import DEFAULT_RANGE, PriorLaw
 from bmrf.scene import Scene
 from bmrf.scene.torus import Torus, widest_range
 from bmrf.structure import Partition, StructureLike
@@ -58,20 +58,12 @@ class Problem:
         return Torus(self.scene, law_of(self.prior).reach)
 
     @cached_property
-    def fingerprint(self) -> str:
-        """Equal for problems that can share a surrogate."""
-        torus, prior = self.torus, self.prior
-        settings = (
-            torus.shape,
-            law_of(prior).reach,
-            law_of(prior).order,
-            prior.p_star == 0,
-            prior.kappa_sd,
-        )
-        digest = hashlib.sha256(repr(settings).encode())
-        for layer in (torus.cells, torus.latent, torus.half, torus.covariates):
-            digest.update(layer.tobytes())
-        return digest.hexdigest()
+    def tori(self) -> Tori:
+        return Tori([self.torus])
+
+    @property
+    def law(self) -> PriorLaw:
+        return law_of(self.prior)
 
     @cached_property
     def uninformative(self) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import Settings
@@ -32,6 +33,8 @@ class Run:
         How many draws a chain were asked for; None for as many as it takes to converge.
     goal
         How many the chains were making for: `draws`, or else the next check of convergence.
+    tuning, round
+        What warm-up gave the default sampler, and how many times the chains had started afresh.
     """
 
     problem: Problem
@@ -44,3 +47,5 @@ class Run:
     states: tuple[dict[str, Any] | None, ...] = ()
     draws: int | None = None
     goal: int = 0
+    tuning: Tuning | None = None
+    round: int = 0

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 from bmrf._base.checks import finite_number, positive_number, whole_number
 
 METHODS = ("auto", "paper")
+# The core refuses this many, but only once the chains are under way.
+_TOO_MANY_SWEEPS = 2**62
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +21,7 @@ class PaperTuning:
         How often each of the six moves of supplement S.1 is tried, and then the κ move. By
         default (.1, .15, .15, .15, .2, .25), or (.1, .1, .15, .15, .2, .25, .05) with covariates.
     sigma_w, sigma_g, sigma_c : float
-        The step of a cell's value, of a split, and of the β of a type born in a cell of its own.
+        The step of a group's value, of a split, and of the β of a type born in its own group.
     rho : float
         A new node lies at offset (k, l) with weight exp(−rho (abs(k) + abs(l))).
     sigma_eta, sigma_sigma2, sigma_kappa : float
@@ -57,7 +59,7 @@ class PaperTuning:
 class Settings:
     """What decides a chain's path, besides the problem and the seed.
 
-    ``sweeps=None`` lets each chain choose in warm-up.
+    ``sweeps=None`` leaves that to warm-up.
     """
 
     method: str
@@ -91,19 +93,16 @@ class Settings:
             thin = 100 if paper and draws is None else 1
         if sweeps is None and paper:
             sweeps = 200
+        if sweeps is not None and whole_number("sweeps", sweeps, 1) >= _TOO_MANY_SWEEPS:
+            raise ValueError(f"sweeps must be less than 2**62, not {sweeps}")
         return cls(
             method=method,
             warmup=whole_number("warmup", warmup),
             thin=whole_number("thin", thin, 1),
-            sweeps=None if sweeps is None else whole_number("sweeps", sweeps, 1),
+            sweeps=None if sweeps is None else int(sweeps),
             tuning=tuning or PaperTuning(),
         )
 
 
 # With four chains and one draw kept in 100, these are the paper's million iterations.
 PAPER_DRAWS = 2_500
-# With draws=None, "auto" gives up at this many draws a chain; sooner if the scene says little.
-MAX_DRAWS = 25_000
-UNINFORMATIVE_DRAWS = 250
-# It also gives up rather than take a chain past this many cell updates.
-MAX_WORK = 2e11

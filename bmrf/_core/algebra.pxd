@@ -1,0 +1,26 @@
+from libc.stdint cimport uint64_t
+
+
+cdef class Stream:
+    cdef uint64_t seed, used
+
+    cpdef double uniform(self) noexcept
+    cpdef int below(self, int bound) noexcept
+    cpdef double normal(self) noexcept
+
+
+cdef class Quadratics:
+    cdef const double[:, :, ::1] information
+    cdef const double[:, ::1] linear, pulls, slopes
+    cdef const double[::1] constants, heights
+    cdef double stiffness
+    # The caller fills the first three, and reads `draws`.
+    cdef readonly object rows, design, precisions, draws
+    cdef int[::1] _rows
+    cdef double[:, ::1] _design, half, root
+    cdef double[::1] _precisions, _draws, centre, planes
+    # What was last integrated.
+    cdef int which, n_rows, n_columns
+
+    cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
+    cpdef double draw(self, Stream stream) noexcept

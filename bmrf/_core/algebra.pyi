@@ -1,0 +1,28 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Stream:
+    def __init__(self, seed: int) -> None: ...
+    def uniform(self) -> float: ...
+    def below(self, bound: int) -> int: ...
+    def normal(self) -> float: ...
+
+class Quadratics:
+    rows: NDArray[np.intc]
+    design: NDArray[np.float64]
+    precisions: NDArray[np.float64]
+    draws: NDArray[np.float64]
+    def __init__(
+        self,
+        information: NDArray[np.float64],
+        linear: NDArray[np.float64],
+        constants: NDArray[np.float64],
+        heights: NDArray[np.float64],
+        slopes: NDArray[np.float64],
+        stiffness: float,
+        pulls: NDArray[np.float64],
+        most_rows: int,
+        most_columns: int,
+    ) -> None: ...
+    def log_integral(self, which: int, n_rows: int, n_columns: int) -> float: ...
+    def draw(self, stream: Stream | None) -> float: ...

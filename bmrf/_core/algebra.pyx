@@ -1,0 +1,179 @@
+# cython: cdivision=True, initializedcheck=False
+"""Gaussian integrals of a few dimensions, and random numbers, cheap enough for an inner loop."""
+
+from libc.math cimport INFINITY, M_PI, cos, exp, log, sqrt
+from libc.stdint cimport uint64_t
+
+import numpy as np
+
+
+cdef extern from "random.h":
+    uint64_t splitmix(uint64_t seed, uint64_t n) noexcept nogil
+
+
+# Columns are worked on so many at a time, which the compiler turns into vectors.
+cdef enum:
+    LANES = 4
+
+
+cdef class Stream:
+    """Random numbers from one 64-bit seed."""
+
+    def __cinit__(self, uint64_t seed):
+        self.seed = seed
+
+    cpdef double uniform(self) noexcept:
+        """Strictly between 0 and 1."""
+        self.used += 1
+        return (<long long>(splitmix(self.seed, self.used) >> 12) + 0.5) / 4503599627370496.0
+
+    cpdef int below(self, int bound) noexcept:
+        return <int>(self.uniform() * bound)
+
+    cpdef double normal(self) noexcept:
+        cdef double radius = sqrt(-2 * log(self.uniform()))
+        return radius * cos(2 * M_PI * self.uniform())
+
+
+cdef class Quadratics:
+    """Functions ``Q(θ) = constant + linear @ θ − θ @ information @ θ / 2``, on a small design.
+
+    The coefficients v of the design are independent normals with mean 0 and the given
+    ``precisions``. Then ``θ[rows] = design @ v``, and the rest of θ is 0. What is integrated over
+    v is the exponential of ``Q(θ) + pull @ θ − stiffness θ @ information @ θ / 2``.
+
+    ``heights + θ @ slopes`` are planes: first a gate for each quadratic, then any walls. Q is cut
+    down to the lowest wall, and the log of the gates' softmax is added to it.
+    """
+
+    def __cinit__(
+        self, information, linear, constants, heights, slopes, double stiffness, pulls,
+        int most_rows, int most_columns
+    ):
+        self.information, self.linear, self.constants = information, linear, constants
+        self.heights, self.slopes, self.pulls = heights, slopes, pulls
+        self.stiffness = stiffness
+        count, size = linear.shape
+        shapes = information.shape, constants.shape, pulls.shape, slopes.shape
+        fitting = (count, size, size), (count,), (count, size), (size, len(heights))
+        if shapes != fitting or len(heights) < count:
+            raise ValueError("the arrays of the quadratics and the planes do not go together")
+        self.planes = np.zeros(len(heights))
+        cdef int columns = most_columns + -most_columns % LANES + LANES
+        self._rows = self.rows = np.zeros(most_rows, np.intc)
+        self._design = self.design = np.zeros((most_rows, columns))
+        self._precisions = self.precisions = np.ones(most_columns)
+        self._draws = self.draws = np.zeros(most_columns)
+        self.half = np.zeros((most_rows, columns))
+        self.root = np.zeros((columns, columns))
+        self.centre = np.zeros(columns)
+
+    cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1:
+        """The log of one integrand's mean over v, for the first so many rows and columns.
+
+        It is −inf where the integral diverges.
+        """
+        if not (0 <= n_rows <= self._rows.shape[0] and 0 <= n_columns <= self._draws.shape[0]):
+            raise ValueError("the design has not that many rows and columns")
+        if not 0 <= which < self.linear.shape[0]:
+            raise ValueError("there is no such quadratic")
+        cdef int i, j, k, m
+        cdef const int *rows = &self._rows[0]
+        for i in range(n_rows):
+            if not 0 <= rows[i] < self.linear.shape[1]:
+                raise ValueError("a row lies outside the quadratic")
+        cdef Py_ssize_t stride = self._design.shape[1]
+        cdef const double *design = &self._design[0, 0]
+        cdef const double *line
+        cdef double *half = &self.half[0, 0]
+        cdef double *root = &self.root[0, 0]
+        cdef double *centre = &self.centre[0]
+        cdef double sums[LANES]
+        cdef double entry, total = 0, ratio = 1
+
+        # The information is L + L.T, with L lower triangular; half is L @ design.
+        for k in range(0, n_columns, LANES):
+            for i in range(n_rows):
+                line = &self.information[which, rows[i], 0]
+                entry = line[rows[i]] / 2
+                for m in range(LANES):
+                    sums[m] = entry * design[i * stride + k + m]
+                for j in range(i):
+                    entry = line[rows[j]]
+                    for m in range(LANES):
+                        sums[m] += entry * design[j * stride + k + m]
+                for m in range(LANES):
+                    half[i * stride + k + m] = sums[m]
+            for j in range(n_columns):
+                for m in range(LANES):
+                    sums[m] = 0
+                for i in range(n_rows):
+                    entry = design[i * stride + j]
+                    for m in range(LANES):
+                        sums[m] += entry * half[i * stride + k + m]
+                for m in range(LANES):
+                    root[j * stride + k + m] = (1 + self.stiffness) * sums[m]
+        for j in range(n_columns):
+            centre[j] = 0
+        for i in range(n_rows):
+            entry = self.linear[which, rows[i]] + self.pulls[which, rows[i]]
+            for j in range(n_columns):
+                centre[j] += entry * design[i * stride + j]
+
+        # Cholesky's factor of the precision replaces the lower triangle, and whitens the centre.
+        self.n_rows = self.n_columns = 0
+        for j in range(n_columns):
+            for k in range(j + 1):
+                entry = root[j * stride + k] + root[k * stride + j]
+                for m in range(k):
+                    entry -= root[j * stride + m] * root[k * stride + m]
+                if k < j:
+                    root[j * stride + k] = entry / root[k * stride + k]
+                    centre[j] -= root[j * stride + k] * centre[k]
+            entry += self._precisions[j]
+            if not entry > 0:
+                return -INFINITY
+            root[j * stride + j] = sqrt(entry)
+            centre[j] /= root[j * stride + j]
+            total += centre[j] * centre[j]
+            ratio *= self._precisions[j] / entry
+            if not 1e-100 < ratio < 1e100:
+                total, ratio = total + log(ratio), 1
+        self.which, self.n_rows, self.n_columns = which, n_rows, n_columns
+        return self.constants[which] + (total + log(ratio)) / 2
+
+    cpdef double draw(self, Stream stream) noexcept:
+        """Put in ``draws`` a v from the last integrand, or its mode if `stream` is None.
+
+        Returns what the planes take off the log of the integrand there.
+        """
+        cdef int i, j, k, n_planes = self.planes.shape[0]
+        cdef double entry, bent, height = self.constants[self.which]
+        for j in range(self.n_columns - 1, -1, -1):
+            entry = self.centre[j] + (0 if stream is None else stream.normal())
+            for k in range(j + 1, self.n_columns):
+                entry -= self.root[k, j] * self._draws[k]
+            self._draws[j] = entry / self.root[j, j]
+
+        cdef double *planes = &self.planes[0]
+        cdef const double *line
+        for k in range(n_planes):
+            planes[k] = self.heights[k]
+        for i in range(self.n_rows):
+            entry = bent = 0
+            for j in range(self.n_columns):
+                entry += self._design[i, j] * self._draws[j]
+                bent += self.half[i, j] * self._draws[j]
+            height += entry * (self.linear[self.which, self._rows[i]] - bent)
+            line = &self.slopes[self._rows[i], 0]
+            for k in range(n_planes):
+                planes[k] += entry * line[k]
+        cdef int n_gates = self.constants.shape[0]
+        cdef double excess = 0, peak = planes[self.which], total = 0
+        for k in range(n_gates, n_planes):
+            excess = max(excess, height - planes[k])
+        for k in range(n_gates):
+            peak = max(peak, planes[k])
+        for k in range(n_gates):
+            total += exp(planes[k] - peak)
+        return excess + log(total) + peak - planes[self.which]

@@ -1,0 +1,117 @@
+"""Score tests of the shapes that a model lacks.
+
+A shape can matter although none of its sub-shapes does, as when the energy is a product of spins.
+So each is scored together with its sub-shapes, by the sum of the products of its centred cells.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf.classical.approximation import RIDGE, Climber
+from bmrf.clique import Clique, from_nodes, orbit, sort_key, subshapes
+from bmrf.structure import Structure, closure, pairs_within, shapes_of
+
+# Triples are listed up to this range, and shapes of four nodes up to that.
+_TRIPLE_REACH, _QUAD_REACH = 5, 2
+_SCENES = 512
+# Beside a gain this many times as large, the model is too wrong for a test to mean anything.
+_DWARFED = 5
+# Counting takes time in proportion to cells × shapes, so a large scene gets only the compact ones.
+_MOST_COUNTED, _FEWEST_SHAPES = 1e7, 100
+
+
+@lru_cache(maxsize=8)
+def small_shapes(reach: int) -> tuple[Clique, ...]:
+    """The shapes worth a look within a range, the most compact first."""
+    shapes = set(pairs_within(reach))
+    for order, most in ((3, _TRIPLE_REACH), (4, _QUAD_REACH)):
+        side = range(min(reach, most) + 1)
+        for nodes in itertools.combinations(itertools.product(side, side), order):
+            if nodes[0][0] == 0 and min(j for _, j in nodes) == 0:
+                shapes.add(from_nodes(nodes))
+    return tuple(sorted(shapes, key=lambda c: (sort_key(c)[1] * (c.order - 1), sort_key(c))))
+
+
+def screen(
+    climber: Climber,
+    shapes: Sequence[Clique],
+    symmetry: str,
+    cost: Callable[[int], float],
+    most: int,
+) -> list[Clique]:
+    """Up to `most` types whose orbits are worth adding to the climber's law, best first.
+
+    The shapes are tried along with those that the law's structure supports. One is worth adding if
+    it would gain more log-likelihood than the `cost` of the number of orbits that it brings.
+    """
+    tori, structure = climber.tori, climber.law.structure
+    shapes = shapes[: max(_FEWEST_SHAPES, int(_MOST_COUNTED / tori.size))]
+    every = closure(image for c in (*shapes, *structure.terms) for image in orbit(c, symmetry))
+    leaders = [clique for clique in every.terms if orbit(clique, symmetry)[0] is clique]
+    gaps = climber.gaps(shapes_of(every.terms), _SCENES)
+    n_kappa = len(tori.names)
+    columns = _centred(gaps[:, n_kappa:], every, leaders, symmetry, tori.prevalence)
+    regression = _Regression(np.hstack([gaps[:, :n_kappa], columns]))
+    place = {leader: k for k, leader in enumerate(leaders, n_kappa)}
+
+    def brought(clique: Clique) -> list[int]:
+        parts = (orbit(part, symmetry)[0] for part in subshapes(clique) if part.order)
+        return sorted({place[part] for part in parts} - regression.taken)
+
+    regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
+    chosen: list[Clique] = []
+    least = max(cost(1), regression.gains().max() / _DWARFED)
+    while len(chosen) < most:
+        gains = regression.gains()[n_kappa:]
+        hopeful = np.flatnonzero(gains > least).tolist()
+        worth = {k: gains[k] - cost(len(brought(leaders[k]))) for k in hopeful}
+        if max(worth.values(), default=0) <= 0:
+            break
+        chosen.append(leaders[max(worth, key=worth.__getitem__)])
+        regression.take(brought(chosen[-1]))
+    return chosen
+
+
+def _centred(
+    counts: Floats, every: Structure, leaders: Sequence[Clique], symmetry: str, share: float
+) -> Floats:
+    """From the counts of `every` type, each orbit's sum of products of (cell − `share`)."""
+    from scipy import sparse
+
+    rows, columns, weights = [], [], []
+    for column, leader in enumerate(leaders):
+        for image in orbit(leader, symmetry):
+            for part, number in subshapes(image).items():
+                if part.order:
+                    rows.append(every.index[part] - 1)
+                    columns.append(column)
+                    weights.append(number * (-share) ** (image.order - part.order))
+    shape = len(every.terms), len(leaders)
+    return np.asarray(counts @ sparse.csc_array((weights, (rows, columns)), shape))
+
+
+class _Regression:
+    """Statistics, less what those already taken explain of them."""
+
+    def __init__(self, gaps: Floats) -> None:
+        self._gradient = gaps.mean(axis=0)
+        self._rest = (gaps - self._gradient) / np.sqrt(len(gaps))
+        self.taken: set[int] = set()
+
+    def take(self, columns: Iterable[int]) -> None:
+        for k in columns:
+            self.taken.add(k)
+            column = self._rest[:, k].copy()
+            slopes = column @ self._rest / (column @ column or 1)
+            self._gradient = self._gradient - slopes * self._gradient[k]
+            self._rest -= np.outer(column, slopes)
+
+    def gains(self) -> Floats:
+        """Half of each score statistic: the log-likelihood that one more parameter would gain."""
+        return np.asarray(self._gradient**2 / (2 * ((self._rest**2).sum(axis=0) + RIDGE)))

@@ -1,0 +1,1 @@
+"""Laws, and the tori that they are simulated on."""

@@ -1,0 +1,151 @@
+"""The orbits of clique types that the walk chooses among, and their prior as tables."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bmrf._base.types import Floats, Plain
+from bmrf._core.lattice import Shapes
+from bmrf.clique import Clique, faces, length, subshapes
+from bmrf.field.law import Law
+from bmrf.prior.partitions import log_partition_prior
+from bmrf.sampler.auto.summed_prior import SummedPrior
+from bmrf.sampler.problem import Problem
+from bmrf.structure import Partition, shapes_of, structure_of
+
+Indices = NDArray[np.intc]
+
+OFF = -1
+
+
+class Menu:
+    """A dense set of orbits, numbered in the order of their leaders: ``empty`` is 0.
+
+    A vector on the menu holds κ, then β of each orbit but ``empty``.
+
+    Parameters
+    ----------
+    fringe
+        Further orbits that are never on, but that the prior counts when they could be.
+    most_on
+        The walk stays among structures of at most so many orbits, which bounds its tables.
+    """
+
+    def __init__(
+        self, problem: Problem, leaders: Sequence[Clique], fringe: Sequence[Clique], most_on: int
+    ) -> None:
+        law = problem.law
+        self.leaders, self.fringe, self.most_on = tuple(leaders), tuple(fringe), most_on
+        self._orbits = [law.orbit(leader) for leader in leaders]
+        self.place = {clique: k for k, images in enumerate(self._orbits) for clique in images}
+        self.summed = SummedPrior(law)
+        self.tables = Tables(self, problem)
+
+    def to_plain(self) -> Plain:
+        labels = {name: list(map(str, getattr(self, name))) for name in ("leaders", "fringe")}
+        return {**labels, "most_on": self.most_on}
+
+    @classmethod
+    def from_plain(cls, plain: Plain, problem: Problem) -> Menu:
+        leaders, fringe = (list(map(Clique, plain[name])) for name in ("leaders", "fringe"))
+        return cls(problem, leaders, fringe, plain["most_on"])
+
+    def __len__(self) -> int:
+        return len(self.leaders)
+
+    def tags(self, partition: Partition) -> Indices | None:
+        """The group of each orbit, or `OFF`; None if the walk cannot reach the partition."""
+        places = [self.place.get(clique, OFF) for clique in partition.structure.cliques]
+        if OFF in places or len(set(places)) > self.most_on:
+            return None
+        tags = np.full(len(self), OFF, np.intc)
+        tags[places] = partition.group_of
+        return tags
+
+    def partition(self, tags: Indices) -> Partition:
+        on = np.flatnonzero(tags != OFF).tolist()
+        structure = structure_of(clique for k in on for clique in self._orbits[k])
+        return Partition.from_tags(structure, tags[self.places(structure.cliques)].tolist())
+
+    def places(self, cliques: Iterable[Clique]) -> list[int]:
+        return [self.place[clique] for clique in cliques]
+
+    def vector(self, law: Law) -> Floats:
+        """A law as a vector on the menu, without any types that the menu lacks."""
+        beta = np.zeros(len(self))
+        beta[[self.place.get(clique, 0) for clique in law.structure.terms]] = law.beta
+        return np.concatenate([law.kappa, beta[1:]])
+
+    def by_orbit(self, statistics: Floats) -> Floats:
+        """Sum the last axis, which holds the covariates and then `shapes`, to a vector's."""
+        n_kappa = statistics.shape[-1] - len(self.place) + 1
+        starts = n_kappa + np.cumsum([0, *map(len, self._orbits[1:])])[:-1]
+        return np.add.reduceat(statistics, [*range(n_kappa), *starts], axis=-1)
+
+    def shapes(self) -> Shapes:
+        return shapes_of(list(self.place)[1:])
+
+
+class Tables:
+    """All that the walk knows of the prior. Lists of lists are laid end to end, with `starts`.
+
+    Attributes
+    ----------
+    parts, multiples
+        For each orbit: its sub-shapes, and what each one's φ adds to its β.
+    faces, cofaces
+        For each orbit: those with one node less that it holds, and the reverse, fringe included.
+    kinds
+        Orbits can share a group only if these are equal.
+    eta_masses, odds, log_scales
+        By bin of η: its prior mass with no pair on, and the factor by which each pair changes
+        that, less a scale that keeps products in range.
+    log_higher
+        ``[on, off]``: the chance of so many eligible orbits of order 3 or more being on and off.
+    log_partition
+        ``[orbits, groups]``, for the orbits of one kind.
+    """
+
+    def __init__(self, menu: Menu, problem: Problem) -> None:
+        law, leaders, place = problem.law, menu.leaders, menu.place
+        self.most_on, self.fixed = menu.most_on, problem.fixed is not None
+        self.orders = np.array([leader.order for leader in leaders], np.intc)
+        self.may_tie = law.ties != "none"
+        self.kinds = np.array([law.kind(leader) for leader in leaders], np.intc)
+
+        moebius: list[Counter[int]] = [Counter() for _ in leaders]
+        for leader, row in zip(leaders, moebius, strict=True):
+            for part, number in subshapes(leader).items():
+                row[place[part]] += (-1) ** (leader.order - part.order) * number
+        self.part_starts, self.parts = _end_to_end([list(row) for row in moebius])
+        self.multiples = np.array([m for row in moebius for m in row.values()], float)
+
+        below = [sorted({place[f] for f in faces(c)}) for c in (*leaders, *menu.fringe)]
+        above: list[list[int]] = [[] for _ in leaders]
+        for k, held in enumerate(below):
+            for face in held:
+                above[face].append(k)
+        self.face_starts, self.faces = _end_to_end(below)
+        self.coface_starts, self.cofaces = _end_to_end(above)
+
+        lengths = [length(leader) if leader.order == 2 else 1.0 for leader in leaders]
+        log_odds = menu.summed.log_odds(lengths)
+        self.eta_masses = np.exp(menu.summed.log_eta - menu.summed.log_eta.max())
+        self.log_scales = log_odds.max(axis=1)
+        self.odds = np.exp(log_odds - self.log_scales[:, None])
+        self.log_higher = menu.summed.log_higher(self.most_on + 1, len(below) + 1)
+        self.log_partition = np.full((self.most_on + 2, self.most_on + 2), -math.inf)
+        self.log_partition[0, 0] = 0
+        for n in range(1, self.most_on + 1):
+            chances = [log_partition_prior(n, r) for r in range(1, n + 1)]
+            self.log_partition[n, 1 : n + 1] = chances if self.may_tie else 0
+
+
+def _end_to_end(lists: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:
+    starts = np.cumsum([0, *map(len, lists)]).astype(np.intc)
+    return starts, np.array([entry for entries in lists for entry in entries], np.intc)

@@ -1,0 +1,101 @@
+"""One iteration of the default sampler."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bmrf._base.types import Plain
+from bmrf.field.law import Law
+from bmrf.sampler.auto import costs
+from bmrf.sampler.auto.jump import jump
+from bmrf.sampler.auto.stray import chance_to_stray, stray
+from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.chain import Chain, Decision
+from bmrf.sampler.exchange import Effort
+from bmrf.sampler.hyper import resample
+from bmrf.sampler.proposal import pick
+
+# A short jump has one of these stiffnesses, and walks this share of a long one's steps.
+_STIFFNESSES = (0.5, 2.0, 8.0)
+_SHORT_WALK = 0.25
+# A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
+_FALSE_MODE, _KEPT = -10.0, 6
+# No bridge is planned for more than this variance of the change in energy, nor for more seconds:
+# so long a step would be rejected anyway.
+_LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.1
+
+
+@dataclass
+class Logbook:
+    """What a chain notes for the next warm-up and for the rule on when to stop. It is plain data.
+
+    Attributes
+    ----------
+    work
+        The nominal seconds of its iterations, in all rounds.
+    wait, longest_wait, stuck_at
+        For how many iterations no long jump has been accepted; the record; and where that was set.
+    """
+
+    work: float = 0.0
+    wait: int = 0
+    longest_wait: int = 0
+    stuck_at: Plain | None = None
+    false_modes: list[Plain] = field(default_factory=list)
+
+
+class AutoSampler:
+    """A long jump, perhaps a short one and a stray move, the latent cells, the hyper-parameters."""
+
+    def __init__(self, chain: Chain, tuning: Tuning, logbook: Logbook) -> None:
+        self.sweeps = tuning.sweeps
+        self._chain, self._tuning, self._logbook = chain, tuning, logbook
+
+    def iterate(self) -> None:
+        chain, tuning, logbook = self._chain, self._tuning, self._logbook
+        state, rng, prior, menu = chain.state, chain.rng, chain.problem.law, tuning.guide.menu
+        logbook.wait = 0 if self._jump("long jump", tuning.steps, 0).accepted else logbook.wait + 1
+        if logbook.wait > logbook.longest_wait:
+            logbook.longest_wait, logbook.stuck_at = logbook.wait, state.point.to_plain()
+        if rng.random() < tuning.short_share:
+            self._jump("short jump", math.ceil(_SHORT_WALK * tuning.steps), pick(_STIFFNESSES, rng))
+        if chain.problem.fixed is None and rng.random() < chance_to_stray(state.point, menu):
+            chain.attempt("birth or death", stray(state.point, prior, menu, rng), self._plan)
+        chain.scan_latent(tuning.time)
+        state.hyper = resample(state.hyper, prior, state.point, rng)
+
+    def _jump(self, name: str, steps: int, stiffness: float) -> Decision:
+        chain, logbook = self._chain, self._logbook
+        logbook.work += costs.JUMP + steps * costs.step(len(chain.state.point.structure))
+        guide = self._tuning.guide
+        proposal = jump(chain.state, chain.problem.law, guide, steps, stiffness, chain.rng)
+        decision = chain.attempt(name, proposal, self._plan)
+        if proposal and -math.inf < decision.log_ratio < _FALSE_MODE:
+            logbook.false_modes = [proposal.point.to_plain(), *logbook.false_modes][:_KEPT]
+        return decision
+
+    def _plan(self, old: Law, new: Law) -> Effort:
+        """The effort that gives most accepted moves a second. It is the same in both directions.
+
+        With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 4 where
+        the bridge is the whole cost, and grows as the cube root of K where the rest is.
+        """
+        tuning, tori = self._tuning, self._chain.problem.tori
+        step = tuning.guide.menu.vector(new) - tuning.guide.menu.vector(old)
+        on = np.flatnonzero(step)
+        variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
+        spans = np.sqrt(np.clip(variances, 0, _LONGEST_SPAN * tuning.time))
+        noise, sweep = (
+            float(spans.sum()) ** 2,
+            costs.sweep(tori, len(old.structure.union(new.structure))),
+        )
+        rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(0)) / sweep
+        total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
+        # Setting up a level costs half a sweep, and a slow model hardly changes in one.
+        per_level = max(1, tuning.time // 12)
+        free, latent = (math.ceil(total / per_level * s / (spans.sum() or 1)) for s in spans)
+        self._logbook.work += (tuning.sweeps + tuning.time + total) * sweep
+        return Effort(tuning.sweeps, free, latent, per_level, flips=True)

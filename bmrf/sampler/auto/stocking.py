@@ -1,0 +1,60 @@
+"""Choose what goes on the menu."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from bmrf.classical.screening import small_shapes
+from bmrf.clique import EMPTY, SINGLE, Clique, faces, length, sort_key
+from bmrf.prior.law import PriorLaw
+from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.problem import Problem
+from bmrf.structure import Structure, closure
+
+# The surrogate's matrices have this many rows, or as many as the structures seen need. More would
+# add noise to it faster than they add posterior mass.
+_SIZE = 256
+# No real scene has come near this many orbits at once.
+_MOST_ON = 96
+# An orbit that is hardly ever eligible is not worth a place.
+_LEAST_CHANCE = 1e-7
+
+
+def stock(problem: Problem, seen: Sequence[Structure]) -> Menu:
+    """The orbits of the structures `seen`, and the likeliest of the rest."""
+    law = problem.law
+    largest = max(len(law.leaders(structure.cliques)) for structure in seen)
+    if problem.fixed is not None:
+        return Menu(problem, law.leaders(problem.fixed.structure.cliques), [], largest)
+    on = Counter(clique for structure in seen for clique in law.leaders(structure.cliques))
+    eligible = Counter(clique for structure in seen for clique in law.leaders(structure.higher))
+    shapes = {*small_shapes(law.reach), *eligible, *on}
+    candidates = sorted(law.leaders(filter(law.allows, shapes - {EMPTY, SINGLE})), key=sort_key)
+
+    # About how often each is eligible, and how often it is on.
+    chances, shares = {}, {SINGLE: 1.0}
+    for clique in candidates:
+        held = {law.orbit(face)[0] for face in faces(clique)}
+        guess = math.prod(shares.get(face, 0.0) for face in held)
+        if clique.order == 2:
+            # A pair is always eligible, so only its distance ranks it.
+            chances[clique], guess = 1 / length(clique), math.exp(-length(clique))
+        else:
+            chances[clique] = guess + eligible[clique] / len(seen)
+        shares[clique] = min(1.0, guess / 2 + on[clique] / len(seen))
+
+    chosen = set(law.leaders(_closed(law, [SINGLE, *on])))
+    for clique in sorted(candidates, key=chances.__getitem__, reverse=True):
+        if len(chosen) >= _SIZE or chances[clique] < _LEAST_CHANCE:
+            break
+        if clique not in chosen:
+            chosen.update(law.leaders(_closed(law, [clique])))
+    fringe = (c for c in candidates if c not in chosen)
+    supported = [c for c in fringe if all(law.orbit(face)[0] in chosen for face in faces(c))]
+    return Menu(problem, sorted(chosen, key=sort_key), supported, max(_MOST_ON, largest))
+
+
+def _closed(law: PriorLaw, cliques: Sequence[Clique]) -> tuple[Clique, ...]:
+    return closure(image for clique in cliques for image in law.orbit(clique)).cliques

@@ -1,0 +1,95 @@
+"""The prior of a structure, with η and p* summed out on grids.
+
+Given η and p*, a small structure and a large one each look unlikely from the other, and the walk
+would seldom cross. So it walks without them, and new ones are proposed where it ends.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf.clique import length
+from bmrf.prior.hyper import Hyper, Hyperprior
+from bmrf.prior.law import PriorLaw
+from bmrf.sampler.proposal import pick_weighted
+from bmrf.structure import Structure
+
+# A bin of η is then about a tenth of its value, as is its posterior's width with twenty pairs on.
+_BINS = 64
+
+
+class _Grid:
+    """A hyper-prior as a histogram. A fixed value is one bin."""
+
+    def __init__(self, law: Hyperprior, *, geometric: bool) -> None:
+        self._edges = None
+        self.points, self.log_masses = np.array([law.centre]), np.zeros(1)
+        if law.log_density is not None:
+            low, high = law.bulk
+            if geometric:
+                edges = np.geomspace(max(low, 1e-4 * law.centre), high, _BINS + 1)
+            else:
+                # Finest at the ends, where many eligible types pin a probability down.
+                edges = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _BINS + 1)) ** 2
+            self._edges, self.points = edges, (edges[:-1] + edges[1:]) / 2
+            self.log_masses = np.log(np.diff(edges)) + [law.log_density(x) for x in self.points]
+
+    def draw(self, log_weights: Floats, rng: np.random.Generator) -> float:
+        if self._edges is None:
+            return float(self.points[0])
+        k = pick_weighted(log_weights, rng)
+        return float(self._edges[k] + rng.random() * (self._edges[k + 1] - self._edges[k]))
+
+    def log_density(self, log_weights: Floats, x: float) -> float:
+        if self._edges is None:
+            return 0.0
+        k = int(self._edges.searchsorted(x, side="right")) - 1
+        if not 0 <= k < _BINS:
+            return -math.inf
+        log_chance = float(log_weights[k] - np.logaddexp.reduce(log_weights))
+        return log_chance - math.log(self._edges[k + 1] - self._edges[k])
+
+
+class SummedPrior:
+    def __init__(self, law: PriorLaw) -> None:
+        self._eta = _Grid(law.hypers["eta"], geometric=True)
+        self._p_star = _Grid(law.hypers["p_star"], geometric=False)
+        self.log_eta = self._eta.log_masses + law.log_no_pairs(self._eta.points)
+        p_star = self._p_star.points.clip(1e-300, 1 - 1e-16)
+        self._log_on, self._log_off = np.log(p_star), np.log1p(-p_star)
+
+    def log_odds(self, lengths: Sequence[float]) -> Floats:
+        """``[pair, bin of η]``."""
+        exponents = np.multiply.outer(lengths, -self._eta.points)
+        return np.asarray(exponents - np.log(-np.expm1(exponents)))
+
+    def log_higher(self, most_on: int, most_off: int) -> Floats:
+        """``[on, off]``, summed over p*."""
+        on = np.outer(np.arange(most_on), self._log_on) + self._p_star.log_masses
+        off = np.outer(np.arange(most_off), self._log_off)
+        on_peak, off_peak = on.max(axis=1, keepdims=True), off.max(axis=1, keepdims=True)
+        total = np.exp(on - on_peak) @ np.exp(off - off_peak).T
+        return np.asarray(np.log(total + 1e-300) + on_peak + off_peak.T)
+
+    def _given(self, law: PriorLaw, structure: Structure) -> tuple[Floats, Floats]:
+        lengths = [length(pair) for pair in law.leaders(structure.pairs)]
+        on, off = law.count_higher(structure)
+        return (
+            self.log_eta + self.log_odds(lengths).sum(axis=0),
+            self._p_star.log_masses + on * self._log_on + off * self._log_off,
+        )
+
+    def redraw(
+        self, law: PriorLaw, hyper: Hyper, old: Structure, new: Structure, rng: np.random.Generator
+    ) -> tuple[Hyper, float]:
+        """η and p* from about their law given `new`, and log q(back) − log q(forth)."""
+        grids = self._eta, self._p_star
+        before, after = self._given(law, old), self._given(law, new)
+        drawn = [grid.draw(weights, rng) for grid, weights in zip(grids, after, strict=True)]
+        back = sum(map(_Grid.log_density, grids, before, hyper))
+        forth = sum(map(_Grid.log_density, grids, after, drawn))
+        return Hyper(drawn[0], drawn[1], hyper.sigma2), back - forth

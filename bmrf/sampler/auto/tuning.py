@@ -1,0 +1,57 @@
+"""What warm-up hands to the chains."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bmrf._base.types import Plain
+from bmrf.sampler.auto.guide import Guide
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point, State
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """Everything that the default sampler's kernel depends on. It never changes during a round.
+
+    Attributes
+    ----------
+    time
+        The sweeps in which a Gibbs run forgets nine tenths of its start.
+    sweeps
+        The length of an auxiliary run.
+    steps
+        The mean length of a long jump's walk.
+    short_share
+        The share of iterations that make a short jump too.
+    starts
+        States far apart, for the chains to begin from.
+    landmarks, false_modes
+        For the next round: draws that spanned the posterior, and proposals that fell far short.
+    """
+
+    guide: Guide
+    time: int
+    sweeps: int
+    steps: int
+    short_share: float
+    starts: tuple[State, ...] = ()
+    landmarks: tuple[Point, ...] = ()
+    false_modes: tuple[Point, ...] = ()
+
+    def to_plain(self) -> Plain:
+        lists = {name: [item.to_plain() for item in getattr(self, name)] for name in _LISTS}
+        return {**vars(self), "guide": self.guide.to_plain(), **lists}
+
+    @classmethod
+    def from_plain(cls, plain: Plain, problem: Problem) -> Tuning:
+        return cls(
+            Guide.from_plain(plain["guide"], problem),
+            *(plain["time"], plain["sweeps"], plain["steps"], plain["short_share"]),
+            tuple(State.from_plain(state, problem.tori) for state in plain["starts"]),
+            tuple(map(Point.from_plain, plain["landmarks"])),
+            tuple(map(Point.from_plain, plain["false_modes"])),
+        )
+
+
+_LISTS = ("starts", "landmarks", "false_modes")

@@ -1,0 +1,536 @@
+# cython: cdivision=True, initializedcheck=False
+"""A chain on partitions that is reversible for a surrogate posterior, and costs no sweep.
+
+The surrogate log-likelihood is quadratic, so the values and κ integrate out in closed form. Each
+move edits the partition in place and returns log q(back) − log q(forth); a rejected edit is undone.
+
+This is ordinary Python. The build compiles it, and it draws the same numbers either way.
+"""
+
+import cython
+import numpy as np
+from cython.cimports.bmrf._core.algebra import Quadratics, Stream
+from cython.cimports.libc.math import exp, log
+
+from bmrf.sampler.auto import menu
+from bmrf.sampler.auto.library import Library
+
+OFF = cython.declare(cython.int, menu.OFF)
+# The number of orders, from that of ``empty``.
+ORDERS = cython.declare(cython.int, 13)
+IMPOSSIBLE = cython.declare(cython.double, -np.inf)
+# An orbit joins a group by how many members of its own order that has, plus this. A new group
+# gets the same as one with no such member.
+STRANGER = cython.declare(cython.double, 0.25)
+
+
+@cython.final
+@cython.cclass
+class Walk:
+    """One partition of a menu, as the group of each orbit, with the counts that moves need.
+
+    Parameters
+    ----------
+    quadratics
+        The components of the surrogate log-likelihood, for a vector on the menu.
+    n_components
+        The number of them; or 1, to keep the walk in the one where it starts.
+    births
+        Orbits to propose for birth, each as many times as it is to be favoured.
+    """
+
+    quadratics: Quadratics
+    random: Stream
+    n_kappa: cython.int
+    n_components: cython.int
+    rows: cython.int[::1]
+    design: cython.double[:, ::1]
+    draws: cython.double[::1]
+    # κ, then the value of each group; and how far a wall cuts the surrogate down there.
+    drawn: cython.double[::1]
+    excess: cython.double
+
+    most_on: cython.int
+    fixed: cython.bint
+    may_tie: cython.bint
+    orders: cython.int[::1]
+    kinds: cython.int[::1]
+    n_kinds: cython.int
+    part_starts: cython.int[::1]
+    parts: cython.int[::1]
+    multiples: cython.double[::1]
+    face_starts: cython.int[::1]
+    faces: cython.int[::1]
+    coface_starts: cython.int[::1]
+    cofaces: cython.int[::1]
+    eta_masses: cython.double[::1]
+    odds: cython.double[:, ::1]
+    log_scales: cython.double[::1]
+    log_higher: cython.double[:, ::1]
+    log_partition: cython.double[:, ::1]
+    births: cython.int[::1]
+    birth_counts: cython.int[::1]
+
+    marks: cython.longlong[::1]
+    keys: cython.longlong[::1]
+    entries: cython.int[:, ::1]
+    entry_components: cython.int[::1]
+    log_shelf: cython.double[::1]
+    shelf: cython.int[::1]
+
+    # By orbit: its group; its place in `on`; how many of its faces are off, and cofaces on.
+    group: cython.int[::1]
+    place: cython.int[::1]
+    lacking: cython.int[::1]
+    carrying: cython.int[::1]
+    # By group: its size, in all and by order; its kind; its column in the design.
+    size: cython.int[::1]
+    by_order: cython.int[:, ::1]
+    kind: cython.int[::1]
+    column: cython.int[::1]
+    mark_sums: cython.longlong[::1]
+    # By kind: how many orbits, and how many groups.
+    kind_orbits: cython.int[::1]
+    kind_groups: cython.int[::1]
+    on: cython.int[::1]
+    n_on: cython.int
+    n_pairs: cython.int
+    n_eligible: cython.int
+    # No group from this one on has a member.
+    top: cython.int
+
+    journal: cython.int[:, ::1]
+    n_edits: cython.int
+    by_eta: cython.double[::1]
+    log_pairs: cython.double
+    pairs_changed: cython.bint
+
+    component = cython.declare(cython.int, visibility="readonly")
+    scored = cython.declare(cython.longlong, visibility="readonly")
+    accepted = cython.declare(cython.longlong, visibility="readonly")
+
+    def __init__(
+        self,
+        tables: menu.Tables,
+        quadratics: Quadratics,
+        n_kappa: int,
+        n_components: int,
+        births: np.ndarray,
+        library: Library,
+        seed: int,
+    ) -> None:
+        n, self.most_on, self.fixed = len(tables.orders), tables.most_on, tables.fixed
+        self.quadratics, self.n_kappa, self.n_components = quadratics, n_kappa, n_components
+        self.random = Stream(seed)
+        self.rows, self.design, self.draws = quadratics.rows, quadratics.design, quadratics.draws
+        self.drawn = np.zeros(n_kappa + self.most_on)
+        quadratics.rows[:n_kappa] = range(n_kappa)
+        quadratics.design[:n_kappa, :n_kappa] = np.eye(n_kappa)
+
+        self.may_tie, self.orders, self.kinds = tables.may_tie, tables.orders, tables.kinds
+        self.n_kinds = tables.kinds[n - 1] + 1
+        self.part_starts, self.parts = tables.part_starts, tables.parts
+        self.multiples = tables.multiples
+        self.face_starts, self.faces = tables.face_starts, tables.faces
+        self.coface_starts, self.cofaces = tables.coface_starts, tables.cofaces
+        self.eta_masses, self.odds = tables.eta_masses, tables.odds
+        self.log_scales = tables.log_scales
+        self.log_higher, self.log_partition = tables.log_higher, tables.log_partition
+        self.births, self.birth_counts = births, np.bincount(births, minlength=n).astype(np.intc)
+        self.marks, self.keys, self.entries = library.marks, library.keys, library.entries
+        self.entry_components = library.components
+        self.shelf, self.log_shelf = library.shelf, library.log_shelf
+
+        self.group = np.full(n, OFF, np.intc)
+        self.place, self.carrying = np.zeros((2, n), np.intc)
+        self.lacking = np.diff(tables.face_starts)
+        self.size, self.kind, self.column = np.zeros((3, self.most_on), np.intc)
+        self.mark_sums = np.zeros(self.most_on, np.longlong)
+        self.by_order = np.zeros((self.most_on, ORDERS), np.intc)
+        self.kind_orbits, self.kind_groups = np.zeros((2, ORDERS), np.intc)
+        self.on = np.zeros(self.most_on, np.intc)
+        self.journal = np.zeros((2 * self.most_on, 2), np.intc)
+        self.by_eta = np.zeros(len(tables.eta_masses))
+        self.n_on = self.n_pairs = self.n_eligible = self.top = self.n_edits = 0
+        self.log_pairs, self.pairs_changed = 0, True
+        self.scored = self.accepted = 0
+
+    # What Python calls.
+
+    def go_to(self, tags: np.ndarray, component: int, excess: float = np.inf) -> None:
+        """Stand at a partition, as `Menu.tags` gives it, with values that have this `excess`."""
+        self.n_edits, self.component, self.excess = 0, component, excess
+        self.become(tags)
+
+    def tags(self) -> np.ndarray:
+        return np.array(self.group)
+
+    def values(self) -> tuple[np.ndarray, np.ndarray]:
+        """κ and the value of each tag, as last drawn."""
+        return np.array(self.drawn[: self.n_kappa]), np.array(self.drawn[self.n_kappa :])
+
+    def log_prior(self) -> float:
+        """log p(M, S), with η and p* summed out."""
+        return self.score_prior()
+
+    def log_posterior(self) -> float:
+        """Of the partition and the component, as if the values were at their mode."""
+        return self.score_prior() + self.score_fit() - self.quadratics.draw(None)
+
+    def run(self, steps: cython.longlong, temperature: cython.double = 1.0) -> bool:
+        """Take so many steps, and tell whether any was accepted."""
+        here: cython.double = self.score_prior() + self.score_fit()
+        there: cython.double
+        log_ratio: cython.double
+        log_pairs: cython.double
+        component: cython.int
+        before: cython.longlong = self.accepted
+        _step: cython.longlong
+        for _step in range(steps):
+            log_pairs, component, self.n_edits = self.log_pairs, self.component, 0
+            log_ratio = self.propose()
+            if log_ratio > IMPOSSIBLE:
+                self.scored += 1
+                there = self.score_prior() + self.score_fit()
+                if self.accepts(log_ratio + (there - here) / temperature) and self.redraw():
+                    here = there
+                    self.accepted += 1
+                    continue
+            self.undo()
+            self.log_pairs, self.component, self.pairs_changed = log_pairs, component, False
+        return self.accepted > before
+
+    @cython.cfunc
+    def accepts(self, log_ratio: cython.double) -> cython.bint:
+        return log_ratio >= 0 or (log_ratio > -40 and self.random.uniform() < exp(log_ratio))
+
+    @cython.cfunc
+    def redraw(self) -> cython.bint:
+        """The second stage of acceptance: draw the values, and hold them against the walls."""
+        excess: cython.double = self.quadratics.draw(self.random)
+        if not self.accepts(self.excess - excess):
+            return False
+        self.excess = excess
+        k: cython.int
+        for k in range(self.n_kappa):
+            self.drawn[k] = self.draws[k]
+        for k in range(self.top):
+            self.drawn[self.n_kappa + k] = self.draws[self.column[k]]
+        return True
+
+    # The moves.
+
+    @cython.cfunc
+    def propose(self) -> cython.double:
+        u: cython.double = 1 if self.fixed else self.random.uniform()
+        if u < 0.25:
+            return self.birth() - log(self.n_on)
+        if u < 0.5:
+            return log(self.n_on) + self.death()
+        if u < 0.75:
+            return self.replace()
+        if u < 0.88:
+            return self.switch()
+        if u < 0.91:
+            return self.switch_order()
+        if u < 0.94:
+            return self.split_or_merge()
+        if u < 0.98:
+            return self.leap()
+        # The same partition, with new values.
+        if self.n_components > 1:
+            self.component = self.random.below(self.n_components)
+        return 0
+
+    @cython.cfunc
+    def birth(self) -> cython.double:
+        """Switch on an orbit from `births`. Gives −log of the chance of that orbit and group."""
+        orbit: cython.int = self.births[self.random.below(self.births.shape[0])]
+        if self.group[orbit] != OFF or self.lacking[orbit] or self.n_on == self.most_on:
+            return IMPOSSIBLE
+        group: cython.int = self.choose_group(orbit)
+        if group == self.most_on:
+            return IMPOSSIBLE
+        chance: cython.double = self.birth_chance(orbit, group)
+        self.edit(orbit, group)
+        return -log(chance)
+
+    @cython.cfunc
+    def death(self) -> cython.double:
+        """Switch off any orbit that carries no other. Gives log of the chance of its rebirth."""
+        orbit: cython.int = self.on[self.random.below(self.n_on)]
+        if self.carrying[orbit] or self.birth_counts[orbit] == 0:
+            return IMPOSSIBLE
+        group: cython.int = self.group[orbit]
+        self.edit(orbit, OFF)
+        return log(self.birth_chance(orbit, group))
+
+    @cython.cfunc
+    def replace(self) -> cython.double:
+        """A death and then a birth. The chances of choosing who dies cancel."""
+        log_ratio: cython.double = self.death()
+        return log_ratio + self.birth() if log_ratio > IMPOSSIBLE else IMPOSSIBLE
+
+    @cython.cfunc
+    def switch(self) -> cython.double:
+        """Move one orbit to another group, or to a new one."""
+        if not self.may_tie:
+            return IMPOSSIBLE
+        orbit: cython.int = self.on[self.random.below(self.n_on)]
+        old: cython.int = self.group[orbit]
+        self.seat(orbit, -1)
+        new: cython.int = self.choose_group(orbit)
+        possible: cython.bint = new != old and new != self.most_on
+        ratio: cython.double = self.pull(orbit, old) / self.pull(orbit, new) if possible else 0
+        self.seat(orbit, 1)
+        if not possible:
+            return IMPOSSIBLE
+        self.edit(orbit, new)
+        return log(ratio)
+
+    @cython.cfunc
+    def switch_order(self) -> cython.double:
+        """Move all of one order in a group to a group that has none of it. The ratio is 1."""
+        orbit: cython.int = self.on[self.random.below(self.n_on)]
+        old: cython.int = self.group[orbit]
+        order: cython.int = self.orders[orbit]
+        # Whatever stays behind, there are as many places to go as there will be to come from.
+        n_others: cython.int = self.kind_groups[self.kinds[orbit]] - 1
+        stays: cython.bint = self.size[old] > self.by_order[old, order]
+        if not self.may_tie or self.by_order[old, order] < 2 or n_others + stays == 0:
+            return IMPOSSIBLE
+        left: cython.int = self.random.below(n_others + stays)
+        new: cython.int = self.vacant()
+        k: cython.int
+        for k in range(self.top):
+            if self.size[k] and k != old and self.kind[k] == self.kinds[orbit]:
+                new, left = k if left == 0 else new, left - 1
+        if new == self.most_on or self.by_order[new, order]:
+            return IMPOSSIBLE
+        for k in range(self.n_on):
+            if self.group[self.on[k]] == old and self.orders[self.on[k]] == order:
+                self.edit(self.on[k], new)
+        return 0
+
+    @cython.cfunc
+    def split_or_merge(self) -> cython.double:
+        """Merge the groups of two orbits; or part them, and toss a coin for each of their fellows.
+
+        A split of m orbits has the ratio 2^(m − 2), and a merge the inverse.
+        """
+        first: cython.int = self.on[self.random.below(self.n_on)]
+        second: cython.int = self.on[self.random.below(self.n_on)]
+        if not self.may_tie or first == second or self.kinds[first] != self.kinds[second]:
+            return IMPOSSIBLE
+        source: cython.int = self.group[second]
+        splits: cython.bint = source == self.group[first]
+        target: cython.int = self.vacant() if splits else self.group[first]
+        if target == self.most_on:
+            return IMPOSSIBLE
+        tosses: cython.int = self.size[source] + self.size[target] - 2
+        k: cython.int
+        for k in range(self.n_on):
+            orbit: cython.int = self.on[k]
+            if self.group[orbit] != source or orbit == first:
+                continue
+            if not splits or orbit == second or self.random.uniform() < 0.5:
+                self.edit(orbit, target)
+        return (tosses if splits else -tosses) * log(2.0)
+
+    @cython.cfunc
+    def leap(self) -> cython.double:
+        """From one partition in the library to another, drawn by weight."""
+        key: cython.longlong = self.component
+        k: cython.int
+        for k in range(self.top):
+            key += self.mark_sums[k] * self.mark_sums[k]
+        low: cython.int = 0
+        high: cython.int = self.keys.shape[0]
+        while low < high:
+            k = (low + high) // 2
+            if self.keys[k] < key:
+                low = k + 1
+            else:
+                high = k
+        if low == self.keys.shape[0] or self.keys[low] != key:
+            return IMPOSSIBLE
+        k = self.shelf[self.random.below(self.shelf.shape[0])]
+        if k == low or (self.n_components == 1 and self.entry_components[k] != self.component):
+            return IMPOSSIBLE
+        self.component = self.entry_components[k]
+        self.become(self.entries[k])
+        return self.log_shelf[low] - self.log_shelf[k]
+
+    # Choosing a group for an orbit that is in none.
+
+    @cython.cfunc
+    def pull(self, orbit: cython.int, group: cython.int) -> cython.double:
+        return self.by_order[group, self.orders[orbit]] + STRANGER
+
+    @cython.cfunc
+    def may_join(self, orbit: cython.int, group: cython.int) -> cython.bint:
+        return self.may_tie and self.size[group] > 0 and self.kind[group] == self.kinds[orbit]
+
+    @cython.cfunc
+    def total_pull(self, orbit: cython.int) -> cython.double:
+        total: cython.double = STRANGER
+        group: cython.int
+        for group in range(self.top):
+            if self.may_join(orbit, group):
+                total += self.pull(orbit, group)
+        return total
+
+    @cython.cfunc
+    def choose_group(self, orbit: cython.int) -> cython.int:
+        left: cython.double = self.random.uniform() * self.total_pull(orbit)
+        group: cython.int
+        for group in range(self.top):
+            if self.may_join(orbit, group):
+                left -= self.pull(orbit, group)
+                if left < 0:
+                    return group
+        return self.vacant()
+
+    @cython.cfunc
+    def birth_chance(self, orbit: cython.int, group: cython.int) -> cython.double:
+        share: cython.double = self.pull(orbit, group) / self.total_pull(orbit)
+        return share * self.birth_counts[orbit] / self.births.shape[0]
+
+    @cython.cfunc
+    def vacant(self) -> cython.int:
+        """The first group with no member; `most_on` if there is none."""
+        group: cython.int = 0
+        while group < self.most_on and self.size[group]:
+            group += 1
+        return group
+
+    # Scoring.
+
+    @cython.cfunc
+    def score_prior(self) -> cython.double:
+        if self.pairs_changed:
+            self.log_pairs, self.pairs_changed = self.score_pairs(), False
+        n_higher: cython.int = max(self.n_on - self.n_pairs - 2, 0)
+        total: cython.double = self.log_pairs
+        total += self.log_higher[n_higher, self.n_eligible - n_higher]
+        k: cython.int
+        for k in range(self.n_kinds):
+            total += self.log_partition[self.kind_orbits[k], self.kind_groups[k]]
+        return total
+
+    @cython.cfunc
+    def score_pairs(self) -> cython.double:
+        """The log chance of the pairs that are on, and of ``x``."""
+        n_bins: cython.int = self.eta_masses.shape[0]
+        log_scale: cython.double = 0
+        k: cython.int
+        j: cython.int
+        for j in range(n_bins):
+            self.by_eta[j] = self.eta_masses[j]
+        for k in range(self.n_on):
+            orbit: cython.int = self.on[k]
+            if self.orders[orbit] == 2:
+                log_scale += self.log_scales[orbit]
+                for j in range(n_bins):
+                    self.by_eta[j] *= self.odds[orbit, j]
+        total: cython.double = 1e-300
+        for j in range(n_bins):
+            total += self.by_eta[j]
+        return log_scale + log(total if self.n_pairs else total / 2)
+
+    @cython.cfunc
+    def score_fit(self) -> cython.double:
+        """The log of the surrogate likelihood, averaged over the prior of the values and κ."""
+        n_columns: cython.int = self.n_kappa
+        n_rows: cython.int = self.n_kappa
+        k: cython.int
+        j: cython.int
+        for k in range(self.top):
+            if self.size[k]:
+                self.column[k] = n_columns
+                n_columns += 1
+        for k in range(self.n_on):
+            orbit: cython.int = self.on[k]
+            if orbit == 0:
+                continue
+            self.rows[n_rows] = self.n_kappa + orbit - 1
+            for j in range(self.n_kappa, n_columns):
+                self.design[n_rows, j] = 0
+            for j in range(self.part_starts[orbit], self.part_starts[orbit + 1]):
+                self.design[n_rows, self.column[self.group[self.parts[j]]]] += self.multiples[j]
+            n_rows += 1
+        return self.quadratics.log_integral(self.component, n_rows, n_columns)
+
+    # Bookkeeping.
+
+    @cython.cfunc
+    def become(self, tags: cython.int[::1]) -> cython.void:
+        orbit: cython.int
+        # All leave before any arrive, so that no group ever mixes two kinds.
+        while self.n_on:
+            self.edit(self.on[self.n_on - 1], OFF)
+        for orbit in range(self.group.shape[0]):
+            if tags[orbit] != OFF:
+                self.edit(orbit, tags[orbit])
+
+    @cython.cfunc
+    def edit(self, orbit: cython.int, group: cython.int) -> cython.void:
+        self.journal[self.n_edits, 0], self.journal[self.n_edits, 1] = orbit, self.group[orbit]
+        self.n_edits += 1
+        self.assign(orbit, group)
+
+    @cython.cfunc
+    def undo(self) -> cython.void:
+        while self.n_edits:
+            self.n_edits -= 1
+            self.assign(self.journal[self.n_edits, 0], self.journal[self.n_edits, 1])
+
+    @cython.cfunc
+    def assign(self, orbit: cython.int, group: cython.int) -> cython.void:
+        if self.group[orbit] == OFF:
+            self.toggle(orbit, 1)
+        else:
+            self.seat(orbit, -1)
+        self.group[orbit] = group
+        if group == OFF:
+            self.toggle(orbit, -1)
+        else:
+            self.seat(orbit, 1)
+
+    @cython.cfunc
+    def seat(self, orbit: cython.int, change: cython.int) -> cython.void:
+        """Count an orbit into its group, or out of it."""
+        group: cython.int = self.group[orbit]
+        kind: cython.int = self.kinds[orbit]
+        self.kind_groups[kind] += (self.size[group] == 0) - (self.size[group] + change == 0)
+        self.kind_orbits[kind] += change
+        self.kind[group] = kind
+        self.size[group] += change
+        self.by_order[group, self.orders[orbit]] += change
+        self.mark_sums[group] += change * self.marks[orbit]
+        self.top = max(self.top, group + 1)
+        while self.top and self.size[self.top - 1] == 0:
+            self.top -= 1
+
+    @cython.cfunc
+    def toggle(self, orbit: cython.int, change: cython.int) -> cython.void:
+        """Count an orbit into the structure, or out of it."""
+        if change > 0:
+            self.on[self.n_on], self.place[orbit] = orbit, self.n_on
+        else:
+            last: cython.int = self.on[self.n_on - 1]
+            self.on[self.place[orbit]], self.place[last] = last, self.place[orbit]
+        self.n_on += change
+        if self.orders[orbit] == 2:
+            self.n_pairs += change
+            self.pairs_changed = True
+        k: cython.int
+        for k in range(self.face_starts[orbit], self.face_starts[orbit + 1]):
+            self.carrying[self.faces[k]] += change
+        eligible: cython.int = 0
+        for k in range(self.coface_starts[orbit], self.coface_starts[orbit + 1]):
+            lacking: cython.int = self.lacking[self.cofaces[k]]
+            eligible += (lacking == change) - (lacking == 0)
+            self.lacking[self.cofaces[k]] = lacking - change
+        if self.orders[orbit] >= 2:
+            self.n_eligible += eligible

@@ -1,0 +1,94 @@
+"""Warm-up: from what chains have seen, make the tuning for those to come."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean, pstdev
+
+import numpy as np
+
+from bmrf.sampler.auto import costs, scouts
+from bmrf.sampler.auto.learning import Lesson, far_apart, learn
+from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.spread import Spread
+from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.problem import Problem
+
+# The iterations of each pilot in turn; and the nominal seconds at which a scout's pilot ends, and
+# all of them.
+_PILOTS, _PILOT_WORK, _ALL_PILOTS_WORK = (24, 36, 48, 48), 0.5, 1.6
+# No more is tried once this share of long jumps is accepted, and half of it in every chain.
+_GOOD_ACCEPTANCE = 0.5
+# Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
+_SAFE_MEMORY = 0.05
+_MOST_SWEEPS = 4096
+# In nominal seconds.
+_DEAREST_WALK, _DEAR_JUMP = 0.02, 0.05
+# With a fixed structure the walk only draws values, but a wall may turn some back.
+_FIXED_STEPS = 8
+
+
+def warm_up(
+    problem: Problem,
+    sweeps: int | None,
+    past: Sequence[Experience],
+    earlier: Tuning | None,
+    spread: Spread,
+) -> Tuning:
+    """Tune from the `past` of some chains under an `earlier` tuning, or else from the beginning.
+
+    Lessons and pilot runs take turns, until the pilots go well or have cost enough.
+    """
+    if earlier is None:
+        tasks = [(neighbourhood,) for neighbourhood in scouts.NEIGHBOURHOODS]
+        summits = spread("finding a first fit", scouts.climb, tasks)
+        past = [*map(Experience.standing, summits), *past]
+    tuning, work = earlier, 0.0
+    for iterations in _PILOTS if earlier is None else _PILOTS[-2:]:
+        lesson = learn(problem, past, tuning, spread)
+        [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
+        runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
+        past = spread("making pilot runs", scouts.pilot, runs)
+        rates = [chain.acceptance for chain in past]
+        work += fmean(chain.logbook.work for chain in past)
+        if min(fmean(rates), 2 * min(rates)) >= _GOOD_ACCEPTANCE or work > _ALL_PILOTS_WORK:
+            break
+    return spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])[0]
+
+
+def _settle(
+    problem: Problem,
+    lesson: Lesson,
+    sweeps: int | None,
+    past: Sequence[Experience],
+    earlier: Tuning | None,
+    rng: np.random.Generator,
+) -> Tuning:
+    """Decide how much work goes where, and where the chains start."""
+    seen = [point for chain in past for point in chain.points]
+    sizes = [len(point.structure) for point in seen]
+    sweep = costs.sweep(problem.tori, fmean(sizes))
+    if sweeps is None:
+        # Three forgetting times leave a thousandth. On a small scene more cost next to nothing.
+        sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 5 / sweep, 20, 200)))
+        left, size = np.concatenate([chain.memory for chain in past]).sum(axis=0)
+        if earlier and left > _SAFE_MEMORY * size:
+            longer = min(2 * earlier.sweeps, int(_DEAR_JUMP / sweep), _MOST_SWEEPS)
+            sweeps = max(sweeps, longer)
+
+    # The walk gets as long as the rest of a jump, and longer where it has a long way to go.
+    exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
+    walk = min(exchange * np.clip(pstdev(sizes) / 1.5, 0.6, 3.0), _DEAREST_WALK)
+    steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
+    # Short jumps are for where long ones fail, unless there is time for only one of the two.
+    short_share = float(np.clip(1.2 - 2 * min(chain.acceptance for chain in past), 0.15, 1))
+
+    points = seen if earlier is None else far_apart(seen, lesson.guide, len(scouts.NEIGHBOURHOODS))
+    owners = {id(point): chain.state for chain in past for point in chain.points}
+    starts = tuple(replace(owners[id(point)], point=point) for point in points)
+    return Tuning(
+        *(lesson.guide, lesson.time, sweeps, steps, short_share),
+        *(starts, lesson.landmarks, lesson.false_modes),
+    )

@@ -1,1 +1,0 @@
-"""Proposals, one to a file. None of them accepts or rejects: see `Sampler.attempt`."""

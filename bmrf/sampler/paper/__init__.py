@@ -1,0 +1,1 @@
+"""The paper's sampler, and its six moves."""

@@ -1,1 +1,0 @@
-"""A Gaussian stand-in for the posterior. It shapes proposals, and never the answer."""
