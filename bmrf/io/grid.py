@@ -128,6 +128,13 @@ class _Distinct(NamedTuple):
 
     @classmethod
     def of(cls, coordinates: Floats) -> _Distinct:
+        low = coordinates.min()
+        if coordinates.max() - low < len(coordinates):
+            # Indices are counted, which is quicker than hashing them.
+            steps = (coordinates - low).astype(np.intp)
+            if np.array_equal(steps + low, coordinates):
+                used = np.bincount(steps) > 0
+                return cls(np.flatnonzero(used) + low, (np.cumsum(used) - 1)[steps])
         # Hashing keeps this linear; adding 0 turns -0.0 into 0.0.
         codes, values = pd.factorize(coordinates + 0.0, sort=True)
         return cls(values, codes)

@@ -23,6 +23,7 @@ ONES = frozenset({1.0, "y", "yes", "t", "present", "presence"})
 ZEROS = frozenset({0.0, "n", "no", "f", "absent", "absence"})
 # What spreadsheets show for a formula that failed, in any language.
 _ERROR = re.compile(r"#[^\W\d_][\w/ ]*[!?]|#[¡¿].*|#getting_data|#{3,}|err:5\d\d")
+_MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00(:00(\.0+)?)?$")
 # Words that more likely mean "not known" than 0.
 _DOUBTFUL = re.compile(
     r"unknown|unk|missing|no ?data|n\.?[ds]|\?+|(not|un) ?(surveyed|sampled|visited|recorded)"
@@ -36,10 +37,10 @@ def key_of(level: object) -> Key | None:
     text = tidy(level).casefold()
     if is_gap(text):
         return None
-    # A date is the same with the midnight that spreadsheets and pandas add to it.
-    text = re.sub(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00(:00(\.0+)?)?$", "", text)
     if (number := parse_either(text)) is not None:
         return number
+    # A date is the same with the midnight that spreadsheets and pandas add to it.
+    text = _MIDNIGHT.sub("", text)
     # Neither full-width letters nor a full stop make another word.
     word = unicodedata.normalize("NFKC", text).removesuffix(".")
     return {"true": 1.0, "false": 0.0}.get(word, word)

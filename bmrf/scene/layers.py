@@ -89,8 +89,8 @@ def as_binary(grid: Floats, region: Mask) -> Floats:
     """0, 1 and NaN, from 0/1 or ±1. Whatever lies outside the region is dropped."""
     observed = region & ~np.isnan(grid)
     ones = grid == 1
-    others = grid[observed & ~ones]
-    if (others != 0).any() and (others != -1).any():
+    others = observed & ~ones
+    if (others & (grid != 0)).any() and (others & (grid != -1)).any():
         raise ValueError(
             "values must be binary (0/1, -1/+1 or booleans, with NaN where unobserved), but "
             f"they hold {listing(np.unique(grid[observed]).tolist())}; compare them with the "
