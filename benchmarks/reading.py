@@ -1,9 +1,13 @@
 """Reading a table of a million lines, beside pandas.read_csv on the same file.
 
 The target is at most three times its time. A table of a quarter the size shows that the cost is
-linear.
+linear. Then files that are past the limit on cells are refused, each in a process of its own that
+may use 1 GB. That part needs Linux.
 """
 
+import gzip
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,6 +18,19 @@ from common import interleaved
 import bmrf
 
 TARGET = 3
+SIDE = 15_000
+_CAPPED = """
+import resource, sys, time
+resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+import bmrf.io
+start = time.perf_counter()
+try:
+    bmrf.read_scene(sys.argv[1])
+except ValueError as error:
+    assert "limit" in str(error), error
+    (peak,) = (line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line)
+    print(time.perf_counter() - start, int(peak) / 1e3)
+"""
 
 
 def tables(side):
@@ -56,6 +73,38 @@ def measure(path, frame, dialect, options):
     return timings["pandas"].median, timings["bmrf"].median
 
 
+def write_large(folder):
+    """Files of 15,000 x 15,000 cells, one at a time."""
+    import rasterio
+
+    row = b"0 1 " * (SIDE // 2) + b"\n"
+    esri = f"ncols {SIDE}\nnrows {SIDE}\nxllcorner 0\nyllcorner 0\ncellsize 1\n"
+    for name, header, line in (
+        ("grid.asc", esri, row),
+        ("grid.asc.gz", esri, row),
+        ("grid.gslib", f"{SIDE} {SIDE} 1\n1\nfacies\n", b"0\n1\n" * (SIDE // 2)),
+        ("matrix.txt", "", row),
+        ("table.csv", "row,col,value\n", b"1,2,0\n" * (SIDE // 3)),
+    ):
+        path = Path(folder, name)
+        with gzip.open(path, "wb", 1) if name.endswith(".gz") else path.open("wb") as file:
+            file.writelines([header.encode(), *[line] * SIDE])
+        yield path
+        path.unlink()
+    path, place = Path(folder, "grid.tif"), rasterio.Affine(1, 0, 0, 0, -1, SIDE)
+    rasterio.open(path, "w", "GTiff", SIDE, SIDE, 1, dtype="uint16", transform=place).close()
+    yield path
+
+
+def refusals():
+    print(f"\n{'past the limit':<28}{'MB':>10}{'refused, s':>11}{'memory, MB':>12}")
+    with tempfile.TemporaryDirectory() as folder:
+        for path in write_large(folder):
+            said = subprocess.check_output([sys.executable, "-c", _CAPPED, path], text=True)
+            seconds, memory = map(float, said.split())
+            print(f"{path.name:<28}{path.stat().st_size / 1e6:>10,.0f}{seconds:>11.2f}{memory:>12.0f}")
+
+
 def main():
     print(f"{'table':<28}{'lines':>10}{'pandas, s':>11}{'bmrf, s':>9}{'ratio':>7}")
     cases = [("tidy", tables(500)["tidy"]), *tables(1000).items()]
@@ -65,6 +114,7 @@ def main():
             ratio = ours / theirs
             verdict = "" if ratio <= TARGET else "  misses the target"
             print(f"{name:<28}{len(frame):>10,}{theirs:>11.3f}{ours:>9.3f}{ratio:>7.1f}{verdict}")
+    refusals()
 
 
 if __name__ == "__main__":

@@ -100,7 +100,7 @@ def _read_variable(
     trusting = {"GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES"} if axes else {}
     with gdal.opened(name, gdal.NETCDF, **trusting) as dataset:
         transform, crs = place_of(dataset, {})
-        if transform and not dataset.transform.is_identity:
+        if transform:
             if axes and _x_runs_down(path, variable, dataset, axes):
                 transform = Transform(*transform[3:], *transform[:3])
             return Bands(dataset, transform, crs, purpose).layer(band)

@@ -1,4 +1,4 @@
-"""The ASCII grids of ESRI and of GRASS. They are read without any extra."""
+"""The ASCII grids of ESRI, GRASS and Surfer. They are read without any extra."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ _ESRI_KEY = re.compile(
 _GRASS_KEY = re.compile(
     r"\s*(north|south|east|west|rows|cols|null|type|multiplier|proj|zone)\s*:", re.I
 )
-_ESRI_NO_DATA = -9999.0
+_SURFER = re.compile(r"DSAA" + r"\s+(\S+)" * 8)
+_ESRI_NO_DATA, _SURFER_NO_DATA = -9999.0, 1.70141e38
 _CHUNK = 1 << 20
 _BLANK = re.compile(r"\s")
 
@@ -36,6 +37,7 @@ class Header(NamedTuple):
     # Where the cells start in the text.
     offset: int
     multiplier: float = 1.0
+    from_south: bool = False
 
 
 class _Entries(dict[str, str]):
@@ -66,6 +68,8 @@ def _entries(text: str, key: re.Pattern[str]) -> tuple[_Entries, int]:
 
 def header_of(text: str) -> Header | None:
     """None unless the text starts as one of these grids does."""
+    if surfer := _SURFER.match(text):
+        return _surfer_header(surfer)
     entries, offset = _entries(text, _ESRI_KEY)
     if any(parse_either(entry) is not None for entry in entries.values()):
         return _esri_header(entries, offset)
@@ -97,6 +101,17 @@ def _grass_header(entries: _Entries, offset: int) -> Header:
     return Header("a GRASS ASCII grid", (rows, cols), transform, no_data, offset, multiplier)
 
 
+def _surfer_header(found: re.Match[str]) -> Header:
+    """It gives the first and last nodes, which are the centres of cells."""
+    limits = "west", "east", "south", "north"
+    entries = _Entries(zip(("nx", "ny", *limits), found.groups(), strict=False))
+    rows, cols = entries.side("ny"), entries.side("nx")
+    west, east, south, north = map(entries.number, limits)
+    dx, dy = (east - west) / max(cols - 1, 1), (north - south) / max(rows - 1, 1)
+    transform = from_corner(west - dx / 2, north + dy / 2, dx, dy)
+    return Header("a Surfer grid", (rows, cols), transform, _SURFER_NO_DATA, found.end(), 1, True)
+
+
 def _degrees(entry: str) -> float | None:
     """GRASS writes a latitude as 45:30:15N."""
     if not re.fullmatch(r"[0-9]+(:[0-9]+(\.[0-9]*)?){0,2}[NSEW]", entry):
@@ -123,8 +138,9 @@ def read_grid(text: str, header: Header, crs: str | None) -> Raster:
     word = header.no_data if isinstance(header.no_data, str) else None
     cells = read_numbers(text, header.offset, rows * cols, word)
     check_count(len(cells), rows * cols)
-    _check_lines(text, header)
-    cells = cells.reshape(rows, cols)
+    if not header.from_south:
+        _check_lines(text, header)
+    cells = cells.reshape(rows, cols)[:: -1 if header.from_south else 1]
     gaps = is_no_data(cells, np.nan if word else float(header.no_data))
     cells[~gaps] *= header.multiplier
     where = Coordinates.on_map(header.shape, header.transform, crs)

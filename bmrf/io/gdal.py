@@ -35,7 +35,6 @@ BY_SIGNATURE = {
     TIFF_SIGNATURE: TIFF,
     rb"CDF[\x01\x02\x05]|\x89HDF\r\n": NETCDF,
     rb"SQLite format 3\0.{52}GP(KG|1[01])": GEOPACKAGE,
-    rb"DSAA\s": Driver("GSAG", ".grd", "Surfer grid"),
     rb"DSBB": Driver("GSBG", ".grd", "Surfer grid"),
     rb"DSRB": Driver("GS7BG", ".grd", "Surfer grid"),
 }

@@ -19,7 +19,7 @@ from bmrf.io.raster import SOLE, Purpose, Raster, north_up
 from bmrf.io.request import Request, decoding
 from bmrf.io.sidecars import projection_in
 from bmrf.scene.coordinates import Coordinates, Layer, Transform
-from bmrf.scene.layers import is_no_data
+from bmrf.scene.layers import is_no_data, unpacked
 from bmrf.scene.resample import footprint
 
 _ORIENTATION = 274
@@ -29,7 +29,7 @@ _MARGIN = 2
 
 def place_of(dataset: Any, sidecars: dict[str, Path]) -> tuple[Transform | None, str | None]:
     """The transform and the CRS."""
-    if dataset.transform.is_identity and not dataset.crs:
+    if dataset.transform.is_identity:
         if dataset.gcps[0] or dataset.rpcs:
             notify(
                 "the raster is placed by control points, so it is read as an image on no map; "
@@ -81,7 +81,7 @@ class Bands:
         scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
         if (scale, offset) != (1, 0):
             # No-data keeps its stored value, which is the one that missing= names.
-            cells = np.where(gaps, cells, cells.astype(np.float64) * scale + offset)
+            cells = np.where(gaps, cells, unpacked(cells, scale, offset))
         return self.placed(np.ma.array(cells, mask=gaps))
 
     def _has_mask(self, band: int) -> bool:

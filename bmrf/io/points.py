@@ -13,6 +13,7 @@ from bmrf.scene.coordinates import Axis, Coordinates, Layer, Transform
 
 # A point this near to a grid line, in cells, is on it: 0.3 / 0.1 is a little less than 3.
 _ON_THE_LINE = 1e-7
+_FEW_POINTS, _STRAY = 8, 5
 
 
 def squares(
@@ -30,6 +31,8 @@ def squares(
     across, cols = _along(x, west, east, cell)
     check_cell_count(rows, cols, f"with cell={cell:g}, the grid")
     cells = np.where((up < 0) | (across < 0), -1, (rows - 1 - up) * cols + across).astype(np.intp)
+    if bounds is None:
+        _notify_strays(names, y, x, cell)
     if (cells < 0).all():
         raise ValueError(
             f"no point is within the bounds: x runs from {x.min():.12g} to {x.max():.12g} and y "
@@ -40,6 +43,21 @@ def squares(
     down, along = Coordinates.on_map((rows, cols), transform).axes
     axes = Axis(names[0], down.positions), Axis(names[1], along.positions)
     return Grid(Coordinates(axes, True, transform), cells)
+
+
+def _notify_strays(names: tuple[str, str], y: Floats, x: Floats, cell: float) -> None:
+    """A point at (0, 0), or a line of totals, would add a vast area of zeros."""
+    for name, positions in zip(names, (y, x), strict=True):
+        low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
+        if len(positions) >= _FEW_POINTS:
+            inner = np.sort(positions)[[1, -2]]
+            low, high = max(low, inner[0]), min(high, inner[1])
+        if np.ptp(positions) > _STRAY * max(high - low, _STRAY * cell):
+            notify(
+                f"column {name!r} runs from {positions.min():.12g} to {positions.max():.12g}, yet "
+                f"nearly all points lie from {low:.12g} to {high:.12g}; remove any stray ones, or "
+                "give the area that was searched as bounds="
+            )
 
 
 def _along(positions: Floats, low: float, high: float, cell: float) -> tuple[Floats, int]:

@@ -15,9 +15,11 @@ from typing import Any
 from bmrf._base.checks import MAX_CELLS, check_cell_count
 from bmrf._base.notices import optional_module
 from bmrf.io.numbers import UNCALCULATED
-from bmrf.io.request import Request, decoding
+from bmrf.io.request import RefusedError, Request, decoding
 from bmrf.io.text import HEAD_LINES, Delimited, is_cell
 from bmrf.scene.layers import listing
+
+_LEAST_BYTES_A_CELL = 15
 
 
 def is_workbook(path: Path) -> bool:
@@ -34,9 +36,12 @@ def read_sheet(path: Path, request: Request) -> tuple[Delimited, str]:
         closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
     ):
         names = [sheet.title for sheet in book.worksheets]
+        extents = {s.title: (s.max_row or 0, s.max_column or 0) for s in book.worksheets}
         chosen = [name for name in names if request.sheet in (None, name)]
         if len(chosen) > 1:
             chosen = [name for name in chosen if _holds_data(book[name])]
+        if len(chosen) == 1:
+            _check_declared_size(path, extents[chosen[0]])
         rows, cells = [], 0
         for row in _rows_of(book[chosen[0]]) if len(chosen) == 1 else ():
             rows.append(row)
@@ -53,6 +58,17 @@ def read_sheet(path: Path, request: Request) -> tuple[Delimited, str]:
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (width - len(row)) for row in rows)
     return Delimited(text.getvalue(), request.decimal or ".", "\t"), chosen[0]
+
+
+def _check_declared_size(path: Path, extent: tuple[int, int]) -> None:
+    """A sheet's declared extent is often wrong, so it counts only if the file is as large."""
+    with zipfile.ZipFile(path) as archive:
+        largest = max(member.file_size for member in archive.infolist())
+    if largest > _LEAST_BYTES_A_CELL * MAX_CELLS:
+        try:
+            check_cell_count(*extent, "the sheet")
+        except ValueError as error:
+            raise RefusedError(*error.args) from None
 
 
 def _has_formulas(path: Path) -> bool:

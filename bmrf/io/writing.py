@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bmrf._base.notices import optional_module
+from bmrf._base.notices import notify, optional_module
 from bmrf._base.types import Floats, Mask, PathLike
 from bmrf.io.numbers import parse
 from bmrf.io.raster import north_up
@@ -111,6 +111,8 @@ def _write_ascii(path: Path, cells: Floats, region: Mask, where: Coordinates) ->
     _remove_stale(path, f"{path.name}.aux.xml")
     if wkt:
         path.with_suffix(".prj").write_text(wkt, encoding="utf-8")
+    elif path.with_suffix(".prj").exists():
+        notify(f"the scene has no CRS, but {path.stem}.prj will be taken for its; remove that file")
 
 
 def _remove_stale(path: Path, *names: str) -> None:

@@ -357,7 +357,8 @@ class Scene:
         named = layers if isinstance(layers, Mapping) else {name: layers}
         if not named:
             raise ValueError("layers is empty; give at least one array, or None for the scene")
-        aligner = Aligner(Layer(contents.values, contents.coordinates))
+        where = contents.coordinates
+        aligner = Aligner(Layer(contents.values, where, numbered=where.only_count))
         return {str(key): aligner.grid(f"layer {key!r}", array) for key, array in named.items()}
 
     def _to_plain(self) -> dict[str, Any]:
@@ -383,17 +384,6 @@ class Scene:
 
     def __hash__(self) -> int:
         return hash(self._contents.settings())
-
-    @property
-    def _axes(self) -> tuple[Axis, Axis]:
-        return axes_of(self)
-
-    @property
-    def _notes(self) -> Mapping[str, str]:
-        return self._contents.notes
-
-    def _counts(self) -> dict[str, int]:
-        return counts_of(self)
 
     def __repr__(self) -> str:
         parts = [", ".join(f"{n:,} {kind}" for kind, n in counts_of(self).items() if n)]

@@ -38,7 +38,10 @@ class Aligner:
     @property
     def coordinates(self) -> Coordinates:
         """The scene's own, with the CRS of its layers if it had none."""
-        own = self._scene.coordinates or Coordinates.counting(self.shape)
+        own, words = self._scene.coordinates, self._scene.words
+        # R numbers the rows from 1 and calls the columns V1, V2, ...: those are no coordinates.
+        if own is None or (self._scene.numbered and any(w is not None for w in words)):
+            return Coordinates.counting(self.shape)
         known = self.reference.coordinates
         return dataclasses.replace(own, crs=known.crs) if own.transform and known else own
 

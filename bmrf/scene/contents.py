@@ -225,7 +225,7 @@ def placed(layer: Layer, crs: Any, transform: Any = None) -> Layer:
 
 
 def _notify_uneven(layer: Layer) -> None:
-    if layer.coordinates and layer.coordinates.is_map:
+    if layer.coordinates:
         for axis in layer.coordinates.axes:
             if axis.line() is None:
                 notify(

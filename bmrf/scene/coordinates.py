@@ -39,6 +39,9 @@ class Axis(NamedTuple):
             step, shift = np.polyfit(k, positions - first, 1)
             first += shift
         even = np.abs(positions - first - step * k).max() <= ROUNDING * abs(step)
+        # On a short axis, a line that is missing might pass for rounding.
+        gaps = np.abs(np.diff(positions))
+        even = even and (not gaps.size or gaps.max() < 1.9 * gaps.min())
         return (float(first), float(step)) if even else None
 
 
@@ -138,6 +141,15 @@ class Coordinates:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.axes[0].positions), len(self.axes[1].positions)
+
+    @property
+    def only_count(self) -> bool:
+        """Whether they are those that a plain array gets."""
+        plain = Coordinates.counting(self.shape).axes
+        return not self.given and all(
+            mine.name == its.name and np.array_equal(mine.positions, its.positions)
+            for mine, its in zip(self.axes, plain, strict=True)
+        )
 
     @cached_property
     def transform(self) -> Transform | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bmrf.scene.coordinates import Axis, Coordinates, Layer, Transform, map_role
 from bmrf.scene.crs import as_wkt
-from bmrf.scene.layers import as_grid, is_no_data
+from bmrf.scene.layers import as_grid, is_no_data, unpacked
 
 _NO_DATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 # How the CF conventions mark an axis, whatever it is called.
@@ -70,7 +70,7 @@ def _as_numbers(labels: NDArray[Any]) -> NDArray[Any] | None:
         numbers = labels.astype(np.float64)
     except (TypeError, ValueError):
         return None
-    if not (np.abs(numbers) < 2.0**53).all():
+    if not (np.abs(numbers) < 2.0**53).all() or len(np.unique(numbers)) < len(numbers):
         return None
     whole = labels.dtype.kind != "f" and np.array_equal(numbers, numbers.round())
     return numbers.astype(np.int64) if whole else numbers
@@ -86,7 +86,9 @@ def _from_xarray(name: str, array: Any) -> Layer:
             if isinstance(mark, np.number):
                 cells[is_no_data(cells, float(mark))] = np.nan
     # These stay among the attributes only as long as they have not been applied.
-    cells = cells * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
+    packing = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+    if packing != (1, 0):
+        cells = unpacked(cells, *packing)
     if not cells.size:
         return Layer(cells)
 

@@ -75,6 +75,19 @@ def is_no_data(cells: NDArray[Any], mark: float) -> Mask:
         return np.isclose(cells, np.float64(mark), rtol=1e-5 * inexact, atol=0, equal_nan=True)
 
 
+def unpacked(cells: NDArray[Any], scale: float, offset: float) -> Floats:
+    """Stored numbers in their own units. 100 steps of 0.01 make exactly 1, in any precision."""
+    scale, offset = (
+        float(str(np.float32(n))) if abs(n) < 1e38 and float(np.float32(n)) == n else n
+        for n in (float(scale), float(offset))
+    )
+    numbers = cells.astype(np.float64) * scale + offset
+    is_whole = np.array_equal(cells, cells.round(), equal_nan=True)
+    if is_whole and 1e-9 < abs(scale) < 1:
+        return numbers.round(8 - int(np.log10(abs(scale))))
+    return numbers
+
+
 def as_region(grid: Floats) -> Mask:
     """A gap is outside."""
     grid = np.where(np.isnan(grid), 0, grid)

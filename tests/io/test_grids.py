@@ -3,6 +3,7 @@
 import struct
 import sys
 import zlib
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -77,9 +78,9 @@ def test_uneven_labels_are_not_taken_for_cells(read):
     cells = np.random.default_rng(0).integers(0, 3, (7, 7))
     labels = [1, 2, 5, 6, 20, 21, 40]
     for options in ({"index": False}, {"header": False}, {"index_label": "plot"}):
-        assert read(pd.DataFrame(cells, labels, labels).to_csv(**options), one=2) == Scene(
-            cells == 2
-        )
+        text = pd.DataFrame(cells, labels, labels).to_csv(**options)
+        with pytest.warns(match="not evenly") if "index_label" in options else nullcontext():
+            assert read(text, one=2) == Scene(cells == 2)
 
 
 def test_a_row_that_may_be_labels_or_cells_is_pointed_out(read):

@@ -144,6 +144,12 @@ def test_a_region_on_a_map_gives_the_bounds(file):
     assert (scene.transform, scene.crs.to_epsg()) == (GRID, 32618)
 
 
+def test_a_stray_point_is_pointed_out():
+    frame = pd.DataFrame({"lon": [0, *np.linspace(7, 8, 20)], "lat": 46.5})
+    with pytest.warns(UserWarning, match=r"'lon' runs from 0 to 8.*bounds="):
+        Scene.from_points(frame, cell=0.1)
+
+
 def test_points_may_record_absences():
     frame = NESTS.assign(present=[0, 1, 0, 1])
     scene = Scene.from_points(frame, x="e", y="n", cell=20, value="present")

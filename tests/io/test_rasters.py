@@ -72,6 +72,14 @@ def test_every_kind_of_mask_is_outside(read, data):
     assert read(data) == CUT
 
 
+def test_a_scale_in_single_precision_still_gives_ones(read):
+    assert read(raster(100 * CELLS, set={"scales": [float(np.float32(0.01))]})) == Scene(CELLS)
+
+
+def test_a_crs_without_a_transform_turns_nothing(read):
+    assert read(raster(CELLS, None)) == Scene(CELLS)
+
+
 def test_a_mask_may_lie_beside_the_raster(tmp_path, file):
     path = file("a.tif", raster(CELLS))
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(path, "r+") as dataset:
