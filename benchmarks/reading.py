@@ -102,7 +102,9 @@ def refusals():
         for path in write_large(folder):
             said = subprocess.check_output([sys.executable, "-c", _CAPPED, path], text=True)
             seconds, memory = map(float, said.split())
-            print(f"{path.name:<28}{path.stat().st_size / 1e6:>10,.0f}{seconds:>11.2f}{memory:>12.0f}")
+            print(
+                f"{path.name:<28}{path.stat().st_size / 1e6:>10,.0f}{seconds:>11.2f}{memory:>12.0f}"
+            )
 
 
 def main():
