@@ -13,7 +13,8 @@ from bmrf._base.types import Floats, Mask
 from bmrf._core import energy, gibbs
 from bmrf._core.statistics import count
 from bmrf.classical.embedding import check_fits
-from bmrf.classical.source import Law, Source
+from bmrf.classical.source import Source
+from bmrf.field.law import Law
 from bmrf.scene.torus import Torus
 
 # A flip costs about as much as five sweeps.

@@ -5,29 +5,20 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bmrf._base.checks import whole_number
-from bmrf._base.types import Floats, Ints
+from bmrf._base.types import Ints
 from bmrf._base.waiting import with_progress
+from bmrf.field.law import Law
 from bmrf.scene import Scene
 from bmrf.scene.layers import listing
 from bmrf.scene.torus import Torus
-from bmrf.structure import Structure
 
 # Gibbs sweeps from coin tosses, unless a fit knows that it needs more.
 DEFAULT_SWEEPS = 500
-
-
-class Law(NamedTuple):
-    """β of the structure's terms, and κ per unit of `Torus.covariates`."""
-
-    structure: Structure
-    beta: Floats
-    kappa: Floats
 
 
 @dataclass(frozen=True, eq=False)

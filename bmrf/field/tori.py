@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from bmrf._base.types import Cells, Floats
 from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice, Shapes
 from bmrf._core.statistics import count
+from bmrf.field.detection import rough_rates, updated, worth
 from bmrf.field.law import Law
 from bmrf.scene.torus import Torus
 
@@ -28,16 +30,36 @@ class Tori:
 
     A *free* run samples every cell. A *clamped* one keeps the observed cells, and heeds the
     evidence on the others. Statistics are the covariates' sums over the ones, then clique counts.
+
+    Attributes
+    ----------
+    detection
+        The probability of detection that sets the evidence of visits, or None if there are none.
+        It is a rough estimate, unless `detecting` gave another.
+    prevalence
+        The share of ones, were the cells independent.
+    n_observed, observed_share
+        How many observed cells all that was seen is worth, and their share of those sampled.
     """
 
     def __init__(self, tori: Sequence[Torus]) -> None:
         self._tori = tuple(tori)
-        self._evidence: tuple[Floats | None, ...] = (None,) * len(tori)
         self.names = tori[0].names
         self.size = sum(torus.cells.size for torus in tori)
         self.has_latent = any(torus.has_latent for torus in tori)
-        self.n_observed = sum(int(torus.observed.sum()) for torus in tori)
+        self.prevalence, self.detection = rough_rates(tori)
+        self._evidence = tuple(torus.log_ratios(self.detection) for torus in tori)
+        self.n_observed = sum(map(worth, tori, self._evidence))
         self.observed_share = self.n_observed / sum(int(torus.sampled.sum()) for torus in tori)
+
+    def detecting(self, detection: float | None) -> Tori:
+        """The same tori, with the evidence of this probability of detection."""
+        if detection is None or detection == self.detection:
+            return self
+        tori = copy.copy(self)
+        tori.detection = detection
+        tori._evidence = tuple(torus.log_ratios(detection) for torus in self)
+        return tori
 
     def __iter__(self) -> Iterator[Torus]:
         return iter(self._tori)
@@ -45,15 +67,15 @@ class Tori:
     def __len__(self) -> int:
         return len(self._tori)
 
-    @property
-    def prevalence(self) -> float:
-        return (sum(int(torus.cells.sum()) for torus in self) + 0.5) / (self.n_observed + 1)
+    def __getitem__(self, k: int) -> Torus:
+        return self._tori[k]
 
     def filled_at_random(self, rng: np.random.Generator) -> Filling:
-        """The scenes, with each latent cell 1 as often as the observed cells are."""
+        """The scenes, with the latent cells drawn as if all cells were independent."""
         filling = copied(tuple(torus.cells for torus in self))
-        for torus, cells in zip(self, filling, strict=True):
-            cells[torus.latent] = rng.random(int(torus.latent.sum())) < self.prevalence
+        for torus, cells, evidence in zip(self, filling, self._evidence, strict=True):
+            chances = updated(self.prevalence, 0.0 if evidence is None else evidence[torus.latent])
+            cells[torus.latent] = rng.random(int(torus.latent.sum())) < chances
         return filling
 
     def with_evidence(self, k: int, field: Floats | None) -> Floats | None:

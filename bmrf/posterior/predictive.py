@@ -11,7 +11,8 @@ import pandas as pd
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats
 from bmrf.classical import prediction
-from bmrf.classical.source import DEFAULT_SWEEPS, Law, Source
+from bmrf.classical.source import DEFAULT_SWEEPS, Source
+from bmrf.field.law import Law
 from bmrf.posterior.pool import Pool
 from bmrf.prior import law_of
 from bmrf.sampler.draws import PROBABILITY_UNITS

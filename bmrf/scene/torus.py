@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Mask
 from bmrf._core.lattice import Lattice
 from bmrf.scene import Scene
 from bmrf.scene.fill import fill_from_nearest
+
+_Entry = TypeVar("_Entry", bound=np.generic)
 
 
 def widest_range(scene: Scene) -> int | None:
@@ -30,18 +33,38 @@ def _margins(shape: tuple[int, int], reach: int) -> tuple[int, int]:
 
 
 class Scaling(NamedTuple):
-    """The covariates that a fit knows, and how it centred and scaled each."""
+    """The covariates that a fit knows, and how it centred and scaled each.
+
+    The last `n_levels` are not measured: each is 1 throughout one scene, and 0 in the others.
+    """
 
     names: tuple[str, ...]
     centre: Floats
     scale: Floats
+    n_levels: int = 0
 
     @classmethod
-    def of(cls, scene: Scene) -> Scaling:
-        inside = [covariate[scene.region] for covariate in scene.covariates.values()]
-        centre = [np.nanmean(y) if scene.standardize else 0.0 for y in inside]
-        scale = [np.nanstd(y) if scene.standardize else 1.0 for y in inside]
-        return cls(tuple(scene.covariates), np.array(centre), np.array(scale))
+    def of(cls, *scenes: Scene) -> Scaling:
+        """Over the regions of all these scenes together."""
+        names, standardize = tuple(scenes[0].covariates), scenes[0].standardize
+        inside = [np.concatenate([s.covariates[name][s.region] for s in scenes]) for name in names]
+        centre = [np.nanmean(y) if standardize else 0.0 for y in inside]
+        # Rounding must not pass for the spread of a constant.
+        varies = [np.nanmax(y) > np.nanmin(y) for y in inside]
+        scale = [
+            np.nanstd(y) * v if standardize else 1.0 for y, v in zip(inside, varies, strict=True)
+        ]
+        return cls(names, np.array(centre), np.array(scale))
+
+    def with_levels(self, levels: Sequence[str]) -> Scaling:
+        n = len(levels)
+        centre, scale = np.append(self.centre, np.zeros(n)), np.append(self.scale, np.ones(n))
+        return Scaling((*self.names, *levels), centre, scale, n)
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The names of the scenes' own covariates."""
+        return self.names[: len(self.names) - self.n_levels]
 
 
 class Torus:
@@ -59,9 +82,15 @@ class Torus:
         ``[covariate, row, column]``, as ``(user's - centre) / scale``, with no gaps.
     scaling
         Their names, centres and scales: the scene's own, unless those of a fit are given.
+    level
+        The name of the indicator that is 1 here, if any is.
+    evidence, detections, visits
+        As the scene has them, with 0 in the margin; or None.
     """
 
-    def __init__(self, scene: Scene, reach: int, scaling: Scaling | None = None) -> None:
+    def __init__(
+        self, scene: Scene, reach: int, scaling: Scaling | None = None, level: str | None = None
+    ) -> None:
         margins = (0, 0) if scene.boundary == "torus" else _margins(scene.shape, reach)
         self._padding = [(margin // 2, margin - margin // 2) for margin in margins]
         (top, _), (left, _) = self._padding
@@ -76,17 +105,38 @@ class Torus:
         self.latent = ~self.observed & ~self.half
         self.unobserved = self.latent & self.region
         self.has_latent = bool(self.latent.any())
-        self.observed_share = float(self.observed.sum() / (~self.half).sum())
+        self.evidence = None if scene.evidence is None else self._embed(scene.evidence)
+        self.detections = None if scene.detections is None else self._embed(scene.detections)
+        self.visits = None if scene.visits is None else self._embed(scene.visits)
 
         self.scaling = Scaling.of(scene) if scaling is None else scaling
-        self.names, self.centre, self.scale = self.scaling
-        self.covariates = np.empty((len(self.names), *self.shape))
-        for k, name in enumerate(self.names):
+        self.names, self.centre, self.scale, _ = self.scaling
+        self.level = level
+        self.covariates = np.zeros((len(self.names), *self.shape))
+        if level is not None:
+            self.covariates[self.names.index(level)] = 1
+        for k, name in enumerate(self.scaling.measured):
             padded = np.pad(scene.covariates[name], self._padding, constant_values=np.nan)
             self.covariates[k] = (fill_from_nearest(padded) - self.centre[k]) / self.scale[k]
 
-    def _embed(self, mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        return np.ascontiguousarray(np.pad(mask, self._padding))
+    def _embed(self, layer: NDArray[_Entry]) -> NDArray[_Entry]:
+        return np.ascontiguousarray(np.pad(layer, self._padding))
+
+    @cached_property
+    def seen(self) -> Mask:
+        """Where anything is known of a cell: its value, evidence, or that it was visited."""
+        seen = self.observed
+        for layer in (self.evidence, self.visits):
+            if layer is not None:
+                seen = seen | (layer != 0)
+        return seen
+
+    def log_ratios(self, detection: float | None) -> Floats | None:
+        """At each latent cell, log P(what was seen given 1) − log P(what was seen given 0)."""
+        if self.visits is None or detection is None:
+            return self.evidence
+        missed: Floats = self.visits * self.latent * math.log1p(-detection)
+        return missed if self.evidence is None else missed + self.evidence
 
     @cached_property
     def free(self) -> Lattice:

@@ -8,7 +8,8 @@ from oracle import Z, count_in, every_scene
 
 import bmrf
 from bmrf.classical import checking, prediction, simulation
-from bmrf.classical.source import Law, Source
+from bmrf.classical.source import Source
+from bmrf.field.law import Law
 from bmrf.model import terms_of
 from bmrf.scene.torus import Torus
 

@@ -1,12 +1,12 @@
 """A chain keeps the surrogate of each round of its warm-up."""
 
 import pytest
+from bmrf.sampler.surrogate import cache
 from small_runs import quick_fit
 
 import bmrf
 from bmrf.sampler import warmup
 from bmrf.sampler.auto import AutoSampler
-from bmrf.sampler.surrogate import cache
 
 
 @pytest.fixture(autouse=True)

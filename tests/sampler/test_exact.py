@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bmrf.sampler.surrogate import cache
+from bmrf.sampler.surrogate.moments import Moments
 from oracle import (
     RANGE_ONE,
     assert_agrees,
@@ -17,8 +19,6 @@ from scipy import special, stats
 import bmrf
 from bmrf.prior import with_range
 from bmrf.sampler import base, warmup
-from bmrf.sampler.surrogate import cache
-from bmrf.sampler.surrogate.moments import Moments
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 slow = pytest.mark.slow

@@ -8,6 +8,12 @@ import math
 
 import numpy as np
 import pytest
+from bmrf.sampler.moves.jump import Stride, jump, nudge
+from bmrf.sampler.moves.proposal import Context
+from bmrf.sampler.surrogate.library import Library
+from bmrf.sampler.surrogate.moments import Recipe
+from bmrf.sampler.surrogate.posterior import Surrogate
+from bmrf.sampler.surrogate.wall import Wall
 from oracle import Z, draw_from_prior
 from scipy import stats
 
@@ -15,15 +21,9 @@ import bmrf
 from bmrf.clique import sort_key
 from bmrf.prior import law_of
 from bmrf.sampler import hyper as hyper_updates
-from bmrf.sampler.moves.jump import Stride, jump, nudge
-from bmrf.sampler.moves.proposal import Context
 from bmrf.sampler.paper import MOVES
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Law, State
-from bmrf.sampler.surrogate.library import Library
-from bmrf.sampler.surrogate.moments import Recipe
-from bmrf.sampler.surrogate.posterior import Surrogate
-from bmrf.sampler.surrogate.wall import Wall
 
 PRIOR = bmrf.Prior(max_range=2, eta=stats.gamma(30, scale=0.03), sigma2=0.3, kappa_sd=0.5)
 TUNING = bmrf.PaperTuning(sigma_g=0.6, sigma_c=0.8, rho=0.6)

@@ -2,6 +2,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from bmrf.sampler.surrogate import moments
+from bmrf.sampler.surrogate.library import Library, core_of
+from bmrf.sampler.surrogate.moments import Moments, Recipe
+from bmrf.sampler.surrogate.posterior import Surrogate
+from bmrf.sampler.surrogate.walk import walk
+from bmrf.sampler.surrogate.wall import Wall
 from oracle import Z, partitions_of, range_one_structures
 from scipy import stats
 
@@ -9,12 +15,6 @@ import bmrf
 from bmrf.clique import Clique
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Law
-from bmrf.sampler.surrogate import moments
-from bmrf.sampler.surrogate.library import Library, core_of
-from bmrf.sampler.surrogate.moments import Moments, Recipe
-from bmrf.sampler.surrogate.posterior import Surrogate
-from bmrf.sampler.surrogate.walk import walk
-from bmrf.sampler.surrogate.wall import Wall
 from bmrf.structure import Partition, pairs_within
 
 ISING = bmrf.Model.ising(0.2)
