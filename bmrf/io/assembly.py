@@ -86,7 +86,8 @@ def draft_of(
     values, region = fill_blanks(records, request.blank)
     if not (region := region & inside).any():
         raise ValueError("no cell with data lies in the region; check region= and blank=")
-    return Draft(aligner, np.where(region, values, np.nan), region, records.visits, notes)
+    values = values if region.all() else np.where(region, values, np.nan)
+    return Draft(aligner, values, region, records.visits, notes)
 
 
 def is_categorical(name: str, request: Request) -> bool:
@@ -167,7 +168,7 @@ def check_categorical(names: Sequence[str], request: Request) -> None:
 
 def check_together(drafts: Sequence[Draft], request: Request) -> None:
     """What may hold in one of several scenes, but not in all."""
-    notify_no_zeros(np.concatenate([draft.values.ravel() for draft in drafts]), request)
+    notify_no_zeros([draft.values for draft in drafts], request)
     for name in drafts[0].covariates:
         entries = np.concatenate([draft.covariates[name][draft.region] for draft in drafts])
         check_varies(f"covariate {name!r}", entries)
@@ -179,7 +180,7 @@ def finished(draft: Draft, request: Request) -> Contents:
         Layer(draft.values, draft.aligner.coordinates, notes=draft.notes),
         draft.visits,
         covariates={name: Layer(cells, shared=True) for name, cells in draft.covariates.items()},
-        region=draft.region,
+        region=None if draft.region.all() else draft.region,
         evidence=draft.evidence,
         **options,
     )

@@ -49,6 +49,8 @@ def contents_of_raster(raster: Raster, request: Request) -> Contents:
     records, notes = decode_records(entries, kind, int(listed.sum()), request)
 
     def spread(entries: Floats) -> Floats:
+        if len(entries) == listed.size:
+            return entries.reshape(listed.shape)
         grid = np.full(listed.shape, np.nan)
         grid[listed] = entries
         return grid

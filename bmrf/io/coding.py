@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,9 +92,10 @@ def fill_blanks(records: Records, blank: str | None) -> tuple[Floats, Mask]:
     return values, ~blanks if blank == "outside" else np.ones_like(blanks)
 
 
-def notify_no_zeros(values: Floats, request: Request) -> None:
+def notify_no_zeros(scenes: Sequence[Floats], request: Request) -> None:
     expected = request.blank or request.detections or request.evidence is not None
-    if not expected and (values == 1).any() and not (values == 0).any():
+    ones, zeros = (any((values == level).any() for values in scenes) for level in (1, 0))
+    if ones and not zeros and not expected:
         notify(
             "there are ones and no zeros, so a fit can learn nothing; if cells that are no-data, "
             "empty or not listed are absences, say so with blank='zero'"

@@ -58,6 +58,7 @@ def read_geopackage(path: Path, purpose: Purpose) -> Raster:
 
 def read_netcdf(path: Path, purpose: Purpose) -> Raster:
     """Each variable is a band. One with a third dimension gives ``name_1``, ``name_2``, ..."""
+    _check_length(path)
     with gdal.opened(path, gdal.NETCDF) as dataset:
         parts = [name.rpartition(":")[2] for name in dataset.subdatasets]
         parts = parts or [dataset.tags(1)["NETCDF_VARNAME"] for _ in dataset.indexes[:1]]
@@ -74,6 +75,16 @@ def read_netcdf(path: Path, purpose: Purpose) -> Raster:
     if not readers:
         raise ValueError("it is a NetCDF or HDF5 file with no 2-D variable; save the grid as one")
     return _as_raster("a NetCDF file", readers)
+
+
+def _check_length(path: Path) -> None:
+    """The netCDF library reads zeros past the end of a classic file; SciPy's reader objects."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as file:
+        if file.read(4) in (b"CDF\x01", b"CDF\x02"):
+            with decoding("NetCDF file"):
+                netcdf_file(path, mmap=True).close()
 
 
 def _address(path: Path, variable: str) -> str:

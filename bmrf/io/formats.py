@@ -34,6 +34,7 @@ from bmrf.io.text import SEPARATORS, Delimited, decode
 from bmrf.io.unread import refuse_folder, refuse_unread
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_MOST_WRAPPINGS = 3
 _DRIVERS = gdal.BY_SIGNATURE | {images.DEEP_PNG: gdal.Driver("PNG", ".png", "PNG image")}
 
 
@@ -63,15 +64,16 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
     with path.open("rb") as stream:
         if not stream.seekable():
             path = packing.copied(stream, scratch() / "piped")
-    if plain := packing.decompressed(path, _start_of(path), scratch):
-        path, name = plain, name.with_suffix("")
-    if _start_of(path).startswith(_ZIP):
-        if not (member := packing.extracted(path, request.sheet, scratch())):
-            sheet, title = workbook.read_sheet(path, request)
-            return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
-        path = name = member
-        request = dataclasses.replace(request, sheet=None)
-        if _start_of(path).startswith(_ZIP) and workbook.is_workbook(path):
+    for _ in range(_MOST_WRAPPINGS):
+        start = _start_of(path)
+        if plain := packing.decompressed(path, start, scratch):
+            path, name = plain, name.with_suffix("")
+        elif not start.startswith(_ZIP):
+            break
+        elif member := packing.extracted(path, request.sheet, scratch()):
+            path = name = member
+            request = dataclasses.replace(request, sheet=None)
+        else:
             sheet, title = workbook.read_sheet(path, request)
             return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
     if request.sheet is not None:

@@ -256,7 +256,7 @@ def _has_row_names(frame: pd.DataFrame, corner: bool, continuous: bool) -> bool:
         return True
     if not _are_labels(first, second, continuous):
         return False
-    if not continuous and all((frame.iloc[:, 1:] == name).to_numpy().any() for name in first):
+    if not continuous and all(frame.iloc[:, 1:].isin([name]).any(axis=None) for name in first):
         notify(f"the first column, {listing(first)}, is taken as row names and not as cells")
     return True
 

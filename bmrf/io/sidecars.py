@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from bmrf._base.notices import notify
+
 _WORLD = (".wld", ".tfw", ".tifw", ".tiffw", ".pgw", ".pngw", ".gfw", ".gifw", ".bpw", ".bmpw")
 # By the name that each gets beside a raster called "raster": those that replace the raster's
 # own suffix, and those that follow it.
@@ -43,4 +45,10 @@ def projection_in(sidecars: dict[str, Path]) -> str | None:
     if ".prj" not in sidecars:
         return None
     text = sidecars[".prj"].read_text("utf-8-sig", errors="replace").strip()
-    return text if text.partition("[")[0].strip().isupper() and "[" in text else None
+    if text.partition("[")[0].strip().isupper() and "[" in text:
+        return text
+    notify(
+        f"{sidecars['.prj'].name} is not WKT, so the projection is not known and not compared; "
+        "write it again with gdalsrsinfo -o wkt_esri"
+    )
+    return None

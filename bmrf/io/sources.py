@@ -122,7 +122,9 @@ def band_position(raster: Raster, name: Hashable, argument: str) -> int:
 def single_layer(source: Any, argument: str, request: Request, purpose: Purpose) -> Any:
     """The one layer of a file. An array is left as it is."""
     if isinstance(source, str | os.PathLike):
-        source = source_of(source, [], argument)
+        if not (file := as_file(source)):
+            raise ValueError(f"{argument}= names {str(source)!r}, but there is no such file")
+        source = file
     if not isinstance(source, File):
         return source
     layers = layers_in(source, argument, request, purpose)

@@ -22,11 +22,6 @@ from bmrf.scene.layers import listing
 _LEAST_BYTES_A_CELL = 15
 
 
-def is_workbook(path: Path) -> bool:
-    with decoding("zip archive"), zipfile.ZipFile(path) as archive:
-        return any(name.startswith("xl/") for name in archive.namelist())
-
-
 def read_sheet(path: Path, request: Request) -> tuple[Delimited, str]:
     """The sheet that was named or, failing that, the only one with data; and its name."""
     openpyxl = optional_module("openpyxl", "reading an Excel workbook")

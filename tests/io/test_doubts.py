@@ -160,6 +160,7 @@ def test_tables_in_other_layouts(read, file):
     assert read(saved(TABLE.set_index(["row", "col"]).to_parquet)) == Scene(CELLS)
     for module in (bz2, lzma):
         assert read(module.compress(csv(TABLE))) == Scene(CELLS)
+    assert read(zipped(**{"a.csv.gz": gzip.compress(csv(TABLE))})) == Scene(CELLS)
     both = zipped(**{"a.csv": csv(TABLE), "../b.xlsx": saved(long_frame(1 - CELLS).to_excel)})
     assert read(both, sheet="b") == Scene(1 - CELLS)
     with pytest.raises(ValueError, match=r"zip archive of 'a\.csv'.*sheet="):

@@ -241,6 +241,19 @@ def test_a_netcdf_on_no_map_is_read_as_it_is_stored(tmp_path):
         read_scene(path)
 
 
+@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+def test_a_truncated_netcdf_is_refused(tmp_path, read, engine):
+    cells = xr.DataArray(np.tile(CELLS, (9, 9)).astype("f4"), name="v")
+    with pytest.raises(ValueError, match="truncated"):
+        read(netcdf(tmp_path, cells, engine).read_bytes()[:-400])
+
+
+def test_a_projection_that_cannot_be_read_is_pointed_out(file):
+    file("a.prj", "Projection UTM\nZone 19\n")
+    with pytest.warns(UserWarning, match="not WKT"):
+        assert read_scene(file("a.asc", esri(CELLS))).crs is None
+
+
 def test_a_netcdf_with_uneven_coordinates_is_refused(tmp_path):
     cells = xr.DataArray(CELLS.astype("f4"), {"lat": [9.0, 8, 1], "lon": [0.0, 1, 2, 3]}, name="v")
     with pytest.raises(ValueError, match="even grid"):
