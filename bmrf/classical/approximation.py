@@ -1,7 +1,12 @@
-"""Climb the likelihood by stochastic approximation (Younes, 1988; Gu and Zhu, 2001).
+"""Climb the likelihood by stochastic approximation (Younes, 1988).
 
 The gradient is the mean of the statistics with the observed cells clamped, less their mean with all
 cells free. Two scenes persist from step to step, and follow the model as it moves.
+
+Near a phase transition the free scene lags far behind the model, so that a plain climb overshoots,
+swings, and loses the scene to another phase. So the scene is *tethered*: it is swept under the
+model plus a pull towards the data's statistics. The model creeps after the pull, and is at the
+summit when the pull averages nothing. An engineer would call it proportional-integral control.
 """
 
 from __future__ import annotations
@@ -12,23 +17,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmrf._base.checks import draw_seed
+from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
+from bmrf.classical.coordinates import Coordinates
 from bmrf.clique import SINGLE
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling, Tori, copied
-from bmrf.structure import Partition, structure_of
+from bmrf.structure import Partition, Structure, structure_of
 
-# The scenes of one step, and the sweeps between them.
-_SCENES, _SPACING = 24, 2
-# The share of a Newton step that is taken: the scenes lag behind the model.
-_GAIN = 0.3
-# The weight of one step in the running moments.
-_RENEWAL = 0.15
-# The most by which one step's swing may multiply a variance.
-_SWING = 2.0
-# No step changes the energy by a variance of more than this for each cell.
-_RADIUS = 0.005
+# The sweeps of one step: about as dear as the rest of it.
+STEP_SWEEPS = 4
+# The share of the gap that the pull closes in one step. It is stable if the response is up to four
+# times what it was thought to be.
+_PULL = 0.5
+# The share that the model takes up. A quarter of the pull's square would just avoid all swings.
+_CREEP = 0.08
+# The response is estimated from this many steps for each parameter, and renewed so often.
+_MEMORY, _RENEWAL = 4, 10
+# No step answers a gap of more than this squared length, in its own noise, for each cell.
+_RADIUS = 0.02
+# Nor one that asks for more than this change in any value, in log odds.
+_LONGEST = 2.0
 # Added to each count's variance, so that a shape too rare to be seen does not look free.
 RIDGE = 0.05
 
@@ -42,67 +52,71 @@ def independence(tori: Tori) -> Law:
 class Climber:
     """A law on its way up, with its free and its clamped scenes.
 
-    `value_sd` and `kappa_sd` are those of a normal prior that keeps the summit finite.
+    `value_sd` and `kappa_sd` are as in `Coordinates`.
     """
 
     tori: Tori
     law: Law
     clamped: Filling
     rng: np.random.Generator
-    value_sd: float = math.inf
+    value_sd: float
     kappa_sd: float = math.inf
 
     def __post_init__(self) -> None:
         self.free = copied(self.clamped)
 
-    def gaps(self, shapes: Shapes, n: int, spacing: int = _SPACING) -> Floats:
-        """``[scene, statistic]``, clamped less free. The mean is the gradient."""
-        run = self.law, shapes, n, spacing, draw_seed(self.rng)
-        tori = self.tori
-        return tori.simulate(self.clamped, *run, clamped=True) - tori.simulate(self.free, *run)
+    def loose_gaps(self, n: int) -> Floats:
+        """``[scene, statistic]``, clamped less free, with no tether: so only a copy is risked."""
+        run = self.law, self.law.structure.shapes, n, 2, draw_seed(self.rng)
+        clamped = self.tori.simulate(self.clamped, *run, clamped=True)
+        return clamped - self.tori.simulate(copied(self.free), *run)
 
-    def climb(self, partition: Partition, steps: int) -> None:
-        """Move `law` to the best fit with these types and ties: the mean of the later steps."""
-        structure, n_kappa = partition.structure, len(self.tori.names)
-        design = np.eye(n_kappa + len(structure.terms), n_kappa + partition.n_groups - 1)
-        design[n_kappa:, n_kappa:] = partition.to_beta[:, 1:]
-        precision = np.repeat([self.kappa_sd, self.value_sd], [n_kappa, partition.n_groups - 1])
-        precision = precision**-2.0
-        floor = np.diag(precision) + (design.T * ridges(self.tori, len(design))) @ design
+    def climb(self, partition: Partition, steps: int, counted: Structure | None = None) -> Floats:
+        """Move `law` to the best fit with these types and ties: the mean of the later steps.
 
-        beta = dict(zip(self.law.structure.terms, self.law.beta, strict=True))
-        start = [*self.law.kappa, *(beta.get(clique, 0.0) for clique in structure.terms)]
-        position = np.linalg.lstsq(design, start)[0]
-        gain, path, best = _GAIN, [], (math.inf, position)
-        mean = spread = ruler = None
-        for _ in range(steps):
-            self.law = Law.from_vector(structure, design @ position)
-            gaps = self.gaps(structure.shapes, _SCENES) @ design
-            gradient = gaps.mean(axis=0) - precision * position
-            if mean is None or spread is None or ruler is None:
-                first = self.gaps(structure.shapes, 4 * len(position) + _SCENES, 1) @ design
-                mean, spread = gaps.mean(axis=0), np.atleast_2d(np.cov(first.T))
-                ruler = np.linalg.inv(spread + floor)
-            misfit = float(gradient @ ruler @ gradient)
-            if misfit > 4 * best[0] + 0.1 * self.tori.n_observed:
-                # The free scene has run off to another phase, where it would tell nothing.
-                position, gain, self.free = best[1], gain / 1.5, copied(self.clamped)
-                best = 2 * best[0], position
-                continue
-            best = min(best, (misfit, position), key=lambda pair: pair[0])
-            # A step's scenes are too close to show slow swings, so the change in their mean
-            # counts too; but most of a large change is the climb itself.
-            drift = gaps.mean(axis=0) - mean
-            mean += drift / 2
-            surprise = float(drift @ np.linalg.solve(spread + floor, drift))
-            swing = np.outer(drift, drift) * _SWING / max(surprise, _SWING)
-            spread += _RENEWAL * (np.cov(gaps.T) + swing - spread)
-            step = gain * np.linalg.solve(spread + floor, gradient)
-            variance = gain * float(step @ gradient)
-            radius = _RADIUS * self.tori.n_observed + 1
-            position = position + step * math.sqrt(radius / max(variance, radius))
-            path.append(position)
-        self.law = Law.from_vector(structure, design @ np.mean(path[len(path) // 2 :], axis=0))
+        Returns ``[step, statistic]``, clamped less free, for the covariates and the terms of
+        `counted`, which holds the partition's structure and by default is that.
+        """
+        coordinates = Coordinates(self.tori, partition, self.value_sd, self.kappa_sd)
+        counted, n_kappa = counted or partition.structure, len(self.tori.names)
+        own = [n_kappa + counted.index[clique] - 1 for clique in partition.structure.terms]
+        columns = np.array([*range(n_kappa), *own], int)
+        design, precision = coordinates.design, coordinates.precision
+        position = coordinates.nearest(self.law)
+        self.law = coordinates.law_at(position)
+        radius = _RADIUS * self.tori.n_observed + 4 * len(position)
+
+        # A change in the model moves the statistics, within one step, by half the covariance of
+        # their own changes in a step. Unlike the information, that is finite at a transition.
+        memory = _MEMORY * len(position) + 2 * _RENEWAL
+        changes = np.diff(self.loose_gaps(memory) @ design, axis=0)
+        response = changes.T @ changes / (2 * len(changes))
+        gaps = np.zeros((steps, n_kappa + len(counted.terms)))
+        path, pull = np.zeros((steps, len(position))), np.zeros(len(position))
+        for k in range(steps):
+            if k % _RENEWAL == 0:
+                check_time()
+                changes = np.diff(gaps[max(k - _RENEWAL - 1, 0) : k, columns] @ design, axis=0)
+                response += (changes.T @ changes / 2 - len(changes) * response) / memory
+                inverse = np.linalg.inv(response + np.diag(precision + RIDGE))
+            path[k] = position + _PULL * pull
+            gaps[k] = self._step(coordinates.law_at(path[k]), counted.shapes)
+            gradient = gaps[k, columns] @ design - precision * position
+            pull = inverse @ gradient
+            pull /= max(
+                1, math.sqrt(abs(pull @ gradient) / radius), np.abs(pull).max(initial=0) / _LONGEST
+            )
+            position = position + _CREEP * pull
+        self.law = coordinates.law_at(path[steps // 2 :].mean(axis=0))
+        return gaps
+
+    def _step(self, law: Law, shapes: Shapes) -> Floats:
+        """Sweep both scenes, with the same random numbers so that much of their noise cancels."""
+        tori, before = self.tori, self.rng.bit_generator.state
+        tori.sweep(self.clamped, law, STEP_SWEEPS, self.rng, clamped=True)
+        self.rng.bit_generator.state = before
+        tori.sweep(self.free, law, STEP_SWEEPS, self.rng)
+        return tori.statistics(self.clamped, shapes) - tori.statistics(self.free, shapes)
 
 
 def ridges(tori: Tori, size: int) -> Floats:

@@ -9,17 +9,19 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf.classical.approximation import RIDGE, Climber
-from bmrf.clique import Clique, from_nodes, orbit, sort_key, subshapes
-from bmrf.structure import Structure, closure, pairs_within, shapes_of
+from bmrf.clique import SINGLE, Clique, from_nodes, orbit, sort_key, subshapes
+from bmrf.structure import Partition, Structure, closure, pairs_within
 
 # Triples are listed up to this range, and shapes of four nodes up to that.
 _TRIPLE_REACH, _QUAD_REACH = 5, 2
-_SCENES = 512
+# The steps of a test, and more for each parameter, since each uses up a degree of freedom.
+_SCENES, _SCENES_EACH = 256, 8
 # Beside a gain this many times as large, the model is too wrong for a test to mean anything.
 _DWARFED = 5
 # Counting takes time in proportion to cells × shapes, so a large scene gets only the compact ones.
@@ -40,23 +42,25 @@ def small_shapes(reach: int) -> tuple[Clique, ...]:
 
 def screen(
     climber: Climber,
+    partition: Partition,
     shapes: Sequence[Clique],
     symmetry: str,
-    cost: Callable[[int], float],
+    cost: Callable[[Clique, int], float],
     most: int,
 ) -> list[Clique]:
-    """Up to `most` types whose orbits are worth adding to the climber's law, best first.
+    """Up to `most` types whose orbits are worth adding to the partition, best first.
 
-    The shapes are tried along with those that the law's structure supports. One is worth adding if
-    it would gain more log-likelihood than the `cost` of the number of orbits that it brings.
+    The climber is at that partition's summit, and takes more steps there. A shape is worth adding
+    if it would gain more log-likelihood than its `cost`, given the number of orbits that it brings.
     """
-    tori, structure = climber.tori, climber.law.structure
+    tori, structure = climber.tori, partition.structure
     shapes = shapes[: max(_FEWEST_SHAPES, int(_MOST_COUNTED / tori.size))]
     every = closure(image for c in (*shapes, *structure.terms) for image in orbit(c, symmetry))
-    leaders = [clique for clique in every.terms if orbit(clique, symmetry)[0] is clique]
-    gaps = climber.gaps(shapes_of(every.terms), _SCENES)
+    leaders, centring = _centring(every, symmetry, tori.prevalence)
+    # The tether holds only the model's own statistics, which the regression takes out anyway.
+    gaps = climber.climb(partition, _SCENES + _SCENES_EACH * partition.n_groups, every)
     n_kappa = len(tori.names)
-    columns = _centred(gaps[:, n_kappa:], every, leaders, symmetry, tori.prevalence)
+    columns = gaps[:, n_kappa:] @ centring
     regression = _Regression(np.hstack([gaps[:, :n_kappa], columns]))
     place = {leader: k for k, leader in enumerate(leaders, n_kappa)}
 
@@ -66,11 +70,11 @@ def screen(
 
     regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
     chosen: list[Clique] = []
-    least = max(cost(1), regression.gains().max() / _DWARFED)
+    least = max(cost(SINGLE, 1), regression.gains().max(initial=0) / _DWARFED)
     while len(chosen) < most:
         gains = regression.gains()[n_kappa:]
         hopeful = np.flatnonzero(gains > least).tolist()
-        worth = {k: gains[k] - cost(len(brought(leaders[k]))) for k in hopeful}
+        worth = {k: gains[k] - cost(leaders[k], len(brought(leaders[k]))) for k in hopeful}
         if max(worth.values(), default=0) <= 0:
             break
         chosen.append(leaders[max(worth, key=worth.__getitem__)])
@@ -78,12 +82,12 @@ def screen(
     return chosen
 
 
-def _centred(
-    counts: Floats, every: Structure, leaders: Sequence[Clique], symmetry: str, share: float
-) -> Floats:
-    """From the counts of `every` type, each orbit's sum of products of (cell − `share`)."""
+@lru_cache(maxsize=4)
+def _centring(every: Structure, symmetry: str, share: float) -> tuple[list[Clique], Any]:
+    """The orbits, and the matrix from counts to their sums of products of (cell − `share`)."""
     from scipy import sparse
 
+    leaders = [clique for clique in every.terms if orbit(clique, symmetry)[0] is clique]
     rows, columns, weights = [], [], []
     for column, leader in enumerate(leaders):
         for image in orbit(leader, symmetry):
@@ -93,7 +97,7 @@ def _centred(
                     columns.append(column)
                     weights.append(number * (-share) ** (image.order - part.order))
     shape = len(every.terms), len(leaders)
-    return np.asarray(counts @ sparse.csc_array((weights, (rows, columns)), shape))
+    return leaders, sparse.csc_array((weights, (rows, columns)), shape)
 
 
 class _Regression:

@@ -23,7 +23,7 @@ from bmrf.structure import closure
 # Each scout climbs from its own neighbourhood, so that they may come down in different modes.
 NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")
 # A climb adds so many shapes so many times, with so many steps before and after each.
-_SHAPES, _GROWTHS, _STEPS = 3, 3, 36
+_SHAPES, _GROWTHS, _STEPS = 3, 3, 200
 # Wide enough to leave a real fit alone, but it keeps that of a scene with no zeros finite.
 _VALUE_SD = 5.0
 _PROBE_EVERY = 4
@@ -39,7 +39,7 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sta
     shapes = law.leaders(filter(law.allows, small_shapes(law.reach)))
     for _ in range(_GROWTHS if problem.fixed is None and not problem.uninformative else 0):
         # About what an orbit with a value of its own costs in the prior.
-        added = screen(climber, shapes, law.symmetry, lambda orbits: 2 + 3 * orbits, _SHAPES)
+        added = screen(climber, partition, shapes, law.symmetry, lambda _, n: 2 + 3 * n, _SHAPES)
         if not added:
             break
         images = (image for clique in added for image in law.orbit(clique))
