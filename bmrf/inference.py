@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 import warnings
 from collections.abc import Callable
@@ -20,11 +19,12 @@ from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.claim import ReadOnlyError
 from bmrf.runs.driver import Driver
-from bmrf.runs.failures import CutShortWarning, TimeLimitWarning, WorkersLostError
+from bmrf.runs.failures import WorkersLostError
 from bmrf.runs.record import Ledger
 from bmrf.runs.request import Request, seed_from
 from bmrf.runs.store import Store, load_run, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
+from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PaperTuning
 from bmrf.scene import Scene
@@ -103,8 +103,8 @@ def fit(
         Whether to show a progress bar on standard error. By default only in a terminal or a
         notebook.
     time_limit : float, optional
-        Seconds after which the fit stops and returns the draws so far, with a warning. With
-        `store`, the same call goes on from there.
+        Seconds after which the fit stops and returns the draws so far, with a warning unless they
+        have converged. With `store`, the same call goes on from there.
 
     Returns
     -------
@@ -140,12 +140,10 @@ def fit(
     )
     shown = someone_is_watching() if progress is None else progress
     from bmrf.posterior.posterior import Posterior, pool_of
-    from bmrf.report.concerns import after_sampling, before_sampling
+    from bmrf.report.endings import warnings_of
 
     # Every argument is checked before the folder is touched.
     ledger = request.begin()
-    for concern in before_sampling(ledger.problem):
-        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     run, cause = _run(
         request,
         ledger,
@@ -154,9 +152,8 @@ def fit(
         shown,
     )
     posterior = Posterior(run)
-    found = after_sampling(pool_of(posterior)) if run.finished else [_unfinished(run, store, cause)]
-    for finding in found:
-        warnings.warn(finding, ConvergenceWarning, stacklevel=2)
+    for warning in warnings_of(pool_of(posterior), store, cause):
+        warnings.warn(warning, stacklevel=2)
     return posterior
 
 
@@ -178,10 +175,13 @@ def _run(
             except ReadOnlyError:
                 kept = Store(path)
                 if kept.holds_run and (ledger := request.resume(kept, ledger)).finished:
+                    _warn_of(ledger.problem)
                     return ledger.to_run(), None
                 raise
             if store.holds_run:
                 ledger = request.resume(store, ledger)
+        # Only now is the prior known, as it may be the stored one.
+        _warn_of(ledger.problem)
         try:
             driver(ledger, store).run(shown)
         except OutOfTimeError as cause:
@@ -196,22 +196,11 @@ def _run(
     return ledger.to_run(), None
 
 
-def _unfinished(run: Run, path: PathLike | None, cause: BaseException | None) -> Warning:
-    remedy = "with store= a run can be resumed"
-    if path is not None:
-        remedy = f"repeat the call to go on from {os.fspath(path)}"
-    state = (
-        f"after {sum(map(len, run.chains)):,} of {run.goal * len(run.chains):,} draws, and may "
-        f"not have converged; {remedy}."
-    )
-    if isinstance(cause, OutOfTimeError):
-        return TimeLimitWarning(f"The run reached its time_limit {state}")
-    if isinstance(cause, KeyboardInterrupt):
-        return ConvergenceWarning(f"The run was interrupted {state}")
-    reason = "memory ran out; free some, or use workers=1"
-    if isinstance(cause, WorkersLostError):
-        reason = str(cause)
-    return CutShortWarning(f"The run was cut short {state} It stopped because {reason}.")
+def _warn_of(problem: Problem) -> None:
+    from bmrf.report.concerns import before_sampling
+
+    for concern in before_sampling(problem):
+        warnings.warn(concern, ConvergenceWarning, stacklevel=4)
 
 
 def load(path: PathLike) -> Posterior:

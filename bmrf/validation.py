@@ -18,9 +18,10 @@ from bmrf._base.warnings import ConvergenceWarning
 from bmrf.classical.pseudolikelihood import fit_pseudolikelihood, rough_fit
 from bmrf.classical.scores import scores
 from bmrf.inference import fit
-from bmrf.jobs import run_jobs
 from bmrf.posterior.posterior import pool_of
 from bmrf.report.concerns import after_sampling, before_sampling
+from bmrf.runs.failures import InterruptedWarning
+from bmrf.runs.jobs import run_jobs
 from bmrf.runs.workers import as_executor
 from bmrf.sampler.problem import Problem
 from bmrf.scene import Scene, contents_of, scene_of
@@ -52,7 +53,7 @@ def cross_validate(
         What `numpy.random.default_rng` takes. One seed gives one answer on any number of workers.
     **fit_arguments
         As for `fit`. The folds run in parallel, as `workers` or `executor` allow. Each is kept in
-        a folder of its own inside `store`.
+        a folder of its own inside `store`, and has the whole of any `time_limit`.
 
     Returns
     -------
@@ -104,7 +105,7 @@ def cross_validate(
     # Also out here, as threads that each put the filters back may leave another's in place.
     with warnings.catch_warnings():
         shown = someone_is_watching() if progress is None else progress
-        results = run_jobs(_predict, jobs, workers, executor, "folds" if shown else None)
+        results = run_jobs(_predict, jobs, workers, executor, "fold", shown)
 
     mrf, independent = np.empty((2, *scene.shape))
     doubts = {}
@@ -153,7 +154,7 @@ def _predict(
         warnings.simplefilter("always")
         posterior = fit(training, **arguments)
     # Ctrl-C makes a fit return what it has, and is meant for all the folds.
-    if any("was interrupted" in str(warning.message) for warning in caught):
+    if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt
     concerns = after_sampling(pool_of(posterior))
     return posterior.predict()[held_out], _regression(training)[held_out], concerns

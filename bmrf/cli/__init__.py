@@ -10,9 +10,16 @@ from collections.abc import Sequence
 
 from bmrf.cli import messages
 from bmrf.cli.parser import all_commands, build_parser, options_of
-from bmrf.runs.failures import CutShortWarning, WorkersLostError
+from bmrf.runs.failures import (
+    CutShortWarning,
+    InterruptedWarning,
+    TimeLimitWarning,
+    WorkersLostError,
+)
 
-FAILED, MISTAKE, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+# 124 is the status of timeout(1).
+FAILED, MISTAKE, OUT_OF_TIME, INTERRUPTED, PIPE_CLOSED = 1, 2, 124, 130, 141
+_ENDINGS = {CutShortWarning: FAILED, TimeLimitWarning: OUT_OF_TIME, InterruptedWarning: INTERRUPTED}
 _NO_MISTAKE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 
 
@@ -60,10 +67,11 @@ def _run(argv: Sequence[str] | None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show
-            # It decides the status, so the user's filters must not hide it.
-            warnings.simplefilter("always", CutShortWarning)
+            # They decide the status, so the user's filters must not hide them.
+            for ending in _ENDINGS:
+                warnings.simplefilter("always", ending)
             status = all_commands()[arguments.command].action(arguments)
-        return FAILED if CutShortWarning in warned else status
+        return next((code for ending, code in _ENDINGS.items() if ending in warned), status)
     except BrokenPipeError:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:

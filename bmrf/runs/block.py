@@ -69,7 +69,20 @@ class Task:
             return self.function(job.problem, *self.arguments, np.random.default_rng(self.seed))
 
 
-Call = Block | Task
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """A call that stands alone, such as a fit. Its job is the function."""
+
+    arguments: tuple[Any, ...]
+    subject: str
+
+    def run(self, job: Callable[..., Any]) -> Any:
+        return job(*self.arguments)
+
+
+Call = Block | Task | Whole
+# What a worker is sent once, for all its calls: a `Job`, or the function of a `Whole`.
+Briefing = Any
 
 
 class Unbriefed:
@@ -80,7 +93,7 @@ class _Memory(threading.local):
     """Each thread has its own jobs, as their lattices are not to be shared."""
 
     def __init__(self) -> None:
-        self.jobs: dict[str, Job] = {}
+        self.jobs: dict[str, Briefing] = {}
 
 
 _memory = _Memory()

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from typing import Any, NamedTuple
 
 from bmrf._base.clock import OutOfTimeError
-from bmrf.runs.block import Call, Unbriefed
+from bmrf.runs.block import Briefing, Call, Unbriefed
 from bmrf.runs.failures import give_up
 from bmrf.runs.preload import Preload
 from bmrf.runs.workers import Workers, local_processes
-from bmrf.sampler.advance import Job
 
 _TRIES = 4
 # The lane that is this process.
@@ -27,7 +27,7 @@ class _Errand(NamedTuple):
 class Crew:
     """Lanes that each run one call at a time. Until `hire`, the only lane is this process."""
 
-    def __init__(self, job: Job, most: int | None, executor: Executor | None) -> None:
+    def __init__(self, job: Briefing, most: int | None, executor: Executor | None) -> None:
         self._job, self._most, self._executor = job, most, executor
         self._workers: Workers | None = None
         self._flying: dict[Future[Any], _Errand] = {}
@@ -53,7 +53,7 @@ class Crew:
         if self._executor is not None or n_lanes > 1:
             self._workers = Workers(self._job, n_lanes, self._executor)
 
-    def brief(self, job: Job) -> None:
+    def brief(self, job: Briefing) -> None:
         """Take up another job. What comes back of the old one is dropped."""
         self._job, self._waiting = job, []
         self._flying = {future: old._replace(tag=-1) for future, old in self._flying.items()}
@@ -91,6 +91,24 @@ class Crew:
             self._flying.clear()
         ended = [self._end(future, workers) for future in list(self._flying) if future.done()]
         return [pair for pair in ended if pair is not None]
+
+    def run_all(
+        self, count: int, call: Callable[[int], Call], watch: Callable[[int], object]
+    ) -> list[Any]:
+        """The results of so many calls, each made as a lane falls idle.
+
+        `watch` is told now and then how many have ended.
+        """
+        left = list(range(count))
+        results: dict[int, Any] = {}
+        while len(results) < count:
+            watch(len(results))
+            for lane in self.idle_lanes()[: len(left)]:
+                k = left.pop(0)
+                self.send(lane, k, call(k))
+            results.update(self.collect())
+        watch(count)
+        return [results[k] for k in range(count)]
 
     def _end(self, future: Future[Any], workers: Workers) -> tuple[int, Any] | None:
         errand = self._flying.pop(future)

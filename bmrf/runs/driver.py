@@ -74,7 +74,9 @@ class Driver:
         try:
             self._save()
             if not ledger.finished and ledger.settings.method == "auto" and ledger.tuning is None:
-                ledger.tuning = self._warm_up(0)
+                ledger.chains = [chain.inherited() for chain in ledger.chains]
+                self._save()
+                ledger.tuning = self._warm_up(ledger.round)
             self._take_up(ledger)
             while not ledger.finished:
                 self._sample(ledger)
@@ -122,17 +124,17 @@ class Driver:
 
         def spread(doing: str, function: Callable[..., Any], tasks: Sequence[Any]) -> list[Any]:
             keys = [(_WARM_UP_KEY, round_, next(count)) for _ in tasks]
-            left = list(range(len(tasks)))
-            results: dict[int, Any] = {}
-            while len(results) < len(tasks):
-                self._progress.warming_up(doing, round_)
-                seconds = self._time_left()
-                for lane in crew.idle_lanes()[: len(left)]:
-                    k = left.pop(0)
-                    seed = np.random.SeedSequence(ledger.seed, spawn_key=keys[k])
-                    crew.send(lane, k, Task(function, tasks[k], seed, seconds))
-                results.update(crew.collect())
-            return [results[k] for k in range(len(tasks))]
+
+            def task(k: int) -> Task:
+                seed = np.random.SeedSequence(ledger.seed, spawn_key=keys[k])
+                return Task(function, tasks[k], seed, self._time_left())
+
+            def watch(ended: int) -> None:
+                self._progress.warming_up(doing, again=ledger.tuning is not None)
+                if ended < len(tasks):
+                    self._time_left()
+
+            return crew.run_all(len(tasks), task, watch)
 
         past = ledger.experiences()
         return warm_up(ledger.problem, ledger.settings.sweeps, past, ledger.tuning, spread)

@@ -1,4 +1,4 @@
-"""Failures of the machine, which end a fit early but leave its draws sound."""
+"""What ends a fit early but leaves its draws sound."""
 
 from __future__ import annotations
 
@@ -16,8 +16,12 @@ class CutShortWarning(ConvergenceWarning):
     """A failure ended the fit, which returned the draws so far."""
 
 
+class InterruptedWarning(ConvergenceWarning):
+    """Ctrl-C ended the fit, which returned the draws so far."""
+
+
 class TimeLimitWarning(ConvergenceWarning):
-    """The fit stopped when it was told to, before it was finished."""
+    """The fit stopped when it was told to, before it had converged."""
 
 
 def give_up(error: BaseException, subject: str, tries: int) -> NoReturn:

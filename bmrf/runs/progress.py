@@ -33,9 +33,9 @@ class Progress:
                 smoothing=0.05,
             )
 
-    def warming_up(self, doing: str, round_: int) -> None:
+    def warming_up(self, doing: str, again: bool) -> None:
         if self._bar is not None:
-            why = "not converged, so warming up again" if round_ else "warming up"
+            why = "not converged, so warming up again" if again else "warming up"
             self._bar.bar_format = _WARMING_UP
             self._bar.set_description_str(f"{why}: {doing}")
 

@@ -46,6 +46,12 @@ class ChainRecord:
     def draws(self) -> Draws:
         return join([*self.parts, self.tail])
 
+    def inherited(self) -> ChainRecord:
+        """Mark any draws as made under a tuning that is gone, so that no new round drops them."""
+        if not self.kept or self.state is None or self.state.get("inherited"):
+            return self
+        return replace(self, state=self.state | {"inherited": True})
+
     def plus(self, state: Plain, block: Draws) -> ChainRecord:
         parts, tail = self.parts, join([self.tail, block])
         if len(tail) >= PART_DRAWS:

@@ -11,12 +11,11 @@ from pathlib import Path
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import PathLike, Plain
-from bmrf.runs import codec
+from bmrf.runs import codec, vetting
 from bmrf.runs.archive import digest, pack, reading, unpack
 from bmrf.runs.claim import DRAFT, LOCK, Claim
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.advance import STATE_VERSION, upgraded
-from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.scene import Scene
@@ -79,7 +78,10 @@ class Store:
         self.folder = Path(path).expanduser().absolute()
         self._header: Plain = {}
         self._saved: dict[int, ChainRecord] = {}
-        self._round, self._tuned = 0, False
+        self._round = 0
+        # Whether the round has a file of its tuning, and whether that is in today's layout.
+        self._has_tuning = self._tuned = False
+        self._tidied = False
 
     @property
     def holds_run(self) -> bool:
@@ -108,10 +110,11 @@ class Store:
         if not self._header:
             self._create(ledger)
         definition, run_id = self._header["definition"], self._header["id"]
-        if ledger.round != self._round:
+        if ledger.round != _round_of(self._header):
             # A new round's files lie beside the old ones until the header names it.
             self._write_round(ledger, run_id)
             self._write_header(ledger, definition)
+        if not self._tidied:
             self._remove_other_rounds()
         self._write_tuning(ledger, run_id)
         # A goal is on disk before any draw towards it; "finished" only after the last.
@@ -122,22 +125,25 @@ class Store:
 
     def has_moved_on(self) -> bool:
         """Whether a writer has begun another round since the header was read."""
-        return bool(self._header) and self._read_header().get("round", 0) != self._round
+        return bool(self._header) and _round_of(self._read_header()) != _round_of(self._header)
 
     def _write_round(self, ledger: Ledger, run_id: str) -> None:
-        self._round, self._tuned, self._saved = ledger.round, False, {}
+        self._round, self._saved = ledger.round, {}
+        self._has_tuning = self._tuned = self._tidied = False
         self._write_tuning(ledger, run_id)
         self._write_chains(ledger, run_id)
 
     def _write_tuning(self, ledger: Ledger, run_id: str) -> None:
         if ledger.tuning is not None and not self._tuned:
-            self._write_file(self._name(_TUNING), run_id, {"tuning": ledger.tuning.to_plain()})
-            self._tuned = True
+            content = {"version": vetting.TUNING_VERSION, "tuning": ledger.tuning.to_plain()}
+            self._write_file(self._name(_TUNING), run_id, content)
+            self._has_tuning = self._tuned = True
 
     def _remove_other_rounds(self) -> None:
         for found in filter(None, map(_OWN_NAME.fullmatch, os.listdir(self.folder))):
             if found["of_a_round"] and int(found["round"] or 0) != self._round:
                 self.claim.remove(found[0])
+        self._tidied = True
 
     def _name(self, name: str) -> str:
         return f"round-{self._round}-{name}" if self._round else name
@@ -181,8 +187,10 @@ class Store:
             "goal": ledger.goal,
             "finished": ledger.finished,
         }
-        if self._tuned:
+        if self._round:
             header["round"] = self._round
+        if self._has_tuning:
+            header["tuned"] = True
         # A folder that gains nothing keeps its format, and still opens where it came from.
         if header != {key: value for key, value in self._header.items() if key != "format"}:
             header = {"format": FORMAT, **header}
@@ -228,13 +236,13 @@ class Store:
                 draws=None if header["draws"] is None else whole_number("draws", header["draws"]),
                 goal=whole_number("goal", header["goal"]),
             )
-            ledger.round = self._round = whole_number("round", header.get("round", 0))
-        self._tuned = "round" in header
-        if self._tuned:
+            ledger.round = self._round = whole_number("round", _round_of(header))
+        problem, self._has_tuning = ledger.problem, bool(header.get("tuned"))
+        if self._has_tuning:
             with self._reading(self._name(_TUNING)) as content:
-                ledger.tuning = Tuning.from_plain(content["tuning"], ledger.problem)
-        widths = draw_widths(ledger.problem)
-        ledger.chains = [self._read_chain(index, widths) for index in range(n_chains)]
+                ledger.tuning = vetting.tuning_from(content["tuning"], content["version"], problem)
+        self._tuned = ledger.tuning is not None
+        ledger.chains = [self._read_chain(index, problem) for index in range(n_chains)]
         # A writer may have gone on to extend the run since the header was read.
         lengths = {chain.kept for chain in ledger.chains}
         ledger.finished = header.get("finished") is True and lengths == {ledger.goal}
@@ -267,12 +275,15 @@ class Store:
             )
         return header
 
-    def _read_chain(self, index: int, widths: tuple[int, int]) -> ChainRecord:
+    def _read_chain(self, index: int, problem: Problem) -> ChainRecord:
+        widths = draw_widths(problem)
         with self._reading(self._name(_chain_name(index))) as content:
             n_parts = whole_number("parts", content["parts"])
             tail = codec.draws_from_plain(content["draws"], *widths)
             sweeps = whole_number("sweeps", content["sweeps"])
             state = upgraded(content["state"], content["state_version"], index)
+            if state is not None:
+                vetting.check_chain(state, problem)
         parts = []
         for number in range(n_parts):
             with self._reading(self._name(_part_name(index, number))) as content:
@@ -286,6 +297,10 @@ class Store:
             if (content["id"], content["name"]) != (self._header["id"], name):
                 raise ValueError("it belongs to another run, or was renamed")
             yield content
+
+
+def _round_of(header: Plain) -> object:
+    return header.get("round", 0)
 
 
 def _chain_name(index: int) -> str:

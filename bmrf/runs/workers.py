@@ -17,8 +17,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from bmrf.runs.blas import ONE_THREAD_ENVIRONMENT
-from bmrf.runs.block import Call, run_sent, serve
-from bmrf.sampler.advance import Job
+from bmrf.runs.block import Briefing, Call, run_sent, serve
 
 # A concurrent.futures.Executor, or a Dask Client.
 ExecutorLike = Any
@@ -78,13 +77,13 @@ class Workers:
     other block with it.
     """
 
-    def __init__(self, job: Job, n_lanes: int, executor: Executor | None) -> None:
+    def __init__(self, job: Briefing, n_lanes: int, executor: Executor | None) -> None:
         self.n_lanes = n_lanes
         self._executor = executor
         self._pools: dict[int, Executor] = {}
         self.brief(job)
 
-    def brief(self, job: Job) -> None:
+    def brief(self, job: Briefing) -> None:
         """Send this job with each lane's next call."""
         # Unlike pickle, it carries a distribution that was defined in a script or a notebook.
         import cloudpickle

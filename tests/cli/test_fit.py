@@ -28,9 +28,10 @@ def test_fit_gives_what_the_library_gives(run, quick):
 
 def test_every_argument_of_the_library_has_a_flag():
     flags = options_of(build_parser().parse_args(["fit", "file"]))
+    from_the_file = {"values", "region", "transform"}
     for function in (bmrf.fit, bmrf.Prior, bmrf.read_scene, bmrf.Scene):
         arguments = set(inspect.signature(function).parameters)
-        assert arguments - flags.keys() <= {"scene", "prior", "path", "options", "values", "region"}
+        assert arguments - flags.keys() <= from_the_file | {"scene", "prior", "path", "options"}
 
 
 def test_a_missing_extra_says_what_to_install(run, monkeypatch):

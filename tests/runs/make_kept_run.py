@@ -25,7 +25,7 @@ def main():
     prior = bmrf.Prior(max_range=2, eta=stats.gamma(3, scale=0.5), p_star=0.25)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
-        posterior = bmrf.fit(scene, prior=prior, chains=2, draws=20, rng=1)
+        posterior = bmrf.fit(scene, prior=prior, structure="x | xx x/x", chains=2, draws=20, rng=1)
 
     folder = Path(__file__).parent / "kept" / f"format-{FORMAT}"
     posterior.save(folder)

@@ -9,7 +9,8 @@ import pytest
 from small_runs import contents, quick_fit, script
 
 import bmrf
-from bmrf.runs import driver, store
+from bmrf.runs import store
+from bmrf.runs.block import Block
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
 
@@ -39,7 +40,7 @@ def before_call(monkeypatch, owner, name, number, action):
 @pytest.mark.parametrize("take_away", [shutil.rmtree, empty, move])
 @pytest.mark.parametrize(
     ("owner", "name", "number"),
-    [(driver, "run_block", 1), (driver, "run_block", 3), (os, "fsync", 6), (os, "replace", 6)],
+    [(Block, "run", 1), (Block, "run", 3), (os, "fsync", 6), (os, "replace", 6)],
 )
 def test_a_newer_run_of_the_same_name_is_left_alone(
     folder, tiny_blocks, monkeypatch, take_away, owner, name, number
@@ -58,7 +59,7 @@ def test_a_newer_run_of_the_same_name_is_left_alone(
 
 
 def test_a_run_that_was_moved_goes_on_in_its_new_place(folder, tiny_blocks, monkeypatch, unbroken):
-    before_call(monkeypatch, driver, "run_block", 3, lambda: move(folder))
+    before_call(monkeypatch, Block, "run", 3, lambda: move(folder))
     with pytest.raises(OSError, match="name its new place"):
         quick_fit(store=folder, workers=1)
     assert not folder.exists()
@@ -105,7 +106,7 @@ def test_a_file_system_without_locks_takes_a_run(folder, monkeypatch, unbroken):
 def test_a_fit_that_fails_keeps_the_folder_only_if_it_has_begun(
     folder, tiny_blocks, monkeypatch, block
 ):
-    before_call(monkeypatch, driver, "run_block", block, refuse(errno.EINVAL))
+    before_call(monkeypatch, Block, "run", block, refuse(errno.EINVAL))
     with pytest.raises(OSError, match="Invalid"):
         quick_fit(store=folder, workers=1)
     assert (set(contents(folder)) == {"writer.lock"}) == (block == 1)
@@ -113,7 +114,7 @@ def test_a_fit_that_fails_keeps_the_folder_only_if_it_has_begun(
 
 
 def test_an_extension_that_fails_at_once_keeps_the_run(stored, monkeypatch, unbroken):
-    before_call(monkeypatch, driver, "run_block", 1, refuse(errno.EINVAL))
+    before_call(monkeypatch, Block, "run", 1, refuse(errno.EINVAL))
     with pytest.raises(OSError, match="Invalid"):
         quick_fit(store=stored, draws=40, workers=1)
     assert bmrf.load(stored).trace.equals(unbroken.trace)

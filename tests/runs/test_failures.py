@@ -11,7 +11,7 @@ from small_runs import QUICK, lengths, quick_fit, small_scene, workers_of
 
 import bmrf
 from bmrf.cli import main
-from bmrf.runs import driver
+from bmrf.runs import crew, driver
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
 
@@ -25,14 +25,14 @@ def cells(tmp_path, monkeypatch):
 
 
 def kill_workers_once(monkeypatch, ready):
-    collect = driver.Driver._collect
+    collect = crew.Crew.collect
 
-    def kill_and_collect(self, lanes):
+    def kill_and_collect(self):
         for worker in workers_of(os.getpid()) if ready() else ():
             worker.kill()
-        collect(self, lanes)
+        return collect(self)
 
-    monkeypatch.setattr(driver.Driver, "_collect", kill_and_collect)
+    monkeypatch.setattr(crew.Crew, "collect", kill_and_collect)
 
 
 def test_workers_that_keep_dying_leave_the_draws_so_far(tiny_blocks, monkeypatch, capfd):

@@ -34,6 +34,8 @@ def test_an_array_does_as_well_as_a_scene():
         ({"chains": 0}, ValueError, "chains must be at least 1"),
         ({"draws": 0}, ValueError, "draws must be at least 1"),
         ({"draws": 1e3}, TypeError, "draws must be a whole number"),
+        ({"time_limit": 0}, ValueError, "time_limit must be"),
+        ({"time_limit": "1h"}, TypeError, "time_limit must be"),
         ({"workers": -1}, ValueError, "workers must be at least 1"),
         ({"sweeps": 2**62}, ValueError, "sweeps must be"),
         ({"sweeps": 2**62, "method": "auto"}, ValueError, "sweeps must be"),
@@ -95,7 +97,11 @@ OPEN_ENDED = {"method": "auto", "draws": None, "chains": 4, "warmup": 4, "struct
 def judge(monkeypatch):
     """Checks start at 8 draws a chain, and get the verdicts that a test gives for each length."""
     monkeypatch.setattr(stopping, "FIRST_CHECK", 8)
+    monkeypatch.setattr(stopping, "_LEAST_GROWTH", 1.2)
+    monkeypatch.setattr(stopping, "_MOST_GROWTH", 2.0)
+    monkeypatch.setattr(stopping, "_MARGIN", 1.1)
     monkeypatch.setattr(stopping, "MAX_DRAWS", 40)
+    monkeypatch.setattr(stopping, "_MOST_ROUNDS", 1)
 
     def install(shortfalls):
         asked = []
@@ -107,7 +113,7 @@ def judge(monkeypatch):
 
         monkeypatch.setattr(trust, "converged", converged)
         monkeypatch.setattr(trust, "shortfall", lambda pool: shortfalls[asked[-1]])
-        monkeypatch.setattr("bmrf.report.concerns.after_sampling", lambda pool: [])
+        monkeypatch.setattr("bmrf.report.endings.after_sampling", lambda pool: [])
         return asked
 
     return install
@@ -136,9 +142,9 @@ def test_a_resumed_run_is_checked_at_the_same_lengths(judge, folder):
     judge({8: 20, 16: 1.4})
     with pytest.raises(KeyError, match="25"):
         quick_fit(**OPEN_ENDED, workers=1, store=folder)
-    asked = judge({25: 1.01, 32: 0.5})
-    assert len(quick_fit(**OPEN_ENDED, workers=1, store=folder).trace) == 4 * 32
-    assert asked == [25, 32]
+    asked = judge({25: 1.01, 30: 0.5})
+    assert len(quick_fit(**OPEN_ENDED, workers=1, store=folder).trace) == 4 * 30
+    assert asked == [25, 30]
 
 
 def test_a_scene_that_says_nothing_ends_early(monkeypatch):

@@ -9,7 +9,9 @@ import pandas as pd
 import pytest
 
 import bmrf
-from bmrf.runs import archive, store
+from bmrf.runs import store
+
+STRUCTURES = {"format-1": None, "format-2": "x | xx x/x"}
 
 
 @pytest.fixture(params=range(1, store.FORMAT + 1))
@@ -31,17 +33,11 @@ def test_it_opens_with_the_tables_that_it_had(kept):
 
 
 @pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
-def test_it_goes_on_unless_the_sampler_has_declared_a_change(kept, folder):
+def test_it_goes_on_and_keeps_its_draws(kept, folder):
     shutil.copytree(kept, folder)
     old = bmrf.load(folder)
-
-    def extend():
-        return bmrf.fit(old.scene, prior=old.prior, chains=2, draws=23, store=folder, workers=1)
-
-    if archive.unpack((kept / "chain-0.npz").read_bytes())["state_version"] == store.STATE_VERSION:
-        trace = extend().trace
-        assert len(trace) == 2 * 23
-        assert trace.loc[old.trace.index].equals(old.trace)
-    else:
-        with pytest.raises(ValueError, match="different sampler"):
-            extend()
+    options = {"prior": old.prior, "structure": STRUCTURES[kept.name], "chains": 2, "workers": 1}
+    new = bmrf.fit(old.scene, draws=23, store=folder, **options)
+    assert len(new.trace) == 2 * 23
+    assert new.trace.loc[old.trace.index].equals(old.trace)
+    assert bmrf.load(folder) == new

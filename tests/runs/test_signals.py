@@ -11,7 +11,7 @@ import pytest
 from small_runs import fit_restlessly, is_alive, lengths, quick_fit, script, wait_until, workers_of
 
 import bmrf
-from bmrf.runs import driver
+from bmrf.runs import block, driver
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -71,14 +71,14 @@ def test_ctrl_c_returns_the_draws_so_far_and_leaves_no_process(tmp_path, folder)
         out, err = process.communicate(timeout=60)
     assert process.returncode == 0
     assert out.split() == [str(sum(lengths(folder))), "0"]
-    assert "ConvergenceWarning: The run was interrupted" in err
+    assert "InterruptedWarning: The run was interrupted" in err
     assert "Traceback" not in err
     wait_until(lambda: not any(map(is_alive, family)))
 
 
 @pytest.mark.parametrize("blocks", [10, 60])
 def test_an_interrupted_run_resumes(folder, tiny_blocks, monkeypatch, unbroken, blocks):
-    run_block, calls = driver.run_block, []
+    run_block, calls = block.Block.run, []
 
     def interrupted(*arguments):
         calls.append(arguments)
@@ -87,7 +87,7 @@ def test_an_interrupted_run_resumes(folder, tiny_blocks, monkeypatch, unbroken, 
         return run_block(*arguments)
 
     monkeypatch.setattr(driver, "LONGEST_BLOCK", 0.0)
-    monkeypatch.setattr(driver, "run_block", interrupted)
+    monkeypatch.setattr(block.Block, "run", interrupted)
     # Each block is one iteration, and the first 40 are warm-up.
     if blocks < 40:
         with pytest.raises(KeyboardInterrupt):

@@ -14,6 +14,7 @@ from small_runs import contents, lengths, quick_fit, small_scene
 
 import bmrf
 from bmrf.runs import archive, record, store
+from bmrf.sampler import advance
 
 
 @pytest.fixture
@@ -244,7 +245,7 @@ def test_a_newer_format_asks_for_an_upgrade(stored):
 
 
 def test_a_run_of_another_sampler_opens_but_does_not_go_on(stored, unbroken, monkeypatch):
-    monkeypatch.setattr(store, "STATE_VERSION", store.STATE_VERSION + 1)
+    monkeypatch.setattr(advance, "STATE_VERSION", advance.STATE_VERSION + 1)
     assert bmrf.load(stored) == quick_fit(store=stored) == unbroken
     before = contents(stored)
     with pytest.raises(ValueError, match="different sampler"):

@@ -13,7 +13,7 @@ from small_runs import quick_fit, workers_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bmrf
-from bmrf.runs import block, driver, workers
+from bmrf.runs import block, crew, driver, workers
 
 
 class Inline(Executor):
@@ -36,15 +36,15 @@ class Inline(Executor):
 
 def on_block(monkeypatch, number, action):
     """Act as that block comes back, in mid-run. The list that is returned says if it did."""
-    receive, blocks, acted = driver.Driver._receive, [], []
+    collect, blocks, acted = crew.Crew.collect, [], []
 
-    def counted(self, index, outcome):
-        receive(self, index, outcome)
-        blocks.append(index)
-        if len(blocks) == number:
+    def counted(self):
+        blocks.extend(ended := collect(self))
+        if len(blocks) >= number and not acted:
             acted.append(action())
+        return ended
 
-    monkeypatch.setattr(driver.Driver, "_receive", counted)
+    monkeypatch.setattr(crew.Crew, "collect", counted)
     return acted
 
 
@@ -64,13 +64,13 @@ def test_processes_and_threads_draw_what_one_process_draws(request, method):
 
 
 def test_a_tiny_fit_starts_no_process(monkeypatch):
-    monkeypatch.delattr(driver, "Workers")
+    monkeypatch.delattr(crew, "Workers")
     assert len(quick_fit(draws=2, warmup=2, workers=2).trace) == 4
 
 
 def test_a_daemon_runs_its_chains_itself(monkeypatch, tiny_blocks, unbroken):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    monkeypatch.delattr(driver, "Workers")
+    monkeypatch.delattr(crew, "Workers")
     assert quick_fit(workers=2) == unbroken
 
 
@@ -141,17 +141,17 @@ class LostClient:
 
 def test_a_lost_scheduler_is_done_without_on_the_cores_at_hand(monkeypatch, single_steps):
     expected = quick_fit(chains=4, draws=5, workers=1)
-    pools, collect, waits = [], driver.Driver._collect, iter(range(500))
+    pools, collect, waits = [], crew.Crew.collect, iter(range(500))
 
-    def collect_but_not_for_ever(self, lanes):
+    def collect_but_not_for_ever(self):
         assert next(waits, None) is not None, "the fit hangs"
-        collect(self, lanes)
+        return collect(self)
 
     def pool_of_one():
         pools.append(Inline())
         return pools[-1]
 
-    monkeypatch.setattr(driver.Driver, "_collect", collect_but_not_for_ever)
+    monkeypatch.setattr(crew.Crew, "collect", collect_but_not_for_ever)
     monkeypatch.setattr("loky.cpu_count", lambda: 1)
     monkeypatch.setattr(workers, "_pool_of_one", pool_of_one)
     monkeypatch.setattr(workers, "_kill", lambda pool: None)

@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import bmrf
-from bmrf.cli import INTERRUPTED, messages, values
+from bmrf.cli import messages, values
 from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files, read_scene
 from bmrf.cli.commands.results import add_result_flags, present
 from bmrf.cli.parser import Command, given, unique
 
 _PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
-_FIT = "structure method chains draws warmup thin sweeps rng workers store progress"
+_FIT = "structure method chains draws warmup thin sweeps rng workers store progress time_limit"
 _CONNECT_SECONDS = 10
 _OUT_HELP = "a folder to keep the run in; the same command resumes it, and more --draws extend it"
 _FIT_EXAMPLES = """
@@ -28,7 +28,6 @@ _FIT_EXAMPLES = """
 
 def fit(arguments: Namespace) -> int:
     from bmrf.cli import output
-    from bmrf.posterior.posterior import run_of
 
     output.check_layers_path(arguments.predictions, input_files(arguments), arguments.store)
     options = fit_options(arguments)
@@ -36,7 +35,7 @@ def fit(arguments: Namespace) -> int:
     with dask_client(arguments.executor) as client:
         posterior = bmrf.fit(scene, executor=client, **options)
     present(posterior, arguments)
-    return 0 if run_of(posterior).finished else INTERRUPTED
+    return 0
 
 
 def _add_fit(parser: ArgumentParser) -> None:
@@ -86,6 +85,7 @@ def _add_sampler(parser: ArgumentParser) -> None:
     add("--method", choices=("auto", "paper"), help="our sampler, or the paper's (auto)")
     add("--chains", help="the number of chains (4)", **count)
     add("--draws", help="draws to keep in each chain (until the diagnostics pass)", **count)
+    add("--time-limit", metavar="SECONDS", type=float, help="stop then, with the draws so far")
     add("--warmup", help="iterations before the first draw", **count)
     add("--thin", help="iterations for each draw", **count)
     add("--sweeps", help="the length of an auxiliary Gibbs run", **count)

@@ -1,0 +1,60 @@
+"""What a fit warns of as it returns, whether or not it came to its end."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+
+from bmrf._base.clock import OutOfTimeError
+from bmrf._base.types import PathLike
+from bmrf._base.warnings import ConvergenceWarning
+from bmrf.posterior import trust
+from bmrf.posterior.pool import Pool
+from bmrf.report.concerns import after_sampling
+from bmrf.runs.failures import (
+    CutShortWarning,
+    InterruptedWarning,
+    TimeLimitWarning,
+    WorkersLostError,
+)
+from bmrf.sampler.run import Run
+
+
+def warnings_of(pool: Pool, path: PathLike | None, cause: BaseException | None) -> list[Warning]:
+    """`cause` is what stopped a run that is not finished, and `path` is its folder."""
+    run = pool.run
+    if run.finished:
+        return list(map(ConvergenceWarning, after_sampling(pool)))
+    if isinstance(cause, OutOfTimeError):
+        # A chain with no draws has had no chance to disagree.
+        if min(pool.lengths) and trust.converged(ended := Pool(replace(run, finished=True))):
+            return list(map(ConvergenceWarning, after_sampling(ended)))
+        return [TimeLimitWarning(_out_of_time(run, path))]
+    remedy = "with store= a run can be resumed" if path is None else _go_on(path)
+    state = f"{_how_far(run)}, and may not have converged; {remedy}."
+    if isinstance(cause, KeyboardInterrupt):
+        return [InterruptedWarning(f"The run was interrupted {state}")]
+    reason = "memory ran out; free some, or use workers=1"
+    if isinstance(cause, WorkersLostError):
+        reason = str(cause)
+    return [CutShortWarning(f"The run was cut short {state} It stopped because {reason}.")]
+
+
+def _out_of_time(run: Run, path: PathLike | None) -> str:
+    kept = list(map(len, run.chains))
+    when = _how_far(run) if any(kept) else "in warm-up, before its first draw"
+    remedy = "Raise time_limit; with store= a run can be resumed"
+    if path is not None:
+        remedy = f"For more draws, {_go_on(path)}"
+        # Chains that stand at their goal were waiting for a new round.
+        if (run.settings.method == "auto" and run.tuning is None) or min(kept) >= run.goal:
+            remedy += ", but raise time_limit, as a warm-up that is cut short begins again"
+    return f"The run reached its time_limit {when}, and has not converged. {remedy}."
+
+
+def _how_far(run: Run) -> str:
+    return f"after {sum(map(len, run.chains)):,} of {run.goal * len(run.chains):,} draws"
+
+
+def _go_on(path: PathLike) -> str:
+    return f"repeat the call to go on from {os.fspath(path)}"

@@ -1,0 +1,146 @@
+"""Tunings and chain states as they come off the disk.
+
+The compiled walk checks no index. A checksum shows damage, but not a file that was edited or
+wrongly written, so all that the walk takes for granted is checked here.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from bmrf._base.checks import whole_number
+from bmrf._base.types import Plain
+from bmrf.clique import EMPTY, SINGLE, Clique, faces, sort_key
+from bmrf.sampler.auto.menu import OFF, Indices, Menu
+from bmrf.sampler.auto.sampler import Logbook
+from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point, State
+
+# Raise this when a stored tuning would no longer be understood. Its run then warms up again.
+TUNING_VERSION = 1
+# The walk's tables grow with the square of `most_on`, which may exceed a small menu's length.
+_MOST_ROOM = 1024
+
+
+def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
+    """A tuning that is safe to sample with, or None if its layout is another release's."""
+    if whole_number("version", version) != TUNING_VERSION:
+        return None
+    guide = plain["guide"]
+    _check_menu(guide["menu"], problem)
+    menu = Menu.from_plain(guide["menu"], problem)
+    n_components = _check_surrogate(guide["surrogate"], len(problem.tori.names) + len(menu) - 1)
+    # The death of ``empty`` would leave the walk nothing to stand on.
+    _check_indices("births", guide["births"], int(problem.fixed is None), len(menu))
+    _require(guide["births"].ndim == 1 and len(guide["births"]) > 0, "births is not a list")
+    _check_library(*guide["library"], menu=menu, n_components=n_components)
+    for name in ("time", "sweeps", "steps"):
+        _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
+    _require(0 <= plain["short_share"] <= 1, "short_share is not a share")
+    _require(len(plain["starts"]) > 0, "it has no starts")
+    for start in plain["starts"]:
+        _check_state(start, problem)
+    for point in (*plain["landmarks"], *plain["false_modes"]):
+        _check_point(Point.from_plain(point), problem)
+    return Tuning.from_plain(plain, problem)
+
+
+def check_chain(state: Plain, problem: Problem) -> None:
+    """Refuse a chain's state that does not belong to this problem."""
+    for name in ("index", "iteration", "kept", "sweeps"):
+        whole_number(name, state[name])
+    np.random.default_rng(0).bit_generator.state = state["generator"]
+    if state["state"] is not None:
+        _check_state(state["state"], problem)
+    logbook = Logbook(**state["logbook"])
+    for point in filter(None, (logbook.stuck_at, *logbook.false_modes)):
+        _check_point(Point.from_plain(point), problem)
+
+
+def _require(holds: object, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _check_indices(name: str, array: Indices, low: int, high: int) -> None:
+    _require(array.dtype == np.intc and array.flags.c_contiguous, f"{name} has the wrong type")
+    _require(np.all((low <= array) & (array < high)), f"{name} is out of range")
+
+
+def _check_floats(name: str, array: Any, *shape: int) -> None:
+    _require(array.shape == shape, f"{name} has shape {array.shape}, not {shape}")
+    _require(array.dtype == float and np.isfinite(array).all(), f"{name} is not finite")
+
+
+def _check_point(point: Point, problem: Problem) -> None:
+    objection = problem.law.objection(point.partition)
+    _require(objection is None, f"a partition {objection}, which the prior rules out")
+    _require(problem.fixed in (None, point.partition), "a partition is not the fixed one")
+    _check_floats("values", point.values, point.partition.n_groups)
+    _check_floats("kappa", point.kappa, len(problem.tori.names))
+
+
+def _check_state(plain: Plain, problem: Problem) -> None:
+    _require(len(plain["cells"]) == -(-problem.tori.size // 8), "cells is not the scene's size")
+    state = State.from_plain(plain, problem.tori)
+    _check_point(state.point, problem)
+    eta, p_star, sigma2 = state.hyper
+    _require(0 < eta < np.inf and 0 <= p_star <= 1 and 0 < sigma2 < np.inf, "hyper is out of range")
+
+
+def _check_menu(plain: Plain, problem: Problem) -> None:
+    law = problem.law
+    leaders, fringe = (list(map(Clique, plain[name])) for name in ("leaders", "fringe"))
+    listed, members = [*leaders, *fringe], set(leaders)
+    first = [EMPTY, SINGLE] if problem.fixed is None else [EMPTY]
+    in_order = leaders[: len(first)] == first and leaders == sorted(leaders, key=sort_key)
+    _require(in_order and len(set(listed)) == len(listed), "the menu is out of order")
+    _require(law.leaders(filter(law.allows, listed)) == listed, "the menu is not the prior's")
+    dense = all(law.orbit(face)[0] in members for clique in listed for face in faces(clique))
+    _require(dense and all(clique.order > 2 for clique in fringe), "the menu is not dense")
+    most_on = whole_number("most_on", plain["most_on"], 1)
+    _require(most_on <= max(len(leaders), _MOST_ROOM), "most_on is too large")
+
+
+def _check_surrogate(plain: Plain, size: int) -> int:
+    """Gives the number of components."""
+    count, n_planes = len(plain["constants"]), len(plain["heights"])
+    _require(0 < count <= n_planes, "a component of the surrogate has no gate")
+    shapes = {
+        "constants": (count,),
+        "linear": (count, size),
+        "roots": (count, size, size),
+        "heights": (n_planes,),
+        "slopes": (size, n_planes),
+        "long_run": (2, size, size),
+    }
+    for name, shape in shapes.items():
+        _check_floats(name, plain[name], *shape)
+    return count
+
+
+def _check_library(
+    entries: Indices, components: Indices, weights: Any, *, menu: Menu, n_components: int
+) -> None:
+    count, tables = len(entries), menu.tables
+    shapes = entries.shape, components.shape
+    _require(shapes == ((count, len(menu)), (count,)), "the library does not fit the menu")
+    _check_indices("a group in the library", entries, OFF, menu.most_on)
+    _check_indices("a component in the library", components, 0, n_components)
+    _check_floats("the library's weights", weights, count)
+    _require(np.all(weights > 0) and weights.sum() < np.inf, "a weight is out of range")
+
+    on = entries != OFF
+    _require(np.all(on.sum(axis=1) <= menu.most_on), "an entry of the library is too large")
+    holders = np.repeat(np.arange(len(menu)), np.diff(tables.face_starts[: len(menu) + 1]))
+    dense = on[:, 0].all() and np.all(on[:, holders] <= on[:, tables.faces[: len(holders)]])
+    _require(dense, "an entry of the library is not dense")
+    rows, orbits = np.nonzero(on)
+    groups = rows * menu.most_on + entries[on]
+    # Where no two orbits may share a group, each is a kind of its own.
+    kinds = tables.kinds[orbits] if tables.may_tie else orbits
+    unmixed = len(np.unique(groups * (kinds.max(initial=0) + 1) + kinds)) == len(np.unique(groups))
+    _require(unmixed, "an entry of the library has ties that the prior rules out")
