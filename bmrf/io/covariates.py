@@ -83,5 +83,5 @@ def hint_at_classes(name: str, entries: NDArray[Any]) -> None:
     if _CLASS_NAME.search(name) or numbered or legend:
         notify(
             f"covariate {name!r} holds only {listing(codes.tolist())}, and is taken as a quantity; "
-            f"if those are class codes, say so with categorical=[{name!r}]"
+            f"if those are class codes, say so with categorical={name!r}"
         )

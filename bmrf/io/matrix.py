@@ -256,7 +256,9 @@ def _has_row_names(frame: pd.DataFrame, corner: bool, continuous: bool) -> bool:
         return True
     if not _are_labels(first, second, continuous):
         return False
-    if not continuous and all(frame.iloc[:, 1:].isin([name]).any(axis=None) for name in first):
+    if not continuous and set(first) <= set(
+        pd.unique(frame.iloc[:, 1:].to_numpy().ravel()).tolist()
+    ):
         notify(f"the first column, {listing(first)}, is taken as row names and not as cells")
     return True
 

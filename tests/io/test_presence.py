@@ -78,7 +78,7 @@ def test_class_codes_become_indicators_in_their_numerical_order(read, file):
     assert Scene.from_frame(frame, covariates="lc", categorical="lc") == expected
     for covariates in ([file("lc.tif", raster(codes.astype("f4")))], {"lc": codes}):
         assert read(raster(CELLS), covariates=covariates, categorical=["lc"]) == expected
-        with pytest.warns(UserWarning, match=r"9, 41, 100.*categorical=\['lc'\]"):
+        with pytest.warns(UserWarning, match=r"9, 41, 100.*categorical='lc'"):
             read(raster(CELLS), covariates=covariates)
 
 
