@@ -346,6 +346,11 @@ def _covariate_field(x: Scene | ArrayLike, kappa: Any) -> Floats | None:
 
 
 def _read_given(given: ArrayLike, shape: tuple[int, int]) -> Floats:
+    if isinstance(given, Scene) and (given.evidence is not None or given.visits is not None):
+        raise ValueError(
+            "given keeps known cells, and cannot weigh evidence or visits; give scene.values, and "
+            "add the log odds of the other cells to field="
+        )
     try:
         values = (given if isinstance(given, Scene) else Scene(given)).values
     except ValueError as error:

@@ -27,6 +27,11 @@ def log_likelihood(
             "the exact likelihood needs a Scene made with boundary='free' or boundary='torus'; "
             "under the default, 'padded', it would depend on the width of the unseen margin"
         )
+    if scene.visits is not None:
+        raise ValueError(
+            "the likelihood of visits depends on the probability of detection p; use bmrf.fit, or "
+            "for a known p give evidence=visits * log(1 - p) at the cells with no detection"
+        )
     torus = torus_for(scene, structure)
     beta = dict(zip(structure.terms, weights.tolist(), strict=True))
     levels = np.where(torus.half, 0.5, torus.cells)
@@ -41,4 +46,5 @@ def log_likelihood(
         )
     field = torus.field(per_unit * torus.scale)
     field = np.zeros(torus.shape) if field is None else field
-    return Elimination(beta, torus.latent, levels).log_sum(field) - everything.log_sum(field)
+    told = field if torus.evidence is None else field + torus.evidence
+    return Elimination(beta, torus.latent, levels).log_sum(told) - everything.log_sum(field)

@@ -6,7 +6,7 @@ the rest) and not the cells themselves, which has the same mean and less noise.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +23,14 @@ _CARRIED = 0.2
 _READINGS, _SPACING = 16, 4
 # In log odds, either way: small enough to give a slope, large enough to change some cells.
 _NUDGE = 0.05
-# Log odds past this are certain to the last bit, and their exponentials stay finite.
-_CERTAIN = 40
+# Log odds past this are all but certain, yet leave a chance that is neither 0 nor 1.
+_CERTAIN = 30
 
 
 def predict(source: Source, n: int | None, rng: RngLike) -> Floats:
-    """P(1) in each unobserved cell given the observed ones, which keep their values."""
+    """P(1) in each unobserved cell given all that was seen. Observed cells keep their values."""
     torus = source.torus
-    places = source.spread(_how_many(source, n, 400))
+    places = source.spread(_how_many(int(torus.region.sum()), n, 400))
     total = np.zeros(torus.shape)
     if torus.unobserved.any():
         walker = Walker(torus, True, np.random.default_rng(rng))
@@ -44,24 +44,25 @@ def predict(source: Source, n: int | None, rng: RngLike) -> Floats:
 
 
 def fitted(source: Source, n: int | None, rng: RngLike) -> Floats:
-    """P(1) in each cell, given the observed cells other than itself."""
+    """P(1) in each cell, given what was seen of the others."""
     torus = source.torus
     if torus.has_latent:
-        places, readings = source.spread(_how_many(source, n, 400)), _READINGS
+        places, readings = source.spread(_how_many(int(torus.region.sum()), n, 400)), _READINGS
     else:
-        places, readings = source.spread(min(_how_many(source, n, 4000), len(source.laws))), 1
-    # The latent cells are drawn given every observed cell. Weighing them by 1 / P(a cell's value
-    # given the rest), which is 1 + exp(against × log odds), takes that cell out of the conditions.
-    against = torus.observed * (1 - 2.0 * torus.cells)
+        places, readings = source.spread(min(_how_many(int(torus.region.sum()), n, 4000), len(source.laws))), 1
+    # The latent cells are drawn given all that was seen. Weighing them by 1 / P(what was seen of a
+    # cell given the rest) takes that cell out of the conditions.
     walker = Walker(torus, True, np.random.default_rng(rng))
     total = np.zeros(torus.shape)
     for _ in _following(source, places, "fitting cells", [(walker, 0.0)]):
         weighed, weights = np.zeros((2, *torus.shape))
+        evidence = 0.0 if walker.evidence is None else walker.evidence
+        if_one = np.where(torus.observed, torus.cells, expit(evidence))
         for _ in range(readings):
             walker.step(_SPACING)
-            log_odds = walker.log_odds()
-            weight = 1 + np.exp(np.minimum(against * log_odds, _CERTAIN))
-            weighed += weight * expit(log_odds)
+            chances = expit(np.clip(walker.log_odds() - evidence, -_CERTAIN, _CERTAIN))
+            weight = 1 / (chances * if_one + (1 - chances) * (1 - if_one))
+            weighed += weight * chances
             weights += weight
         total += weighed / weights
     return _cropped(source, total / len(places))
@@ -75,17 +76,26 @@ class Responses(NamedTuple):
     total: Floats
 
 
-def responses(source: Source, n: int | None, rng: RngLike) -> Responses:
+def responses(sources: Sequence[Source], n: int | None, rng: RngLike) -> Responses:
+    """Over the regions of all the sources together."""
+    generator = np.random.default_rng(rng)
+    sizes = [int(source.torus.region.sum()) for source in sources]
+    places = sources[0].spread(_how_many(sum(sizes), n, 100))
+    # One reading of a large scene is already an average.
+    readings = int(np.clip(100_000 // sum(sizes), 2, 2 * _READINGS))
+    each = [_response(source, places, readings, draw_seed(generator)) for source in sources]
+    direct, total = np.average(each, axis=0, weights=sizes)
+    # The slope is a variance, so only noise can make it negative.
+    return Responses(places, direct, np.maximum(total, 0))
+
+
+def _response(source: Source, places: Ints, readings: int, seed: int) -> tuple[Floats, Floats]:
     """With the neighbours held as they are, and once they have followed.
 
     Two scenes, nudged in opposite directions, use the same random numbers, so that they differ
     by the response and hardly by noise.
     """
     torus = source.torus
-    places = source.spread(_how_many(source, n, 100))
-    # One reading of a large scene is already an average.
-    readings = int(np.clip(100_000 // torus.region.sum(), 2, 2 * _READINGS))
-    seed = draw_seed(np.random.default_rng(rng))
     up, down = (Walker(torus, False, np.random.default_rng(seed)) for _ in range(2))
     direct, total = np.zeros((2, len(places)))
     for k in _following(source, places, "finding effects", [(up, _NUDGE), (down, -_NUDGE)]):
@@ -95,26 +105,25 @@ def responses(source: Source, n: int | None, rng: RngLike) -> Responses:
                 chances = walker.chances()[torus.region]
                 direct[k] += np.mean(chances * (1 - chances)) / 2
                 total[k] += sign * chances.mean() / (2 * _NUDGE)
-    # The slope is a variance, so only noise can make it negative.
-    return Responses(places, direct / readings, np.maximum(total, 0) / readings)
+    return direct / readings, total / readings
 
 
 def _following(
     source: Source, places: Ints, doing: str, walkers: list[tuple[Walker, float]]
 ) -> Iterator[int]:
     """Settle the walkers, each with its shift, under each law in turn, and count the laws."""
-    for k, law in enumerate(source.each(places, doing)):
+    for k, (law, detection) in enumerate(source.each(places, doing)):
         sweeps = max(1, round(_CARRIED * source.sweeps)) if k else source.sweeps
         for walker, shift in walkers:
-            walker.settle(law, sweeps, shift)
+            walker.settle(law, detection, sweeps, shift)
         yield k
 
 
-def _how_many(source: Source, n: int | None, usual: int) -> int:
+def _how_many(cells: int, n: int | None, usual: int) -> int:
     """By default `usual` up to 10,000 cells, falling to an eighth of that for larger scenes."""
     if n is not None:
         return whole_number("n", n, 1)
-    return int(np.clip(usual * 10_000 // source.torus.region.sum(), usual // 8, usual))
+    return int(np.clip(usual * 10_000 // cells, usual // 8, usual))
 
 
 def _cropped(source: Source, layer: Floats) -> Floats:

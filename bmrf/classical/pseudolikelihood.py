@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bmrf.field.scenes import Scenes
+from bmrf.field.tori import Filling, Tori
 from bmrf._base.types import Floats, Mask
 from bmrf._core import energy
-from bmrf.classical.embedding import torus_for
+from bmrf.classical.embedding import check_fits
 from bmrf.model import Model, logistic
 from bmrf.scene import Scene
 from bmrf.scene.layers import listing
@@ -48,7 +51,7 @@ class PseudolikelihoodFit:
     n_used: int
 
 
-def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> PseudolikelihoodFit:
+def fit_pseudolikelihood(scene: Scene | Any, structure: StructureLike, *, own_levels: bool = False) -> PseudolikelihoodFit:
     """Maximise the product of each cell's probability given its neighbours.
 
     A cell enters if it is observed and so are its neighbours. Under the padded boundary that
@@ -56,10 +59,12 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
 
     Parameters
     ----------
-    scene : Scene or array_like
-        A scene, or anything that `Scene` takes.
+    scene : Scene, array_like, list or dict
+        A scene, anything that `Scene` takes, or several scenes as for `fit`.
     structure : list
         The clique types, as for `fit`. Types in a tuple share one φ; for pairs, that is one β.
+    own_levels : bool
+        As for `fit`.
 
     Returns
     -------
@@ -69,7 +74,8 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
     Raises
     ------
     ValueError
-        If there is no finite estimate (separation), or no unique one.
+        If there is no finite estimate (separation), or no unique one; or if a scene has visits or
+        evidence, which only a likelihood can weigh.
 
     Examples
     --------
@@ -78,40 +84,49 @@ def fit_pseudolikelihood(scene: Scene | ArrayLike, structure: StructureLike) -> 
     >>> round(estimate.model.beta["xx"], 1)
     0.8
     """
-    if not isinstance(scene, Scene):
-        scene = Scene(scene)
-    partition = Partition.parse(structure)
-    torus = torus_for(scene, partition.structure)
-    used = _usable(torus, partition.structure)
-    if not used.any():
+    scenes, partition = Scenes.gather(scene, own_levels), Partition.parse(structure)
+    for k, one in enumerate(scenes):
+        if one.visits is not None or one.evidence is not None:
+            raise ValueError(
+                f"{scenes.mention(k)} has {'evidence' if one.visits is None else 'visits'}, but "
+                "the pseudo-likelihood can use only cells whose values are known; use bmrf.fit, "
+                "which sums over the others"
+            )
+        if one.boundary == "torus":
+            check_fits(one.shape, partition.structure)
+    tori = scenes.tori(max(partition.structure.reach, 1))
+    used = [_usable(torus, partition.structure) for torus in tori]
+    design, ones = _stacked(tori, partition, tuple(torus.cells for torus in tori), used)
+    if not len(design):
         raise ValueError(
             "no observed cell has all its neighbours observed, so there is no pseudo-likelihood; "
             "use fewer clique types, boundary='free', or bmrf.fit, which sums over the gaps"
         )
 
-    design, to_beta = _design(torus, partition, torus.cells, used), partition.to_beta[:, 1:]
-    names = [" ".join(map(str, group)) for group in partition.groups[1:]] + list(torus.names)
-    estimate, maximum = _logistic_regression(design, torus.cells[used] == 1, names)
+    to_beta = partition.to_beta[:, 1:]
+    names = [" ".join(map(str, group)) for group in partition.groups[1:]] + list(tori.names)
+    estimate, maximum = _logistic_regression(design, ones, names)
 
     phi, kappa = np.split(estimate, [to_beta.shape[1]])
     return PseudolikelihoodFit(
         Model(dict(zip(partition.structure.terms, (to_beta @ phi).tolist(), strict=True))),
-        dict(zip(torus.names, (kappa / torus.scale).tolist(), strict=True)),
+        dict(zip(tori.names, (kappa / scenes.scaling.scale).tolist(), strict=True)),
         maximum,
         len(design),
     )
 
 
 def rough_fit(
-    torus: Torus, partition: Partition, cells: NDArray[np.uint8], kappa_sd: float
+    tori: Tori, partition: Partition, cells: Filling, kappa_sd: float
 ) -> tuple[Floats, Floats]:
     """The groups' values and κ, shrunk so that they always exist. `cells` fills the latent ones."""
     from scipy.optimize import minimize
 
-    used = torus.observed & (np.cumsum(torus.observed).reshape(torus.shape) <= _ENOUGH_CELLS)
-    n_values = partition.n_groups - 1
-    signed = _design(torus, partition, cells, used) * np.where(cells[used], 1.0, -1.0)[:, None]
-    precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(torus.names))
+    most = _ENOUGH_CELLS // len(tori)
+    used = [torus.seen & (np.cumsum(torus.seen).reshape(torus.shape) <= most) for torus in tori]
+    design, ones = _stacked(tori, partition, cells, used)
+    n_values, signed = partition.n_groups - 1, design * np.where(ones, 1.0, -1.0)[:, None]
+    precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(tori.names))
     scales = np.sqrt((signed**2).sum(axis=0) / 4 + precisions)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
@@ -124,6 +139,15 @@ def rough_fit(
     if len(scales):
         estimate = minimize(loss, estimate, jac=True, method="L-BFGS-B").x / scales
     return np.append(0, estimate[:n_values]), estimate[n_values:]
+
+
+def _stacked(
+    tori: Tori, partition: Partition, cells: Filling, used: list[Mask]
+) -> tuple[Floats, Mask]:
+    """The design and the responses of the `used` cells of every torus."""
+    parts = list(zip(tori, cells, used, strict=True))
+    design = np.vstack([_design(torus, partition, own, mask) for torus, own, mask in parts])
+    return design, np.concatenate([own[mask] == 1 for _, own, mask in parts])
 
 
 def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:

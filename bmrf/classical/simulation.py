@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import expit
 
+from bmrf.field.phases import flip
+from bmrf.scene.contents import check_flags
 from bmrf._base.checks import MAX_CELLS, RngLike, draw_seed, whole_number
-from bmrf._base.types import Floats, Mask
+from bmrf._base.types import Floats, Ints, Mask
 from bmrf._core import energy, gibbs
 from bmrf._core.statistics import count
 from bmrf.classical.embedding import check_fits
@@ -25,24 +27,23 @@ _MOST_SCENES = 40
 
 
 class Walker:
-    """A scene that follows one law after another. If `conditional`, its observed cells stay."""
+    """A scene that follows one law after another. If `conditional`, it heeds what was seen."""
 
     def __init__(self, torus: Torus, conditional: bool, rng: np.random.Generator) -> None:
-        self._torus, self._rng = torus, rng
+        self._torus, self._rng, self._conditional = torus, rng, conditional
         self._lattice = torus.clamped if conditional else torus.free
         self._moving = torus.latent if conditional else torus.sampled
         self._still = not self._moving.any()
         # Not from the data: whatever the sweeps failed to forget would flatter the model.
         self.cells = np.where(self._moving, rng.integers(0, 2, torus.shape, np.uint8), torus.cells)
 
-    def settle(self, law: Law, sweeps: int, shift: float = 0.0) -> None:
+    def settle(self, law: Law, detection: float | None, sweeps: int, shift: float = 0.0) -> None:
         """Take up a law, with `shift` added to every cell's log odds, and sweep under it."""
-        check_fits(self._torus.shape, law.structure)
-        self._shapes, self._beta = law.structure.shapes, law.beta
-        self._field = self._torus.field(law.kappa)
-        if shift:
-            plain = np.zeros(self._torus.shape) if self._field is None else self._field
-            self._field = plain + shift
+        torus = self._torus
+        check_fits(torus.shape, law.structure)
+        self.evidence = torus.log_ratios(detection) if self._conditional else None
+        self._energy = law.on(torus).plus(self.evidence)
+        self._energy = self._energy.plus(np.full(torus.shape, shift) if shift else None)
         stretch = min(_SWEEPS_A_FLIP, math.ceil(sweeps / _FEWEST_FLIPS))
         for done in range(0, sweeps, stretch):
             self.step(min(stretch, sweeps - done))
@@ -50,54 +51,67 @@ class Walker:
     def step(self, sweeps: int) -> None:
         """Offer a flip, then sweep."""
         if not self._still:
-            self._flip()
-            seed = draw_seed(self._rng)
-            gibbs.sweep(
-                self._lattice, self.cells, self._shapes, self._beta, self._field, sweeps, seed
-            )
-
-    def _flip(self) -> None:
-        """A Gibbs step between the scene and its negative.
-
-        A strong model has a phase of ones and a phase of zeros, and sweeps stay in whichever they
-        first fall into, however unlikely it is.
-        """
-        # In this order, two runs with the same random numbers tend to choose the same phase.
-        light, dark = sorted((self.cells, self.cells ^ self._moving), key=np.count_nonzero)
-        free, shapes = self._torus.free, self._shapes
-        gain = (count(free, dark, shapes) - count(free, light, shapes)) @ self._beta
-        if self._field is not None:
-            gain += self._field.ravel() @ np.subtract(dark, light, dtype=float).ravel()
-        self.cells = dark if self._rng.logistic() < gain else light
+            self.cells = flip(self._torus, self.cells, self._moving, self._energy, self._rng)
+            gibbs.sweep(self._lattice, self.cells, *self._energy, sweeps, draw_seed(self._rng))
 
     def log_odds(self) -> Floats:
-        """Of a 1 in each cell of the torus, given all the others."""
-        return energy.local(self._torus.free, self.cells, self._shapes, self._beta, self._field)
+        """Of a 1 in each cell of the torus, given all the others and its `evidence`."""
+        return energy.local(self._torus.free, self.cells, *self._energy)
 
     def chances(self) -> Floats:
         return np.asarray(expit(self.log_odds()))
 
 
-def scenes(source: Source, n: int, conditional: bool, rng: RngLike) -> Iterator[Mask]:
-    """Where the ones are in `n` independent scenes, each from a law picked at random."""
-    generator = np.random.default_rng(rng)
-    for law in source.each(generator.integers(len(source.laws), size=n), "simulating"):
-        walker = Walker(source.torus, conditional, generator)
-        walker.settle(law, source.sweeps)
-        yield walker.cells[source.torus.window] == 1
+def ones_under(
+    source: Source, law: Law, detection: float | None, conditional: bool, rng: np.random.Generator
+) -> Mask:
+    """Where the ones are in a fresh scene."""
+    walker = Walker(source.torus, conditional, rng)
+    walker.settle(law, detection, source.sweeps)
+    return np.asarray(walker.cells[source.torus.window] == 1)
 
 
-def simulate(source: Source, n: int, conditional: bool, rng: RngLike) -> Floats:
-    """``[scene, row, column]``: 0 or 1 in the region, and NaN outside."""
-    if conditional not in (True, False):
-        raise TypeError(f"conditional must be True or False, not {conditional!r}")
-    region = source.torus.region[source.torus.window]
-    if whole_number("n", n) * region.size > _MOST_SCENES * MAX_CELLS:
+def detected(torus: Torus, ones: Mask, detection: float | None, rng: np.random.Generator) -> Ints:
+    """On how many of its visits each cell is found."""
+    assert torus.visits is not None
+    assert detection is not None
+    return np.asarray(rng.binomial(torus.visits[torus.window] * ones, detection))
+
+
+def random_laws(
+    source: Source, n: int, rng: np.random.Generator
+) -> Iterator[tuple[Law, float | None]]:
+    return source.each(rng.integers(len(source.laws), size=n), "simulating")
+
+
+def simulate(
+    sources: Sequence[Source], n: int, conditional: bool, rng: RngLike, detections: bool = False
+) -> list[Floats]:
+    """For each source ``[scene, row, column]``: 0 or 1 in the region, and NaN outside.
+
+    Each source's k-th scene is from the same law. With `detections`, those that have visits give
+    the number at each visited cell instead.
+    """
+    check_flags(conditional=conditional, detections=detections)
+    if detections and all(source.torus.visits is None for source in sources):
         raise ValueError(
-            f"{n:,} scenes of {region.size:,} cells would take {n * region.size / 2**27:,.0f} GiB; "
+            "detections=True needs a scene with visits, from Scene.from_detections; leave it out"
+        )
+    regions = [source.torus.region[source.torus.window] for source in sources]
+    size = sum(region.size for region in regions)
+    if whole_number("n", n) * size > _MOST_SCENES * MAX_CELLS:
+        raise ValueError(
+            f"{n:,} scenes of {size:,} cells would take {n * size / 2**27:,.0f} GiB; "
             "ask for fewer at a time"
         )
-    simulated = np.empty((n, *region.shape))
-    for k, ones in enumerate(scenes(source, n, conditional, rng)):
-        simulated[k] = np.where(region, ones, np.nan)
+    generator = np.random.default_rng(rng)
+    simulated = [np.empty((n, *region.shape)) for region in regions]
+    for k, (law, detection) in enumerate(random_laws(sources[0], n, generator)):
+        for source, region, stack in zip(sources, regions, simulated, strict=True):
+            torus, ones = source.torus, ones_under(source, law, detection, conditional, generator)
+            if detections and torus.visits is not None:
+                found = detected(torus, ones, detection, generator)
+                stack[k] = np.where(torus.visits[torus.window] > 0, found, np.nan)
+            else:
+                stack[k] = np.where(region, ones, np.nan)
     return simulated

@@ -3,11 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from bmrf._core.lattice import Shapes
+from bmrf.scene.torus import Torus
 from bmrf._base.types import Floats
 from bmrf.structure import Structure
+
+
+class Energy(NamedTuple):
+    """A law on one torus, as the kernels take it."""
+
+    shapes: Shapes
+    beta: Floats
+    field: Floats | None
+
+    def plus(self, extra: Floats | None) -> Energy:
+        """With more log odds at each cell."""
+        if extra is None:
+            return self
+        return self._replace(field=extra if self.field is None else self.field + extra)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +34,9 @@ class Law:
     structure: Structure
     beta: Floats
     kappa: Floats
+
+    def on(self, torus: Torus) -> Energy:
+        return Energy(self.structure.shapes, self.beta, torus.field(self.kappa))
 
     def beta_on(self, larger: Structure) -> Floats:
         """β of the terms of a structure that holds this one."""

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
+from bmrf._base.types import Floats
 from bmrf.field.tori import Tori
 from bmrf.scene import Scene
 from bmrf.scene.layers import listing
 from bmrf.scene.torus import Scaling, Torus
 
-_T = TypeVar("_T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scenes:
     """Scenes that can share a model.
 
@@ -38,18 +40,32 @@ class Scenes:
             raise TypeError(f"own_levels must be True or False, not {own_levels!r}")
         if isinstance(given, Scenes):
             return given
-        if (named := _named(given)) is None:
-            if own_levels:
-                raise ValueError(
-                    "own_levels=True is for several scenes; give a list or a dictionary of "
-                    "bmrf.Scene, or leave it out"
-                )
-            scenes = cls((given if isinstance(given, Scene) else Scene(given),))
-        else:
-            _check_members(named)
-            scenes = cls(tuple(named.values()), tuple(named), bool(own_levels))
+        scenes = replace(cls.named(given), own_levels=bool(own_levels))
+        if own_levels and scenes.names is None:
+            raise ValueError(
+                "own_levels=True is for several scenes; give a list or a dictionary of "
+                "bmrf.Scene, or leave it out"
+            )
         _check_covariates(scenes)
         return scenes
+
+    @classmethod
+    def named(cls, given: Any) -> Scenes:
+        """As `gather`, for scenes that are not to be fitted, and so need not go together."""
+        if (named := _named(given)) is None:
+            return cls((given if isinstance(given, Scene) else Scene(given),))
+        _check_members(named)
+        return cls(tuple(named.values()), tuple(named))
+
+    def __eq__(self, other: object) -> bool:
+        """Names count as they print, which is all that a run folder keeps of some."""
+        if not isinstance(other, Scenes):
+            return NotImplemented
+        mine, theirs = ((s.labels, s.own_levels, s.members) for s in (self, other))
+        return mine == theirs
+
+    def __hash__(self) -> int:
+        return hash(self.members)
 
     def __iter__(self) -> Iterator[Scene]:
         return iter(self.members)
@@ -77,12 +93,35 @@ class Scenes:
         pairs = zip(self.members, levels, strict=True)
         return Tori([Torus(scene, reach, self.scaling, level) for scene, level in pairs])
 
-    def by_name(self, results: Iterable[_T]) -> _T | dict[Any, _T]:
+    def by_name(self, results: Iterable[Any]) -> Any:
         """A result for each scene, as users get it: in a dictionary, or else the only one."""
         if self.names is None:
             (only,) = results
             return only
         return dict(zip(self.names, results, strict=True))
+
+    def in_order(self, results: Any) -> list[Any]:
+        """Undo `by_name`."""
+        return [results] if self.names is None else list(results.values())
+
+    def covariate(self, name: str) -> Floats:
+        """In the user's units, at each cell of the regions where it is known."""
+        if name in self.levels:
+            own = np.arange(len(self)) == 1 + self.levels.index(name)
+            return np.repeat(own * 1.0, [scene.region.sum() for scene in self])
+        inside = np.concatenate([scene.covariates[name][scene.region] for scene in self])
+        return np.asarray(inside[~np.isnan(inside)])
+
+    @property
+    def has_visits(self) -> bool:
+        return any(scene.visits is not None for scene in self)
+
+    @property
+    def description(self) -> str:
+        if len(self) > 1:
+            return f"{len(self):,} scenes"
+        rows, cols = self.members[0].shape
+        return f"a {rows} x {cols} scene"
 
     def mention(self, k: int) -> str:
         """What a message calls scene number `k`."""
@@ -92,13 +131,20 @@ class Scenes:
 def _named(given: Any) -> dict[Hashable, Any] | None:
     """None for what is one scene, as a list of rows is."""
     if isinstance(given, Mapping):
-        return dict(given)
+        return {_plain(name): scene for name, scene in given.items()}
     if isinstance(given, ValuesView):
         given = list(given)
     if isinstance(given, str | bytes) or not isinstance(given, Sequence):
         return None
     grids = any(isinstance(item, Scene) or getattr(item, "ndim", 0) == 2 for item in given)
     return dict(enumerate(given)) if grids or not given else None
+
+
+def _plain(name: Hashable) -> Hashable:
+    """An equal name that prints without NumPy's types, which ``groupby`` leaves in its keys."""
+    if isinstance(name, tuple):
+        return tuple(map(_plain, name))
+    return name.item() if isinstance(name, np.integer | np.floating | np.str_ | np.bool_) else name
 
 
 def _check_members(named: dict[Hashable, Any]) -> None:

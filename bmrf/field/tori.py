@@ -13,8 +13,8 @@ from bmrf._base.types import Cells, Floats
 from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice, Shapes
 from bmrf._core.statistics import count
-from bmrf.field.detection import rough_rates, updated, worth
-from bmrf.field.law import Law
+from bmrf.field.detection import hits_and_misses, rough_rates, updated, worth
+from bmrf.field.law import Energy, Law
 from bmrf.scene.torus import Torus
 
 # The cells of each torus, with no gap.
@@ -70,6 +70,14 @@ class Tori:
     def __getitem__(self, k: int) -> Torus:
         return self._tori[k]
 
+    def best_guesses(self) -> list[Floats]:
+        """For each scene, the value that each cell's own data favour, or NaN if it has none."""
+        guesses = []
+        for torus, evidence in zip(self, self._evidence, strict=True):
+            guess = np.where(torus.observed, torus.cells, 0 if evidence is None else evidence > 0)
+            guesses.append(np.where(torus.seen, guess, np.nan)[torus.window])
+        return guesses
+
     def filled_at_random(self, rng: np.random.Generator) -> Filling:
         """The scenes, with the latent cells drawn as if all cells were independent."""
         filling = copied(tuple(torus.cells for torus in self))
@@ -78,24 +86,30 @@ class Tori:
             cells[torus.latent] = rng.random(int(torus.latent.sum())) < chances
         return filling
 
-    def with_evidence(self, k: int, field: Floats | None) -> Floats | None:
-        """The field of a clamped run on torus number `k`, given that of a free one."""
-        evidence = self._evidence[k]
-        return field if evidence is None else evidence if field is None else field + evidence
+    def heeding(self, k: int, energy: Energy) -> Energy:
+        """That of a clamped run on torus number `k`, given that of a free one."""
+        return energy.plus(self._evidence[k])
 
-    def _setting(self, k: int, law: Law, clamped: bool) -> tuple[Lattice, Floats | None]:
+    def _setting(self, k: int, law: Law, clamped: bool) -> tuple[Lattice, Energy]:
         torus = self._tori[k]
-        field = torus.field(law.kappa)
-        return (torus.clamped, self.with_evidence(k, field)) if clamped else (torus.free, field)
+        energy = law.on(torus)
+        return (torus.clamped, self.heeding(k, energy)) if clamped else (torus.free, energy)
 
     def sweep(
         self, cells: Filling, law: Law, n: int, rng: np.random.Generator, *, clamped: bool = False
     ) -> None:
         for k, torus in enumerate(self):
             if torus.has_latent or not clamped:
-                lattice, field = self._setting(k, law, clamped)
-                shapes = law.structure.shapes
-                gibbs.sweep(lattice, cells[k], shapes, law.beta, field, n, draw_seed(rng))
+                lattice, energy = self._setting(k, law, clamped)
+                gibbs.sweep(lattice, cells[k], *energy, n, draw_seed(rng))
+
+    def redrawn(self, cells: Filling, rng: np.random.Generator) -> Tori:
+        """With a probability of detection that is drawn given the cells, if there are visits."""
+        if self.detection is None:
+            return self
+        hits, misses = hits_and_misses(self, cells)
+        # At 1, which rounding could give, the evidence would be infinite.
+        return self.detecting(min(rng.beta(1 + hits, 1 + misses), 1 - 1e-15))
 
     def statistics(self, cells: Filling, shapes: Shapes) -> Floats:
         total = np.zeros(len(self.names) + len(shapes))
@@ -125,9 +139,10 @@ class Tori:
         check_time()
         total = np.zeros((n, len(self.names) + len(shapes)))
         for k, torus in enumerate(self):
-            lattice, field = self._setting(k, law, clamped)
+            lattice, energy = self._setting(k, law, clamped)
             runs = (n, spacing) if torus.has_latent or not clamped else (1, 0)
-            model = law.structure.shapes, law.beta, field
-            bank = gibbs.collect(lattice, cells[k], *model, *runs, (seed + k) % 2**64)
-            total += np.column_stack([*map(bank.dot, torus.covariates), bank.count(shapes)])
+            bank = gibbs.collect(lattice, cells[k], *energy, *runs, (seed + k) % 2**64)
+            total[:, len(self.names) :] += bank.count(shapes)
+            for place in torus.acting:
+                total[:, place] += bank.dot(torus.covariates[place])
         return total

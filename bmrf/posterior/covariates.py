@@ -1,4 +1,4 @@
-"""Covariates whose effects cannot be learned, as can be told before any sampling."""
+"""Effects and chances that cannot be learned, as can be told before any sampling."""
 
 from __future__ import annotations
 
@@ -16,16 +16,17 @@ MAX_EXPLAINED = 0.95
 
 def collinear(problem: Problem) -> dict[str, float]:
     """Those that a constant and the others explain too well, with the share explained."""
-    torus = problem.torus
-    if not torus.names or torus.observed.sum() <= len(torus.names) + 1:
+    tori = problem.tori
+    columns = np.hstack([torus.covariates[:, torus.seen] for torus in tori]).T
+    if not tori.names or len(columns) <= len(tori.names) + 1:
         return {}
-    columns = torus.covariates[:, torus.observed].T
     columns = columns - columns[0]
     columns -= columns.mean(axis=0)
     norms = np.linalg.norm(columns, axis=0)
     columns /= np.where(norms > 0, norms, 1)
     explained = {}
-    for k, name in enumerate(torus.names):
+    # Many scenes' indicators explain much of each other, and that is no fault.
+    for k, name in enumerate(problem.scenes.scaling.measured):
         others = np.delete(columns, k, axis=1)
         left = columns[:, k] - others @ np.linalg.lstsq(others, columns[:, k])[0]
         if (share := 1 - left @ left) > MAX_EXPLAINED:
@@ -58,9 +59,20 @@ def too_narrow(problem: Problem) -> dict[str, float]:
 
 
 def _unstandardised(problem: Problem) -> Iterator[tuple[str, float, float]]:
-    scene = problem.scene
-    if not scene.standardize:
-        for name, covariate in scene.covariates.items():
-            inside = covariate[scene.region]
-            if sd := float(np.nanstd(inside)):
-                yield name, float(np.nanmean(inside)), sd
+    scenes = problem.scenes
+    if not scenes.members[0].standardize:
+        for name in scenes.scaling.measured:
+            inside = scenes.covariate(name)
+            if sd := float(inside.std()):
+                yield name, float(inside.mean()), sd
+
+
+def repeat_visits(problem: Problem) -> int | None:
+    """The visits, beyond one each, to cells with a detection; None if there are no visits.
+
+    Only on these can a cell be seen to be missed.
+    """
+    tori = problem.tori
+    if tori.detection is None:
+        return None
+    return sum(int((t.visits - 1)[t.observed].sum()) for t in tori if t.visits is not None)

@@ -35,8 +35,8 @@ def to_dataset(pool: Pool, cliques: list[Clique]) -> xr.Dataset:
     if pool.covariates:
         coordinates["covariate"] = pool.covariates
         variables["kappa"] = stack("covariate", map(pool.kappa, pool.covariates))
-    for name in pool.learned_hypers:
-        variables[name] = ("chain", "draw"), pool.hyper(name)[rows]
+    for name, draws in pool.scalars().items():
+        variables[name] = ("chain", "draw"), draws[rows]
     for name, size in pool.sizes.items():
         variables[name] = ("chain", "draw"), size[pool.partition[rows]]
     versions = {"inference_library": "bmrf"}

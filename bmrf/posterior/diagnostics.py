@@ -41,8 +41,8 @@ def quantities(pool: Pool, rows: Ints, cliques: list[Clique]) -> Iterator[tuple[
         yield f"phi[{clique}]", pool.phi(clique, rows)
     for name in pool.covariates:
         yield f"kappa[{name}]", pool.kappa(name)[rows]
-    for name in pool.learned_hypers:
-        yield name, pool.hyper(name)[rows]
+    for name, draws in pool.scalars().items():
+        yield name, draws[rows]
     yield "n_cliques", pool.n_cliques[pool.partition[rows]].astype(float)
     yield "n_cells", pool.n_groups[pool.partition[rows]].astype(float)
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from bmrf._base.types import Mask, Plain
+import numpy as np
+
+from bmrf._base.types import Floats, Mask, Plain
 from bmrf.clique import Clique
 from bmrf.posterior import covariates, findings, odds, trust
 from bmrf.posterior.beforehand import prior_findings, prior_inclusion
 from bmrf.posterior.diagnostics import diagnoses, probability_error
 from bmrf.posterior.findings import estimate
 from bmrf.posterior.pool import Pool
-from bmrf.posterior.predictive import effects
+from bmrf.posterior.predictive import effects, predicted_in_fit
 from bmrf.prior import law_of
-from bmrf.scene import counts_of
+from bmrf.scene import Scene, counts_of
 from bmrf.scene.layers import is_indicator
 
 # A list holds the likeliest, and those of the next few that reach this probability.
@@ -20,16 +22,16 @@ _STRUCTURES, _PARTITIONS, _DOUBTFUL_TYPES = 8, 5, 6
 
 
 def digest(pool: Pool) -> Plain:
-    run, scene = pool.run, pool.run.problem.scene
+    run, scenes = pool.run, pool.scenes
     memory, law = trust.memory(run), law_of(run.problem.prior)
     plain: Plain = {
         "scene": {
-            "shape": list(scene.shape),
-            "boundary": scene.boundary,
-            **counts_of(scene),
-            "covariates": pool.covariates,
-            "indicators": [n for n, c in scene.covariates.items() if is_indicator(c[scene.region])],
+            **_together(list(map(_scene, scenes))),
+            "covariates": list(scenes.scaling.measured),
+            "indicators": [n for n in scenes.scaling.measured if is_indicator(scenes.covariate(n))],
         },
+        "scenes": dict(zip(scenes.labels, map(_scene, scenes), strict=False)),
+        "levels": scenes.levels,
         "run": {
             "method": run.settings.method,
             "prior": repr(run.problem.prior),
@@ -52,6 +54,7 @@ def digest(pool: Pool) -> Plain:
         "effects": {},
         "held_down": [*covariates.far_from_zero(run.problem), *covariates.too_narrow(run.problem)],
         "hyperparameters": {},
+        "detection": {},
         "diagnostics": {name: d._asdict() for name, d in diagnoses(pool).items()},
         "converged": trust.converged(pool),
     }
@@ -69,7 +72,42 @@ def digest(pool: Pool) -> Plain:
         plain["effects"] = effects(pool).to_dict("index")
         plain["kappa"] = {name: estimate(pool.kappa(name)) for name in pool.covariates}
         plain["hyperparameters"] = {n: estimate(pool.hyper(n)) for n in pool.learned_hypers}
+        if (detection := pool.detection()) is not None:
+            plain["detection"] = _detection(pool, detection)
     return plain
+
+
+def _scene(scene: Scene) -> Plain:
+    plain = {"shape": list(scene.shape), "boundary": scene.boundary, **counts_of(scene)}
+    if scene.visits is not None and scene.detections is not None:
+        plain |= {"detections": int(scene.detections.sum()), "visits": int(scene.visits.sum())}
+    if scene.evidence is not None:
+        plain["evidence"] = int(np.count_nonzero(scene.evidence))
+    return plain
+
+
+def _together(scenes: list[Plain]) -> Plain:
+    """The counts added up, and the shape and the boundary if all have the same, or else None."""
+    joined: Plain = {}
+    for key in dict.fromkeys(key for scene in scenes for key in scene):
+        each = [scene.get(key, 0) for scene in scenes]
+        same = each[0] if each.count(each[0]) == len(each) else None
+        joined[key] = same if key in ("shape", "boundary") else sum(each)
+    return joined
+
+
+def _detection(pool: Pool, detection: Floats) -> Plain:
+    """Its probability, and the shares of the visited cells that were detected and that are 1."""
+    chances = np.concatenate(
+        [
+            np.array([scene.values == 1, predicted])[:, scene.visits > 0]
+            for scene, predicted in zip(pool.scenes, predicted_in_fit(pool), strict=True)
+            if scene.visits is not None
+        ],
+        axis=1,
+    )
+    detected, occupied = chances.mean(axis=1).tolist()
+    return estimate(detection) | {"detected": detected, "occupied": occupied}
 
 
 def listed_types(pool: Pool) -> list[Clique]:

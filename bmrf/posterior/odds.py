@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from bmrf.posterior.predictive import predicted_in_fit
 from bmrf._base.types import Floats
 from bmrf.clique import Clique, from_nodes
 from bmrf.posterior.pool import Pool
@@ -46,7 +47,9 @@ def neighbour_odds(pool: Pool, pairs: list[Clique] | None = None) -> pd.DataFram
 def _log_ratios(pool: Pool, pairs: set[Clique]) -> dict[Clique, Floats]:
     """A type adds its β for each two of its nodes that form the pair, where the rest are 1."""
     rows = pool.thinned()
-    values = pool.run.problem.scene.values
+    # A cell that was seen with error counts by its chance of being 1.
+    maps = zip(pool.run.problem.tori, predicted_in_fit(pool), strict=True)
+    values = [np.where(torus.seen[torus.window], chances, np.nan) for torus, chances in maps]
     share_of = cache(lambda rest: _share_all_ones(values, rest))
     log_ratios = {pair: np.zeros(len(rows)) for pair in pairs}
     for clique in pool.inclusion:
@@ -65,13 +68,17 @@ def _log_ratios(pool: Pool, pairs: set[Clique]) -> dict[Clique, Floats]:
     return log_ratios
 
 
-def _share_all_ones(values: Floats, shape: Clique) -> float:
+def _share_all_ones(scenes: list[Floats], shape: Clique) -> float:
     """Of the shape's translates that are wholly observed; of coin tosses if there is none."""
     if not shape.order:
         return 1.0
+    seen = np.concatenate([_products(values, shape) for values in scenes])
+    return float(seen.mean()) if seen.size else 0.5**shape.order
+
+
+def _products(values: Floats, shape: Clique) -> Floats:
     rows, cols = np.maximum(np.subtract(values.shape, shape.shape) + 1, 0)
     products = np.ones((rows, cols))
     for i, j in shape.offsets:
         products *= values[i : i + rows, j : j + cols]
-    seen = products[~np.isnan(products)]
-    return float(seen.mean()) if seen.size else 0.5**shape.order
+    return np.asarray(products[~np.isnan(products)])

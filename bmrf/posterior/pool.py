@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bmrf.field.scenes import Scenes
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf.clique import EMPTY, Clique, CliqueLike, subshapes
 from bmrf.posterior.catalogue import OFF, Catalogue
@@ -128,14 +129,31 @@ class Pool(Catalogue):
         return [name for name in NAMES if laws[name].log_density is not None]
 
     @property
+    def scenes(self) -> Scenes:
+        return self.run.problem.scenes
+
+    def detection(self) -> Floats | None:
+        """Its probability in each row, or None if there are no visits."""
+        if not self.scenes.has_visits:
+            return None
+        drawn = [chain.detection for chain in self.run.chains if chain.detection is not None]
+        return np.concatenate([np.zeros(0), *drawn])
+
+    def scalars(self) -> dict[str, Floats]:
+        """The probability of detection and the hyper-parameters, where they are learned."""
+        first = {} if (detection := self.detection()) is None else {"detection": detection}
+        return first | {name: self.hyper(name) for name in self.learned_hypers}
+
+    @property
     def covariates(self) -> list[str]:
-        return list(self.run.problem.scene.covariates)
+        """With the indicators of ``own_levels`` last."""
+        return list(self.scenes.scaling.names)
 
     def kappa(self, name: str) -> Floats:
         """Per unit of the user's own covariate."""
         k = self.covariates.index(name)
         kappa = np.concatenate([chain.kappa[:, k] for chain in self.run.chains])
-        return np.asarray(kappa / self.run.problem.torus.scale[k])
+        return np.asarray(kappa / self.scenes.scaling.scale[k])
 
     def draw(self, row: int) -> tuple[str, Floats, Floats]:
         """One row's partition, its groups' values, and κ per unit of `Torus.covariates`."""

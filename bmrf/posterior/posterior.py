@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats
-from bmrf.classical import checking, prediction, simulation
+from bmrf.classical import checking
 from bmrf.clique import Clique, as_cliques
 from bmrf.model import Model
 from bmrf.posterior.diagnostics import diagnoses
 from bmrf.posterior.odds import neighbour_odds
 from bmrf.posterior.pool import Cliques, Pool
-from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
+from bmrf.posterior.predictive import effects, predicted_in_fit, sources_of
 from bmrf.prior import Prior, arguments_of
 from bmrf.prior.hyper import NAMES
 from bmrf.sampler.run import Run
@@ -42,6 +42,8 @@ class Posterior:
     """What `fit` has learned from a scene. `fit` and `load` make these.
 
     Two posteriors are equal if they hold the same draws for the same scene, prior and settings.
+    After a fit of several scenes, what is an array for one scene is a dictionary of arrays, with
+    the scenes' names, or their places in the list, as keys.
 
     Examples
     --------
@@ -62,9 +64,10 @@ class Posterior:
         return Pool(self._run)
 
     @property
-    def scene(self) -> Scene:
-        """The scene that was fitted."""
-        return self._run.problem.scene
+    def scene(self) -> Any:
+        """The `Scene` that was fitted, or a dictionary of them."""
+        scenes = self._run.problem.scenes
+        return scenes.by_name(scenes)
 
     @property
     def prior(self) -> Prior:
@@ -85,7 +88,8 @@ class Posterior:
 
         Its columns are ``structure``, ``partition``, ``n_cliques`` (with ``empty``), ``n_cells``
         (the number of groups of tied types), ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and
-        ``kappa[NAME]`` for each covariate.
+        ``kappa[NAME]`` for each covariate. With ``own_levels`` there is ``kappa[scene=NAME]`` for
+        each scene but the first, and with visits the probability of ``detection``.
         """
         pool, index = self._pool, self._index()
         labels = {"structure": pool.structures[pool.structure_of], "partition": pool.partitions}
@@ -97,6 +101,8 @@ class Posterior:
         columns |= {name: size[pool.partition] for name, size in pool.sizes.items()}
         columns |= {name: pool.hyper(name) for name in NAMES}
         columns |= {f"kappa[{name}]": pool.kappa(name) for name in pool.covariates}
+        if (detection := pool.detection()) is not None:
+            columns["detection"] = detection
         return pd.DataFrame(columns, index, copy=False)
 
     def phi(self, cliques: Cliques = None) -> pd.DataFrame:
@@ -185,7 +191,7 @@ class Posterior:
         """One draw as a `Model`.
 
         With covariates, it holds where each is at its mean over the region, or at 0 if the scene
-        has ``standardize=False``.
+        has ``standardize=False``. With ``own_levels``, it is the model of the first scene.
         """
         pool = self._pool
         chain, draw = whole_number("chain", chain), whole_number("draw", draw)
@@ -217,8 +223,10 @@ class Posterior:
         """Rank-normalised split ``r_hat``, ``ess_bulk``, ``ess_tail``, and ``mcse`` of the mean.
 
         There is a row for φ of ``x`` and of each type that is on in half of the draws or more,
-        for each κ and each hyper-parameter that is not fixed, and for ``n_cliques`` and
-        ``n_cells``. A count that never changes, or a φ that is always 0, is certain, and has an
+        for each κ, for ``detection``, for each hyper-parameter that is not fixed, and for
+        ``n_cliques`` and ``n_cells``.
+
+        A count that never changes, or a φ that is always 0, is certain, and has an
         R-hat of 1. Anything else that never changes, or has too few draws to judge, has an
         infinite one. Chains of unequal length are cut to the length that keeps most draws, and
         over 100,000 draws are thinned to that many, which can only understate the ESS.
@@ -232,8 +240,8 @@ class Posterior:
 
         return Summary(self._pool)
 
-    def fitted(self, *, n: int | None = None, rng: RngLike = 0) -> Floats:
-        """P(1) in each cell, given the other observed cells and the covariates.
+    def fitted(self, *, n: int | None = None, rng: RngLike = 0) -> Any:
+        """P(1) in each cell, given what was seen of the other cells, and the covariates.
 
         It is averaged over the draws, and is NaN outside the region. ``scene.values`` less this
         is a map of residuals. `n` and `rng` are as in `predict`; if no cell is unobserved or in
@@ -247,25 +255,29 @@ class Posterior:
         >>> bool(abs(residuals.mean()) < 0.05)
         True
         """
-        return prediction.fitted(source_of(self._pool, "find fitted values from"), n, rng)
+        return sources_of(self._pool, "find fitted values from").fitted(n, rng)
 
     def predict(
         self,
-        scene: Scene | ArrayLike | None = None,
+        scene: Scene | Any = None,
         *,
         n: int | None = None,
         sweeps: int | None = None,
         rng: RngLike = 0,
-    ) -> Floats:
+    ) -> Any:
         """P(1) in each unobserved cell, the value in each observed one, and NaN outside.
+
+        A cell's evidence counts, and so do visits on which it was not detected: for a scene that
+        was seen with error, this is the cleaned map.
 
         Parameters
         ----------
-        scene : Scene, optional
+        scene : Scene, or a list or dictionary of them, optional
             Another region, or the same one with changed covariates. It has the covariates of the
             fit, in the same units, and may be unobserved everywhere. Its observed cells inform
             their neighbours, but not the model. By default the fitted scene, for which the chains
-            have the answer already, so that the other arguments are not used.
+            have the answer already, so that the other arguments are not used. After a fit with
+            ``own_levels``, give a dictionary: each scene takes the level of its name.
         n : int, optional
             How many draws to average over, evenly spread. By default 400, and fewer for scenes of
             over 10,000 cells, down to 50.
@@ -288,30 +300,34 @@ class Posterior:
         True
         """
         if scene is None:
-            return predicted_in_fit(self._pool)
-        source = source_of(self._pool, "predict from").with_options(scene, sweeps)
-        return prediction.predict(source, n, rng)
+            return self._pool.scenes.by_name(predicted_in_fit(self._pool))
+        return sources_of(self._pool, "predict from").with_options(scene, sweeps).predict(n, rng)
 
     def simulate(
         self,
         n: int,
         *,
-        scene: Scene | ArrayLike | None = None,
+        scene: Scene | Any = None,
         conditional: bool = False,
+        detections: bool = False,
         sweeps: int | None = None,
         rng: RngLike = None,
-    ) -> Floats:
+    ) -> Any:
         """Draw new scenes from the posterior predictive.
 
         Parameters
         ----------
         n : int
-            How many. Each comes from a draw picked at random.
-        scene : Scene, optional
+            How many. Each comes from a draw picked at random, which several scenes share.
+        scene : Scene, or a list or dictionary of them, optional
             Whose grid, region, boundary and covariates to use, as in `predict`. By default the
             fitted scene's.
         conditional : bool
-            Whether to keep that scene's observed cells, and draw the others given them.
+            Whether to keep that scene's observed cells, and draw the others given them and given
+            their evidence and visits.
+        detections : bool
+            Whether to survey each new scene with that scene's visits, and return the number of
+            detections in each cell, with NaN where there was no visit.
         sweeps : int, optional
             Gibbs sweeps for each, from coin tosses. By default 500, or five times the length of
             the fit's auxiliary runs if that is more. Between sweeps the scene may flip to its
@@ -331,8 +347,8 @@ class Posterior:
         >>> posterior.simulate(3, scene=[[1, np.nan], [np.nan, 0]], conditional=True)[:, 0, 0]
         array([1., 1., 1.])
         """
-        source = source_of(self._pool, "simulate from").with_options(scene, sweeps)
-        return simulation.simulate(source, n, conditional, rng)
+        sources = sources_of(self._pool, "simulate from").with_options(scene, sweeps)
+        return sources.simulate(n, conditional, rng, detections)
 
     def effects(self, *, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
         """The change in the region's share of ones for each unit by which a covariate rises.
@@ -340,6 +356,7 @@ class Posterior:
         κ acts on a cell's log odds given its neighbours. ``direct`` is what that does to the share
         of ones while the neighbours stay as they are, and ``total`` is the change once they have
         followed. Both are slopes at the scene's own covariates; for a large change, use `predict`.
+        Several scenes count as one region.
 
         Parameters
         ----------
@@ -370,6 +387,10 @@ class Posterior:
     ) -> pd.DataFrame:
         """Compare the observed cells with the same cells of `n` scenes from `simulate`.
 
+        Where there were visits, the new scenes are surveyed likewise, and the cells that are
+        detected are compared. Cells with evidence are drawn given the data, for each new scene.
+        Several scenes are taken together.
+
         Returns
         -------
         DataFrame
@@ -377,15 +398,16 @@ class Posterior:
             2×2 patterns, and the number and sizes of patches. The columns are ``observed``, the
             predictive quantiles ``2.5%``, ``50%`` and ``97.5%``, a two-sided ``p_value``, which is
             never below 2 / (n + 1), and ``has_power``, which is False where the band is so wide
-            that almost any scene would pass.
+            that almost any scene would pass. Several scenes add the prevalence in each. Repeat
+            visits add the ``detections`` in total, and the cells detected once and always.
 
         Warns
         -----
         UserWarning
             If not even the band for prevalence has power.
         """
-        source = source_of(self._pool, "simulate from").with_options(None, sweeps)
-        return checking.warn_of_no_power(checking.check(source, n, rng))
+        sources = sources_of(self._pool, "simulate from").with_options(None, sweeps)
+        return checking.warn_of_no_power(sources.check(n, rng))
 
     @property
     def plot(self) -> Plots:
@@ -427,10 +449,8 @@ class Posterior:
         return Posterior, (self._run,)
 
     def __repr__(self) -> str:
-        rows, cols = self.scene.shape
-        chains = self._run.chains
-        draws = sum(map(len, chains))
-        return f"<Posterior of a {rows} x {cols} scene: {draws:,} draws in {len(chains)} chains>"
+        what, chains = self._run.problem.scenes.description, self._run.chains
+        return f"<Posterior of {what}: {sum(map(len, chains)):,} draws in {len(chains)} chains>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
@@ -452,7 +472,7 @@ def _labels(things: Iterable[object], name: str) -> pd.Index[str]:
 
 def _content(run: Run) -> list[object]:
     return [
-        run.problem.scene,
+        run.problem.scenes,
         [
             (given.dist.name, tuple(given.args), given.kwds) if hasattr(given, "dist") else given
             for given in arguments_of(run.problem.prior).values()

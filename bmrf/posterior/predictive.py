@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bmrf.classical.sources import Sources
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats
 from bmrf.classical import prediction
@@ -36,24 +37,27 @@ class DrawnLaws(Sequence[Law]):
         return Law(partition.structure, partition.to_beta @ values, kappa)
 
 
-def source_of(pool: Pool, purpose: str) -> Source:
+def sources_of(pool: Pool, purpose: str) -> Sources:
     """`purpose` ends the sentence "the run has no draws to ..."."""
     pool.require_draws(purpose)
     problem = pool.run.problem
     sweeps = max(DEFAULT_SWEEPS, 5 * max(pool.run.sweeps, default=0))
-    return Source(DrawnLaws(pool), problem.torus, law_of(problem.prior).reach, sweeps)
+    laws, reach = DrawnLaws(pool), problem.law.reach
+    return Sources.of(problem.scenes, problem.tori, laws, reach, sweeps, pool.detection())
 
 
-def predicted_in_fit(pool: Pool) -> Floats:
-    """The prediction for the fitted scene, which the chains made as they went."""
-    scene = pool.run.problem.scene
-    predicted = np.array(scene.values, float)
-    unobserved = np.isnan(predicted) & scene.region
-    if unobserved.any():
-        pool.require_draws("predict from")
-        total = sum(chain.predicted for chain in pool.run.chains if len(chain))
-        predicted[unobserved] = total / (PROBABILITY_UNITS * pool.size)
-    return predicted
+def predicted_in_fit(pool: Pool) -> list[Floats]:
+    """The prediction for each fitted scene, which the chains made as they went."""
+    total = sum(chain.predicted for chain in pool.run.chains if len(chain))
+    maps, start = [], 0
+    for scene in pool.scenes:
+        maps.append(np.array(scene.values, float))
+        unobserved = np.isnan(scene.values) & scene.region
+        if count := int(unobserved.sum()):
+            pool.require_draws("predict from")
+            own = np.asarray(total)[start : start + count]
+            maps[-1][unobserved], start = own / (PROBABILITY_UNITS * pool.size), start + count
+    return maps
 
 
 def effects(pool: Pool, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
@@ -62,10 +66,10 @@ def effects(pool: Pool, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
     Every other draw borrows the response of the one nearest to it in κ. So the intervals rest on
     all the draws, and hold 0 just when that of κ does.
     """
-    rows = []
-    if pool.covariates:
-        found = prediction.responses(source_of(pool, "find effects from"), n, rng)
-    for name in pool.covariates:
+    rows, names = [], pool.scenes.scaling.measured
+    if names:
+        found = prediction.responses(sources_of(pool, "find effects from").members, n, rng)
+    for name in names:
         kappa = pool.kappa(name)
         order = np.argsort(kappa[found.places], kind="stable")
         known = kappa[found.places][order]
@@ -78,5 +82,5 @@ def effects(pool: Pool, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
             draws = kappa * means[nearest]
             row += [draws.mean(), *np.quantile(draws, [0.025, 0.975])]
         rows.append(row)
-    index = pd.Index(pool.covariates, dtype=str, name="covariate")
+    index = pd.Index(names, dtype=str, name="covariate")
     return pd.DataFrame(rows, index, _EFFECTS, dtype=float)

@@ -14,11 +14,13 @@ from bmrf.scene.torus import widest_range
 
 # Chains that would need more draws than this each are not slow, but in different places.
 _MOST_DRAWS_ADVISED = 20_000
+# So many repeat visits give the probability of detection to about ±0.3.
+_FEW_REPEATS = 10
 
 
 def before_sampling(problem: Problem) -> list[str]:
     """What no run of this problem can mend."""
-    found = _uninformative(problem), _collinear(problem), _unstandardised(problem)
+    found = (ask(problem) for ask in (_uninformative, _few_repeats, _collinear, _unstandardised))
     return [concern for concern in found if concern]
 
 
@@ -47,9 +49,24 @@ def notes(pool: Pool) -> list[str]:
 
 def _uninformative(problem: Problem) -> str | None:
     reason = problem.uninformative
+    subject = "The scene" if len(problem.scenes) == 1 else "The set of scenes"
     return reason and (
-        f"The scene says next to nothing about its model: {reason}. The results mostly reflect "
+        f"{subject} says next to nothing about its model: {reason}. The results mostly reflect "
         "the prior. Check how the scene was read, or use a larger one."
+    )
+
+
+def _few_repeats(problem: Problem) -> str | None:
+    repeats = covariates.repeat_visits(problem)
+    if repeats is None or repeats >= _FEW_REPEATS:
+        return None
+    cause = f"the cells with a detection had only {repeats} repeat visits between them"
+    if all(scene.visits is None or scene.visits.max() == 1 for scene in problem.scenes):
+        cause = "there was only one visit to each cell"
+    return (
+        f"The probability of detection is barely identified: {cause}, so a rare species that is "
+        "easy to find looks like a common one that is hard to find. The results rest on the form "
+        "of the model and on the prior. Add repeat visits, or give a known rate as evidence=."
     )
 
 
@@ -167,7 +184,7 @@ def _piled_up(pool: Pool) -> str | None:
     reach, at_edge = law_of(problem.prior).reach, trust.at_edge(pool)
     if reach == 1 or at_edge <= MAX_AT_EDGE:
         return None
-    padded = " with boundary='padded'" if widest_range(problem.scene) == reach else ""
+    padded = " with boundary='padded'" if reach in map(widest_range, problem.scenes) else ""
     return (
         f"Neighbours pile up at max_range={reach}: one lies that far away with probability "
         f"{at_edge:.2f}, above {MAX_AT_EDGE}, so the dependence may reach farther. Try "

@@ -142,7 +142,8 @@ def _likeness(found: Plain, question: str) -> str:
 
 
 def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
-    for name, kappa in plain["kappa"].items():
+    for name in plain["scene"]["covariates"]:
+        kappa = plain["kappa"][name]
         if name in plain["held_down"]:
             effect = "Unclear: it is not standardised, and the prior holds its effect down"
         elif kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
@@ -156,3 +157,10 @@ def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
         # The table of covariates has the whole name.
         short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
         yield f"Does {short} matter?", effect
+    if found := plain["detection"]:
+        yield (
+            "How often is a 1 detected?",
+            f"On {found['mean']:.0%} of visits ({found['2.5%']:.0%} to {found['97.5%']:.0%}). About "
+            f"{found['occupied']:.0%} of the visited cells are 1, and {found['detected']:.0%} had "
+            "a detection",
+        )

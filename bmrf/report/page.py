@@ -15,7 +15,7 @@ from bmrf import __version__
 from bmrf._base.checks import RngLike
 from bmrf.classical import checking
 from bmrf.posterior.pool import Pool
-from bmrf.posterior.predictive import source_of
+from bmrf.posterior.predictive import sources_of
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
 from bmrf.scene import counts_of
@@ -42,7 +42,7 @@ footer {{margin: 3em 0; color: #555; font-size: 90%}}
 </style>
 </head>
 <body>
-<h1>The Markov random field behind a {rows} × {cols} scene</h1>
+<h1>The Markov random field behind {what}</h1>
 {scene}
 <h2>Summary</h2>
 {summary}
@@ -70,11 +70,9 @@ def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(pool, plot, rng)) if pool.size else ""
-    rows, cols = pool.run.problem.scene.shape
     summary = Summary(pool)._repr_html_()
     page = _PAGE.format(
-        rows=rows,
-        cols=cols,
+        what=pool.scenes.description.replace(" x ", " × "),
         scene=scene,
         summary=summary,
         pictures=pictures,
@@ -84,8 +82,7 @@ def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None
 
 
 def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
-    scene, generator = pool.run.problem.scene, np.random.default_rng(rng)
-    counts = counts_of(scene)
+    tori, generator = pool.run.problem.tori, np.random.default_rng(rng)
     yield "<h2>The model</h2>"
     yield _figure(plot.neighbour_odds(), "Neighbours", "What a 1 at each offset does to the odds.")
     yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
@@ -97,22 +94,23 @@ def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
     if pool.run.problem.prior.ties != "none":
         yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
     yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
-    if scene.covariates:
+    if pool.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
+    if pool.scenes.scaling.measured:
         yield _figure(plot.effects(), "Effects on the map", "What they do to the share of ones.")
     yield _figure(plot.hyperparameters(), "Hyper-parameters", "What the data add to the prior.")
-    if counts["unobserved"]:
+    if any(torus.unobserved.any() for torus in tori):
         yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")
     yield "<h2>Does the model fit?</h2>"
     yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
-    if counts["ones"] + counts["zeros"]:
+    if tori.n_observed:
         yield _figure(
             plot.residuals(),
             "Residuals",
             "Each cell less its chance of being 1, given the others. They should look like noise: "
             "a patch of one colour is something that the model lacks.",
         )
-        check = checking.check(source_of(pool, "draw"), checking.DEFAULT_SCENES, generator)
+        check = sources_of(pool, "draw").check(checking.DEFAULT_SCENES, generator)
         outside = (~check["observed"].between(check["2.5%"], check["97.5%"])).sum()
         yield _figure(
             plot.check(check),

@@ -17,6 +17,7 @@ from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table, 
 from bmrf.report.findings import what_was_found
 from bmrf.structure import Partition
 
+_MOST_SCENES = 8
 _HYPERS = {
     "eta": ("η", "how fast the chance of being a neighbour falls with distance"),
     "p_star": ("p*", "the chance that a possible type beyond pairs is on"),
@@ -106,16 +107,27 @@ def _span(numbers: list[int]) -> str:
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def _overview(plain: Plain) -> Table:
-    scene, run = plain["scene"], plain["run"]
-    rows, cols = scene["shape"]
+def _scene(scene: Plain) -> str:
     counts = [f"{scene[kind]:,} {kind}" for kind in ("ones", "zeros", "unobserved") if scene[kind]]
+    parts = [", ".join(counts)]
+    if "visits" in scene:
+        parts.append(f"{scene['detections']:,} detections in {scene['visits']:,} visits")
+    if "evidence" in scene:
+        parts.append(f"evidence at {scene['evidence']:,} cells")
+    if scene["shape"] and scene["boundary"]:
+        rows, cols = scene["shape"]
+        parts[0] = f"{rows} x {cols}, {scene['boundary']} boundary: {parts[0]}"
+    return "; ".join(parts)
+
+
+def _overview(plain: Plain) -> Table:
+    run, scenes = plain["run"], list(plain.get("scenes", {}).items())
+    lines = [(f"Scene {label}", _scene(scene)) for label, scene in scenes[:_MOST_SCENES]]
+    if len(scenes) != 1:
+        lines.append((f"All {len(scenes):,}" if scenes else "Scene", _scene(plain["scene"])))
     chains = f"{counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
     caution = " See the warnings at the end before you use it." if plain["warnings"] else ""
-    lines = [
-        ("Scene", f"{rows} x {cols}, {scene['boundary']} boundary: {', '.join(counts)}"),
-        ("Run", f"{chains}, method {run['method']!r}, {run['prior']}.{caution}"),
-    ]
+    lines.append(("Run", f"{chains}, method {run['method']!r}, {run['prior']}.{caution}"))
     return Table((), lines, "<<")
 
 
@@ -205,6 +217,10 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         yield Table(("covariate", Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
         if any("=" in name for name in plain["scene"]["indicators"]):
             yield Paragraph("Each level is set against the level that is not listed.", "aside")
+        if plain["levels"]:
+            first = next(iter(plain["scenes"]))
+            yield Paragraph(f"Each scene is set against scene {first}.", "aside")
+    if plain["effects"]:
         rows = [
             [name, *_effect(entry, "direct"), *_effect(entry, "total")]
             for name, entry in plain["effects"].items()

@@ -108,7 +108,7 @@ def _chain(job: Job, plain: ChainState) -> Chain:
     if tuning is None:
         return Chain(problem, paper.start(problem, plain["index"], rng), rng)
     first = tuning.starts[plain["index"] % len(tuning.starts)]
-    chain = Chain(problem, State(first.point, first.hyper, copied(first.cells)), rng)
+    chain = Chain(problem, first.copy(), rng)
     chain.scan_latent(tuning.sweeps)
     return chain
 

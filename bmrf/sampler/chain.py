@@ -10,11 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmrf.field.tori import Tori
 from bmrf.field.law import Law
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.proposal import Proposal, accepts
 from bmrf.sampler.state import State
+
+# The chance of detection and the number of missed ones hold each other back.
+_TURNS = 3
 
 
 class Decision(NamedTuple):
@@ -32,6 +36,15 @@ class Chain:
     proposed: Counter[str] = field(default_factory=Counter)
     accepted: Counter[str] = field(default_factory=Counter)
 
+    def __post_init__(self) -> None:
+        self._tori = self.problem.tori
+
+    @property
+    def tori(self) -> Tori:
+        """With the evidence of the state's probability of detection."""
+        self._tori = self._tori.detecting(self.state.detection)
+        return self._tori
+
     def attempt(
         self, name: str, proposal: Proposal | None, plan: Callable[[Law, Law], Effort]
     ) -> Decision:
@@ -46,7 +59,7 @@ class Chain:
                 log_ratio += prior.log_hyper_ratio(hyper, state.hyper)
                 effort = plan(old.law, new.law)
                 log_likelihood, cells = exchange(
-                    self.problem.tori, state.cells, old.law, new.law, effort, self.rng
+                    self.tori, state.cells, old.law, new.law, effort, self.rng
                 )
                 log_ratio += log_likelihood
                 if accepted := accepts(log_ratio, self.rng):
@@ -63,5 +76,11 @@ class Chain:
         self.accepted.clear()
 
     def scan_latent(self, sweeps: int) -> None:
+        """Gibbs updates of the latent cells and, by turns with them, of the chance of detection."""
         state = self.state
-        self.problem.tori.sweep(state.cells, state.point.law, sweeps, self.rng, clamped=True)
+        turns = 1 if self.tori.detection is None else _TURNS
+        for _ in range(turns):
+            each = math.ceil(sweeps / turns)
+            self.tori.sweep(state.cells, state.point.law, each, self.rng, clamped=True)
+            self._tori = self.tori.redrawn(state.cells, self.rng)
+            state.detection = self._tori.detection

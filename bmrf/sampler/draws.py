@@ -37,13 +37,15 @@ class Draws:
     kappa
         ``[draw, covariate]``, per unit of `Torus.covariates`.
     predicted
-        For each of `Torus.unobserved`, the sum over the draws of P(1 given the rest), in units
-        of 1 / `PROBABILITY_UNITS`. Whole numbers add up the same in any order.
+        For each of `Torus.unobserved`, scene after scene, the sum over the draws of P(1 given the
+        rest), in units of 1 / `PROBABILITY_UNITS`. Whole numbers add up alike in any order.
     proposed, accepted
         Counts by move, after warm-up.
     memory
         ``[probe, 2]``: the first column's sum over the second's is the share of their start that
         the statistics still remember at the end of an auxiliary run.
+    detection
+        Its probability in each draw. None if there are no visits, or no draws.
     """
 
     labels: tuple[str, ...]
@@ -55,6 +57,7 @@ class Draws:
     proposed: dict[str, int]
     accepted: dict[str, int]
     memory: Floats
+    detection: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.partition)
@@ -86,6 +89,7 @@ def join(blocks: Sequence[Draws]) -> Draws:
         partition.append(np.array(renumbered, np.int32)[block.partition])
         proposed.update(block.proposed)
         accepted.update(block.accepted)
+    detection = [block.detection for block in blocks if block.detection is not None]
     return Draws(
         labels=tuple(places),
         partition=np.concatenate(partition),
@@ -96,6 +100,7 @@ def join(blocks: Sequence[Draws]) -> Draws:
         proposed=dict(proposed),
         accepted=dict(accepted),
         memory=np.concatenate([block.memory for block in blocks]),
+        detection=np.concatenate(detection) if detection else None,
     )
 
 
@@ -108,6 +113,7 @@ class Recorder:
         self._last: tuple[Partition | None, int] = (None, 0)
         self._partition = array("i")
         self._values, self._hyper, self._kappa = array("d"), array("d"), array("d")
+        self._detection = array("d")
         self._predicted = [np.zeros(int(torus.unobserved.sum()), np.int64) for torus in self._tori]
         self.memory: list[tuple[float, float]] = []
 
@@ -121,11 +127,12 @@ class Recorder:
         self._values.extend(point.values.tolist())
         self._hyper.extend(state.hyper)
         self._kappa.extend(point.kappa.tolist())
+        if state.detection is not None:
+            self._detection.append(state.detection)
         for k, (torus, total) in enumerate(zip(self._tori, self._predicted, strict=True)):
             if total.size:
                 # The chance of a 1 has the same mean as the cell itself, with less noise.
-                field = self._tori.with_evidence(k, torus.field(point.kappa))
-                model = point.structure.shapes, point.law.beta, field
+                model = self._chain.tori.heeding(k, point.law.on(torus))
                 log_odds = energy.local(torus.free, state.cells[k], *model)[torus.unobserved]
                 total += np.rint(logistic(log_odds) * PROBABILITY_UNITS).astype(np.int64)
 
@@ -141,4 +148,5 @@ class Recorder:
             proposed=dict(self._chain.proposed),
             accepted=dict(self._chain.accepted),
             memory=np.array(self.memory, float).reshape(-1, 2),
+            detection=np.array(self._detection) if self._detection else None,
         )

@@ -44,16 +44,17 @@ def exchange(
 
     log_ratio, carried = 0.0, copied(cells)
     for k, torus in enumerate(tori):
-        fields = [torus.field(law.kappa) for law in (old, new)]
+        energies = old.on(torus), new.on(torus)
         log_ratio += gibbs.bridge(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
-            *(tori.with_evidence(k, fields[0]), tori.with_evidence(k, fields[1])),
+            *(tori.heeding(k, energy).field for energy in energies),
             *(effort.latent_levels * torus.has_latent, effort.sweeps_per_level),
             *(draw_seed(rng), reverse),
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
-            *(torus.free, auxiliary, both.shapes, beta_new, beta_old, fields[1], fields[0]),
+            *(torus.free, auxiliary, both.shapes, beta_new, beta_old),
+            *(energies[1].field, energies[0].field),
             *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
         )
     return log_ratio, carried

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bmrf._base.types import Floats
+from bmrf.field.scenes import Scenes
 from bmrf._base.checks import check_cell_count
 from bmrf.field.tori import Tori
 from bmrf.prior import Prior, law_of, with_range
@@ -22,21 +24,26 @@ _FEW_OF_A_KIND = 3
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A scene, a prior whose ``max_range`` is settled, and the partition if the user fixed it."""
+    """Scenes, a prior whose ``max_range`` is settled, and the partition if the user fixed it."""
 
-    scene: Scene
+    scenes: Scenes
     prior: Prior
     fixed: Partition | None
 
+    def __post_init__(self) -> None:
+        # A pickle of 0.1.0 holds a bare scene.
+        object.__setattr__(self, "scenes", Scenes.gather(self.scenes))
+
     @classmethod
-    def pose(cls, scene: Scene, prior: Prior | None, structure: StructureLike | None) -> Problem:
+    def pose(cls, given: Scenes | Scene, prior: Prior | None, structure: StructureLike | None) -> Problem:
         """Check that a user's arguments go together."""
+        scenes = Scenes.gather(given)
         if prior is None:
             prior = Prior()
         if not isinstance(prior, Prior):
             raise TypeError(f"prior must be a bmrf.Prior, not {prior!r}")
         fixed = None if structure is None else Partition.parse(structure)
-        prior = with_range(prior, _settle_range(scene, prior.max_range, fixed))
+        prior = with_range(prior, _settle_range(scenes, prior.max_range, fixed))
         if fixed is not None:
             if objection := law_of(prior).objection(fixed):
                 raise ValueError(
@@ -48,18 +55,14 @@ class Problem:
                 "with p_star=1 no chain can move between structures, as types change one at a "
                 "time; use a value below 1, or fix the structure"
             )
-        return cls(scene, prior, fixed)
+        return cls(scenes, prior, fixed)
 
-    def __reduce__(self) -> tuple[type[Problem], tuple[Scene, Prior, Partition | None]]:
-        return Problem, (self.scene, self.prior, self.fixed)
-
-    @cached_property
-    def torus(self) -> Torus:
-        return Torus(self.scene, law_of(self.prior).reach)
+    def __reduce__(self) -> tuple[type[Problem], tuple[Scenes, Prior, Partition | None]]:
+        return Problem, (self.scenes, self.prior, self.fixed)
 
     @cached_property
     def tori(self) -> Tori:
-        return Tori([self.torus])
+        return self.scenes.tori(self.law.reach)
 
     @property
     def law(self) -> PriorLaw:
@@ -67,34 +70,43 @@ class Problem:
 
     @cached_property
     def uninformative(self) -> str | None:
-        """Why the scene says next to nothing about its model, or None if it does say something."""
-        values = self.scene.values
-        ones, zeros = int(np.sum(values == 1)), int(np.sum(values == 0))
-        if ones + zeros < _FEW_CELLS:
-            return f"only {ones + zeros} cells are observed"
+        """Why the data say next to nothing about their model, or None if they do say something."""
+        guesses, worth = self.tori.best_guesses(), self.tori.n_observed
+        ones, zeros = (sum(int(np.sum(guess == value)) for guess in guesses) for value in (1, 0))
+        certain = worth == ones + zeros
+        if worth < _FEW_CELLS:
+            doubtful = f"all that was seen is worth only {worth:.0f} observed cells"
+            return f"only {ones + zeros} cells are observed" if certain else doubtful
         if min(ones, zeros) < _FEW_OF_A_KIND:
-            return f"{ones} of its observed cells are 1 and {zeros} are 0"
-        rows, cols = values.shape
-        for di, dj in ((0, 1), (1, 0), (1, 1), (1, -1)):
-            first = values[: rows - di, max(-dj, 0) : cols - max(dj, 0)]
-            second = values[di:, max(dj, 0) : cols - max(-dj, 0)]
-            differ = np.abs(first - second)
-            differ = differ[~np.isnan(differ)]
+            seen, are = ("observed", "are") if certain else ("surveyed", "seem to be")
+            return f"{ones} of its {seen} cells {are} 1 and {zeros} {are} 0"
+        for offset in ((0, 1), (1, 0), (1, 1), (1, -1)):
+            differ = np.concatenate([_differences(guess, *offset) for guess in guesses])
             if differ.size >= _FEW_CELLS and differ.min() == differ.max():
                 return "it is a perfectly regular pattern, which any strong enough model explains"
         return None
 
 
-def _settle_range(scene: Scene, asked: int | None, fixed: Partition | None) -> int:
+def _differences(values: Floats, di: int, dj: int) -> Floats:
+    rows, cols = values.shape
+    first = values[: rows - di, max(-dj, 0) : cols - max(dj, 0)]
+    second = values[di:, max(dj, 0) : cols - max(-dj, 0)]
+    differ = np.abs(first - second)
+    return np.asarray(differ[~np.isnan(differ)])
+
+
+def _settle_range(scenes: Scenes, asked: int | None, fixed: Partition | None) -> int:
     needed = max(1, fixed.structure.reach if fixed else 1)
-    widest = widest_range(scene)
-    reach = asked or max(needed, min(DEFAULT_RANGE, DEFAULT_RANGE if widest is None else widest))
-    rows, cols = scene.shape
-    if widest is not None and reach > widest:
+    limits = {k: w for k, scene in enumerate(scenes) if (w := widest_range(scene)) is not None}
+    reach = asked or max(needed, min([DEFAULT_RANGE, *limits.values()]))
+    if limits and reach > (widest := min(limits.values())):
+        k = min(limits, key=limits.__getitem__)
+        rows, cols = scenes.members[k].shape
+        which = f"{scenes.mention(k)}: " if scenes.names else ""
         lower = f"lower the range to {widest}, or " if needed <= widest else ""
         raise ValueError(
-            f"a {rows} x {cols} scene is too small to be a torus with range {reach}, which needs "
-            f"at least {3 * reach + 1} rows and columns; {lower}use boundary='padded'"
+            f"{which}a {rows} x {cols} scene is too small to be a torus with range {reach}, which "
+            f"needs at least {3 * reach + 1} rows and columns; {lower}use boundary='padded'"
         )
     check_cell_count(3 * reach, 3 * reach, f"the torus for range {reach}")
     return reach

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from bmrf._base.types import Floats, Plain
 from bmrf.clique import Clique
 from bmrf.field.law import Law
-from bmrf.field.tori import Filling, Tori
+from bmrf.field.tori import Filling, Tori, copied
 from bmrf.prior.hyper import Hyper
 from bmrf.prior.law import PriorLaw
 from bmrf.prior.partitions import log_values_prior
@@ -78,17 +78,25 @@ class Point:
 
 @dataclass
 class State:
-    """A point, the hyper-parameters, and the tori with their latent cells filled in."""
+    """A point, the hyper-parameters, and the tori with their latent cells filled in.
+
+    `detection` is the probability of one, if there are visits. Left out, it is that of the tori.
+    """
 
     point: Point
     hyper: Hyper
     cells: Filling
+    detection: float | None = None
+
+    def copy(self) -> State:
+        return replace(self, cells=copied(self.cells))
 
     def to_plain(self) -> Plain:
         return {
             **self.point.to_plain(),
             "hyper": list(self.hyper),
             "cells": np.packbits(np.concatenate([part.ravel() for part in self.cells])),
+            "detection": self.detection,
         }
 
     @classmethod
@@ -96,4 +104,4 @@ class State:
         ends = np.cumsum([torus.cells.size for torus in tori])
         parts = np.split(np.unpackbits(plain["cells"], count=tori.size), ends[:-1])
         cells = tuple(part.reshape(torus.shape) for part, torus in zip(parts, tori, strict=True))
-        return cls(Point.from_plain(plain), Hyper(*plain["hyper"]), cells)
+        return cls(Point.from_plain(plain), Hyper(*plain["hyper"]), cells, plain.get("detection"))

@@ -84,6 +84,8 @@ class Torus:
         Their names, centres and scales: the scene's own, unless those of a fit are given.
     level
         The name of the indicator that is 1 here, if any is.
+    acting
+        The places of the covariates that are not other scenes' indicators, and so 0 here.
     evidence, detections, visits
         As the scene has them, with 0 in the margin; or None.
     """
@@ -113,8 +115,10 @@ class Torus:
         self.names, self.centre, self.scale, _ = self.scaling
         self.level = level
         self.covariates = np.zeros((len(self.names), *self.shape))
+        self.acting = list(range(len(self.scaling.measured)))
         if level is not None:
-            self.covariates[self.names.index(level)] = 1
+            self.acting.append(self.names.index(level))
+            self.covariates[self.acting[-1]] = 1
         for k, name in enumerate(self.scaling.measured):
             padded = np.pad(scene.covariates[name], self._padding, constant_values=np.nan)
             self.covariates[k] = (fill_from_nearest(padded) - self.centre[k]) / self.scale[k]
@@ -152,4 +156,7 @@ class Torus:
         """What the covariates add to each cell's β_x; κ is per unit of `covariates`."""
         if not self.names:
             return None
-        return (kappa @ self.covariates.reshape(len(kappa), -1)).reshape(self.shape)
+        n = len(self.scaling.measured)
+        field = (kappa[:n] @ self.covariates[:n].reshape(n, self.cells.size)).reshape(self.shape)
+        # Other scenes' indicators are passed over, lest the cost grow as their number squared.
+        return field if self.level is None else field + kappa[self.acting[-1]]

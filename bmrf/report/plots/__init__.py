@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 try:
     from matplotlib.axes import Axes
@@ -11,6 +14,8 @@ try:
 except ImportError as error:
     raise ImportError("the pictures need matplotlib: pip install 'bmrf[plot]'") from error
 
+from bmrf.field.scenes import Scenes
+from bmrf.scene.layers import listing
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats
 from bmrf.classical import checking, prediction, simulation
@@ -19,13 +24,17 @@ from bmrf.model import Model, Parameters, read_parameters
 from bmrf.posterior import odds
 from bmrf.posterior.digest import listed_types
 from bmrf.posterior.pool import Cliques, Pool
-from bmrf.posterior.predictive import effects, predicted_in_fit, source_of
+from bmrf.posterior.predictive import effects, predicted_in_fit, sources_of
 from bmrf.report.plots import checks, maps, parameters, structures
 from bmrf.scene import Scene
 from bmrf.structure import StructureLike
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_PANELS, _MOST_ROWS = 12, 4
+# Draws a scene, given its number, on these axes or on new ones.
+_Draw = Callable[[Scene, int, Axes | None], Axes | Figure]
 
 
 class Plots:
@@ -34,14 +43,23 @@ class Plots:
     A picture with one panel takes ``ax=`` and returns its matplotlib ``Axes``. One with several
     returns its ``Figure``. Either has ``.figure.savefig(path)``. Under a prior with a symmetry,
     one type is drawn for each orbit.
+
+    After a fit of several scenes, a map has a panel for each of the first twelve.
+    ``posterior.plot[name]`` has the same pictures, with the maps of that scene alone.
     """
 
-    def __init__(self, pool: Pool) -> None:
-        self._draws = pool
-        self._scene = pool.run.problem.scene
+    def __init__(self, pool: Pool, only: int | None = None) -> None:
+        self._draws, self._only = pool, only
 
-    def __reduce__(self) -> tuple[type[Plots], tuple[Pool]]:
-        return Plots, (self._draws,)
+    def __getitem__(self, name: Hashable) -> Plots:
+        names = self._draws.scenes.names or ()
+        if name not in names:
+            known = f"its scenes are {listing(names)}" if names else "it has one, with no name"
+            raise ValueError(f"the fit has no scene {name!r}; {known}")
+        return Plots(self._draws, names.index(name))
+
+    def __reduce__(self) -> tuple[type[Plots], tuple[Pool, int | None]]:
+        return Plots, (self._draws, self._only)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Read a pickle of bmrf 0.1.0."""
@@ -57,8 +75,8 @@ class Plots:
         return self._draws
 
     def scene(self, *, ax: Axes | None = None) -> Axes | Figure:
-        """The data, and a further panel for each covariate unless `ax` is given."""
-        return maps.scene_plot(self._scene, ax)
+        """The data, and for one scene a further panel for each layer, unless `ax` is given."""
+        return self._map(self._draws.scenes, lambda scene, k, ax: maps.scene_plot(scene, ax), ax)
 
     def neighbourhood(self, *, ax: Axes | None = None) -> Axes:
         """Each offset's probability of being a neighbour of the centre cell."""
@@ -133,9 +151,9 @@ class Plots:
 
     def effects(self, *, ax: Axes | None = None) -> Axes:
         """Each covariate's direct and total effect on the share of ones, with 95% intervals."""
-        if not self._scene.covariates:
+        if not self._draws.scenes.scaling.measured:
             raise ValueError("the scene has no covariates, so there is no effect to draw")
-        return parameters.effects_plot(self._scene, effects(self._pool), ax)
+        return parameters.effects_plot(self._draws.scenes, effects(self._pool), ax)
 
     def simulations(
         self,
@@ -145,10 +163,18 @@ class Plots:
         conditional: bool = False,
         rng: RngLike = None,
     ) -> Figure:
-        """The data, or another `scene`, beside `n` scenes from `Posterior.simulate`."""
-        shown = self._shown(scene)
-        source = source_of(self._draws, "draw").with_options(scene, None)
-        return maps.simulations_plot(shown, simulation.simulate(source, n, conditional, rng))
+        """The data, or another `scene`, beside `n` scenes from `Posterior.simulate`.
+
+        Of a scene with visits they show the cells that are detected, unless `conditional`.
+        """
+        sources = sources_of(self._draws, "draw").with_options(scene, None)
+        scenes, chosen = sources.scenes, self._chosen(sources.scenes)[:_MOST_ROWS]
+        shown = {label: scenes.members[k] for k, label in chosen}
+        surveyed = not conditional and any(one.visits is not None for one in shown.values())
+        members = [sources.members[k] for k, _ in chosen]
+        simulated = simulation.simulate(members, n, conditional, rng, surveyed)
+        total = len(scenes) if len(chosen) > 1 else 1
+        return maps.simulations_plot(shown, dict(zip(shown, simulated, strict=True)), total)
 
     def check(self, check: pd.DataFrame | None = None, *, rng: RngLike = None) -> Figure:
         """The data's statistics against those of simulated scenes.
@@ -156,29 +182,59 @@ class Plots:
         `check` is a result of `Posterior.check`. By default a new one is made.
         """
         if check is None:
-            check = checking.check(source_of(self._draws, "draw"), checking.DEFAULT_SCENES, rng)
+            check = sources_of(self._draws, "draw").check(checking.DEFAULT_SCENES, rng)
         return checks.check_plot(check)
 
-    def prediction(self, scene: Scene | None = None, *, ax: Axes | None = None) -> Axes:
+    def prediction(self, scene: Scene | None = None, *, ax: Axes | None = None) -> Axes | Figure:
         """P(1) in the unobserved cells of the fitted scene or of another, among the observed."""
         if scene is None:
-            return maps.prediction_plot(self._scene, predicted_in_fit(self._draws), ax)
-        source = source_of(self._draws, "draw").with_options(scene, None)
-        return maps.prediction_plot(self._shown(scene), prediction.predict(source, None, 0), ax)
+            scenes, chances = self._draws.scenes, predicted_in_fit(self._draws)
+        else:
+            sources = sources_of(self._draws, "draw").with_options(scene, None)
+            scenes, chances = sources.scenes, sources.scenes.in_order(sources.predict(None, 0))
+        return self._map(scenes, lambda one, k, ax: maps.prediction_plot(one, chances[k], ax), ax)
 
-    def fitted(self, *, ax: Axes | None = None) -> Axes:
+    def fitted(self, *, ax: Axes | None = None) -> Axes | Figure:
         """P(1) in each cell given the others, from `Posterior.fitted`."""
-        return maps.fitted_plot(self._scene, self._fitted, ax)
+        scenes = self._pool.scenes
+        return self._map(scenes, lambda one, k, ax: maps.fitted_plot(one, self._fitted(k), ax), ax)
 
-    def residuals(self, *, ax: Axes | None = None) -> Axes:
-        """Each observed value less its fitted one. A patch of one colour is a misfit."""
-        return maps.residuals_plot(self._scene, self._fitted, ax)
+    def residuals(self, *, ax: Axes | None = None) -> Axes | Figure:
+        """Each observed value less its fitted one. A patch of one colour is a misfit.
+
+        For a cell that was seen with error, its chance of being 1 stands for its value.
+        """
+        tori, chances = self._pool.run.problem.tori, predicted_in_fit(self._pool)
+
+        def draw(scene: Scene, k: int, ax: Axes | None) -> Axes:
+            values = np.where(tori[k].seen[tori[k].window], chances[k], np.nan)
+            return maps.residuals_plot(scene, values - self._fitted(k), ax)
+
+        return self._map(self._pool.scenes, draw, ax)
 
     @cached_property
-    def _fitted(self) -> Floats:
-        return prediction.fitted(source_of(self._draws, "draw"), None, 0)
+    def _fitted(self) -> Callable[[int], Floats]:
+        """By the scene's number. Each is worked out once, and only if it is drawn."""
+        members = sources_of(self._draws, "draw").members
+        return cache(lambda k: prediction.fitted(members[k], None, 0))
 
-    def _shown(self, scene: Scene | None) -> Scene:
-        if scene is None:
-            return self._scene
-        return scene if isinstance(scene, Scene) else Scene(scene)
+    def _chosen(self, scenes: Scenes) -> list[tuple[int, str]]:
+        """The number and the label of each scene to draw."""
+        every = list(enumerate(scenes.labels or [""]))
+        picked = self._only is not None and scenes is self._draws.scenes
+        return [pair for pair in every if not picked or pair[0] == self._only]
+
+    def _map(self, scenes: Scenes, draw: _Draw, ax: Axes | None) -> Axes | Figure:
+        places = {label: k for k, label in self._chosen(scenes)[:_MOST_PANELS]}
+        if len(places) == 1:
+            (k,) = places.values()
+            return draw(scenes.members[k], k, ax)
+        if ax is not None:
+            raise ValueError(
+                f"ax= has room for one scene, and there are {len(scenes):,}; leave it out, or pick "
+                "one with posterior.plot[name]"
+            )
+        shown = {label: scenes.members[k] for label, k in places.items()}
+        return maps.side_by_side(
+            shown, lambda label, panel: draw(shown[label], places[label], panel), len(scenes)
+        )

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from bmrf._base.types import Floats, Mask
 from bmrf.classical.checking import DIRECTIONS
-from bmrf.report.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy
+from bmrf.report.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy, wrapped
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0
@@ -44,22 +44,29 @@ def check_plot(check: pd.DataFrame) -> Figure:
         tidy(ax)
     axes[0].set_ylabel("share of pairs that agree", fontsize=SMALL)
 
-    left, right = bottom.subplots(1, 2, sharey=True, width_ratios=[16, 10])
+    rest = check[~check.index.str.match("agreement|pattern")]
+    left, right = bottom.subplots(1, 2, sharey=True, width_ratios=[16, min(len(rest) + 1, 24)])
     patterns = _rows(check, "pattern[")
     _deviations(left, patterns, "2×2 patterns")
     for k, pattern in enumerate(patterns.index):
         filled = np.array([list(row) for row in pattern.split("/")]) == "1"
         pin(left, boxes(filled, 7), "below", k)
     left.set_ylabel("distance from the median\n(edge of the band = 1)", fontsize=SMALL)
-    rest = check[~check.index.str.match("agreement|pattern")]
     _deviations(right, rest, "prevalence and patches")
-    names = [name.replace("_", " ").replace("[", " of ").replace("]", "s") for name in rest.index]
-    right.set_xticks(range(len(rest)), names, rotation=35, ha="right", rotation_mode="anchor")
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    right.set_xticks(range(len(rest)), map(_in_words, rest.index), parse_math=False, **slanted)
 
     styles = [_INSIDE, _OUTSIDE] + [_WEAK] * bool(_weak(check).any())
     marks = [Line2D([], [], linestyle="", **style) for style in styles]
     legend_below(figure, [Patch(color=_BAND, label="95% of simulated scenes"), *marks])
     return figure
+
+
+def _in_words(statistic: str) -> str:
+    kind, _, which = statistic.removesuffix("]").partition("[")
+    if which in ("0", "1"):
+        return f"{kind.replace('_', ' ')} of {which}s"
+    return wrapped(f"{kind}, {which.removeprefix('scene=')}" if which else kind)
 
 
 def _rows(check: pd.DataFrame, prefix: str) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -137,14 +138,16 @@ def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
 
 def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     width, height = _panel_size(scene)
-    if ax is not None or not scene.covariates:
+    told = {"detections": scene.detections, "visits": scene.visits, "evidence": scene.evidence}
+    layers = [(n, y) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
+    if ax is not None or not layers:
         ax = one_panel(ax, width + 0.8, height + 0.9)
         _label(ax, scene, _show_cells(ax, scene, scene.values))
         return ax
     per_row = 1 if _is_wide(scene) else 3
-    figure, axes = panels(1 + len(scene.covariates), per_row, width + 0.6, height + 0.3)
+    figure, axes = panels(1 + len(layers), per_row, width + 0.6, height + 0.3)
     _label(axes[0], scene, _show_cells(axes[0], scene, scene.values))
-    for panel, (name, covariate) in zip(axes[1:], scene.covariates.items(), strict=True):
+    for panel, (name, covariate) in zip(axes[1:], layers, strict=True):
         if is_indicator(covariate[scene.region]):
             image = _show(panel, scene, covariate, cmap=_INDICATOR, vmin=-0.5, vmax=1.5)
             colour_bar(panel, image, ticks=[0, 1])
@@ -154,19 +157,53 @@ def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     return figure
 
 
-def simulations_plot(scene: Scene, simulations: Floats) -> Figure:
-    width, height = _panel_size(scene)
-    if _is_wide(scene):
-        figure, axes = panels(1 + len(simulations), 1, width, height - 0.1)
+def side_by_side(
+    scenes: Mapping[str, Scene], draw: Callable[[str, Axes], object], total: int
+) -> Figure:
+    """A panel for each of the first few of `total` scenes, which `draw` fills given its label."""
+    width, height = np.max([_panel_size(scene) for scene in scenes.values()], axis=0)
+    per_row = 1 if any(map(_is_wide, scenes.values())) else 3
+    figure, axes = panels(len(scenes), per_row, width + 0.8, height + 0.9)
+    for label, ax in zip(scenes, axes, strict=True):
+        draw(label, ax)
+        # Above the key.
+        ax.set_title(wrapped(label), fontsize=SMALL + 1, parse_math=False, pad=20)
+    _say_how_many(figure, len(scenes), total)
+    return figure
+
+
+def _say_how_many(figure: Figure, shown: int, total: int) -> None:
+    if shown < total:
+        figure.suptitle(f"The first {shown} of {total:,} scenes", fontsize=SMALL + 1)
+
+
+def simulations_plot(
+    scenes: Mapping[str, Scene], simulations: Mapping[str, Floats], total: int
+) -> Figure:
+    """Each scene, followed by its simulations. Of one with visits, the cells that were detected."""
+    width, height = np.max([_panel_size(scene) for scene in scenes.values()], axis=0)
+    each = 1 + len(next(iter(simulations.values())))
+    if any(map(_is_wide, scenes.values())):
+        figure, axes = panels(each * len(scenes), 1, width, height - 0.1)
     else:
-        figure, axes = panels(1 + len(simulations), 4, 0.75 * width, 0.75 * height + 0.2)
+        per_row = 4 if len(scenes) == 1 else each
+        figure, axes = panels(each * len(scenes), per_row, 0.75 * width, 0.75 * height + 0.2)
     colours: dict[str, str] = {}
-    for k, (ax, values) in enumerate(zip(axes, [scene.values, *simulations], strict=True)):
-        colours |= _show_cells(ax, scene, values)
-        ax.label_outer()
-        ax.tick_params(labelsize=SMALL - 2)
-        ax.set_title(f"simulation {k}" if k else "data", fontsize=SMALL + 1)
+    remaining = iter(axes)
+    for label, scene in scenes.items():
+        data = scene.values
+        if scene.visits is not None and scene.detections is not None:
+            data = np.where(scene.visits > 0, scene.detections, np.nan)
+        for k, values in enumerate([data, *simulations[label]]):
+            ax = next(remaining)
+            colours |= _show_cells(ax, scene, np.minimum(values, 1))
+            if len(scenes) == 1:
+                ax.label_outer()
+            ax.tick_params(labelsize=SMALL - 2)
+            title = f"simulation {k}" if k else wrapped(f"data {label}".strip())
+            ax.set_title(title, fontsize=SMALL + 1, parse_math=False)
     legend_below(figure, _key(colours))
+    _say_how_many(figure, len(scenes), total)
     return figure
 
 
@@ -184,11 +221,11 @@ def fitted_plot(scene: Scene, fitted: Floats, ax: Axes | None) -> Axes:
     return ax
 
 
-def residuals_plot(scene: Scene, fitted: Floats, ax: Axes | None) -> Axes:
+def residuals_plot(scene: Scene, residuals: Floats, ax: Axes | None) -> Axes:
     ax = _large_panel(scene, ax)
-    gaps = np.isnan(scene.values) & scene.region
+    gaps = np.isnan(residuals) & scene.region
     _show(ax, scene, np.where(gaps, 0, np.nan), cmap=ListedColormap([GREY]))
-    image = _show(ax, scene, scene.values - fitted, cmap="RdBu_r", vmin=-1, vmax=1)
+    image = _show(ax, scene, residuals, cmap="RdBu_r", vmin=-1, vmax=1)
     colour_bar(ax, image, "observed less fitted")
     _label(ax, scene, {"unobserved": GREY} if gaps.any() else {})
     return ax

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from bmrf.field.scenes import Scenes
 from bmrf._base.types import Floats, Mask
 from bmrf.clique import Clique
 from bmrf.posterior.diagnostics import quantities
@@ -138,36 +139,34 @@ def hyperparameters_plot(pool: Pool) -> Figure:
 
 
 def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
-    scene = pool.run.problem.scene
-    if not scene.covariates:
+    if not (n := len(pool.covariates)):
         raise ValueError("the scene has no covariates, so there is no kappa to draw")
-    n = len(scene.covariates)
     ax = one_panel(ax, 6.4, 0.45 * n + 1.1)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    for k, (name, covariate) in enumerate(scene.covariates.items()):
+    for k, name in enumerate(pool.covariates):
         per_unit = np.quantile(pool.kappa(name), [0.025, 0.25, 0.5, 0.75, 0.975])
         # Covariates in different units can share an axis only by their standard deviations.
-        points = per_unit * np.nanstd(covariate[scene.region])
+        points = per_unit * pool.scenes.covariate(name).std()
         ax.hlines([k, k], points[[0, 1]], points[[4, 3]], colors=BLUE, linewidths=[1.3, 4.5])
         ax.plot(points[2], k, "o", color="w", markeredgecolor=BLUE, markersize=6)
         words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
         ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
-    name_rows(ax, list(map(wrapped, scene.covariates)))
+    name_rows(ax, list(map(wrapped, pool.covariates)))
     ax.set_xlabel("change in log odds per standard deviation\n(median, 50% and 95%)", size=SMALL)
     return ax
 
 
-def effects_plot(scene: Scene, effects: pd.DataFrame, ax: Axes | None) -> Axes:
+def effects_plot(scenes: Scenes, effects: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = one_panel(ax, 6.4, 0.6 * len(effects) + 1.4)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    spreads = np.array([np.nanstd(y[scene.region]) for y in scene.covariates.values()])
+    spreads = np.array([scenes.covariate(name).std() for name in effects.index])
     kinds = ("direct", -0.14, ORANGE, "neighbours held"), ("total", 0.14, BLUE, "neighbours follow")
     for kind, shift, colour, meaning in kinds:
         mean, low, high = (effects[kind + end] * spreads for end in ("", " 2.5%", " 97.5%"))
         rows = np.arange(len(effects)) + shift
         ax.hlines(rows, low, high, colors=colour, linewidths=1.5)
         ax.plot(mean, rows, "o" if shift > 0 else "s", color=colour, label=f"{kind}: {meaning}")
-    name_rows(ax, list(map(wrapped, scene.covariates)))
+    name_rows(ax, list(map(wrapped, effects.index)))
     ax.set_xlabel("change in the share of ones per standard deviation\n(mean and 95%)", size=SMALL)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=SMALL)
     return ax
@@ -194,7 +193,7 @@ def trace_plot(pool: Pool) -> Figure:
             ax.set_ylabel(r"$\kappa$", fontsize=SMALL)
             ax.set_title(wrapped(name[6:-1]), fontsize=SMALL, parse_math=False)
         else:
-            ax.set_title((SYMBOLS | _COUNTS)[name], fontsize=SMALL)
+            ax.set_title((SYMBOLS | _COUNTS).get(name, name), fontsize=SMALL)
     label_bottom_row(axes, "draw")
     figure.align_ylabels()
     keys = zip(range(len(pool.lengths)), COLOURS, strict=False)

@@ -44,7 +44,7 @@ def start(problem: Problem, index: int, rng: np.random.Generator) -> State:
     """Near the pseudo-likelihood's fit, since this sampler cannot climb there by itself."""
     partition = starting_partition(problem, _NEIGHBOURHOODS[index % len(_NEIGHBOURHOODS)])
     cells = problem.tori.filled_at_random(rng)
-    values, kappa = rough_fit(problem.torus, partition, cells[0], problem.prior.kappa_sd)
+    values, kappa = rough_fit(problem.tori, partition, cells, problem.prior.kappa_sd)
     return State(Point(partition, values, kappa), central(problem.law), cells)
 
 
