@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike, positive_number, whole_number
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import PathLike
@@ -42,6 +43,7 @@ def fit(
     *,
     prior: Prior | None = None,
     structure: StructureLike | None = None,
+    own_levels: bool = False,
     method: str = "auto",
     chains: int = 4,
     draws: int | None = None,
@@ -63,14 +65,17 @@ def fit(
 
     Parameters
     ----------
-    scene : Scene or array_like
-        A scene, or anything that `Scene` takes.
+    scene : Scene, array_like, list or dict
+        A scene, or anything that `Scene` takes; or a list or dictionary of `Scene`, of any shapes,
+        that share one model. They have the same covariates, which are standardised together.
     prior : Prior, optional
         By default the paper's.
     structure : list, optional
         Fixes the clique types and their partition, and leaves only the values to be learned.
         In ``["x", ("xx", "x/x")]`` the two pairs share a value. ``"empty"`` has a cell of its
         own unless it is named.
+    own_levels : bool
+        Whether each scene but the first has a shift of its log odds, ``kappa[scene=NAME]``.
     method : {"auto", "paper"}
         Our best sampler, or the paper's algorithm with the paper's settings. Both have the same
         posterior.
@@ -129,7 +134,7 @@ def fit(
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
-        scene=scene if isinstance(scene, Scene) else Scene(scene),
+        scenes=Scenes.gather(scene, own_levels),
         prior=prior,
         structure=structure,
         method=method,

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import expit
 
+from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.waiting import someone_is_watching
@@ -42,8 +45,9 @@ def cross_validate(
 
     Parameters
     ----------
-    scene : Scene or array_like
-        A scene, or anything that `Scene` takes.
+    scene : Scene, array_like, list or dict
+        As for `fit`. Each fold takes squares from all the scenes. Only cells whose values are known
+        are held out; evidence on the others goes to the fits, and not to the regression.
     folds : int
         How many fits to make.
     block : int
@@ -75,8 +79,8 @@ def cross_validate(
     >>> bmrf.cross_validate(cells, folds=2, rng=1, **quick)["log_score"].idxmax()
     'mrf'
     """
-    scene = scene if isinstance(scene, Scene) else Scene(scene)
-    if scene.detections is not None:
+    scenes = Scenes.gather(scene, fit_arguments.pop("own_levels", False))
+    if scenes.has_visits:
         raise ValueError(
             "a scene of detections has no true zeros to score predictions against; to see whether "
             "its model fits, use check() on a fit"
@@ -92,8 +96,8 @@ def cross_validate(
     if store is not None and rng is None:
         raise ValueError("with store=, give rng= too, so that the same folds can be made again")
     generator = np.random.default_rng(rng)
-    square, fold = _deal(~np.isnan(scene.values), folds, block, generator)
-    problem = Problem.pose(scene, fit_arguments.get("prior"), fit_arguments.get("structure"))
+    square, fold = _deal(scenes, folds, block, generator)
+    problem = Problem.pose(scenes, fit_arguments.get("prior"), fit_arguments.get("structure"))
     for concern in before_sampling(problem):
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
 
@@ -101,13 +105,13 @@ def cross_validate(
     for k in range(folds):
         folder = None if store is None else Path(store) / f"fold-{k + 1}"
         own = {"rng": draw_seed(generator), "store": folder, "workers": 1, "progress": False}
-        jobs.append((_without(scene, fold == k), fold == k, fit_arguments | own))
+        jobs.append((_without(scenes, fold == k), fold == k, fit_arguments | own))
     # Also out here, as threads that each put the filters back may leave another's in place.
     with warnings.catch_warnings():
         shown = someone_is_watching() if progress is None else progress
         results = run_jobs(_predict, jobs, workers, executor, "fold", shown)
 
-    mrf, independent = np.empty((2, *scene.shape))
+    mrf, independent = np.empty((2, len(fold)))
     doubts = {}
     for k, (by_mrf, by_regression, concerns) in enumerate(results):
         mrf[fold == k], independent[fold == k] = by_mrf, by_regression
@@ -121,16 +125,25 @@ def cross_validate(
             ConvergenceWarning,
             stacklevel=2,
         )
-    seen = fold >= 0
+    seen, ones = fold >= 0, _end_to_end(one.values for one in scenes) == 1
     chances = {"mrf": mrf[seen], "independent": independent[seen]}
-    return scores(chances, "independent", scene.values[seen] == 1, square[seen], fold[seen])
+    return scores(chances, "independent", ones[seen], square[seen], fold[seen])
 
 
-def _deal(seen: Mask, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def _end_to_end(layers: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    """The cells of all the scenes in one row, as the functions below take and give them."""
+    return np.concatenate([layer.ravel() for layer in layers])
+
+
+def _deal(scenes: Scenes, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The square and the fold of each cell, or −1 where it is not observed."""
-    rows, cols = np.nonzero(seen)
-    side = min(block, max(seen.shape))
-    names, squares = np.unique(rows // side * seen.shape[1] + cols // side, return_inverse=True)
+    numbered, first = [], 0
+    for scene in scenes:
+        rows, cols = np.indices(scene.shape) // min(block, max(scene.shape))
+        numbered.append(first + rows * scene.shape[1] + cols)
+        first += rows.size
+    seen = ~np.isnan(_end_to_end(scene.values for scene in scenes))
+    names, squares = np.unique(_end_to_end(numbered)[seen], return_inverse=True)
     if len(names) < folds:
         raise ValueError(
             f"{folds} folds need as many squares with an observed cell, but with block={block} "
@@ -141,13 +154,16 @@ def _deal(seen: Mask, folds: int, block: int, rng: np.random.Generator) -> tuple
     return square, fold
 
 
-def _without(scene: Scene, held_out: Mask) -> Scene:
-    values = np.where(held_out, np.nan, scene.values)
-    return scene_of(dataclasses.replace(contents_of(scene), values=values))
+def _without(scenes: Scenes, held_out: Mask) -> Scenes:
+    ends, members = np.cumsum([scene.values.size for scene in scenes]), []
+    for scene, own in zip(scenes, np.split(held_out, ends[:-1]), strict=True):
+        values = np.where(own.reshape(scene.shape), np.nan, scene.values)
+        members.append(scene_of(dataclasses.replace(contents_of(scene), values=values)))
+    return dataclasses.replace(scenes, members=tuple(members))
 
 
 def _predict(
-    training: Scene, held_out: Mask, arguments: dict[str, Any]
+    training: Scenes, held_out: Mask, arguments: dict[str, Any]
 ) -> tuple[Floats, Floats, list[str]]:
     """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
     with warnings.catch_warnings(record=True) as caught:
@@ -157,15 +173,20 @@ def _predict(
     if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt
     concerns = after_sampling(pool_of(posterior))
-    return posterior.predict()[held_out], _regression(training)[held_out], concerns
+    by_mrf = _end_to_end(training.in_order(posterior.predict()))
+    return by_mrf[held_out], _regression(training)[held_out], concerns
 
 
-def _regression(scene: Scene) -> Floats:
+def _regression(scenes: Scenes) -> Floats:
     """P(1) in each cell, from the covariates alone."""
-    torus = Torus(scene, 1)
+    plain = (scene_of(dataclasses.replace(contents_of(scene), evidence=None)) for scene in scenes)
+    scenes = dataclasses.replace(scenes, members=tuple(plain))
+    tori = scenes.tori(1)
     try:
-        found = fit_pseudolikelihood(scene, ["x"])
-        level, kappa = found.model.beta["x"], torus.scale * list(found.kappa.values())
+        found = fit_pseudolikelihood(scenes, ["x"])
+        level, kappa = found.model.beta["x"], scenes.scaling.scale * list(found.kappa.values())
     except ValueError:
-        (_, level), kappa = rough_fit(torus, Partition.parse(["x"]), torus.cells, _KAPPA_SD)
-    return np.asarray(expit(level + np.tensordot(kappa, torus.covariates, 1)[torus.window]))
+        cells = tuple(torus.cells for torus in tori)
+        (_, level), kappa = rough_fit(tori, Partition.parse(["x"]), cells, _KAPPA_SD)
+    fields = (np.tensordot(kappa, torus.covariates, 1)[torus.window] for torus in tori)
+    return np.asarray(expit(level + _end_to_end(fields)))

@@ -132,7 +132,7 @@ def test_the_default_range_is_five_or_what_a_torus_allows():
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 30), (20, 20), (14, 179)])
 def test_padding_keeps_opposite_edges_apart(shape):
-    for side, padded in zip(shape, pose(shape, "padded").torus.shape, strict=True):
+    for side, padded in zip(shape, pose(shape, "padded").tori[0].shape, strict=True):
         assert padded >= max(side + 5, 16)
 
 

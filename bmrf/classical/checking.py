@@ -12,7 +12,7 @@ from bmrf.field.law import Law
 from bmrf.scene.torus import Torus
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
-from bmrf.classical.simulation import detected, ones_under, random_laws
+from bmrf.classical.simulation import surveyed, ones_under, random_laws
 from bmrf.classical.source import Source
 
 # A band has no power if it spans this much of what a share can be, or this factor in a count.
@@ -61,7 +61,7 @@ def _replica(source: Source, law: Law, detection: float | None, rng: np.random.G
     torus, ones = source.torus, ones_under(source, law, detection, False, rng)
     if torus.visits is None:
         return ones.astype(int)
-    return np.where(torus.visits[torus.window], detected(torus, ones, detection, rng), ones)
+    return np.where(torus.visits[torus.window], surveyed(torus, ones, detection, rng), ones)
 
 
 class _Survey:

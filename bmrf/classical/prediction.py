@@ -115,7 +115,7 @@ def _following(
     for k, (law, detection) in enumerate(source.each(places, doing)):
         sweeps = max(1, round(_CARRIED * source.sweeps)) if k else source.sweeps
         for walker, shift in walkers:
-            walker.settle(law, detection, sweeps, shift)
+            walker.settle(law, sweeps, shift, detection)
         yield k
 
 

@@ -37,7 +37,7 @@ class Walker:
         # Not from the data: whatever the sweeps failed to forget would flatter the model.
         self.cells = np.where(self._moving, rng.integers(0, 2, torus.shape, np.uint8), torus.cells)
 
-    def settle(self, law: Law, detection: float | None, sweeps: int, shift: float = 0.0) -> None:
+    def settle(self, law: Law, sweeps: int, shift: float = 0.0, detection: float | None = None) -> None:
         """Take up a law, with `shift` added to every cell's log odds, and sweep under it."""
         torus = self._torus
         check_fits(torus.shape, law.structure)
@@ -67,11 +67,11 @@ def ones_under(
 ) -> Mask:
     """Where the ones are in a fresh scene."""
     walker = Walker(source.torus, conditional, rng)
-    walker.settle(law, detection, source.sweeps)
+    walker.settle(law, source.sweeps, detection=detection)
     return np.asarray(walker.cells[source.torus.window] == 1)
 
 
-def detected(torus: Torus, ones: Mask, detection: float | None, rng: np.random.Generator) -> Ints:
+def surveyed(torus: Torus, ones: Mask, detection: float | None, rng: np.random.Generator) -> Ints:
     """On how many of its visits each cell is found."""
     assert torus.visits is not None
     assert detection is not None
@@ -85,17 +85,17 @@ def random_laws(
 
 
 def simulate(
-    sources: Sequence[Source], n: int, conditional: bool, rng: RngLike, detections: bool = False
+    sources: Sequence[Source], n: int, conditional: bool, rng: RngLike, detected: bool = False
 ) -> list[Floats]:
     """For each source ``[scene, row, column]``: 0 or 1 in the region, and NaN outside.
 
-    Each source's k-th scene is from the same law. With `detections`, those that have visits give
-    the number at each visited cell instead.
+    Each source's k-th scene is from the same law. If `detected`, those that have visits give
+    the number of detections at each visited cell instead.
     """
-    check_flags(conditional=conditional, detections=detections)
-    if detections and all(source.torus.visits is None for source in sources):
+    check_flags(conditional=conditional, detected=detected)
+    if detected and all(source.torus.visits is None for source in sources):
         raise ValueError(
-            "detections=True needs a scene with visits, from Scene.from_detections; leave it out"
+            "detected=True needs a scene with visits, from Scene.from_detections; leave it out"
         )
     regions = [source.torus.region[source.torus.window] for source in sources]
     size = sum(region.size for region in regions)
@@ -109,8 +109,8 @@ def simulate(
     for k, (law, detection) in enumerate(random_laws(sources[0], n, generator)):
         for source, region, stack in zip(sources, regions, simulated, strict=True):
             torus, ones = source.torus, ones_under(source, law, detection, conditional, generator)
-            if detections and torus.visits is not None:
-                found = detected(torus, ones, detection, generator)
+            if detected and torus.visits is not None:
+                found = surveyed(torus, ones, detection, generator)
                 stack[k] = np.where(torus.visits[torus.window] > 0, found, np.nan)
             else:
                 stack[k] = np.where(region, ones, np.nan)

@@ -102,9 +102,9 @@ class Sources:
         generator = np.random.default_rng(rng)
         return self.scenes.by_name(prediction.fitted(own, n, generator) for own in self.members)
 
-    def simulate(self, n: int, conditional: bool, rng: RngLike, detections: bool = False) -> Any:
+    def simulate(self, n: int, conditional: bool, rng: RngLike, detected: bool = False) -> Any:
         return self.scenes.by_name(
-            simulation.simulate(self.members, n, conditional, rng, detections)
+            simulation.simulate(self.members, n, conditional, rng, detected)
         )
 
     def check(self, n: int, rng: RngLike) -> pd.DataFrame:

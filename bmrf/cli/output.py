@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -80,12 +80,16 @@ def write_predictions(
         stacked = pd.concat(tables, keys=list(map(_spelt, scene)), names=["scene", None])
         _write_table(path, stacked.reset_index("scene"))
     else:
-        tags = [re.sub(r"[^\w.-]+", "_", _spelt(name)) for name in scene]
-        if len({tag.casefold() for tag in tags}) < len(tags):
-            tags = [f"{k}-{tag}" for k, tag in enumerate(tags, 1)]
-        for tag, (name, part) in zip(tags, scene.items(), strict=True):
-            own = Path(path).with_stem(f"{Path(path).stem}-{tag}")
-            write_predictions(str(own), probabilities[name], part)
+        for name, own in _file_each(path, scene).items():
+            write_predictions(own, probabilities[name], scene[name])
+
+
+def _file_each(path: str, names: Collection[Hashable]) -> dict[Hashable, str]:
+    tags = [re.sub(r"[^\w.-]+", "_", _spelt(name)) for name in names]
+    if len({tag.casefold() for tag in tags}) < len(tags):
+        tags = [f"{k}-{tag}" for k, tag in enumerate(tags, 1)]
+    files = (str(Path(path).with_stem(f"{Path(path).stem}-{tag}")) for tag in tags)
+    return dict(zip(names, files, strict=True))
 
 
 def _spelt(name: Hashable) -> str:
@@ -98,10 +102,21 @@ def _prediction_table(probabilities: Floats, scene: Scene) -> pd.DataFrame:
     return table
 
 
-def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
-    """Standard output gets a matrix, unless there are coordinates or several scenes to tell."""
+def write_scenes(
+    path: str | None, scenes: Any, like: Scene | Mapping[Hashable, Scene] | None
+) -> None:
+    """Standard output gets a matrix, unless there are coordinates or several scenes to tell.
+
+    If they are `like` several scenes, each of those gets a file.
+    """
     import pandas as pd
 
+    if isinstance(like, Mapping):
+        if path is None:
+            raise ValueError(f"each of the {len(like)} scenes gets a file; name them with --out")
+        for name, own in _file_each(path, like).items():
+            write_scenes(own, scenes[name], like[name])
+        return
     single = len(scenes) == 1
     if path and _suffix(path) in _RASTERS:
         bands = {"value" if single else f"scene{k}": cells for k, cells in enumerate(scenes, 1)}
@@ -112,7 +127,7 @@ def write_scenes(path: str | None, scenes: Floats, like: Scene | None) -> None:
         _write_array(path, scenes[0] if single else scenes)
         return
     like = like or Scene(scenes[0])
-    tables = [like.to_frame(cells).astype({"value": "Int8"}) for cells in scenes]
+    tables = [like.to_frame(cells).astype({"value": "Int32"}) for cells in scenes]
     stacked = pd.concat(tables, keys=range(1, len(scenes) + 1), names=["scene", None])
     _write_table(path, tables[0] if single else stacked.reset_index("scene"))
 

@@ -309,7 +309,7 @@ class Posterior:
         *,
         scene: Scene | Any = None,
         conditional: bool = False,
-        detections: bool = False,
+        detected: bool = False,
         sweeps: int | None = None,
         rng: RngLike = None,
     ) -> Any:
@@ -325,7 +325,7 @@ class Posterior:
         conditional : bool
             Whether to keep that scene's observed cells, and draw the others given them and given
             their evidence and visits.
-        detections : bool
+        detected : bool
             Whether to survey each new scene with that scene's visits, and return the number of
             detections in each cell, with NaN where there was no visit.
         sweeps : int, optional
@@ -348,7 +348,7 @@ class Posterior:
         array([1., 1., 1.])
         """
         sources = sources_of(self._pool, "simulate from").with_options(scene, sweeps)
-        return sources.simulate(n, conditional, rng, detections)
+        return sources.simulate(n, conditional, rng, detected)
 
     def effects(self, *, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
         """The change in the region's share of ones for each unit by which a covariate rises.

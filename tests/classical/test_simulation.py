@@ -65,15 +65,15 @@ def assert_centred(estimate, expected, seeds=12):
 
 @pytest.mark.parametrize("conditional", [False, True])
 def test_scenes_follow_the_law(conditional):
-    scenes = simulation.simulate(source(GAPPY), 1500, conditional, 0)
+    scenes = simulation.simulate([source(GAPPY)], 1500, conditional, 0)[0]
     assert_follow(scenes, law(MODEL, GAPPY if conditional else BLANK))
 
 
 def test_scenes_of_a_strong_model_are_in_each_phase_as_often_as_they_should_be():
     strong, expected = source(GAPPY, [STRONG], kappa=0.1), law(STRONG, field=0.1 * HEIGHT)
     assert 0.05 < expected[-1] < 0.15
-    assert_follow(simulation.simulate(strong, 1000, False, 0), expected)
-    assert checking.check(strong, 300, 0).loc["prevalence", "50%"] == 0
+    assert_follow(simulation.simulate([strong], 1000, False, 0)[0], expected)
+    assert checking.check([strong], 300, 0).loc["prevalence", "50%"] == 0
     chances = marginals(STRONG, field=0.1 * HEIGHT)
     blank = source(BLANK, [STRONG], kappa=0.1)
     assert_centred(lambda seed: prediction.predict(blank, 30, seed), chances)
@@ -119,7 +119,7 @@ def test_responses_are_the_slopes_of_the_share_of_ones():
     assert total > 2 * direct
 
     def estimate(seed):
-        found = prediction.responses(source(GAPPY, [model]), 50, seed)
+        found = prediction.responses([source(GAPPY, [model])], 50, seed)
         return [found.direct.mean(), found.total.mean() / 4]
 
     assert_centred(estimate, np.array([direct, total / 4]))
@@ -128,8 +128,8 @@ def test_responses_are_the_slopes_of_the_share_of_ones():
 def test_a_check_says_where_it_has_no_power():
     even = source(GAPPY, [bmrf.Model.ising(2.5)], kappa=0)
     with pytest.warns(UserWarning, match="little power.*from 0.00 to 1.00"):
-        check = checking.warn_of_no_power(checking.check(even, 40, 0))
+        check = checking.warn_of_no_power(checking.check([even], 40, 0))
     assert not check.loc["prevalence", "has_power"]
     cells = MODEL.sample((30, 30), sweeps=30, rng=0)
     large = Source([Law(*terms_of(MODEL), np.zeros(0))], Torus(bmrf.Scene(cells), 1), 1, 30)
-    assert checking.check(large, 40, 0)["has_power"].all()
+    assert checking.check([large], 40, 0)["has_power"].all()

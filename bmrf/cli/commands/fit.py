@@ -10,18 +10,21 @@ from typing import Any
 
 import bmrf
 from bmrf.cli import messages, values
-from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files, read_scene
+from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files, read_scenes
 from bmrf.cli.commands.results import add_result_flags, present
 from bmrf.cli.parser import Command, given, unique
 
 _PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
 _FIT = "structure method chains draws warmup thin sweeps rng workers store progress time_limit"
+_FIT += " own_levels"
 _CONNECT_SECONDS = 10
 _OUT_HELP = "a folder to keep the run in; the same command resumes it, and more --draws extend it"
 _FIT_EXAMPLES = """
   bmrf fit field.csv --seed 1 --out run
   bmrf fit survey.csv --covariates altitude,soil --predictions unsurveyed.csv
   bmrf fit trials.txt --where field=F2 --value disease
+  bmrf fit trials.txt --by field --value disease --own-levels
+  bmrf fit lynx.csv --by winter --detections y1,y2,y3
   bmrf fit cover.tif --one 4,5 --covariates height=dem.tif --max-range 2
   bmrf fit field.csv --boundary free --structure 'x | xx x/x'"""
 
@@ -31,7 +34,7 @@ def fit(arguments: Namespace) -> int:
 
     output.check_layers_path(arguments.predictions, input_files(arguments), arguments.store)
     options = fit_options(arguments)
-    scene = read_scene(arguments)
+    scene = read_scenes(arguments)
     with dask_client(arguments.executor) as client:
         posterior = bmrf.fit(scene, executor=client, **options)
     present(posterior, arguments)
@@ -74,6 +77,8 @@ def _add_prior(parser: ArgumentParser) -> None:
     add("--p-star", help="the chance of a clique type of order 3 or more", **law)
     add("--sigma2", help="the variance of the values phi", **law)
     add("--kappa-sd", metavar="SD", type=float, help="the spread of a covariate's effect (10)")
+    add("--own-levels", action="store_true", default=None,
+        help="with --by: each scene has a prevalence of its own")  # fmt: skip
     add("--structure", metavar="TYPES", type=values.structure,
         help="fix the clique types: 'x xx x/x', or with the pairs tied, 'x | xx x/x'")  # fmt: skip
 

@@ -37,11 +37,12 @@ def simulate(arguments: Namespace) -> int:
             raise ValueError(f"--{misplaced[0]} is for a model given by flags, not for a run")
         posterior = bmrf.load(arguments.run)
         scene = other_scene(arguments, posterior)
-        scenes = posterior.simulate(
-            count, scene=scene, **given(arguments, "conditional sweeps rng")
-        )
+        options = given(arguments, "conditional detected sweeps rng")
+        scenes = posterior.simulate(count, scene=scene, **options)
         output.write_scenes(arguments.out, scenes, scene or posterior.scene)
         return 0
+    if arguments.detected:
+        raise ValueError("--detected is for a run that was fitted with --detections")
     if arguments.file or arguments.conditional:
         flag = "--scene" if arguments.file else "--conditional"
         raise ValueError(f"{flag} is for a run; a model keeps the cells of --given")
@@ -51,7 +52,7 @@ def simulate(arguments: Namespace) -> int:
     known = None
     if arguments.given:
         known = read_scene(Namespace(**vars(arguments) | {"file": arguments.given}))
-        shape, options["given"] = known.shape, known.values
+        shape, options["given"] = known.shape, known
     check_cell_count(count * shape[0], shape[1], "the output")
     scenes = np.array([model.sample(shape, **options) for _ in range(count)], np.float64)
     if known is not None:
@@ -75,6 +76,7 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("--shape", metavar="RxC", type=values.shape, help="the size of the torus (100x100)")
     add("--scene", dest="file", metavar="FILE", help=f"for a run: {SCENE_HELP}")
     add("--conditional", action="store_true", default=None, help="keep its observed cells")
+    add("--detected", action="store_true", help="give the detections on its visits, not the cells")
     add("--given", metavar="FILE", help="for a model: a scene whose observed cells are kept")
     add("--method", choices=("gibbs", "perfect"), help="Gibbs sweeps, or an exact draw (gibbs)")
     add("--sweeps", metavar="N", type=int, help="the number of Gibbs sweeps")

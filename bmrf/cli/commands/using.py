@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
-from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scene
+from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scenes
 from bmrf.cli.commands.results import JSON_HELP, RUN_HELP, print_table
 from bmrf.cli.parser import Command, given
 
@@ -43,7 +43,7 @@ def fitted(arguments: Namespace) -> int:
 
 def effects(arguments: Namespace) -> int:
     posterior = bmrf.load(arguments.run)
-    if not posterior.scene.covariates:
+    if not _first(posterior).covariates:
         raise ValueError("the run has no covariates, and so no effects; fit with --covariates")
     print_table(posterior.effects(**given(arguments, "n rng")), arguments)
     return 0
@@ -59,17 +59,25 @@ def check(arguments: Namespace) -> int:
     return 0
 
 
-def other_scene(arguments: Namespace, posterior: Posterior) -> Scene | None:
-    """What ``--scene`` names, if anything."""
+def other_scene(arguments: Namespace, posterior: Posterior) -> Any:
+    """What ``--scene`` names, if anything: with ``--by``, a dictionary of scenes."""
     if arguments.file is None:
-        if stray := list(given(arguments, "value where covariates boundary")):
+        if stray := list(given(arguments, "value where covariates boundary by")):
             raise ValueError(f"--{stray[0]} says how to read --scene; name that file too")
         return None
-    own = posterior.scene
+    own = _first(posterior)
     # A column of classes became covariates named like soil=clay.
     columns = list(dict.fromkeys(name.partition("=")[0] for name in own.covariates))
+    if arguments.lag:
+        columns = [name for name in columns if name not in ("previous", "previous_neighbours")]
     usual = {"covariates": columns, "boundary": own.boundary}
-    return read_scene(Namespace(**vars(arguments) | usual | given(arguments, " ".join(usual))))
+    return read_scenes(Namespace(**vars(arguments) | usual | given(arguments, " ".join(usual))))
+
+
+def _first(posterior: Posterior) -> Scene:
+    from bmrf.posterior.posterior import run_of
+
+    return run_of(posterior).problem.scenes.members[0]
 
 
 def _add_run(parser: ArgumentParser, n_help: str = "the number of draws to average over") -> None:

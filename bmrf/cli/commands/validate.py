@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 import bmrf
 from bmrf.cli.commands.fit import add_fit_flags, dask_client, fit_options
-from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, read_scene
+from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, read_scenes
 from bmrf.cli.commands.results import JSON_HELP, print_table
 from bmrf.cli.parser import Command, given
 
@@ -17,7 +17,7 @@ _EXAMPLES = """
 
 def cross_validate(arguments: Namespace) -> int:
     options = fit_options(arguments) | given(arguments, "folds block")
-    scene = read_scene(arguments)
+    scene = read_scenes(arguments)
     with dask_client(arguments.executor) as client:
         print_table(bmrf.cross_validate(scene, executor=client, **options), arguments)
     return 0
