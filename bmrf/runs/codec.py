@@ -1,13 +1,16 @@
-"""Priors, settings and draws as plain data, laid out as in docs/run-format.rst."""
+"""Scenes, priors, settings and draws as plain data, laid out as in docs/run-format.rst."""
 
 from __future__ import annotations
 
 import numbers
+from collections.abc import Hashable
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from bmrf.field.scenes import Scenes
+from bmrf.scene import Scene
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
 from bmrf.prior import Prior, arguments_of, law_of
@@ -15,6 +18,31 @@ from bmrf.prior.hyper import NAMES, HyperLike
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.settings import PaperTuning, Settings
 from bmrf.structure import Partition
+
+
+def scenes_to_plain(scenes: Scenes) -> Plain:
+    members = [scene._to_plain() for scene in scenes]
+    if scenes.names is None:
+        return {"scene": members[0]}
+    names = [name if _survives_json(name) else str(name) for name in scenes.names]
+    return {"scenes": members, "names": names, "own_levels": scenes.own_levels}
+
+
+def scenes_from_plain(plain: Plain) -> Scenes:
+    if "scenes" not in plain:
+        return Scenes.gather(Scene._from_plain(plain["scene"]))
+    named = zip(map(_as_key, plain["names"]), map(Scene._from_plain, plain["scenes"]), strict=True)
+    return Scenes.gather(dict(named), plain["own_levels"])
+
+
+def _survives_json(name: Hashable) -> bool:
+    if type(name) is tuple:
+        return all(map(_survives_json, name))
+    return type(name) in (str, int, float, bool)
+
+
+def _as_key(name: Any) -> Hashable:
+    return tuple(map(_as_key, name)) if isinstance(name, list) else name
 
 
 def prior_to_plain(prior: Prior) -> Plain:
@@ -98,10 +126,10 @@ def settings_from_plain(plain: Plain) -> Settings:
 
 
 def draws_to_plain(draws: Draws) -> Plain:
-    return dict(vars(draws))
+    return {name: column for name, column in vars(draws).items() if column is not None}
 
 
-def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int) -> Draws:
+def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int, has_visits: bool) -> Draws:
     """Rebuild draws, and check that their columns go together."""
 
     def column(name: str, dtype: type, *shape: int) -> Any:
@@ -129,4 +157,5 @@ def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int) -> Draw
         proposed=counts("proposed"),
         accepted=counts("accepted"),
         memory=column("memory", np.float64, len(plain["memory"]), 2),
+        detection=column("detection", np.float64, n) if has_visits and n else None,
     )

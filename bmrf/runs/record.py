@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import bmrf
+from bmrf.scene import counts_of
 from bmrf._base.types import Plain
 from bmrf.sampler.advance import Job, experience, start, upgraded, work_so_far
 from bmrf.sampler.auto.scouts import Experience
@@ -153,8 +154,8 @@ def _unstarted(problem: Problem, settings: Settings, states: list[Plain]) -> lis
 
 def draw_widths(problem: Problem) -> tuple[int, int]:
     """How many covariates and unobserved cells a chain reports on."""
-    scene = problem.scene
-    return len(scene.covariates), int(np.sum(np.isnan(scene.values) & scene.region))
+    unobserved = sum(counts_of(scene)["unobserved"] for scene in problem.scenes)
+    return len(problem.scenes.scaling.names), unobserved
 
 
 def _no_draws(n_covariates: int, n_unobserved: int) -> Draws:

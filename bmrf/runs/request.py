@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike
 from bmrf.prior import Prior
 from bmrf.runs import codec, stopping
@@ -46,7 +47,7 @@ class Request:
     `options` holds ``warmup``, ``thin``, ``sweeps`` and ``tuning``.
     """
 
-    scene: Scene
+    scenes: Scenes
     prior: Prior | None
     structure: StructureLike | None
     method: str
@@ -58,7 +59,7 @@ class Request:
     def begin(self) -> Ledger:
         """Check the arguments, and start a new run."""
         settings = Settings.choose(self.method, draws=self.draws, **self.options)
-        problem = Problem.pose(self.scene, self.prior, self.structure)
+        problem = Problem.pose(self.scenes, self.prior, self.structure)
         if self.method == "paper" and problem.fixed is None and not problem.law.is_the_paper_s:
             raise ValueError(
                 f"method='paper' has moves for the paper's prior only, not for {problem.prior!r}; "
@@ -83,6 +84,9 @@ class Request:
                 "repeat the call that began it, or name a new folder"
             )
         self._mention_what_is_inherited(ledger, asked, store)
+        if ledger.problem.scenes.names != self.scenes.names:
+            # The folder keeps some names only as text.
+            ledger.problem = replace(ledger.problem, scenes=self.scenes)
         if self.draws is not None:
             self._move_goal(ledger, self.draws, store)
         if ledger.finished:
@@ -97,8 +101,8 @@ class Request:
         return ledger
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
-        if stored.problem.scene != self.scene:
-            return _scene_difference(stored.problem.scene, self.scene)
+        if stored.problem.scenes != self.scenes:
+            return _scenes_difference(stored.problem.scenes, self.scenes)
         # The default range depends on the structure, so the prior is settled as it was then.
         fixed = stored.problem.fixed
         if self.structure is not None and asked.problem.fixed != fixed:
@@ -119,7 +123,7 @@ class Request:
     def _has_prior(self, stored: Ledger) -> bool:
         fixed = stored.problem.fixed
         settled = Problem.pose(
-            self.scene, self.prior, None if fixed is None else fixed.groups
+            self.scenes, self.prior, None if fixed is None else fixed.groups
         ).prior
         return codec.same_prior(settled, stored.problem.prior)
 
@@ -149,18 +153,30 @@ class Request:
         ledger.finished = ledger.reached
 
 
-def _scene_difference(then: Scene, now: Scene) -> str:
+def _scenes_difference(then: Scenes, now: Scenes) -> str:
+    if then.labels != now.labels:
+        return f"its scenes are {listing(then.names)}" if then.names else "it has one unnamed scene"
+    for k, (old, new) in enumerate(zip(then, now, strict=True)):
+        if old != new:
+            return _scene_difference(old, new, f"its {then.mention(k).removeprefix('the ')}")
+    return f"it has own_levels={then.own_levels}"
+
+
+def _scene_difference(then: Scene, now: Scene, its: str) -> str:
     if then.shape != now.shape or not np.array_equal(then.values, now.values, equal_nan=True):
-        return "its scene has other values"
+        return f"{its} has other values"
     if not np.array_equal(then.region, now.region):
-        return "its scene has another region"
+        return f"{its} has another region"
     if then.boundary != now.boundary:
-        return f"its scene has boundary={then.boundary!r}"
+        return f"{its} has boundary={then.boundary!r}"
+    for layer in ("visits", "detections", "evidence"):
+        if not np.array_equal(getattr(then, layer), getattr(now, layer)):
+            return f"{its} has {'no' if getattr(then, layer) is None else 'other'} {layer}"
     if list(then.covariates) != list(now.covariates):
-        return f"its scene's covariates are {listing(list(then.covariates)) or 'none'}"
+        return f"{its}'s covariates are {listing(list(then.covariates)) or 'none'}"
     if then.standardize != now.standardize:
-        return f"its scene's covariates are {'' if then.standardize else 'not '}standardised"
-    return "its scene's covariates have other values"
+        return f"{its}'s covariates are {'' if then.standardize else 'not '}standardised"
+    return f"{its}'s covariates have other values"
 
 
 def _both(then: dict[str, str], now: dict[str, str]) -> dict[str, str]:

@@ -163,9 +163,9 @@ class Store:
 
     def _create(self, ledger: Ledger) -> None:
         problem = ledger.problem
-        scene = problem.scene._to_plain()
+        scenes = codec.scenes_to_plain(problem.scenes)
         definition = {
-            "scene": digest(scene),
+            "scene": digest(scenes.get("scene", scenes)),
             "prior": codec.prior_to_plain(problem.prior),
             "structure": None if problem.fixed is None else str(problem.fixed).split(" | "),
             "settings": codec.settings_to_plain(ledger.settings),
@@ -174,7 +174,7 @@ class Store:
         }
         # Until the header replaces it, its draft says that these files may be written again.
         self.claim.blank(_HEADER + DRAFT)
-        self._write_file(_SCENE, digest(definition), {"scene": scene})
+        self._write_file(_SCENE, digest(definition), scenes)
         self._write_round(ledger, digest(definition))
         self._write_header(ledger, definition)
 
@@ -222,13 +222,13 @@ class Store:
         """Read and check the whole folder."""
         self._header = header = self._read_header()
         with self._reading(_SCENE) as content:
-            scene = Scene._from_plain(content["scene"])
+            scenes = codec.scenes_from_plain(content)
         with reading(self.folder / _HEADER):
             definition = header["definition"]
             prior = codec.prior_from_plain(definition["prior"])
             n_chains = whole_number("chains", definition["chains"], 1)
             ledger = Ledger(
-                problem=Problem.pose(scene, prior, definition["structure"]),
+                problem=Problem.pose(scenes, prior, definition["structure"]),
                 settings=codec.settings_from_plain(definition["settings"]),
                 chains=[],
                 seed=int(definition["seed"]),
@@ -276,7 +276,7 @@ class Store:
         return header
 
     def _read_chain(self, index: int, problem: Problem) -> ChainRecord:
-        widths = draw_widths(problem)
+        widths = *draw_widths(problem), problem.scenes.has_visits
         with self._reading(self._name(_chain_name(index))) as content:
             n_parts = whole_number("parts", content["parts"])
             tail = codec.draws_from_plain(content["draws"], *widths)

@@ -89,6 +89,8 @@ def _check_state(plain: Plain, problem: Problem) -> None:
     _check_point(state.point, problem)
     eta, p_star, sigma2 = state.hyper
     _require(0 < eta < np.inf and 0 <= p_star <= 1 and 0 < sigma2 < np.inf, "hyper is out of range")
+    if state.detection is not None:
+        _require(problem.scenes.has_visits and 0 < state.detection < 1, "detection is out of range")
 
 
 def _check_menu(plain: Plain, problem: Problem) -> None:
