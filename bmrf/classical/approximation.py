@@ -116,6 +116,7 @@ class Climber:
         tori.sweep(self.clamped, law, STEP_SWEEPS, self.rng, clamped=True)
         self.rng.bit_generator.state = before
         tori.sweep(self.free, law, STEP_SWEEPS, self.rng)
+        self.tori = tori.redrawn(self.clamped, self.rng)
         return tori.statistics(self.clamped, shapes) - tori.statistics(self.free, shapes)
 
 

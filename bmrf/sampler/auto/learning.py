@@ -76,7 +76,10 @@ def learn(
     scenes = int(np.clip(min(affordable, 16 * len(menu) + _FEWEST_SCENES), _FEWEST_SCENES, _SCENES))
     spacing = max(1, min(time // 3, 16, int(affordable / scenes)))
     run = BATCH * max(4, scenes // (BATCH * len(laws))), spacing, min(2 * time + 10, 50 * spacing)
-    tasks = [(menu, part, cells[k], *run) for k, part in enumerate(_cut(laws))]
+    # One probability of detection for all anchors, or their slopes would be of different surfaces.
+    drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
+    detection = fmean(drawn) if drawn else None
+    tasks = [(detection, menu, part, cells[k], *run) for k, part in enumerate(_cut(laws))]
     banks = Banks.joined(spread(doing, _simulate, tasks))
     [guide] = spread(doing, _fit, [(menu, banks, len(sound), seen)])
 
@@ -148,8 +151,8 @@ def _forgetting_time(
     return forgetting_time(problem.tori, cells, laws, rng, guess, most)
 
 
-def _simulate(problem: Problem, menu: Menu, *arguments: Any) -> Banks:
-    return simulate(problem.tori, menu, *arguments)
+def _simulate(problem: Problem, detection: float | None, *arguments: Any) -> Banks:
+    return simulate(problem.tori.detecting(detection), *arguments)
 
 
 def _fit(

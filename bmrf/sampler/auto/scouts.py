@@ -10,7 +10,6 @@ from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf.classical.approximation import Climber, independence
 from bmrf.classical.screening import screen, small_shapes
-from bmrf.field.tori import copied
 from bmrf.sampler.auto.sampler import AutoSampler, Logbook
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain
@@ -45,7 +44,9 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sta
         images = (image for clique in added for image in law.orbit(clique))
         partition = law.untied(closure([*partition.structure.terms, *images]))
         climber.climb(partition, _STEPS)
-    return State(Point.of(climber.law, partition), central(law), climber.clamped)
+    return State(
+        Point.of(climber.law, partition), central(law), climber.clamped, climber.tori.detection
+    )
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def pilot(
     rng: np.random.Generator,
 ) -> Experience:
     """Run a chain for so many iterations, or until it has done so much work."""
-    state, logbook = State(start.point, start.hyper, copied(start.cells)), Logbook()
+    state, logbook = start.copy(), Logbook()
     chain, memory = Chain(problem, state, rng), []
     points: list[Point] = []
     sampler = AutoSampler(chain, tuning, logbook)
