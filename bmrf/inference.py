@@ -10,12 +10,12 @@ from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike, positive_number, whole_number
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import PathLike
 from bmrf._base.waiting import someone_is_watching
 from bmrf._base.warnings import ConvergenceWarning
+from bmrf.field.scenes import Scenes
 from bmrf.prior import Prior
 from bmrf.runs import codec
 from bmrf.runs.claim import ReadOnlyError

@@ -13,13 +13,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.waiting import someone_is_watching
 from bmrf._base.warnings import ConvergenceWarning
 from bmrf.classical.pseudolikelihood import fit_pseudolikelihood, rough_fit
 from bmrf.classical.scores import scores
+from bmrf.field.scenes import Scenes
 from bmrf.inference import fit
 from bmrf.posterior.posterior import pool_of
 from bmrf.report.concerns import after_sampling, before_sampling
@@ -28,7 +28,6 @@ from bmrf.runs.jobs import run_jobs
 from bmrf.runs.workers import as_executor
 from bmrf.sampler.problem import Problem
 from bmrf.scene import Scene, contents_of, scene_of
-from bmrf.scene.torus import Torus
 from bmrf.structure import Partition
 
 # Where the regression has no maximum, κ is shrunk as the default prior shrinks it.

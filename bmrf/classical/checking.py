@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bmrf.field.law import Law
-from bmrf.scene.torus import Torus
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
-from bmrf.classical.simulation import surveyed, ones_under, random_laws
+from bmrf.classical.simulation import ones_under, random_laws, surveyed
 from bmrf.classical.source import Source
+from bmrf.field.law import Law
+from bmrf.scene.torus import Torus
 
 # A band has no power if it spans this much of what a share can be, or this factor in a count.
 _WIDEST_SHARE, _WIDEST_FACTOR = 0.5, 10
@@ -35,7 +35,8 @@ def check(
     """
     n, generator = whole_number("n", n, 1), np.random.default_rng(rng)
     survey = _Survey([source.torus for source in sources], labels)
-    real, simulated = [], []
+    real: list[list[float]] = []
+    simulated = []
     for law, detection in random_laws(sources[0], n, generator):
         if not real or survey.has_evidence:
             statistics = survey.describe([_data(s, law, detection, generator) for s in sources])
@@ -48,7 +49,7 @@ def check(
 def _data(source: Source, law: Law, detection: float | None, rng: np.random.Generator) -> Ints:
     """What was seen of each cell: its value, or how often it was detected."""
     torus = source.torus
-    ones = torus.cells[torus.window] == 1
+    ones: Mask = torus.cells[torus.window] == 1
     if torus.evidence is not None:
         ones = ones_under(source, law, detection, True, rng)
     if torus.visits is None or torus.detections is None:

@@ -49,7 +49,10 @@ def fitted(source: Source, n: int | None, rng: RngLike) -> Floats:
     if torus.has_latent:
         places, readings = source.spread(_how_many(int(torus.region.sum()), n, 400)), _READINGS
     else:
-        places, readings = source.spread(min(_how_many(int(torus.region.sum()), n, 4000), len(source.laws))), 1
+        places, readings = (
+            source.spread(min(_how_many(int(torus.region.sum()), n, 4000), len(source.laws))),
+            1,
+        )
     # The latent cells are drawn given all that was seen. Weighing them by 1 / P(what was seen of a
     # cell given the rest) takes that cell out of the conditions.
     walker = Walker(torus, True, np.random.default_rng(rng))

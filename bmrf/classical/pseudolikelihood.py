@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from bmrf.field.scenes import Scenes
-from bmrf.field.tori import Filling, Tori
 from bmrf._base.types import Floats, Mask
 from bmrf._core import energy
 from bmrf.classical.embedding import check_fits
+from bmrf.field.scenes import Scenes
+from bmrf.field.tori import Filling, Tori
 from bmrf.model import Model, logistic
 from bmrf.scene import Scene
 from bmrf.scene.layers import listing
@@ -51,7 +51,9 @@ class PseudolikelihoodFit:
     n_used: int
 
 
-def fit_pseudolikelihood(scene: Scene | Any, structure: StructureLike, *, own_levels: bool = False) -> PseudolikelihoodFit:
+def fit_pseudolikelihood(
+    scene: Scene | Any, structure: StructureLike, *, own_levels: bool = False
+) -> PseudolikelihoodFit:
     """Maximise the product of each cell's probability given its neighbours.
 
     A cell enters if it is observed and so are its neighbours. Under the padded boundary that

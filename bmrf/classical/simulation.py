@@ -8,15 +8,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
-from bmrf.field.phases import flip
-from bmrf.scene.contents import check_flags
 from bmrf._base.checks import MAX_CELLS, RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._core import energy, gibbs
-from bmrf._core.statistics import count
 from bmrf.classical.embedding import check_fits
 from bmrf.classical.source import Source
 from bmrf.field.law import Law
+from bmrf.field.phases import flip
+from bmrf.scene.contents import check_flags
 from bmrf.scene.torus import Torus
 
 # A flip costs about as much as five sweeps.
@@ -37,7 +36,9 @@ class Walker:
         # Not from the data: whatever the sweeps failed to forget would flatter the model.
         self.cells = np.where(self._moving, rng.integers(0, 2, torus.shape, np.uint8), torus.cells)
 
-    def settle(self, law: Law, sweeps: int, shift: float = 0.0, detection: float | None = None) -> None:
+    def settle(
+        self, law: Law, sweeps: int, shift: float = 0.0, detection: float | None = None
+    ) -> None:
         """Take up a law, with `shift` added to every cell's log odds, and sweep under it."""
         torus = self._torus
         check_fits(torus.shape, law.structure)

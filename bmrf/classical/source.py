@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bmrf._base.checks import whole_number
-from bmrf._base.types import Ints
+from bmrf._base.types import Floats, Ints
 from bmrf._base.waiting import with_progress
 from bmrf.field.law import Law
-from bmrf.scene import Scene
-from bmrf.scene.layers import listing
 from bmrf.scene.torus import Torus
 
 # Gibbs sweeps from coin tosses, unless a fit knows that it needs more.

@@ -103,9 +103,7 @@ class Sources:
         return self.scenes.by_name(prediction.fitted(own, n, generator) for own in self.members)
 
     def simulate(self, n: int, conditional: bool, rng: RngLike, detected: bool = False) -> Any:
-        return self.scenes.by_name(
-            simulation.simulate(self.members, n, conditional, rng, detected)
-        )
+        return self.scenes.by_name(simulation.simulate(self.members, n, conditional, rng, detected))
 
     def check(self, n: int, rng: RngLike) -> pd.DataFrame:
         return checking.check(self.members, n, rng, self.scenes.labels)

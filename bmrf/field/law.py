@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
 from bmrf.scene.torus import Torus
-from bmrf._base.types import Floats
 from bmrf.structure import Structure
 
 

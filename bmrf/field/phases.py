@@ -52,4 +52,4 @@ def energy_gain(torus: Torus, before: Cells, after: Cells, energy: Energy) -> fl
 
 def coin_tosses(torus: Torus, rng: np.random.Generator) -> Cells:
     """A start that owes nothing to the data, and favours no phase."""
-    return rng.integers(0, 2, torus.shape, np.uint8) & torus.sampled.view(np.uint8)
+    return np.asarray(rng.integers(0, 2, torus.shape, np.uint8) & torus.sampled, np.uint8)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from bmrf.field.tori import Tori
 from bmrf.scene import Scene
 from bmrf.scene.layers import listing
 from bmrf.scene.torus import Scaling, Torus
-
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from bmrf.posterior.predictive import predicted_in_fit
 from bmrf._base.types import Floats
 from bmrf.clique import Clique, from_nodes
 from bmrf.posterior.pool import Pool
+from bmrf.posterior.predictive import predicted_in_fit
 from bmrf.prior import law_of
 from bmrf.structure import pair_offsets, pairs_within
 

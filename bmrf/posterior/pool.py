@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf.field.scenes import Scenes
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf.clique import EMPTY, Clique, CliqueLike, subshapes
+from bmrf.field.scenes import Scenes
 from bmrf.posterior.catalogue import OFF, Catalogue
 from bmrf.prior import law_of
 from bmrf.prior.hyper import NAMES

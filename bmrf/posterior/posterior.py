@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmrf.classical.sources import Sources
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats
 from bmrf.classical import prediction
-from bmrf.classical.source import DEFAULT_SWEEPS, Source
+from bmrf.classical.source import DEFAULT_SWEEPS
+from bmrf.classical.sources import Sources
 from bmrf.field.law import Law
 from bmrf.posterior.pool import Pool
-from bmrf.prior import law_of
 from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.structure import Partition
 

@@ -160,7 +160,7 @@ def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
     if found := plain["detection"]:
         yield (
             "How often is a 1 detected?",
-            f"On {found['mean']:.0%} of visits ({found['2.5%']:.0%} to {found['97.5%']:.0%}). About "
-            f"{found['occupied']:.0%} of the visited cells are 1, and {found['detected']:.0%} had "
-            "a detection",
+            f"On {found['mean']:.0%} of visits ({found['2.5%']:.0%} to {found['97.5%']:.0%}). "
+            f"About {found['occupied']:.0%} of the visited cells are 1, and "
+            f"{found['detected']:.0%} had a detection",
         )

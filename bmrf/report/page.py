@@ -18,7 +18,6 @@ from bmrf.posterior.pool import Pool
 from bmrf.posterior.predictive import sources_of
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
-from bmrf.scene import counts_of
 
 if TYPE_CHECKING:
     from bmrf.report.plots import Plots

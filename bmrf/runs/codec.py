@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from bmrf.field.scenes import Scenes
-from bmrf.scene import Scene
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
+from bmrf.field.scenes import Scenes
 from bmrf.prior import Prior, arguments_of, law_of
 from bmrf.prior.hyper import NAMES, HyperLike
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.settings import PaperTuning, Settings
+from bmrf.scene import Scene
 from bmrf.structure import Partition
 
 

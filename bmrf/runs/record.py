@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import bmrf
-from bmrf.scene import counts_of
 from bmrf._base.types import Plain
 from bmrf.sampler.advance import Job, experience, start, upgraded, work_so_far
 from bmrf.sampler.auto.scouts import Experience
@@ -17,6 +16,7 @@ from bmrf.sampler.draws import Draws, join
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import Settings
+from bmrf.scene import counts_of
 
 # The newest draws are copied at every block, in memory and on disk, until there are this many.
 PART_DRAWS = 10_000

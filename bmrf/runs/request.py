@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bmrf.field.scenes import Scenes
 from bmrf._base.checks import RngLike
+from bmrf.field.scenes import Scenes
 from bmrf.prior import Prior
 from bmrf.runs import codec, stopping
 from bmrf.runs.record import Ledger

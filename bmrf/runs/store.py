@@ -18,7 +18,6 @@ from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.advance import STATE_VERSION, upgraded
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
-from bmrf.scene import Scene
 
 FORMAT = 2
 

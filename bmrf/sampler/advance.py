@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Plain
-from bmrf.field.tori import copied
 from bmrf.sampler.auto.sampler import AutoSampler, Logbook
 from bmrf.sampler.auto.scouts import Experience
 from bmrf.sampler.auto.tuning import Tuning

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmrf.field.tori import Tori
 from bmrf.field.law import Law
+from bmrf.field.tori import Tori
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.proposal import Proposal, accepts

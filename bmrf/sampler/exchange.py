@@ -44,17 +44,16 @@ def exchange(
 
     log_ratio, carried = 0.0, copied(cells)
     for k, torus in enumerate(tori):
-        energies = old.on(torus), new.on(torus)
+        before, after = old.on(torus), new.on(torus)
         log_ratio += gibbs.bridge(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
-            *(tori.heeding(k, energy).field for energy in energies),
+            *(tori.heeding(k, before).field, tori.heeding(k, after).field),
             *(effort.latent_levels * torus.has_latent, effort.sweeps_per_level),
             *(draw_seed(rng), reverse),
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
-            *(torus.free, auxiliary, both.shapes, beta_new, beta_old),
-            *(energies[1].field, energies[0].field),
+            *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
             *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
         )
     return log_ratio, carried

@@ -50,7 +50,8 @@ def _gaps(torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Gene
     shapes = law.structure.shapes
     far = free_run(torus, coin_tosses(torus, rng), law, _LONGER * sweeps, rng, flips=True)
     # Where flips are easy, the phase is forgotten at once and would hide all other memory.
-    easy = abs(energy_gain(torus, *phases(far, torus.sampled), law.on(torus))) < _EASY_FLIP
+    light, dark = phases(far, torus.sampled)
+    easy = abs(energy_gain(torus, light, dark, law.on(torus))) < _EASY_FLIP
 
     def folded(scene: Cells) -> Cells:
         return phases(scene, torus.sampled)[0] if easy else scene

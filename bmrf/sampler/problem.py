@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from bmrf._base.checks import check_cell_count
 from bmrf._base.types import Floats
 from bmrf.field.scenes import Scenes
-from bmrf._base.checks import check_cell_count
 from bmrf.field.tori import Tori
 from bmrf.prior import Prior, law_of, with_range
 from bmrf.prior.law import DEFAULT_RANGE, PriorLaw
 from bmrf.scene import Scene
-from bmrf.scene.torus import Torus, widest_range
+from bmrf.scene.torus import widest_range
 from bmrf.structure import Partition, StructureLike
 
 # Fewer observed cells than this, or fewer of either value, leave the prior in charge.
@@ -35,7 +35,9 @@ class Problem:
         object.__setattr__(self, "scenes", Scenes.gather(self.scenes))
 
     @classmethod
-    def pose(cls, given: Scenes | Scene, prior: Prior | None, structure: StructureLike | None) -> Problem:
+    def pose(
+        cls, given: Scenes | Scene, prior: Prior | None, structure: StructureLike | None
+    ) -> Problem:
         """Check that a user's arguments go together."""
         scenes = Scenes.gather(given)
         if prior is None:

@@ -14,12 +14,11 @@ try:
 except ImportError as error:
     raise ImportError("the pictures need matplotlib: pip install 'bmrf[plot]'") from error
 
-from bmrf.field.scenes import Scenes
-from bmrf.scene.layers import listing
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats
 from bmrf.classical import checking, prediction, simulation
 from bmrf.clique import EMPTY, as_cliques
+from bmrf.field.scenes import Scenes
 from bmrf.model import Model, Parameters, read_parameters
 from bmrf.posterior import odds
 from bmrf.posterior.digest import listed_types
@@ -27,6 +26,7 @@ from bmrf.posterior.pool import Cliques, Pool
 from bmrf.posterior.predictive import effects, predicted_in_fit, sources_of
 from bmrf.report.plots import checks, maps, parameters, structures
 from bmrf.scene import Scene
+from bmrf.scene.layers import listing
 from bmrf.structure import StructureLike
 
 if TYPE_CHECKING:

@@ -13,7 +13,17 @@ from matplotlib.patches import Patch
 
 from bmrf._base.types import Floats, Mask
 from bmrf.classical.checking import DIRECTIONS
-from bmrf.report.plots.canvas import INK, RED, SMALL, boxes, legend_below, new_figure, pin, tidy, wrapped
+from bmrf.report.plots.canvas import (
+    INK,
+    RED,
+    SMALL,
+    boxes,
+    legend_below,
+    new_figure,
+    pin,
+    tidy,
+    wrapped,
+)
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0

@@ -139,7 +139,7 @@ def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
 def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     width, height = _panel_size(scene)
     told = {"detections": scene.detections, "visits": scene.visits, "evidence": scene.evidence}
-    layers = [(n, y) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
+    layers = [(n, y * 1.0) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
     if ax is not None or not layers:
         ax = one_panel(ax, width + 0.8, height + 0.9)
         _label(ax, scene, _show_cells(ax, scene, scene.values))

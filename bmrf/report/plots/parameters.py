@@ -13,9 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bmrf.field.scenes import Scenes
 from bmrf._base.types import Floats, Mask
 from bmrf.clique import Clique
+from bmrf.field.scenes import Scenes
 from bmrf.posterior.diagnostics import quantities
 from bmrf.posterior.pool import Pool
 from bmrf.prior import Prior, law_of
@@ -40,7 +40,6 @@ from bmrf.report.plots.canvas import (
     tidy,
     wrapped,
 )
-from bmrf.scene import Scene
 
 _BINS = 36
 _TRACE_POINTS = 1500
