@@ -167,7 +167,7 @@ def _predict(
     """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        posterior = fit(training, **arguments)
+        posterior = fit(training.by_name(training), own_levels=training.own_levels, **arguments)
     # Ctrl-C makes a fit return what it has, and is meant for all the folds.
     if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt

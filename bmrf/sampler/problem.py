@@ -75,13 +75,13 @@ class Problem:
         """Why the data say next to nothing about their model, or None if they do say something."""
         guesses, worth = self.tori.best_guesses(), self.tori.n_observed
         ones, zeros = (sum(int(np.sum(guess == value)) for guess in guesses) for value in (1, 0))
-        certain = worth == ones + zeros
-        if worth < _FEW_CELLS:
-            doubtful = f"all that was seen is worth only {worth:.0f} observed cells"
-            return f"only {ones + zeros} cells are observed" if certain else doubtful
+        seen, are = ("observed", "are") if worth == ones + zeros else ("surveyed", "seem to be")
+        if ones + zeros < _FEW_CELLS:
+            return f"only {ones + zeros} cells are {seen}"
         if min(ones, zeros) < _FEW_OF_A_KIND:
-            seen, are = ("observed", "are") if certain else ("surveyed", "seem to be")
             return f"{ones} of its {seen} cells {are} 1 and {zeros} {are} 0"
+        if worth < _FEW_CELLS:
+            return f"all that was seen is worth only {worth:.0f} observed cells"
         for offset in ((0, 1), (1, 0), (1, 1), (1, -1)):
             differ = np.concatenate([_differences(guess, *offset) for guess in guesses])
             if differ.size >= _FEW_CELLS and differ.min() == differ.max():

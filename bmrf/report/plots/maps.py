@@ -139,7 +139,7 @@ def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
 def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     width, height = _panel_size(scene)
     told = {"detections": scene.detections, "visits": scene.visits, "evidence": scene.evidence}
-    layers = [(n, y * 1.0) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
+    layers = [(n, y) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
     if ax is not None or not layers:
         ax = one_panel(ax, width + 0.8, height + 0.9)
         _label(ax, scene, _show_cells(ax, scene, scene.values))
@@ -148,7 +148,7 @@ def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     figure, axes = panels(1 + len(layers), per_row, width + 0.6, height + 0.3)
     _label(axes[0], scene, _show_cells(axes[0], scene, scene.values))
     for panel, (name, covariate) in zip(axes[1:], layers, strict=True):
-        if is_indicator(covariate[scene.region]):
+        if is_indicator(covariate[scene.region].astype(float)):
             image = _show(panel, scene, covariate, cmap=_INDICATOR, vmin=-0.5, vmax=1.5)
             colour_bar(panel, image, ticks=[0, 1])
         else:
