@@ -33,11 +33,16 @@ def _has(shapes, nodes):
     return {(i - top, j - left) for i, j in nodes} in shapes
 
 
-def partitions_of(structure):
+def tags_of(n):
+    """Every partition of `n` things, as the group of each."""
     tags = [(0,)]
-    for _ in structure.terms:
+    for _ in range(n - 1):
         tags = [(*head, cell) for head in tags for cell in range(max(head) + 2)]
-    return [Partition(structure, group_of) for group_of in tags]
+    return tags
+
+
+def partitions_of(structure):
+    return [Partition(structure, group_of) for group_of in tags_of(len(structure))]
 
 
 def draw_from_prior(prior, rng, n_kappa=0):

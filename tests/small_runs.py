@@ -17,6 +17,8 @@ from bmrf.runs.store import load_run
 
 QUICK = {"method": "paper", "chains": 2, "draws": 30, "warmup": 20, "sweeps": 3, "rng": 7}
 
+AUTO = {**QUICK, "method": "auto", "prior": bmrf.Prior(max_range=1), "warmup": 3, "workers": 1}
+
 
 def small_scene():
     rng = np.random.default_rng(1)
@@ -30,6 +32,11 @@ def quick_fit(scene=None, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
         return bmrf.fit(small_scene() if scene is None else scene, **{**QUICK, **options})
+
+
+def auto_fit(scene=None, **options):
+    """By the default method, in this process."""
+    return quick_fit(scene, **{**AUTO, **options})
 
 
 def fit_restlessly(folder, workers):

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from internals import hurry_warm_up
 
 import bmrf
+from bmrf.posterior.posterior import run_of
 
 KEPT = Path(__file__).parent / "kept"
 
@@ -34,6 +36,18 @@ def test_posteriors(old, name):
     assert "2 chains of 6 draws" in str(posterior.summary())
     assert 0 < posterior.predict()[3, 4] < 1
     assert pickle.loads(pickle.dumps(posterior)) == posterior
+
+
+@pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning", "ignore:the run in")
+@pytest.mark.parametrize("name", ["posterior", "fixed"])
+def test_a_posterior_is_saved_and_extended_with_its_draws(old, name, tmp_path, monkeypatch):
+    hurry_warm_up(monkeypatch)
+    posterior = old[name]
+    posterior.save(tmp_path)
+    options = {"method": run_of(posterior).settings.method, "chains": 2, "workers": 1}
+    trace = bmrf.fit(posterior.scene, draws=9, store=tmp_path, **options).trace
+    assert len(trace) == 2 * 9
+    assert trace.loc[posterior.trace.index].equals(posterior.trace)
 
 
 def test_the_documented_paths(old):

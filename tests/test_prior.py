@@ -1,18 +1,20 @@
 import math
 import pickle
 from collections import Counter
+from itertools import product
 
 import numpy as np
 import pytest
-from oracle import partitions_of, range_one_structures
+from oracle import partitions_of, range_one_structures, tags_of
 from scipy import special, stats
 
 from bmrf import Clique, Prior, Scene
 from bmrf.prior import law_of
 from bmrf.prior.hyper import Hyper
+from bmrf.prior.law import TIES
 from bmrf.prior.partitions import log_partition_prior, log_values_prior
 from bmrf.sampler.problem import Problem
-from bmrf.structure import closure
+from bmrf.structure import Partition, closure
 
 HYPER = Hyper(eta=0.3, p_star=0.7, sigma2=0.5)
 
@@ -90,6 +92,74 @@ def test_sampled_partitions_follow_the_prior():
     assert_frequencies(
         [law_of(Prior()).draw_partition(structure, rng) for _ in range(4000)], chances
     )
+
+
+ALIKE = pytest.mark.parametrize(
+    ("symmetry", "ties"), [("none", "order"), ("none", "none"), *product(("mirror", "full"), TIES)]
+)
+
+
+def chances_of_partitions(prior):
+    """Of every partition of range 1 that the prior allows, by trying all partitions of orbits."""
+    law, chances = law_of(prior), {}
+    for structure in range_one_structures():
+        orbits = sorted({law.orbit(clique) for clique in structure.cliques})
+        if sum(map(len, orbits)) > len(structure) or not all(map(law.allows, structure.cliques)):
+            continue
+        for tags in tags_of(len(orbits)):
+            tag = {clique: t for orbit, t in zip(orbits, tags, strict=True) for clique in orbit}
+            partition = Partition.from_tags(structure, map(tag.get, structure.cliques))
+            if law.objection(partition) is None:
+                log_chance = law.log_structure(structure, HYPER) + law.log_partition(partition)
+                chances[partition] = math.exp(log_chance)
+    return chances
+
+
+@ALIKE
+def test_with_symmetry_and_ties_the_prior_sums_to_one_and_its_draws_follow_it(symmetry, ties):
+    # Without symmetry there are too many partitions of the larger structures to try.
+    order = 2 if symmetry == "none" else None
+    prior = Prior(max_range=1, max_order=order, symmetry=symmetry, ties=ties, **HYPER._asdict())
+    chances = chances_of_partitions(prior)
+    assert sum(chances.values()) == pytest.approx(1)
+
+    def partition_of(model):
+        cliques = model._structure.cliques
+        return Partition.from_tags(model._structure, (round(model.phi(c), 9) for c in cliques))
+
+    rng = np.random.default_rng(0)
+    drawn = [partition_of(prior.sample(rng)) for _ in range(1000)]
+    assert set(drawn) <= set(chances)
+    # Rare partitions are pooled by their size, for the chi-squared law to hold.
+    pools, pooled = {}, Counter()
+    for partition, chance in chances.items():
+        pools[partition] = partition if chance > 0.005 else len(partition.structure) > 6
+        pooled[pools[partition]] += chance
+    assert_frequencies([pools[partition] for partition in drawn], pooled)
+
+
+def test_an_orbit_has_one_coin():
+    law, structure = law_of(Prior.isotropic(max_range=1)), closure([Clique("xx"), Clique("x/x")])
+    chance = math.exp(-HYPER.eta) * (1 - math.exp(-HYPER.eta * math.sqrt(2)))
+    assert law.log_structure(structure, HYPER) == pytest.approx(math.log(chance))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "structure", "cause"),
+    [
+        ({"symmetry": "full"}, "x | xx", "does not tie 'xx' with its image 'x/x'"),
+        ({"symmetry": "full"}, "x | xx | x/x", "does not tie 'xx' with its image 'x/x'"),
+        ({"symmetry": "mirror"}, "x | x./.x | .x/x.", "does not tie .* with its image"),
+        ({"ties": "order"}, "empty | x xx", "ties 'x' with 'xx'"),
+        ({"ties": "none"}, "x | xx x/x", "ties 'xx' with 'x/x'"),
+        ({"max_order": 1}, "x | xx", "holds 'xx'"),
+        ({"p_star": 0}, "x xx x/x x./.x xx/.x", "holds 'xx/.x'"),
+    ],
+)
+def test_a_structure_that_the_prior_rules_out_is_told_why(arguments, structure, cause):
+    with pytest.raises(ValueError, match=f"{cause}.*rules out"):
+        pose((9, 9), "padded", Prior(**arguments), structure)
+    assert pose((9, 9), "padded", Prior(), structure).fixed
 
 
 def test_a_prior_travels_and_prints():

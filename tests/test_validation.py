@@ -92,6 +92,16 @@ def test_one_seed_gives_one_answer_wherever_the_folds_run(tmp_path):
     assert here.equals(run(workers=2))
 
 
+def test_ctrl_c_in_one_fold_stops_them_all(fitted_scenes, monkeypatch):
+    def interrupt(ledger):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("bmrf.runs.stopping.judge", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        bmrf.cross_validate(survey(), folds=3, rng=0, **QUICK)
+    assert len(fitted_scenes) == 1
+
+
 def test_doubtful_fits_draw_one_warning_and_a_separated_regression_still_scores():
     height = np.random.default_rng(0).normal(size=(8, 9))
     scene = bmrf.Scene(height > 0, covariates={"height": height})

@@ -94,7 +94,7 @@ OPEN_ENDED = {"method": "auto", "draws": None, "chains": 4, "warmup": 4, "struct
 
 
 @pytest.fixture
-def judge(monkeypatch):
+def judge(monkeypatch, hurried):
     """Checks start at 8 draws a chain, and get the verdicts that a test gives for each length."""
     monkeypatch.setattr(stopping, "FIRST_CHECK", 8)
     monkeypatch.setattr(stopping, "_LEAST_GROWTH", 1.2)
@@ -147,7 +147,7 @@ def test_a_resumed_run_is_checked_at_the_same_lengths(judge, folder):
     assert asked == [25, 30]
 
 
-def test_a_scene_that_says_nothing_ends_early(monkeypatch):
+def test_a_scene_that_says_nothing_ends_early(monkeypatch, hurried):
     monkeypatch.setattr(stopping, "UNINFORMATIVE_DRAWS", 5)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -10,7 +10,7 @@ import zipfile
 import numpy as np
 import pytest
 from scipy import stats
-from small_runs import contents, lengths, quick_fit, small_scene
+from small_runs import QUICK, contents, lengths, quick_fit, small_scene
 
 import bmrf
 from bmrf.runs import archive, record, store
@@ -63,7 +63,7 @@ def test_the_same_call_again_changes_nothing(stored, unbroken):
 
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
-def test_more_draws_extend_a_run(folder, method):
+def test_more_draws_extend_a_run(folder, hurried, method):
     options = {"method": method, "workers": 1, "chains": 1, "prior": bmrf.Prior(max_range=1)}
     quick_fit(**options, store=folder, draws=7)
     assert quick_fit(**options, store=folder, draws=16) == quick_fit(**options, draws=16)
@@ -84,6 +84,17 @@ def test_arguments_left_out_take_the_stored_values(folder):
     left_out = dict.fromkeys(["draws", "warmup", "sweeps", "rng"])
     with pytest.warns(UserWarning, match=r"keeps the fixed structure .* Prior\(max_range=2\)"):
         assert quick_fit(store=folder, **left_out) == first
+
+
+def test_what_is_said_before_sampling_is_said_of_the_stored_prior(folder, monkeypatch):
+    quick_fit(store=folder, draws=2, prior=bmrf.Prior(kappa_sd=0.5))
+    monkeypatch.setattr(
+        "bmrf.report.concerns.before_sampling", lambda problem: [f"sd {problem.prior.kappa_sd}"]
+    )
+    with pytest.warns(UserWarning, match="keeps|sd|[Cc]hain") as caught:
+        bmrf.fit(small_scene(), **QUICK, store=folder)
+    (said,) = (warning for warning in caught if str(warning.message).startswith("sd"))
+    assert (str(said.message), said.filename) == ("sd 0.5", __file__)
 
 
 @pytest.mark.parametrize("structure", ["empty x", [("empty", "x")], ["empty"], ["x", "x......x"]])

@@ -54,7 +54,7 @@ def single_steps(tiny_blocks, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["paper", "auto"])
-def test_processes_and_threads_draw_what_one_process_draws(request, method):
+def test_processes_and_threads_draw_what_one_process_draws(request, hurried, method):
     options = {"method": method, "chains": 3, "draws": 8, "prior": bmrf.Prior(max_range=1)}
     expected = quick_fit(**options, workers=1)
     request.getfixturevalue("tiny_blocks")

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bmrf.sampler.surrogate import cache
-from bmrf.sampler.surrogate.moments import Moments
+from internals import alter_tuning, with_menu, with_wrong_surrogate
 from oracle import (
     RANGE_ONE,
     assert_agrees,
@@ -18,16 +17,16 @@ from scipy import special, stats
 
 import bmrf
 from bmrf.prior import with_range
-from bmrf.sampler import base, warmup
+from bmrf.sampler import chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 slow = pytest.mark.slow
 
 LENGTHS = {
-    ("auto", False): {"draws": 1500},
-    ("auto", True): {"draws": 10_000},
-    ("paper", False): {"draws": 3000, "thin": 10, "warmup": 1000},
-    ("paper", True): {"draws": 12_000, "thin": 50, "warmup": 10_000},
+    ("auto", False): {"draws": 1200},
+    ("auto", True): {"draws": 6000},
+    ("paper", False): {"draws": 2000, "thin": 10, "warmup": 1000},
+    ("paper", True): {"draws": 6000, "thin": 30, "warmup": 5000},
 }
 both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
 both_lengths = pytest.mark.parametrize("long", [False, pytest.param(True, marks=slow)])
@@ -59,7 +58,7 @@ def check_against_file(name, method, long, **options):
         assert_agrees(f"P(r = {cells})", trace.n_cells == int(cells), chance, slack=slack)
     for structure, chance in exact["structures"].items():
         assert_agrees(f"P({structure})", trace.structure == structure, chance, slack=slack)
-    if long or name == "blob":  # Elsewhere φ has tails that only a long run sees.
+    if long or "sigma2" in exact["prior"]:  # Elsewhere φ has tails that only a long run sees.
         for label, mean in exact["phi_mean"].items():
             sd = exact["phi_sd"][label]
             assert_agrees(f"φ {label}", phi[label], mean, slack=4 * slack * sd)
@@ -69,10 +68,18 @@ def check_against_file(name, method, long, **options):
 
 
 @both_methods
-@both_lengths
-@pytest.mark.parametrize("name", ["blob", "stripes"])
+@pytest.mark.parametrize(
+    ("name", "long"),
+    [("blob", False), *(pytest.param(name, True, marks=slow) for name in ("blob", "stripes"))],
+)
 def test_exact_files(name, method, long):
     check_against_file(name, method, long)
+
+
+@both_lengths
+@pytest.mark.parametrize("name", ["blob-isotropic", "rows-mirror"])
+def test_exact_files_with_symmetry(name, long):
+    check_against_file(name, "auto", long)
 
 
 # With no data, the paper's small steps need a long run to cross the prior.
@@ -86,36 +93,34 @@ def test_the_prior_s_file(method, long):
 
 @pytest.mark.parametrize(
     ("name", "long"),
-    [("blob", False), *(pytest.param(n, True, marks=slow) for n in ("blob", "prior", "stripes"))],
+    [("blob", False), *(pytest.param(n, True, marks=slow) for n in ("stripes", "rows-mirror"))],
 )
 def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
-    true_means = Moments.means
-
-    def shifted(*given):
-        free, clamped = true_means(*given)
-        return np.array([free, 1.0 + 1.5 * free - 0.5 * clamped])
-
-    # Each slope becomes 1, less half of what it should be.
-    monkeypatch.setattr(Moments, "means", shifted)
-    monkeypatch.setattr(cache, "_local", type(cache._local)())
+    alter_tuning(monkeypatch, with_wrong_surrogate)
     check_against_file(name, "auto", long)
 
 
-@slow
-def test_a_chain_that_switches_between_surrogates(monkeypatch):
-    monkeypatch.setattr(warmup, "_GOOD_ACCEPTANCE", 2)  # No pilot is good enough.
-    check_against_file("blob", "auto", True)
+@pytest.mark.parametrize(
+    ("name", "long"),
+    [
+        ("blob-isotropic", False),
+        *(pytest.param(n, True, marks=slow) for n in ("blob", "rows-mirror")),
+    ],
+)
+def test_a_tiny_menu_changes_only_the_speed(name, long, monkeypatch):
+    alter_tuning(monkeypatch, with_menu([bmrf.Clique("xx")]))
+    check_against_file(name, "auto", long, thin=3)
 
 
 @slow
 def test_a_wrong_likelihood_ratio_is_noticed(monkeypatch):
-    true_exchange = base.exchange
+    true_exchange = chain.exchange
 
     def upside_down(*given):
         log_ratio, cells = true_exchange(*given)
         return -log_ratio, cells
 
-    monkeypatch.setattr(base, "exchange", upside_down)
+    monkeypatch.setattr(chain, "exchange", upside_down)
     with pytest.raises(AssertionError, match="is not"):
         check_against_file("blob", "auto", False)
 

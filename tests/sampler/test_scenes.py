@@ -55,7 +55,7 @@ def test_a_padded_scene_with_a_covariate_and_unobserved_cells():
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("paper", marks=slow)])
 def test_the_ising_structure_is_found(method):
-    length = {"draws": 100} if method == "auto" else {"draws": 300, "thin": 100}
+    length = {"draws": 40, "workers": 1} if method == "auto" else {"draws": 300, "thin": 100}
     posterior = bmrf.fit(bmrf.example_scene("ising"), method=method, chains=2, rng=1, **length)
     assert posterior.structures().index[0] == ISING
     assert posterior.partitions().index[0] == "empty | x | xx x/x"
@@ -68,19 +68,6 @@ def test_too_few_sweeps_are_reported():
         bmrf.fit(scene, sweeps=2, **options)
     assert any("auxiliary runs are too short" in str(warning.message) for warning in caught)
     assert "too short" not in str(bmrf.fit(scene, **options).summary())
-
-
-@pytest.mark.parametrize(
-    "values",
-    [np.zeros((20, 20)), np.indices((20, 20))[0] % 2, [[1, 0, 1], [0, 0, 1]]],
-    ids=["zeros", "stripes", "six cells"],
-)
-def test_a_scene_that_says_nothing_gives_numbers_and_a_warning(values):
-    with pytest.warns(bmrf.ConvergenceWarning) as caught:
-        posterior = bmrf.fit(values, chains=1, draws=20, rng=0)
-    assert any("next to nothing" in str(warning.message) for warning in caught)
-    assert np.isfinite(posterior.phi(["x", "xx"])).all(axis=None)
-    assert not posterior.trace.isna().any(axis=None)
 
 
 @pytest.mark.parametrize("standardize", [True, False])

@@ -1,0 +1,138 @@
+"""The Gaussian integrals against NumPy, and the stream of random numbers against SciPy."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from bmrf._core.algebra import Quadratics, Stream
+
+SIZE, COUNT, WALLS = 14, 3, 5
+
+
+def arguments(**changes):
+    rng = np.random.default_rng(0)
+    roots = rng.normal(size=(COUNT, SIZE, SIZE))
+    given = {
+        "information": roots @ roots.mT,
+        "linear": rng.normal(size=(COUNT, SIZE)),
+        "constants": rng.normal(size=COUNT),
+        "heights": rng.normal(size=COUNT + WALLS),
+        "slopes": rng.normal(size=(SIZE, COUNT + WALLS)),
+        "stiffness": 0.7,
+        "pulls": rng.normal(size=(COUNT, SIZE)),
+        "most_rows": 12,
+        "most_columns": 9,
+    }
+    return given | changes
+
+
+def posed(given, n_rows, n_columns, which=1):
+    """The quadratics with a random design; that as a full matrix; the integrand's normal law."""
+    rng, quadratics = np.random.default_rng(1), Quadratics(**given)
+    quadratics.rows[:] = rng.permutation(SIZE)[:12]
+    # What lies beyond the rows and columns in use must not matter.
+    quadratics.design[:] = rng.normal(size=quadratics.design.shape)
+    quadratics.precisions[:] = rng.uniform(0.5, 2, 9)
+    design = np.zeros((SIZE, n_columns))
+    design[quadratics.rows[:n_rows]] = quadratics.design[:n_rows, :n_columns]
+    precision = (1 + given["stiffness"]) * design.T @ given["information"][which] @ design
+    precision += np.diag(quadratics.precisions[:n_columns])
+    mean = np.linalg.solve(precision, (given["linear"] + given["pulls"])[which] @ design)
+    return quadratics, design, mean, precision
+
+
+@pytest.mark.parametrize("n_rows", [0, 1, 5, 12])
+@pytest.mark.parametrize("n_columns", [0, 1, 4, 5, 9])
+def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns):
+    given = arguments()
+    quadratics, design, mean, precision = posed(given, n_rows, n_columns)
+    log_det = np.log(quadratics.precisions[:n_columns]).sum() - np.linalg.slogdet(precision)[1]
+    exact = given["constants"][1] + (mean @ precision @ mean + log_det) / 2
+    assert quadratics.log_integral(1, n_rows, n_columns) == pytest.approx(exact)
+
+    for stream in (Stream(3), None):
+        excess = quadratics.draw(stream)
+        theta = design @ quadratics.draws[:n_columns]
+        height = given["constants"][1] + theta @ (
+            given["linear"][1] - given["information"][1] @ theta / 2
+        )
+        planes = given["heights"] + theta @ given["slopes"]
+        cut = max(0, height - planes[COUNT:].min())
+        assert excess == pytest.approx(cut - special.log_softmax(planes[:COUNT])[1])
+    np.testing.assert_allclose(quadratics.draws[:n_columns], mean, atol=1e-12)
+
+
+def test_draws_follow_the_integrand():
+    quadratics, _, mean, precision = posed(arguments(), 7, 5)
+    quadratics.log_integral(1, 7, 5)
+    stream, draws = Stream(0), np.empty((4000, 5))
+    for row in draws:
+        quadratics.draw(stream)
+        row[:] = quadratics.draws[:5]
+    white = (draws - mean) @ np.linalg.cholesky(precision)
+    assert stats.kstest(white.ravel(), "norm").pvalue > 1e-5
+    assert abs(white.T @ white / len(white) - np.eye(5)).max() < 4.5 * np.sqrt(2 / len(white))
+
+
+def test_a_determinant_beyond_the_range_of_floats():
+    given = arguments(information=1e60 * arguments()["information"])
+    quadratics, _, _, precision = posed(given, 12, 9)
+    log_det = np.log(quadratics.precisions).sum() - np.linalg.slogdet(precision)[1]
+    assert log_det < -1000
+    assert quadratics.log_integral(1, 12, 9) == pytest.approx(given["constants"][1] + log_det / 2)
+
+
+@pytest.mark.parametrize("factor", [-1, np.nan])
+def test_an_integral_that_diverges_or_is_undefined_is_never_accepted(factor):
+    quadratics = posed(arguments(information=factor * arguments()["information"]), 12, 9)[0]
+    assert quadratics.log_integral(1, 12, 9) == -np.inf
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"information": np.zeros((COUNT, SIZE, SIZE - 1))},
+        {"information": np.zeros((COUNT, SIZE, SIZE), np.float32)},
+        {"linear": np.zeros((SIZE, COUNT)).T},
+        {"linear": np.zeros(SIZE)},
+        {"constants": np.zeros(COUNT + 1)},
+        {"pulls": np.zeros((1, SIZE))},
+        {"heights": np.zeros(COUNT)},
+        {"heights": np.zeros(COUNT - 1), "slopes": np.zeros((SIZE, COUNT - 1))},
+        {"most_rows": -1},
+        {"most_columns": -1},
+    ],
+    ids=lambda change: " ".join(change),
+)
+def test_arrays_that_do_not_go_together_are_refused(change):
+    with pytest.raises(ValueError, match=r"together|Buffer|contiguous|negative"):
+        Quadratics(**arguments(**change))
+
+
+@pytest.mark.parametrize(
+    "call", [(-1, 1, 1), (COUNT, 1, 1), (0, 13, 1), (0, -1, 1), (0, 1, 10), (0, 1, -1)]
+)
+def test_a_call_out_of_range_is_refused(call):
+    with pytest.raises(ValueError, match=r"no such|not that many"):
+        Quadratics(**arguments()).log_integral(*call)
+
+
+@pytest.mark.parametrize("row", [-1, SIZE])
+def test_a_row_out_of_range_is_refused(row):
+    quadratics = Quadratics(**arguments())
+    quadratics.rows[2] = row
+    with pytest.raises(ValueError, match="outside"):
+        quadratics.log_integral(0, 3, 1)
+
+
+@pytest.mark.parametrize("seed", [0, 2**64 - 1])
+def test_the_stream(seed):
+    stream = Stream(seed)
+    uniform = np.array([stream.uniform() for _ in range(20_000)])
+    assert stats.kstest(uniform, "uniform").pvalue > 1e-5
+    assert stats.pearsonr(uniform[1:], uniform[:-1]).pvalue > 1e-5
+    assert stats.kstest([stream.normal() for _ in uniform], "norm").pvalue > 1e-5
+    counts = np.bincount([stream.below(7) for _ in uniform])
+    assert len(counts) == 7
+    assert stats.chisquare(counts).pvalue > 1e-5
+    assert Stream(seed).uniform() == uniform[0] != Stream(seed ^ 1).uniform()

@@ -1,0 +1,130 @@
+"""A fit stops when it is told to, says how it stands, and can go on."""
+
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from internals import force_rounds
+from small_runs import AUTO, auto_fit, lengths, small_scene, workers_of
+
+import bmrf
+from bmrf._base.clock import check_time
+from bmrf.cli import main
+from bmrf.runs import driver
+from bmrf.runs.failures import TimeLimitWarning
+from bmrf.runs.progress import Progress
+
+pytestmark = pytest.mark.usefixtures("hurried")
+HOUR = 3600
+
+
+@pytest.fixture
+def hour_passes(monkeypatch):
+    """The driver's clock jumps once it tells the progress bar of something that `when` picks."""
+
+    def install(report, when):
+        jumps = []
+        clock = SimpleNamespace(monotonic=lambda: time.monotonic() + HOUR * len(jumps))
+        monkeypatch.setattr(driver, "time", clock)
+        monkeypatch.setattr(
+            Progress, report, lambda _, *a, **k: jumps.append(1) if when(*a, **k) else None
+        )
+
+    return install
+
+
+def kept(ledger):
+    return min(chain.kept for chain in ledger.chains)
+
+
+def stopped(message, **options):
+    with pytest.warns(TimeLimitWarning, match=message) as caught:
+        posterior = bmrf.fit(small_scene(), **{**AUTO, "time_limit": HOUR, **options})
+    assert [warning.filename for warning in caught] == [__file__]
+    assert "has not converged" in str(caught[0].message)
+    assert "not finished" in str(posterior.summary())
+    assert not workers_of(None)
+    return posterior
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_in_warm_up_in_sampling_and_on_to_the_end(folder, hour_passes, monkeypatch, workers):
+    expected = auto_fit(draws=8)
+    monkeypatch.setattr(driver, "_FEW_ITERATIONS", 0)
+    monkeypatch.setattr(driver, "LONGEST_BLOCK", 0.0)
+    options = {"draws": 8, "store": folder, "workers": workers}
+
+    hour_passes("warming_up", lambda doing, again: "surrogate" in doing)
+    assert stopped("in warm-up.*repeat the call.*raise time_limit", **options).trace.empty
+
+    monkeypatch.setattr(Progress, "warming_up", lambda *_, **__: None)
+    hour_passes("sampling", lambda ledger: kept(ledger) >= 3)
+    trace = stopped(rf"of 16 draws.*go on from {folder}\.$", **options).trace
+    assert 6 <= len(trace) == sum(lengths(folder)) < 16
+    assert trace.equals(expected.trace.loc[trace.index])
+
+    assert auto_fit(draws=8, store=folder) == expected
+
+
+def test_in_a_second_warm_up_the_first_round_s_draws_are_returned(folder, hour_passes, monkeypatch):
+    force_rounds(monkeypatch, 2)
+    expected = auto_fit(draws=None)
+    hour_passes("warming_up", lambda doing, again: again)
+    assert len(stopped("raise time_limit", draws=None, store=folder).trace) == 2 * 8
+    assert auto_fit(draws=None, store=folder) == expected
+
+
+def test_every_chain_has_its_turn_before_a_real_deadline():
+    options = {"method": "paper", "chains": 4, "warmup": 0, "draws": 10**9, "time_limit": 0.5}
+    trace = stopped("Raise time_limit; with store=", **options).trace
+    assert set(trace.index.get_level_values(0)) == {0, 1, 2, 3}
+
+
+@pytest.mark.parametrize("threads", [0, 1])
+def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, threads):
+    gave_up = []
+
+    def endless(problem, rng):
+        try:
+            for _ in range(2000):
+                time.sleep(0.01)
+                check_time()
+        except Exception:
+            gave_up.append(True)
+            raise
+
+    monkeypatch.setattr(driver, "warm_up", lambda *given: given[-1]("waiting", endless, [()]))
+    with ThreadPoolExecutor(1) as executor:
+        stopped("in warm-up", time_limit=0.5, executor=executor if threads else None)
+    assert gave_up
+
+
+COIN_TOSSES = np.random.default_rng(0).integers(0, 2, (12, 12))
+FIT = "fit cells.npy --structure x --eta 1 --p-star 0.5 --sigma2 1 --chains 2 --workers 1 --seed 1"
+
+
+def test_draws_that_have_converged_bring_no_warning(hour_passes):
+    hour_passes("sampling", lambda ledger: kept(ledger) >= 600)
+    prior = bmrf.Prior(eta=1, p_star=0.5, sigma2=1)
+    options = {"structure": ["x"], "chains": 2, "draws": 10**9, "rng": 1, "workers": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        posterior = bmrf.fit(COIN_TOSSES, prior=prior, time_limit=HOUR, **options)
+    assert posterior.summary().to_dict()["converged"]
+
+
+@pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (600, 0)])
+def test_the_command_s_status_says_whether_the_time_was_enough(
+    hour_passes, tmp_path, monkeypatch, capsys, draws, status
+):
+    monkeypatch.chdir(tmp_path)
+    np.save("cells.npy", COIN_TOSSES)
+    monkeypatch.setattr(driver, "LONGEST_BLOCK", 0.02)
+    hour_passes("sampling", lambda ledger: kept(ledger) >= draws)
+    assert main(f"{FIT} --draws 1000000 --time-limit {HOUR}".split()) == status
+    out, err = capsys.readouterr()
+    assert "Can the run be trusted?" in out
+    assert ("reached its --time-limit" in err) == bool(status)

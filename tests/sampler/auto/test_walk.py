@@ -1,0 +1,136 @@
+"""The walk on a small menu, where its target can be listed."""
+
+import importlib.util
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+from internals import made_up_guide, menu_of
+from oracle import tags_of
+from scipy import special, stats
+
+import bmrf
+from bmrf.clique import Clique
+from bmrf.prior.hyper import Hyper
+from bmrf.sampler.auto import walk as compiled
+from bmrf.sampler.auto.menu import OFF
+from bmrf.sampler.problem import Problem
+
+ETA, SIGMA2, KAPPA_SD = stats.gamma(4, scale=0.1), 0.3, 0.5
+PRIORS = pytest.mark.parametrize(
+    ("symmetry", "ties"), [("none", "any"), ("mirror", "order"), ("full", "any"), ("full", "none")]
+)
+
+
+def setting(symmetry, ties, most_on=None):
+    """A problem, a guide, and every partition that its walk can reach."""
+    prior = bmrf.Prior(eta=ETA, sigma2=SIGMA2, kappa_sd=KAPPA_SD, symmetry=symmetry, ties=ties)
+    scene = bmrf.Scene(np.eye(4), covariates={"y": np.eye(4)}, boundary="torus")
+    problem = Problem.pose(scene, prior, None)
+    menu, states = menu_of(problem, [Clique("xx/.x")], most_on), []
+    for on in product([True], *[[False, True]] * (len(menu) - 1)):
+        for groups in tags_of(sum(on)) if sum(on) <= menu.most_on else ():
+            tags = np.full(len(menu), OFF, np.intc)
+            tags[list(on)] = groups
+            try:
+                partition = menu.partition(tags)
+            except ValueError:  # It is not dense.
+                break
+            if problem.law.objection(partition) is None:
+                states.append(partition)
+    return problem, made_up_guide(problem, menu, library=states[::3], strength=0.3), states
+
+
+def target(problem, guide, states, n=10_000):
+    """By quadrature over η and p*, and by draws of the values from their prior."""
+    law, surrogate, rng = problem.law, guide.surrogate, np.random.default_rng(0)
+    middles, n_gates = (np.arange(100) + 0.5) / 100, len(surrogate.constants)
+    priors = {
+        structure: np.mean([np.exp(law.log_pairs(structure, eta)) for eta in ETA.ppf(middles)])
+        * np.mean([np.exp(law.log_higher(structure, p_star)) for p_star in middles])
+        * (1 if structure.pairs else 0.5)
+        for structure in {state.structure for state in states}
+    }
+    values = rng.normal(0, np.sqrt(SIGMA2), (len(guide.menu), n))
+    kappa, chances = rng.normal(0, KAPPA_SD, n), []
+    for state in states:
+        vectors = np.zeros((len(guide.menu), n))
+        vectors[0] = kappa
+        vectors[guide.menu.places(state.structure.terms)] = state.to_beta @ values[: state.n_groups]
+        quadratics = surrogate.constants[:, None] + surrogate.linear @ vectors
+        quadratics -= ((surrogate.roots.mT @ vectors) ** 2).sum(axis=1) / 2
+        planes = surrogate.heights[:, None] + surrogate.slopes.T @ vectors
+        heights = np.exp(np.minimum(quadratics, planes[n_gates:].min(axis=0)))
+        fit = (special.softmax(planes[:n_gates], axis=0) * heights).sum(axis=0).mean()
+        chances.append(priors[state.structure] * np.exp(law.log_partition(state)) * fit)
+    return np.array(chances) / sum(chances)
+
+
+def visits(guide, start, n, steps, seed=1):
+    walk = guide.walk(KAPPA_SD, SIGMA2, np.random.default_rng(seed))
+    walk.go_to(guide.menu.tags(start), 0)
+    for _ in range(n):
+        walk.run(steps)
+        yield walk
+
+
+@pytest.mark.parametrize(
+    ("symmetry", "ties", "most_on"),
+    [("none", "any", 6), ("none", "any", 4), ("mirror", "order", 6), ("full", "none", 5)],
+)
+def test_the_walk_visits_each_partition_as_often_as_it_should(symmetry, ties, most_on):
+    problem, guide, states = setting(symmetry, ties, most_on)
+    chances, place = target(problem, guide, states), {state: k for k, state in enumerate(states)}
+    # So many steps apart, the visits are as good as independent.
+    walks = visits(guide, states[0], 6000, 400)
+    seen = np.array([place[guide.menu.partition(walk.tags())] for walk in walks])
+
+    def p_value(pools, chances):
+        expected = np.bincount(pools, chances) * len(seen) / chances.sum()
+        observed = np.bincount(pools[seen], minlength=len(expected))
+        return stats.chisquare(observed[expected > 0], expected[expected > 0]).pvalue
+
+    # Rare states are pooled, for the chi-squared law to hold; and so are all, for power.
+    orbits = np.array([len(problem.law.leaders(state.structure.cliques)) for state in states])
+    groups = np.array([state.n_groups for state in states])
+    assert p_value(np.where(chances > 0.001, np.arange(len(states)) + 1, 0), chances) > 1e-5
+    for sizes in (orbits, groups.clip(max=4)):
+        assert p_value(sizes, chances) > 1e-5
+    assert p_value(orbits, chances * 1.15**orbits) < 1e-5
+
+
+@PRIORS
+def test_uncompiled_it_draws_the_same(symmetry, ties, monkeypatch):
+    pytest.importorskip("cython")
+    source = Path(compiled.__file__).with_name("walk.py")
+    assert Path(compiled.__file__) != source
+    spec = importlib.util.spec_from_file_location("plain_walk", source)
+    spec.loader.exec_module(plain := importlib.util.module_from_spec(spec))
+    _, guide, states = setting(symmetry, ties)
+
+    def path():
+        walks = visits(guide, states[-1], 100, 25)
+        return [[*w.tags(), w.component, w.accepted, *np.hstack(w.values())] for w in walks]
+
+    expected = path()
+    monkeypatch.setattr("bmrf.sampler.auto.guide.Walk", plain.Walk)
+    assert isinstance(next(visits(guide, states[0], 1, 0)), plain.Walk)
+    np.testing.assert_allclose(path(), expected, rtol=1e-9, atol=1e-12)
+    assert len({tuple(row[: len(guide.menu)]) for row in expected}) > 5
+
+
+@PRIORS
+def test_with_fixed_hyper_parameters_its_prior_is_the_prior(symmetry, ties):
+    hyper, rng = Hyper(eta=0.8, p_star=0.4, sigma2=1.0), np.random.default_rng(0)
+    prior = bmrf.Prior(max_range=2, max_order=4, symmetry=symmetry, ties=ties, **hyper._asdict())
+    problem = Problem.pose(bmrf.Scene(np.eye(7)), prior, None)
+    law = problem.law
+    states = [law.draw_partition(law.draw_structure(hyper, rng), rng) for _ in range(40)]
+    menu = menu_of(problem, {clique for state in states for clique in state.structure.cliques})
+    walk, gaps = made_up_guide(problem, menu).walk(1.0, 1.0, rng), []
+    for state in states:
+        walk.go_to(menu.tags(state), 0)
+        exact = law.log_structure(state.structure, hyper) + law.log_partition(state)
+        gaps.append(walk.log_prior() - exact)
+    assert np.ptp(gaps) < 1e-9

@@ -1,0 +1,61 @@
+"""What auxiliary runs remember, and that a fit remembers nothing of the one before."""
+
+import numpy as np
+from internals import hurry_warm_up
+from small_runs import auto_fit
+
+import bmrf
+from bmrf.field.law import Law
+from bmrf.field.phases import free_run
+from bmrf.sampler.memory import forgetting_time, probe
+from bmrf.sampler.problem import Problem
+
+
+def setting(model, values):
+    tori = Problem.pose(bmrf.Scene(values, boundary="torus"), None, None).tori
+    return tori, (tori[0].cells.copy(),), Law(model._structure, model._weights, np.zeros(0))
+
+
+def remembered(tori, cells, law, sweeps):
+    rng = np.random.default_rng(0)
+    left, size = np.sum([probe(tori, cells, law, sweeps, rng) for _ in range(20)], axis=0)
+    return left / size
+
+
+def test_the_probe_finds_a_phase_of_stripes_that_runs_from_the_data_miss():
+    model = bmrf.Model({"x": -12, "xx": 6, "x.x": 6, "x/./x": 6, "x/x": -6})
+    tori, cells, law = setting(model, np.zeros((20, 20)))
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        assert free_run(tori[0], cells[0], law, 200, rng, flips=True).mean() < 0.01
+    assert remembered(tori, cells, law, 50) > 0.8
+
+
+def test_memory_fades_with_the_length_of_a_run():
+    model = bmrf.Model.ising(0.7)
+    given = setting(model, model.sample((24, 24), rng=0))
+    assert remembered(*given, 1) > 0.3
+    assert abs(remembered(*given, 200)) < 0.02
+
+
+def test_a_stronger_model_takes_longer_to_forget():
+    def time(strength, most=1000):
+        model = bmrf.Model.ising(strength)
+        tori, cells, law = setting(model, model.sample((40, 40), rng=0))
+        return forgetting_time(tori, cells, [law], np.random.default_rng(0), 1, most)
+
+    assert 3 * time(0.2) < time(0.8) < 1000
+    assert time(0.8, most=3) == 3
+
+
+def test_no_fit_depends_on_what_ran_before_it(monkeypatch):
+    hurry_warm_up(monkeypatch)
+
+    def fit(eta):
+        return auto_fit(prior=bmrf.Prior(eta=eta, max_range=2), chains=1, draws=10)
+
+    first, other, again = fit(1), fit(6), fit(1)
+    assert again == first
+    assert set(again.trace.eta) == {1}
+    assert set(other.trace.eta) == {6}
+    assert other.trace.n_cliques.mean() < first.trace.n_cliques.mean()
