@@ -9,11 +9,15 @@ This is ordinary Python. The build compiles it, and it draws the same numbers ei
 
 import cython
 import numpy as np
-from cython.cimports.bmrf._core.algebra import Quadratics, Stream
 from cython.cimports.libc.math import exp, log
 
 from bmrf.sampler.auto import menu
 from bmrf.sampler.auto.library import Library
+
+if cython.compiled:
+    from cython.cimports.bmrf._core.algebra import Quadratics, Stream
+else:
+    from bmrf._core.algebra import Quadratics, Stream
 
 OFF = cython.declare(cython.int, menu.OFF)
 # The number of orders, from that of ``empty``.
@@ -226,7 +230,8 @@ class Walk:
         if u < 0.25:
             return self.birth() - log(self.n_on)
         if u < 0.5:
-            return log(self.n_on) + self.death()
+            # The call comes first: compiled, it is made before `n_on` is read in either order.
+            return self.death() + log(self.n_on + 1)
         if u < 0.75:
             return self.replace()
         if u < 0.88:
@@ -502,7 +507,8 @@ class Walk:
         """Count an orbit into its group, or out of it."""
         group: cython.int = self.group[orbit]
         kind: cython.int = self.kinds[orbit]
-        self.kind_groups[kind] += (self.size[group] == 0) - (self.size[group] + change == 0)
+        opens: cython.int = cython.cast(cython.int, self.size[group] == 0)
+        self.kind_groups[kind] += opens - (self.size[group] + change == 0)
         self.kind_orbits[kind] += change
         self.kind[group] = kind
         self.size[group] += change
@@ -530,7 +536,7 @@ class Walk:
         eligible: cython.int = 0
         for k in range(self.coface_starts[orbit], self.coface_starts[orbit + 1]):
             lacking: cython.int = self.lacking[self.cofaces[k]]
-            eligible += (lacking == change) - (lacking == 0)
+            eligible += cython.cast(cython.int, lacking == change) - (lacking == 0)
             self.lacking[self.cofaces[k]] = lacking - change
         if self.orders[orbit] >= 2:
             self.n_eligible += eligible
