@@ -23,7 +23,7 @@ def remembered(tori, cells, law, sweeps):
 
 
 def test_the_probe_finds_a_phase_of_stripes_that_runs_from_the_data_miss():
-    model = bmrf.Model({"x": -12, "xx": 6, "x.x": 6, "x/./x": 6, "x/x": -6})
+    model = bmrf.Model({"x": -12, "xx": 6, "x.x": 6, "x/./x": 6, "x/x": -6.5})
     tori, cells, law = setting(model, np.zeros((20, 20)))
     rng = np.random.default_rng(0)
     for _ in range(5):
