@@ -12,6 +12,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from bmrf._base.warnings import ConvergenceWarning
+    from bmrf.classical.maximum import fit_likelihood
     from bmrf.classical.pseudolikelihood import fit_pseudolikelihood
     from bmrf.clique import Clique
     from bmrf.config import show_config
@@ -37,6 +38,7 @@ __all__ = [
     "cross_validate",
     "example_scene",
     "fit",
+    "fit_likelihood",
     "fit_pseudolikelihood",
     "load",
     "plot_expected_neighbours",
@@ -58,6 +60,7 @@ _HOMES = {
     "cross_validate": "validation",
     "example_scene": "simulated",
     "fit": "inference",
+    "fit_likelihood": "classical.maximum",
     "fit_pseudolikelihood": "classical.pseudolikelihood",
     "load": "inference",
     "plot_expected_neighbours": "report.prior_plot",

@@ -21,13 +21,12 @@ from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
 from bmrf.classical.coordinates import Coordinates
+from bmrf.classical.prices import STEP_SWEEPS, step_price
 from bmrf.clique import SINGLE
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling, Tori, copied
 from bmrf.structure import Partition, Structure, structure_of
 
-# The sweeps of one step: about as dear as the rest of it.
-STEP_SWEEPS = 4
 # The share of the gap that the pull closes in one step. It is stable if the response is up to four
 # times what it was thought to be.
 _PULL = 0.5
@@ -52,7 +51,7 @@ def independence(tori: Tori) -> Law:
 class Climber:
     """A law on its way up, with its free and its clamped scenes.
 
-    `value_sd` and `kappa_sd` are as in `Coordinates`.
+    `value_sd` and `kappa_sd` are as in `Coordinates`. `work` counts nominal seconds.
     """
 
     tori: Tori
@@ -63,7 +62,7 @@ class Climber:
     kappa_sd: float = math.inf
 
     def __post_init__(self) -> None:
-        self.free = copied(self.clamped)
+        self.free, self.work = copied(self.clamped), 0.0
 
     def loose_gaps(self, n: int) -> Floats:
         """``[scene, statistic]``, clamped less free, with no tether: so only a copy is risked."""
@@ -108,6 +107,7 @@ class Climber:
             )
             position = position + _CREEP * pull
         self.law = coordinates.law_at(path[steps // 2 :].mean(axis=0))
+        self.work += steps * step_price(self.tori, partition.structure, counted)
         return gaps
 
     def _step(self, law: Law, shapes: Shapes) -> Floats:
