@@ -13,12 +13,13 @@ cdef class Quadratics:
     cdef const double[:, :, ::1] information
     cdef const double[:, ::1] linear, pulls, slopes
     cdef const double[::1] constants, heights
-    cdef double stiffness
+    cdef int n_bumps
+    cdef double width, stiffness
     # The caller fills the first three, and reads `draws`.
     cdef readonly object rows, design, precisions, draws
     cdef int[::1] _rows
     cdef double[:, ::1] _design, half, root
-    cdef double[::1] _precisions, _draws, centre, planes
+    cdef double[::1] _precisions, _draws, centre, planes, theta
     # What was last integrated.
     cdef int which, n_rows, n_columns
 

@@ -19,6 +19,8 @@ class Quadratics:
         constants: NDArray[np.float64],
         heights: NDArray[np.float64],
         slopes: NDArray[np.float64],
+        n_bumps: int,
+        width: float,
         stiffness: float,
         pulls: NDArray[np.float64],
         most_rows: int,

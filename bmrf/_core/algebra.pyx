@@ -42,22 +42,25 @@ cdef class Quadratics:
     ``precisions``. Then ``θ[rows] = design @ v``, and the rest of θ is 0. What is integrated over
     v is the exponential of ``Q(θ) + pull @ θ − stiffness θ @ information @ θ / 2``.
 
-    ``heights + θ @ slopes`` are planes: first a gate for each quadratic, then any walls. Q is cut
-    down to the lowest wall, and the log of the gates' softmax is added to it.
+    The last quadratic is not integrated. It is the trend of a function f, for which the others
+    stand in. ``heights + θ @ slopes`` are planes: a gate for each of those others, the exponents
+    a of the bumps, their factors b, and any walls. Then f is the lowest of the walls and
+    ``Q(θ) + Σ b exp(a − θ @ information @ θ / (2 width))``.
     """
 
     def __cinit__(
-        self, information, linear, constants, heights, slopes, double stiffness, pulls,
-        int most_rows, int most_columns
+        self, information, linear, constants, heights, slopes, int n_bumps, double width,
+        double stiffness, pulls, int most_rows, int most_columns
     ):
         self.information, self.linear, self.constants = information, linear, constants
         self.heights, self.slopes, self.pulls = heights, slopes, pulls
-        self.stiffness = stiffness
+        self.n_bumps, self.width, self.stiffness = n_bumps, width, stiffness
         count, size = linear.shape
         shapes = information.shape, constants.shape, pulls.shape, slopes.shape
         fitting = (count, size, size), (count,), (count, size), (size, len(heights))
-        if shapes != fitting or len(heights) < count:
+        if shapes != fitting or count < 2 or not 0 <= n_bumps <= (len(heights) - count + 1) // 2:
             raise ValueError("the arrays of the quadratics and the planes do not go together")
+        self.theta = np.zeros(most_rows)
         self.planes = np.zeros(len(heights))
         cdef int columns = most_columns + -most_columns % LANES + LANES
         self._rows = self.rows = np.zeros(most_rows, np.intc)
@@ -75,7 +78,7 @@ cdef class Quadratics:
         """
         if not (0 <= n_rows <= self._rows.shape[0] and 0 <= n_columns <= self._draws.shape[0]):
             raise ValueError("the design has not that many rows and columns")
-        if not 0 <= which < self.linear.shape[0]:
+        if not 0 <= which < self.linear.shape[0] - 1:
             raise ValueError("there is no such quadratic")
         cdef int i, j, k, m
         cdef const int *rows = &self._rows[0]
@@ -145,35 +148,45 @@ cdef class Quadratics:
     cpdef double draw(self, Stream stream) noexcept:
         """Put in ``draws`` a v from the last integrand, or its mode if `stream` is None.
 
-        Returns what the planes take off the log of the integrand there.
+        Returns Q − f there, less the log of Q's share in the softmax of the gates.
         """
-        cdef int i, j, k, n_planes = self.planes.shape[0]
-        cdef double entry, bent, height = self.constants[self.which]
+        cdef int i, j, k, n_planes = self.planes.shape[0], trend = self.constants.shape[0] - 1
+        cdef double entry, own_bend, trend_bend, square = 0
         for j in range(self.n_columns - 1, -1, -1):
             entry = self.centre[j] + (0 if stream is None else stream.normal())
             for k in range(j + 1, self.n_columns):
                 entry -= self.root[k, j] * self._draws[k]
             self._draws[j] = entry / self.root[j, j]
 
+        cdef double own = self.constants[self.which], f = self.constants[trend]
         cdef double *planes = &self.planes[0]
         cdef const double *line
         for k in range(n_planes):
             planes[k] = self.heights[k]
         for i in range(self.n_rows):
-            entry = bent = 0
+            entry = own_bend = 0
             for j in range(self.n_columns):
                 entry += self._design[i, j] * self._draws[j]
-                bent += self.half[i, j] * self._draws[j]
-            height += entry * (self.linear[self.which, self._rows[i]] - bent)
+                own_bend += self.half[i, j] * self._draws[j]
+            self.theta[i] = entry
+            line = &self.information[trend, self._rows[i], 0]
+            trend_bend = line[self._rows[i]] * entry / 2
+            for j in range(i):
+                trend_bend += line[self._rows[j]] * self.theta[j]
+            square += entry * trend_bend
+            own += entry * (self.linear[self.which, self._rows[i]] - own_bend)
+            f += entry * (self.linear[trend, self._rows[i]] - trend_bend)
             line = &self.slopes[self._rows[i], 0]
             for k in range(n_planes):
                 planes[k] += entry * line[k]
-        cdef int n_gates = self.constants.shape[0]
-        cdef double excess = 0, peak = planes[self.which], total = 0
-        for k in range(n_gates, n_planes):
-            excess = max(excess, height - planes[k])
-        for k in range(n_gates):
+
+        for k in range(trend, trend + self.n_bumps):
+            f += planes[k + self.n_bumps] * exp(planes[k] - square / self.width)
+        for k in range(trend + 2 * self.n_bumps, n_planes):
+            f = min(f, planes[k])
+        cdef double peak = planes[self.which], total = 0
+        for k in range(trend):
             peak = max(peak, planes[k])
-        for k in range(n_gates):
+        for k in range(trend):
             total += exp(planes[k] - peak)
-        return excess + log(total) + peak - planes[self.which]
+        return own - f + log(total) + peak - planes[self.which]

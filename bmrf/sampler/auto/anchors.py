@@ -47,7 +47,7 @@ class Banks:
 
     @property
     def n_scenes(self) -> int:
-        return len(self) * self.statistics.shape[2]
+        return len(self) * int(self.statistics.shape[2])
 
     @property
     def slopes(self) -> Floats:
@@ -65,23 +65,6 @@ class Banks:
         # The second term is the variance of the means that were taken off.
         single = scenes.mT @ scenes / self.n_scenes + between * BATCH / n
         return single, between * BATCH * self.spacing
-
-    def heights(self, root: Floats) -> Floats:
-        """The log-likelihood at each anchor, less their mean; `root` sets the metric.
-
-        Between two anchors it is the trapezoid rule with its correction for the curvatures, which
-        is exact for a quartic. Least squares reconciles all the pairs, and trusts the near ones.
-        """
-        along = self.slopes @ self.vectors.T
-        rises = along - along.diagonal()[:, None]
-        energies = self.statistics @ self.vectors.T
-        variances = (energies - np.einsum("ibni->ibn", energies)[..., None]).var(axis=2)
-        curvatures = variances[:, 0] - variances[:, 1]
-        corrections = (curvatures.T - curvatures) / 12
-        distances = squared_distances(self.vectors @ root)
-        weights = 1 / (1 + (distances / 20) ** 2 + corrections**2)
-        totals = (weights * ((rises - rises.T) / 2 + corrections)).sum(axis=0)
-        return np.asarray(np.linalg.lstsq(np.diag(weights.sum(axis=1)) - weights, totals)[0])
 
 
 def squared_distances(places: Floats) -> Floats:

@@ -39,14 +39,14 @@ class Guide:
         room = n_kappa + self.menu.most_on
         quadratics = Quadratics(
             *(surrogate.information, surrogate.linear, surrogate.constants),
-            *(surrogate.heights, surrogate.slopes, stiffness),
+            *(surrogate.heights, surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness),
             *(np.zeros_like(surrogate.linear) if pulls is None else pulls, room, room),
         )
         quadratics.precisions[:n_kappa], quadratics.precisions[n_kappa:] = (
             kappa_sd**-2.0,
             1 / sigma2,
         )
-        n_components = 1 if stiffness else len(surrogate.constants)
+        n_components = 1 if stiffness else surrogate.n_components
         choices = self.births, self.library, draw_seed(rng)
         return Walk(self.menu.tables, quadratics, n_kappa, n_components, *choices)
 

@@ -34,7 +34,7 @@ _PIECES = 4
 # Counting costs by the anchor and the cell, so a large scene gets fewer anchors than this.
 _MOST_ANCHORS, _FEWEST_ANCHORS, _ANCHOR_CELLS = 40, 4, 300_000
 # The scenes of all anchors together, which give the curvature to a few per cent.
-_SCENES, _FEWEST_SCENES = 3072, 512
+_SCENES, _FEWEST_SCENES = 6000, 512
 # In nominal seconds: all those scenes, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_FORGETTING = 1.5, 0.02
 _LONGEST_FORGETTING = 1365
@@ -73,7 +73,7 @@ def learn(
 
     # Scenes a third of that time apart are worth nearly as much as independent ones.
     affordable = _DEAREST_BANKS / (2 * sweep)
-    scenes = int(np.clip(min(affordable, 16 * len(menu) + _FEWEST_SCENES), _FEWEST_SCENES, _SCENES))
+    scenes = int(np.clip(min(affordable, 8 * len(menu) + 3 * _FEWEST_SCENES), _FEWEST_SCENES, _SCENES))
     spacing = max(1, min(time // 3, 16, int(affordable / scenes)))
     run = BATCH * max(4, scenes // (BATCH * len(laws))), spacing, min(2 * time + 10, 50 * spacing)
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
@@ -99,7 +99,7 @@ def far_apart(points: Sequence[Point], guide: Guide, n: int) -> list[Point]:
     """
     vectors = np.array([guide.menu.vector(point.law) for point in points])
     sizes = [len(point.structure) for point in points]
-    places = np.column_stack([*(vectors @ guide.surrogate.roots), sizes])
+    places = np.column_stack([vectors @ guide.surrogate.roots[-1], sizes])
     distances, chosen = ((places - places.mean(axis=0)) ** 2).sum(axis=1), []
     for _ in range(n):
         chosen.append(int(distances.argmax()))

@@ -11,7 +11,7 @@ from bmrf._base.types import Plain
 from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.jump import jump
-from bmrf.sampler.auto.stray import chance_to_stray, stray
+from bmrf.sampler.auto.stray import TURNS, chance_to_stray, stray
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain, Decision
 from bmrf.sampler.exchange import Effort
@@ -56,14 +56,14 @@ class AutoSampler:
 
     def iterate(self) -> None:
         chain, tuning, logbook = self._chain, self._tuning, self._logbook
-        state, rng, prior, menu = chain.state, chain.rng, chain.problem.law, tuning.guide.menu
+        state, rng, prior = chain.state, chain.rng, chain.problem.law
         logbook.wait = 0 if self._jump("long jump", tuning.steps, 0).accepted else logbook.wait + 1
         if logbook.wait > logbook.longest_wait:
             logbook.longest_wait, logbook.stuck_at = logbook.wait, state.point.to_plain()
         if rng.random() < tuning.short_share:
             self._jump("short jump", math.ceil(_SHORT_WALK * tuning.steps), pick(_STIFFNESSES, rng))
-        if chain.problem.fixed is None and rng.random() < chance_to_stray(state.point, menu):
-            chain.attempt("birth or death", stray(state.point, prior, menu, rng), self._plan)
+        if chain.problem.fixed is None:
+            self._stray()
         chain.scan_latent(tuning.time)
         state.hyper = resample(state.hyper, prior, state.point, rng)
 
@@ -76,6 +76,16 @@ class AutoSampler:
         if proposal and -math.inf < decision.log_ratio < _FALSE_MODE:
             logbook.false_modes = [proposal.point.to_plain(), *logbook.false_modes][:_KEPT]
         return decision
+
+    def _stray(self) -> None:
+        chain, menu = self._chain, self._tuning.guide.menu
+        chance = chance_to_stray(chain.state.point, menu)
+        for u in chain.rng.random(TURNS).tolist():
+            if u < chance:
+                self._logbook.work += costs.JUMP
+                proposal = stray(chain.state.point, chain.problem.law, menu, chain.rng)
+                chain.attempt("birth or death", proposal, self._plan)
+                chance = chance_to_stray(chain.state.point, menu)
 
     def _plan(self, old: Law, new: Law) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.

@@ -13,13 +13,12 @@ from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.problem import Problem
 from bmrf.structure import Structure, closure
 
-# The surrogate's matrices have this many rows, or as many as the structures seen need. More would
-# add noise to it faster than they add posterior mass.
-_SIZE = 256
+# Orbits are added until those left out that a structure could switch on are this few, on average.
+_UNCOVERED = 0.1
+# But the surrogate's matrices have a row for each, so their number is kept within these.
+_SMALLEST, _LARGEST = 128, 560
 # No real scene has come near this many orbits at once.
 _MOST_ON = 96
-# An orbit that is hardly ever eligible is not worth a place.
-_LEAST_CHANCE = 1e-7
 
 
 def stock(problem: Problem, seen: Sequence[Structure]) -> Menu:
@@ -42,15 +41,18 @@ def stock(problem: Problem, seen: Sequence[Structure]) -> Menu:
             # A pair is always eligible, so only its distance ranks it.
             chances[clique], guess = 1 / length(clique), math.exp(-length(clique))
         else:
-            chances[clique] = guess + eligible[clique] / len(seen)
+            chances[clique] = guess / 2 + eligible[clique] / len(seen)
         shares[clique] = min(1.0, guess / 2 + on[clique] / len(seen))
 
     chosen = set(law.leaders(_closed(law, [SINGLE, *on])))
+    uncovered = sum(chance for clique, chance in chances.items() if clique not in chosen)
     for clique in sorted(candidates, key=chances.__getitem__, reverse=True):
-        if len(chosen) >= _SIZE or chances[clique] < _LEAST_CHANCE:
+        if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST):
             break
         if clique not in chosen:
-            chosen.update(law.leaders(_closed(law, [clique])))
+            added = set(law.leaders(_closed(law, [clique]))) - chosen
+            uncovered -= math.fsum(chances[leader] for leader in added)
+            chosen |= added
     fringe = (c for c in candidates if c not in chosen)
     supported = [c for c in fringe if all(law.orbit(face)[0] in chosen for face in faces(c))]
     return Menu(problem, sorted(chosen, key=sort_key), supported, max(_MOST_ON, largest))

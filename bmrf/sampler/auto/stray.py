@@ -14,8 +14,9 @@ from bmrf.sampler.proposal import Proposal, log_normal, pick, pick_weighted
 from bmrf.sampler.state import Point
 from bmrf.structure import Structure
 
-# From the menu, this share of iterations tries the move. Off it, where no jump can start, all do.
-_SHARE = 0.1
+# An iteration has so many turns at the move. From the menu a chain takes this share of them. Off
+# it, where no jump can start, it takes them all, and so is soon back.
+TURNS, _SHARE = 10, 0.015
 # Orbits on the menu are the walk's business, and get this much of the others' weight.
 _ON_MENU = 0.02
 # The β of an orbit that is born in a group of its own: the paper's σ_c.

@@ -1,4 +1,4 @@
-"""A stand-in for the log-likelihood: a few quadratics, each with its own ground, under walls."""
+"""A stand-in for the log-likelihood, from its slopes and curvatures at the anchors."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf._base.types import Floats, Ints
+from bmrf._base.types import Floats, Ints, Mask
 from bmrf.classical.approximation import ridges
 from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks
+from bmrf.sampler.auto.bumps import fit_bumps
 
-# More components are tried until the errors at the anchors are within these: typical, and worst.
-_COMPONENTS = (1, 2, 3, 4, 6, 8)
-_TYPICAL_ERROR, _WORST_ERROR = 0.7, 2.0
+# More components are tried until they follow the surrogate at the draws to within this.
+_COMPONENTS, _TOLERANCE = (1, 2, 3, 5), 1.5
 # A component's covariances lean on those of all the anchors as if they were so many more scenes.
 _BORROWED = 100
 # An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
@@ -26,13 +26,17 @@ _HEADROOM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """log Σ_k g_k(θ) exp(min(Q_k(θ), walls(θ))), for a vector θ on the menu.
+    """A quadratic trend, plus bumps that mend it near the anchors, cut down by walls.
 
-    Q_k is ``constants[k] + linear[k] @ θ − |θ @ roots[k]|² / 2``. The planes are
-    ``heights + θ @ slopes``: the softmax of the first few is g, and the rest are the walls.
+    The walk cannot integrate that, so it proposes from quadratic *components*, and corrects for the
+    difference. A gate gives each component the ground near its own anchors.
 
     Attributes
     ----------
+    constants, linear, roots
+        Of each component and last of the trend: ``constant + linear @ θ − |θ @ root|² / 2``.
+    heights, slopes, n_bumps, width
+        The gates, bumps and walls, as `bmrf._core.algebra.Quadratics` takes them.
     long_run
         Free and clamped: L times the covariance of the statistics' mean over L sweeps.
     """
@@ -42,112 +46,149 @@ class Surrogate:
     roots: Floats
     heights: Floats
     slopes: Floats
+    n_bumps: int
+    width: float
     long_run: Floats
 
     @cached_property
     def information(self) -> Floats:
         return np.asarray(self.roots @ self.roots.mT)
 
+    @property
+    def n_components(self) -> int:
+        return len(self.constants) - 1
+
     def terms(self, vector: Floats) -> tuple[Floats, Floats]:
-        """Each Q_k, and the log of its term in the sum."""
-        on, n = np.flatnonzero(vector), len(self.constants)
-        whitened = vector[on] @ self.roots[:, on]
-        quadratics = self.constants + self.linear @ vector - np.vecdot(whitened, whitened) / 2
+        """Each component at a vector; and the surrogate there, plus the log of each one's share."""
+        on, n = np.flatnonzero(vector), self.n_components
+        squares = np.square(vector[on] @ self.roots[:, on]).sum(axis=1) / 2
+        quadratics = self.constants + self.linear @ vector - squares
         planes = self.heights + vector[on] @ self.slopes[on]
-        gates = planes[:n] - np.logaddexp.reduce(planes[:n])
-        return quadratics, np.minimum(quadratics, planes[n:].min(initial=math.inf)) + gates
+        gates, walls = planes[:n], planes[n + 2 * self.n_bumps :]
+        exponents, factors = planes[n : n + 2 * self.n_bumps].reshape(2, -1)
+        mended = quadratics[n] + factors @ np.exp(exponents - squares[n] / self.width)
+        return quadratics[:n], walls.min(initial=mended) + gates - np.logaddexp.reduce(gates)
 
     def at(self, vector: Floats) -> float:
         return float(np.logaddexp.reduce(self.terms(vector)[1]))
 
 
-def fit_surrogate(tori: Tori, banks: Banks, n_sound: int, seen: Floats) -> Surrogate:
-    """Fit the anchors, of which the first `n_sound` are draws, and wall the result in.
+def fit_surrogate(tori: Tori, banks: Banks, n_draws: int, seen: Floats) -> Surrogate:
+    """Fit anchors of which the first `n_draws` are draws from the posterior, and the rest false.
+
+    The trend has the draws' mean slope and mean curvature. That fits the posterior best as a whole,
+    where an expansion about one model is right only near it.
 
     The log-likelihood is concave, or nearly so with latent cells, so it lies below its tangent
-    planes. A plane's height is unknown at a model that fits badly; each is set as low as it can
-    be and still clear every vector in `seen`.
+    planes. Each wall has an anchor's slope, and is set as low as clears every vector in `seen`.
     """
-    all_slopes = banks.slopes
-    banks = banks[~_on_cliffs(banks, n_sound, len(tori.names))]
-    covariances, long_run = banks.covariances()
-    root = _root(tori, covariances, banks.n_scenes)
-    heights, least_error = banks.heights(root), math.inf
+    smooth = ~_on_cliffs(banks, n_draws, len(tori.names))
+    draws = banks[smooth & (np.arange(len(banks)) < n_draws)]
+    covariances, long_run = draws.covariances()
+    root = _root(tori, covariances, draws)
+    linear = _linear(draws, root)
+    bumps = fit_bumps(banks[smooth], linear, root)
+    heights, slopes = np.append(0.0, bumps.heights), np.column_stack([0 * linear, bumps.slopes])
+    twice = np.zeros(2), np.array([linear, linear]), np.array([root, root])
+    mended = Surrogate(*twice, heights, slopes, len(bumps.heights) // 2, bumps.width, long_run)
+
+    levels = np.array([mended.at(vector) for vector in seen])
+    walls = (levels[:, None] - seen @ banks.slopes.T).max(axis=0) + _HEADROOM
+    levels = np.array([mended.at(vector) for vector in draws.vectors])
     for count in _COMPONENTS:
-        labels = _clusters(banks, root, count)
-        trial = _components(tori, banks, labels, covariances, root, heights, long_run)
-        errors = heights - [trial.at(vector) for vector in banks.vectors]
-        error = max(errors.std() / _TYPICAL_ERROR, np.abs(errors).max() / _WORST_ERROR)
-        if not error >= least_error:
-            surrogate, least_error = trial, error
-        if error <= 1 or count >= len(banks):
+        parts = _components(tori, draws, _clusters(draws, root, count), covariances, root, levels)
+        if parts.error <= _TOLERANCE or count >= len(draws):
             break
-    levels = np.array([surrogate.at(vector) for vector in seen])
-    walls = (levels[:, None] - seen @ all_slopes.T).max(axis=0) + _HEADROOM
-    slopes = np.ascontiguousarray(np.hstack([surrogate.slopes, all_slopes.T]))
-    return replace(surrogate, heights=np.append(surrogate.heights, walls), slopes=slopes)
+    # A gate favours the nearest centre; squared distances differ by a plane.
+    places = parts.centres @ root
+    return replace(
+        mended,
+        constants=np.append(parts.constants, 0.0),
+        linear=np.vstack([parts.linear, linear]),
+        roots=np.array([*parts.roots, root]),
+        heights=np.concatenate([-np.vecdot(places, places) / 2, bumps.heights, walls]),
+        slopes=np.ascontiguousarray(np.hstack([root @ places.T, bumps.slopes, banks.slopes.T])),
+    )
 
 
-def _on_cliffs(banks: Banks, n_sound: int, place_of_x: int) -> np.ndarray:
-    """The anchors whose scenes left the data's phase. Averaged in, a cliff becomes a valley."""
+def _on_cliffs(banks: Banks, n_draws: int, place_of_x: int) -> Mask:
+    """The anchors whose scenes left the data's phase. No smooth function would fit them."""
     if place_of_x == banks.vectors.shape[1]:
         return np.zeros(len(banks), bool)
     ones = banks.statistics[:, 0, :, place_of_x]
     slopes = banks.slopes[:, place_of_x]
-    scatter = ones.var(axis=1) + (slopes - np.median(slopes[:n_sound])) ** 2 / 4
-    return np.asarray(scatter > _CLIFF * np.median(scatter[:n_sound]))
+    scatter = ones.var(axis=1) + (slopes - np.median(slopes[:n_draws])) ** 2 / 4
+    return np.asarray(scatter > _CLIFF * np.median(scatter[:n_draws]))
 
 
 def _clusters(banks: Banks, root: Floats, count: int) -> Ints:
-    """Group anchors that lie close, and whose slopes depart alike from one quadratic's."""
+    """Group anchors that lie close, and whose slopes depart alike from the trend's."""
     if count == 1:
         return np.zeros(len(banks), int)
     from scipy.cluster.hierarchy import fcluster, ward
 
     places = banks.vectors @ root
     departures = np.linalg.solve(root, banks.slopes.T).T + places
-    return np.asarray(fcluster(ward(np.hstack([places, departures])), count, "maxclust") - 1)
+    return np.asarray(fcluster(ward(np.hstack([places, departures])), count, "maxclust"))
+
+
+@dataclass(frozen=True)
+class _Components:
+    constants: Floats
+    linear: Floats
+    roots: Floats
+    centres: Floats
+    error: float
 
 
 def _components(
-    tori: Tori,
-    banks: Banks,
-    labels: Ints,
-    covariances: Floats,
-    root: Floats,
-    heights: Floats,
-    long_run: Floats,
-) -> Surrogate:
-    """For each cluster, the quadratic with its mean slope and its mean curvature."""
-    constants, linear, roots, centres = [], [], [], []
+    tori: Tori, banks: Banks, labels: Ints, covariances: Floats, root: Floats, levels: Floats
+) -> _Components:
+    """For each cluster, the quadratic with its mean slope, curvature and level."""
+    rows, errors = [], []
     for label in np.unique(labels):
         own, own_root = banks[labels == label], root
         if len(own) < len(banks):
             pooled = own.n_scenes * own.covariances()[0] + _BORROWED * covariances
-            own_root = _root(tori, pooled / (own.n_scenes + _BORROWED), own.n_scenes)
-        centres.append(own.vectors.mean(axis=0))
-        roots.append(own_root)
-        linear.append(own.slopes.mean(axis=0) + own_root @ (centres[-1] @ own_root))
-        values = own.vectors @ linear[-1] - ((own.vectors @ own_root) ** 2).sum(axis=1) / 2
-        constants.append(np.mean(heights[labels == label] - values))
-    # A gate favours the nearest centre; squared distances differ by a plane.
-    places = np.array(centres) @ root
-    gates = -np.vecdot(places, places) / 2, root @ places.T
-    return Surrogate(np.array(constants), np.array(linear), np.array(roots), *gates, long_run)
+            own_root = _root(tori, pooled / (own.n_scenes + _BORROWED), own)
+        linear = _linear(own, own_root)
+        values = own.vectors @ linear - np.square(own.vectors @ own_root).sum(axis=1) / 2
+        gaps = levels[labels == label] - values
+        errors.extend(gaps - gaps.mean())
+        rows.append((gaps.mean(), linear, own_root, own.vectors.mean(axis=0)))
+    constants, linears, roots, centres = map(np.array, zip(*rows, strict=True))
+    return _Components(constants, linears, roots, centres, float(np.std(errors)))
 
 
-def _root(tori: Tori, covariances: Floats, n_scenes: int) -> Floats:
+def _linear(banks: Banks, root: Floats) -> Floats:
+    return np.asarray(banks.slopes.mean(axis=0) + root @ (banks.vectors.mean(axis=0) @ root))
+
+
+def _root(tori: Tori, covariances: Floats, banks: Banks) -> Floats:
     """A square root of the curvature, C_free − C_clamped.
 
     That is a difference of two noisy estimates, and may even be negative. In no direction is it let
-    below a floor: a share of what a fully observed scene would give.
+    below a floor: a share of what a fully observed scene would give. Among hundreds of statistics
+    noise alone would put many directions there. So the few that the anchors use are mended first,
+    by themselves, and then what the others add to them.
     """
-    free, clamped = covariances
-    ridge, share = np.diag(ridges(tori, len(free))), tori.observed_share
+    used = banks.vectors.any(axis=0)
+    order, n = np.argsort(~used, kind="stable"), int(used.sum())
+    free, clamped = covariances[:, order[:, None], order]
+    ridge, share = np.diag(ridges(tori, len(free))[order]), tori.observed_share
     root = np.linalg.cholesky(free + ridge)
-    if not tori.has_latent:
-        return np.asarray(root, float)
-    inverse = np.linalg.inv(root)
-    missing, axes = np.linalg.eigh(inverse @ (clamped + ridge * (1 - share)) @ inverse.T)
-    floor = max(0.7 * share**2, min(1.5 / math.sqrt(n_scenes), share), 1e-9)
-    return np.asarray(root @ axes * np.sqrt(np.maximum(1 - missing, floor)))
+    if tori.has_latent:
+        floor = max(0.5 * share**2, min(1.5 / math.sqrt(banks.n_scenes), share / 2), 1e-9)
+        inverse = np.linalg.inv(root)
+        kept = np.eye(len(root)) - inverse @ (clamped + ridge * (1 - share)) @ inverse.T
+        factor = np.zeros_like(root)
+        factor[:n, :n] = _floored_root(kept[:n, :n], floor)
+        factor[n:, :n] = np.linalg.solve(factor[:n, :n], kept[:n, n:]).T
+        factor[n:, n:] = _floored_root(kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T, floor)
+        root = root @ factor
+    return np.asarray(root[np.argsort(order)], float)
+
+
+def _floored_root(matrix: Floats, floor: float) -> Floats:
+    sizes, axes = np.linalg.eigh(matrix)
+    return np.asarray(axes * np.sqrt(np.maximum(sizes, floor)))

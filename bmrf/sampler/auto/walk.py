@@ -50,7 +50,7 @@ class Walk:
     rows: cython.int[::1]
     design: cython.double[:, ::1]
     draws: cython.double[::1]
-    # κ, then the value of each group; and how far a wall cuts the surrogate down there.
+    # κ, then the value of each group; and how far the component then overrates the surrogate.
     drawn: cython.double[::1]
     excess: cython.double
 
@@ -210,7 +210,7 @@ class Walk:
 
     @cython.cfunc
     def redraw(self) -> cython.bint:
-        """The second stage of acceptance: draw the values, and hold them against the walls."""
+        """The second stage of acceptance: draw the values, and correct for the quadratic's error."""
         excess: cython.double = self.quadratics.draw(self.random)
         if not self.accepts(self.excess - excess):
             return False

@@ -16,11 +16,11 @@ from bmrf.sampler.auto.spread import Spread
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 
-# The iterations of each pilot in turn; and the nominal seconds at which a scout's pilot ends, and
-# all of them.
-_PILOTS, _PILOT_WORK, _ALL_PILOTS_WORK = (24, 36, 48, 48), 0.5, 1.6
-# No more is tried once this share of long jumps is accepted, and half of it in every chain.
-_GOOD_ACCEPTANCE = 0.5
+# The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
+# The first surrogate is anchored at the climbs' ends, where the posterior may not be.
+_PILOTS = ((24, 0.75), (40, 0.45), (40, 0.35), (40, 0.0))
+# The nominal seconds at which a scout's pilot ends, and all of its pilots.
+_PILOT_WORK, _ALL_PILOTS_WORK = 0.5, 1.6
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
@@ -46,14 +46,14 @@ def warm_up(
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, summits), *past]
     tuning, work = earlier, 0.0
-    for iterations in _PILOTS if earlier is None else _PILOTS[-2:]:
+    for iterations, enough in _PILOTS[0 if earlier is None else 2 :]:
         lesson = learn(problem, past, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
         past = spread("making pilot runs", scouts.pilot, runs)
         rates = [chain.acceptance for chain in past]
         work += fmean(chain.logbook.work for chain in past)
-        if min(fmean(rates), 2 * min(rates)) >= _GOOD_ACCEPTANCE or work > _ALL_PILOTS_WORK:
+        if min(fmean(rates), 2 * min(rates)) >= enough or work > _ALL_PILOTS_WORK:
             break
     return spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])[0]
 
@@ -81,6 +81,7 @@ def _settle(
     # The walk gets as long as the rest of a jump, and longer where it has a long way to go.
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
     walk = min(exchange * np.clip(pstdev(sizes) / 1.5, 0.6, 3.0), _DEAREST_WALK)
+    walk = walk if earlier else min(walk, exchange)
     steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
     # Short jumps are for where long ones fail, unless there is time for only one of the two.
     short_share = float(np.clip(1.2 - 2 * min(chain.acceptance for chain in past), 0.15, 1))
