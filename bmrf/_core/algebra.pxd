@@ -15,7 +15,7 @@ cdef class Quadratics:
     cdef const double[::1] constants, heights
     cdef int n_bumps
     cdef double width, stiffness
-    # The caller fills the first three, and reads `draws`.
+    # The caller fills the first three; `draws` goes either way.
     cdef readonly object rows, design, precisions, draws
     cdef int[::1] _rows
     cdef double[:, ::1] _design, half, root
@@ -24,4 +24,5 @@ cdef class Quadratics:
     cdef int which, n_rows, n_columns
 
     cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
-    cpdef double draw(self, Stream stream) noexcept
+    cpdef void draw(self, Stream stream) noexcept
+    cpdef double excess(self) noexcept

@@ -15,6 +15,10 @@ cdef extern from "random.h":
 cdef enum:
     LANES = 4
 
+# A chain sticks wherever its proposal's tails are lighter than the target's, so this share of the
+# draws is so many times wider.
+cdef double WIDE_SHARE = 0.3, WIDER = 2
+
 
 cdef class Stream:
     """Random numbers from one 64-bit seed."""
@@ -145,19 +149,36 @@ cdef class Quadratics:
         self.which, self.n_rows, self.n_columns = which, n_rows, n_columns
         return self.constants[which] + (total + log(ratio)) / 2
 
-    cpdef double draw(self, Stream stream) noexcept:
-        """Put in ``draws`` a v from the last integrand, or its mode if `stream` is None.
-
-        Returns Q − f there, less the log of Q's share in the softmax of the gates.
-        """
-        cdef int i, j, k, n_planes = self.planes.shape[0], trend = self.constants.shape[0] - 1
-        cdef double entry, own_bend, trend_bend, square = 0
+    cpdef void draw(self, Stream stream) noexcept:
+        """Put in ``draws`` a v from about the last integrand; or its mode, if `stream` is None."""
+        cdef int j, k
+        cdef double entry, scale = 0
+        if stream is not None:
+            scale = WIDER if stream.uniform() < WIDE_SHARE else 1
         for j in range(self.n_columns - 1, -1, -1):
-            entry = self.centre[j] + (0 if stream is None else stream.normal())
+            entry = self.centre[j] + (scale * stream.normal() if scale else 0)
             for k in range(j + 1, self.n_columns):
                 entry -= self.root[k, j] * self._draws[k]
             self._draws[j] = entry / self.root[j, j]
 
+    cpdef double excess(self) noexcept:
+        """By how much, in logs, `draw` overrates the v in ``draws``.
+
+        That is against the last integrand with f in place of Q, times Q's share in the softmax of
+        the gates.
+        """
+        cdef int i, j, k, n_planes = self.planes.shape[0], trend = self.constants.shape[0] - 1
+        cdef double entry, own_bend, trend_bend, square = 0
+        for j in range(self.n_columns):
+            entry = -self.centre[j]
+            for k in range(j, self.n_columns):
+                entry += self.root[k, j] * self._draws[k]
+            square += entry * entry
+        entry = square * (1 - 1 / (WIDER * WIDER)) / 2 - self.n_columns * log(WIDER)
+        cdef double tails = max(entry, 0)
+        tails += log((1 - WIDE_SHARE) * exp(-tails) + WIDE_SHARE * exp(entry - tails))
+
+        square = 0
         cdef double own = self.constants[self.which], f = self.constants[trend]
         cdef double *planes = &self.planes[0]
         cdef const double *line
@@ -189,4 +210,4 @@ cdef class Quadratics:
             peak = max(peak, planes[k])
         for k in range(trend):
             total += exp(planes[k] - peak)
-        return own - f + log(total) + peak - planes[self.which]
+        return tails + own - f + log(total) + peak - planes[self.which]

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from bmrf._base.checks import draw_seed
-from bmrf._base.types import Floats, Plain
+from bmrf._base.types import Plain
 from bmrf._core.algebra import Quadratics
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import Indices, Menu
 from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.sampler.auto.walk import Walk
 from bmrf.sampler.problem import Problem
+from bmrf.sampler.proposal import pick_weighted
 from bmrf.sampler.state import Point
 
 
@@ -28,27 +30,38 @@ class Guide:
 
     def walk(
         self,
-        kappa_sd: float,
+        start: Point,
         sigma2: float,
+        kappa_sd: float,
         rng: np.random.Generator,
         stiffness: float = 0.0,
-        pulls: Floats | None = None,
-    ) -> Walk:
-        """A new walk. One that is tethered, by `stiffness` and `pulls`, keeps to one component."""
-        surrogate, n_kappa = self.surrogate, self.surrogate.linear.shape[1] - len(self.menu) + 1
-        room = n_kappa + self.menu.most_on
+    ) -> Walk | None:
+        """A new walk from a point, or None if that is off the menu.
+
+        With a `stiffness` λ, a tether u is drawn about the point's vector θ, with λ times a
+        component's precision. The walk then keeps to that component, and follows π̃(θ) p(u given θ).
+        """
+        if (tags := self.menu.tags(start.partition)) is None:
+            return None
+        surrogate, vector, n_kappa = self.surrogate, self.menu.vector(start.law), len(start.kappa)
+        component = pick_weighted(surrogate.gates(vector), rng)
+        pulls, room = np.zeros_like(surrogate.linear), n_kappa + self.menu.most_on
+        if stiffness:
+            root, noise = surrogate.roots[component], rng.standard_normal(len(vector))
+            pulls[component] = root @ (stiffness * vector @ root + math.sqrt(stiffness) * noise)
         quadratics = Quadratics(
             *(surrogate.information, surrogate.linear, surrogate.constants),
-            *(surrogate.heights, surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness),
-            *(np.zeros_like(surrogate.linear) if pulls is None else pulls, room, room),
+            *(surrogate.heights, surrogate.slopes, surrogate.n_bumps, surrogate.width),
+            *(stiffness, pulls, room, room),
         )
-        quadratics.precisions[:n_kappa], quadratics.precisions[n_kappa:] = (
-            kappa_sd**-2.0,
-            1 / sigma2,
-        )
+        quadratics.precisions[:n_kappa] = kappa_sd**-2.0
         n_components = 1 if stiffness else surrogate.n_components
         choices = self.births, self.library, draw_seed(rng)
-        return Walk(self.menu.tables, quadratics, n_kappa, n_components, *choices)
+        walk = Walk(self.menu.tables, quadratics, n_kappa, n_components, *choices)
+        # The walk's values are independent normals. A point knows only their differences.
+        mean = rng.normal(0, math.sqrt(sigma2 / len(start.values)))
+        walk.go_to(tags, component, sigma2, start.kappa, start.values - start.values.mean() + mean)
+        return walk
 
     def point(self, walk: Walk) -> Point:
         """Where a walk stands, once it has accepted a step."""

@@ -105,6 +105,8 @@ class Tables:
     eta_masses, odds, log_scales
         By bin of η: its prior mass with no pair on, and the factor by which each pair changes
         that, less a scale that keeps products in range.
+    sigma2_edges, log_sigma2
+        The ends of σ²'s grid and the log ratio of a bin's ends; and the density in each bin.
     log_higher
         ``[on, off]``: the chance of so many eligible orbits of order 3 or more being on and off.
     log_partition
@@ -138,6 +140,7 @@ class Tables:
         self.eta_masses = np.exp(menu.summed.log_eta - menu.summed.log_eta.max())
         self.log_scales = log_odds.max(axis=1)
         self.odds = np.exp(log_odds - self.log_scales[:, None])
+        self.sigma2_edges, self.log_sigma2 = menu.summed.sigma2_edges, menu.summed.log_sigma2
         self.log_higher = menu.summed.log_higher(self.most_on + 1, len(below) + 1)
         self.log_partition = np.full((self.most_on + 2, self.most_on + 2), -math.inf)
         self.log_partition[0, 0] = 0

@@ -26,7 +26,7 @@ _FLATTENING = 0.5
 
 @dataclass(frozen=True)
 class Findings:
-    """Where the walk stood after each stage: ``[cycle, stage]``, and the tags by orbit."""
+    """Where the walk stood after each stage of each cycle."""
 
     tags: Indices
     components: Indices
@@ -37,29 +37,27 @@ def search(
     guide: Guide, starts: Sequence[Point], kappa_sd: float, sigma2: float, rng: np.random.Generator
 ) -> Findings:
     """Make a cycle from each start, which is itself stage 0."""
-    menu, walk = guide.menu, guide.walk(kappa_sd, sigma2, rng)
-    tags = np.empty((len(starts), _STAGES + 1, len(menu)), np.intc)
-    components, scores = np.empty(tags.shape[:2], np.intc), np.empty(tags.shape[:2])
+    tags, components, scores = [], [], []
     for cycle, start in enumerate(starts):
         check_time()
-        terms = guide.surrogate.terms(menu.vector(start.law))[1]
-        if (first := menu.tags(start.partition)) is not None:
-            walk.go_to(first, int(terms.argmax()))
+        walk = guide.walk(start, sigma2, kappa_sd, rng)
+        assert walk is not None, "the menu is stocked with every start"
         for stage in range(_STAGES + 1):
             if stage == 1:
                 walk.run(_HEATED_STEPS, _TEMPERATURES[cycle % len(_TEMPERATURES)])
             walk.run(_STAGE_STEPS if stage else 0)
-            tags[cycle, stage], components[cycle, stage] = walk.tags(), walk.component
-            scores[cycle, stage] = walk.log_posterior()
-    return Findings(tags, components, scores)
+            tags.append(walk.tags())
+            components.append(walk.component)
+            scores.append(walk.log_posterior())
+    return Findings(np.array(tags), np.array(components, np.intc), np.array(scores))
 
 
 def with_findings(guide: Guide, parts: Sequence[Findings]) -> Guide:
     """Shelve the best of what was found, and favour the births of the orbits that were on."""
     menu = guide.menu
-    tags = np.concatenate([part.tags for part in parts]).reshape(-1, len(menu))
-    components = np.concatenate([part.components for part in parts]).ravel()
-    scores = np.concatenate([part.scores for part in parts]).ravel()
+    tags = np.concatenate([part.tags for part in parts])
+    components = np.concatenate([part.components for part in parts])
+    scores = np.concatenate([part.scores for part in parts])
     found = Library(menu, tags, components, np.exp(_FLATTENING * (scores - scores.max())) + 1e-300)
     best = np.argsort(-found.weights, kind="stable")[:_LIBRARY_SIZE]
     library = Library(menu, found.entries[best], found.components[best], found.weights[best])

@@ -26,7 +26,7 @@ class _Grid:
     """A hyper-prior as a histogram. A fixed value is one bin."""
 
     def __init__(self, law: Hyperprior, *, geometric: bool) -> None:
-        self._edges = None
+        self.edges = None
         self.points, self.log_masses = np.array([law.centre]), np.zeros(1)
         if law.log_density is not None:
             low, high = law.bulk
@@ -35,23 +35,23 @@ class _Grid:
             else:
                 # Finest at the ends, where many eligible types pin a probability down.
                 edges = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _BINS + 1)) ** 2
-            self._edges, self.points = edges, (edges[:-1] + edges[1:]) / 2
+            self.edges, self.points = edges, (edges[:-1] + edges[1:]) / 2
             self.log_masses = np.log(np.diff(edges)) + [law.log_density(x) for x in self.points]
 
     def draw(self, log_weights: Floats, rng: np.random.Generator) -> float:
-        if self._edges is None:
+        if self.edges is None:
             return float(self.points[0])
         k = pick_weighted(log_weights, rng)
-        return float(self._edges[k] + rng.random() * (self._edges[k + 1] - self._edges[k]))
+        return float(self.edges[k] + rng.random() * (self.edges[k + 1] - self.edges[k]))
 
     def log_density(self, log_weights: Floats, x: float) -> float:
-        if self._edges is None:
+        if self.edges is None:
             return 0.0
-        k = int(self._edges.searchsorted(x, side="right")) - 1
+        k = int(self.edges.searchsorted(x, side="right")) - 1
         if not 0 <= k < _BINS:
             return -math.inf
         log_chance = float(log_weights[k] - np.logaddexp.reduce(log_weights))
-        return log_chance - math.log(self._edges[k + 1] - self._edges[k])
+        return log_chance - math.log(self.edges[k + 1] - self.edges[k])
 
 
 class SummedPrior:
@@ -61,6 +61,12 @@ class SummedPrior:
         self.log_eta = self._eta.log_masses + law.log_no_pairs(self._eta.points)
         p_star = self._p_star.points.clip(1e-300, 1 - 1e-16)
         self._log_on, self._log_off = np.log(p_star), np.log1p(-p_star)
+        # σ² moves within the walk. Its bins have one ratio; first comes a place for outside them.
+        sigma2 = _Grid(law.hypers["sigma2"], geometric=True)
+        self.sigma2_edges, self.log_sigma2 = np.ones(3), np.zeros(1)
+        if (edges := sigma2.edges) is not None:
+            self.sigma2_edges = np.array([edges[0], edges[-1], math.log(edges[1] / edges[0])])
+            self.log_sigma2 = np.append(0, sigma2.log_masses - np.log(np.diff(edges)))
 
     def log_odds(self, lengths: Sequence[float]) -> Floats:
         """``[pair, bin of η]``."""

@@ -58,19 +58,17 @@ class Surrogate:
     def n_components(self) -> int:
         return len(self.constants) - 1
 
-    def terms(self, vector: Floats) -> tuple[Floats, Floats]:
-        """Each component at a vector; and the surrogate there, plus the log of each one's share."""
-        on, n = np.flatnonzero(vector), self.n_components
-        squares = np.square(vector[on] @ self.roots[:, on]).sum(axis=1) / 2
-        quadratics = self.constants + self.linear @ vector - squares
-        planes = self.heights + vector[on] @ self.slopes[on]
-        gates, walls = planes[:n], planes[n + 2 * self.n_bumps :]
-        exponents, factors = planes[n : n + 2 * self.n_bumps].reshape(2, -1)
-        mended = quadratics[n] + factors @ np.exp(exponents - squares[n] / self.width)
-        return quadratics[:n], walls.min(initial=mended) + gates - np.logaddexp.reduce(gates)
+    def gates(self, vector: Floats) -> Floats:
+        """The log of each component's share at a vector, but for a constant."""
+        return self.heights[: self.n_components] + vector @ self.slopes[:, : self.n_components]
 
     def at(self, vector: Floats) -> float:
-        return float(np.logaddexp.reduce(self.terms(vector)[1]))
+        on, n = np.flatnonzero(vector), self.n_components
+        square = np.square(vector[on] @ self.roots[n, on]).sum() / 2
+        planes = self.heights[n:] + vector[on] @ self.slopes[on, n:]
+        exponents, factors = planes[: 2 * self.n_bumps].reshape(2, -1)
+        mended = self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
+        return float(planes[2 * self.n_bumps :].min(initial=self.constants[n] + mended))
 
 
 def fit_surrogate(tori: Tori, banks: Banks, n_draws: int, seen: Floats) -> Surrogate:

@@ -49,6 +49,7 @@ class Walk:
     n_components: cython.int
     rows: cython.int[::1]
     design: cython.double[:, ::1]
+    precisions: cython.double[::1]
     draws: cython.double[::1]
     # κ, then the value of each group; and how far the component then overrates the surrogate.
     drawn: cython.double[::1]
@@ -72,6 +73,8 @@ class Walk:
     log_scales: cython.double[::1]
     log_higher: cython.double[:, ::1]
     log_partition: cython.double[:, ::1]
+    sigma2_edges: cython.double[::1]
+    log_sigma2: cython.double[::1]
     births: cython.int[::1]
     birth_counts: cython.int[::1]
 
@@ -109,6 +112,7 @@ class Walk:
     log_pairs: cython.double
     pairs_changed: cython.bint
 
+    sigma2 = cython.declare(cython.double, visibility="readonly")
     component = cython.declare(cython.int, visibility="readonly")
     scored = cython.declare(cython.longlong, visibility="readonly")
     accepted = cython.declare(cython.longlong, visibility="readonly")
@@ -127,6 +131,7 @@ class Walk:
         self.quadratics, self.n_kappa, self.n_components = quadratics, n_kappa, n_components
         self.random = Stream(seed)
         self.rows, self.design, self.draws = quadratics.rows, quadratics.design, quadratics.draws
+        self.precisions = quadratics.precisions
         self.drawn = np.zeros(n_kappa + self.most_on)
         quadratics.rows[:n_kappa] = range(n_kappa)
         quadratics.design[:n_kappa, :n_kappa] = np.eye(n_kappa)
@@ -140,6 +145,7 @@ class Walk:
         self.eta_masses, self.odds = tables.eta_masses, tables.odds
         self.log_scales = tables.log_scales
         self.log_higher, self.log_partition = tables.log_higher, tables.log_partition
+        self.sigma2_edges, self.log_sigma2 = tables.sigma2_edges, tables.log_sigma2
         self.births, self.birth_counts = births, np.bincount(births, minlength=n).astype(np.intc)
         self.marks, self.keys, self.entries = library.marks, library.keys, library.entries
         self.entry_components = library.components
@@ -161,10 +167,15 @@ class Walk:
 
     # What Python calls.
 
-    def go_to(self, tags: np.ndarray, component: int, excess: float = np.inf) -> None:
-        """Stand at a partition, as `Menu.tags` gives it, with values that have this `excess`."""
-        self.n_edits, self.component, self.excess = 0, component, excess
+    def go_to(
+        self, tags: np.ndarray, component: int, sigma2: float, kappa: np.ndarray, values: np.ndarray
+    ) -> None:
+        """Stand at a partition, as `Menu.tags` gives it, with κ and the value of each tag."""
+        self.n_edits, self.component, self.sigma2 = 0, component, sigma2
         self.become(tags)
+        self.score_fit()
+        self.quadratics.draws[: self.n_kappa + len(values)] = np.concatenate([kappa, values])
+        self.excess = self.quadratics.excess()
 
     def tags(self) -> np.ndarray:
         return np.array(self.group)
@@ -174,12 +185,14 @@ class Walk:
         return np.array(self.drawn[: self.n_kappa]), np.array(self.drawn[self.n_kappa :])
 
     def log_prior(self) -> float:
-        """log p(M, S), with η and p* summed out."""
+        """log p(M, S, σ²), with η and p* summed out."""
         return self.score_prior()
 
     def log_posterior(self) -> float:
-        """Of the partition and the component, as if the values were at their mode."""
-        return self.score_prior() + self.score_fit() - self.quadratics.draw(None)
+        """Of the partition, σ² and the component, as if the values were at their mode."""
+        score = self.score_prior() + self.score_fit() + log(self.sigma2)
+        self.quadratics.draw(None)
+        return score - self.quadratics.excess()
 
     def run(self, steps: cython.longlong, temperature: cython.double = 1.0) -> bool:
         """Take so many steps, and tell whether any was accepted."""
@@ -187,11 +200,13 @@ class Walk:
         there: cython.double
         log_ratio: cython.double
         log_pairs: cython.double
+        sigma2: cython.double
         component: cython.int
         before: cython.longlong = self.accepted
         _step: cython.longlong
         for _step in range(steps):
-            log_pairs, component, self.n_edits = self.log_pairs, self.component, 0
+            log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
+            self.n_edits = 0
             log_ratio = self.propose()
             if log_ratio > IMPOSSIBLE:
                 self.scored += 1
@@ -201,7 +216,8 @@ class Walk:
                     self.accepted += 1
                     continue
             self.undo()
-            self.log_pairs, self.component, self.pairs_changed = log_pairs, component, False
+            self.log_pairs, self.sigma2, self.component = log_pairs, sigma2, component
+            self.pairs_changed = False
         return self.accepted > before
 
     @cython.cfunc
@@ -211,7 +227,8 @@ class Walk:
     @cython.cfunc
     def redraw(self) -> cython.bint:
         """The second stage of acceptance: draw the values, and correct for the quadratic's error."""
-        excess: cython.double = self.quadratics.draw(self.random)
+        self.quadratics.draw(self.random)
+        excess: cython.double = self.quadratics.excess()
         if not self.accepts(self.excess - excess):
             return False
         self.excess = excess
@@ -227,21 +244,23 @@ class Walk:
     @cython.cfunc
     def propose(self) -> cython.double:
         u: cython.double = 1 if self.fixed else self.random.uniform()
-        if u < 0.25:
+        if u < 0.26:
             return self.birth() - log(self.n_on)
-        if u < 0.5:
+        if u < 0.52:
             # The call comes first: compiled, it is made before `n_on` is read in either order.
             return self.death() + log(self.n_on + 1)
-        if u < 0.75:
+        if u < 0.70:
             return self.replace()
-        if u < 0.88:
+        if u < 0.82:
             return self.switch()
-        if u < 0.91:
+        if u < 0.84:
             return self.switch_order()
-        if u < 0.94:
+        if u < 0.87:
             return self.split_or_merge()
-        if u < 0.98:
+        if u < 0.95:
             return self.leap()
+        if u < 0.97:
+            return self.rescale()
         # The same partition, with new values.
         if self.n_components > 1:
             self.component = self.random.below(self.n_components)
@@ -366,6 +385,22 @@ class Walk:
         self.become(self.entries[k])
         return self.log_shelf[low] - self.log_shelf[k]
 
+    @cython.cfunc
+    def rescale(self) -> cython.double:
+        """A step in log σ², within its grid. Small values and large ones make different modes."""
+        log_ratio: cython.double = 4 * self.random.uniform() - 2
+        inside: cython.bint = self.sigma2_bin() > 0
+        self.sigma2 *= exp(log_ratio)
+        return log_ratio if inside and self.sigma2_bin() > 0 else IMPOSSIBLE
+
+    @cython.cfunc
+    def sigma2_bin(self) -> cython.int:
+        """Its place in `log_sigma2`, which is 0 outside the grid."""
+        if not self.sigma2_edges[0] < self.sigma2 < self.sigma2_edges[1]:
+            return 0
+        share: cython.double = log(self.sigma2 / self.sigma2_edges[0]) / self.sigma2_edges[2]
+        return min(1 + cython.cast(cython.int, share), self.log_sigma2.shape[0] - 1)
+
     # Choosing a group for an orbit that is in none.
 
     @cython.cfunc
@@ -416,7 +451,7 @@ class Walk:
         if self.pairs_changed:
             self.log_pairs, self.pairs_changed = self.score_pairs(), False
         n_higher: cython.int = max(self.n_on - self.n_pairs - 2, 0)
-        total: cython.double = self.log_pairs
+        total: cython.double = self.log_pairs + self.log_sigma2[self.sigma2_bin()]
         total += self.log_higher[n_higher, self.n_eligible - n_higher]
         k: cython.int
         for k in range(self.n_kinds):
@@ -452,7 +487,7 @@ class Walk:
         j: cython.int
         for k in range(self.top):
             if self.size[k]:
-                self.column[k] = n_columns
+                self.column[k], self.precisions[n_columns] = n_columns, 1 / self.sigma2
                 n_columns += 1
         for k in range(self.n_on):
             orbit: cython.int = self.on[k]
