@@ -6,11 +6,12 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
+from bmrf._base.types import Plain
 from bmrf.posterior import trust
 from bmrf.posterior.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
-from bmrf.sampler.advance import work_so_far
+from bmrf.sampler.advance import longest_wait, work_so_far
 
 # With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
 MAX_DRAWS = 25_000
@@ -25,9 +26,12 @@ _MOST_GROWTH = 2.0
 _MARGIN = 1.1
 # From this many draws on, a run stops if it would need over twice the cap.
 FAIR_TRIAL = 2_000
-# Starting afresh costs the draws so far, so it has to be far from converging. Each round gets a
-# trial so many times as long as the one before.
-_HOPELESS, _PATIENCE, _MOST_ROUNDS = 3.5, 2, 5
+# Starting afresh costs the draws so far, so a run has to need this many times as many. Each round
+# gets a trial twice as long as the one before.
+_WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
+# It must also have something to learn from: a chain that waited for a jump for so many iterations,
+# and for this share of them all. Or else it has had this many draws to show what is slow.
+_LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
 
 
 class Verdict(NamedTuple):
@@ -57,15 +61,21 @@ def judge(ledger: Ledger) -> Verdict:
         if trust.converged(pool):
             return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
-    # Draws that an earlier release made are the user's to keep.
-    renewable = ledger.round + 1 < _MOST_ROUNDS and not any(s.get("inherited") for s in states)
-    tried = ledger.goal >= first_goal(ledger) * _PATIENCE**ledger.round
-    if renewable and tried and shortfall > _HOPELESS and affordable > 2:
+    if shortfall > _WORTH_RENEWING and affordable > 2 and _could_learn(ledger, states):
         return Verdict(first_goal(ledger), afresh=True)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return Verdict(ledger.goal)
     growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
     return Verdict(_grown(ledger, min(growth, affordable)))
+
+
+def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
+    # Draws that an earlier release made are the user's to keep.
+    if ledger.round + 1 >= _MOST_ROUNDS or any(state.get("inherited") for state in states):
+        return False
+    trials, wait = ledger.goal / 2**ledger.round, max(map(longest_wait, states))
+    stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)
+    return trials >= (first_goal(ledger) if stuck else _ENOUGH_SEEN)
 
 
 def _grown(ledger: Ledger, factor: float) -> int:

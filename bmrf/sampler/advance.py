@@ -117,6 +117,11 @@ def work_so_far(state: ChainState) -> float:
     return float(state["logbook"]["work"])
 
 
+def longest_wait(state: ChainState) -> int:
+    """The most iterations in a row in which the chain accepted no long jump."""
+    return int(state["logbook"]["longest_wait"])
+
+
 def experience(problem: Problem, state: ChainState, draws: Draws | None) -> Experience:
     """What a chain that has begun can teach warm-up: its state, and its draws if they are given."""
     here = State.from_plain(state["state"], problem.tori)

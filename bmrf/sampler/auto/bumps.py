@@ -15,13 +15,13 @@ from bmrf._base.types import Floats
 from bmrf.sampler.auto.anchors import Banks, squared_distances
 
 # The width, as a multiple of the median squared distance between anchors, and at least.
-_WIDTH, _NARROWEST = 2.5, 40.0
-# The prior variance of an error of slope. Held-out errors hardly change from 1 to 10.
-_VARIANCE = 3.0
+_WIDTH, _NARROWEST = 2.0, 40.0
+# The prior variance of an error of slope. It is generous: too little costs more than too much.
+_VARIANCE = 15.0
 # Beyond its Monte Carlo error, a slope is doubted by this share of its squared error: one that is
 # far out comes from a likelihood that is not smooth.
-_DOUBT = 0.01
-_ITERATIONS = 100
+_DOUBT = 0.002
+_ITERATIONS = 200
 
 
 class Bumps(NamedTuple):

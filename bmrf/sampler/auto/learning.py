@@ -32,7 +32,7 @@ T = TypeVar("T")
 # Each stage is cut into so many pieces, whatever the number of workers.
 _PIECES = 4
 # Counting costs by the anchor and the cell, so a large scene gets fewer anchors than this.
-_MOST_ANCHORS, _FEWEST_ANCHORS, _ANCHOR_CELLS = 40, 4, 300_000
+_MOST_ANCHORS, _FEWEST_ANCHORS, _ANCHOR_CELLS = 48, 4, 250_000
 # The scenes of all anchors together, which give the curvature to a few per cent.
 _SCENES, _FEWEST_SCENES = 6000, 512
 # In nominal seconds: all those scenes, and one forgetting time.
@@ -73,7 +73,9 @@ def learn(
 
     # Scenes a third of that time apart are worth nearly as much as independent ones.
     affordable = _DEAREST_BANKS / (2 * sweep)
-    scenes = int(np.clip(min(affordable, 8 * len(menu) + 3 * _FEWEST_SCENES), _FEWEST_SCENES, _SCENES))
+    scenes = int(
+        np.clip(min(affordable, 8 * len(menu) + 3 * _FEWEST_SCENES), _FEWEST_SCENES, _SCENES)
+    )
     spacing = max(1, min(time // 3, 16, int(affordable / scenes)))
     run = BATCH * max(4, scenes // (BATCH * len(laws))), spacing, min(2 * time + 10, 50 * spacing)
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
@@ -133,7 +135,7 @@ def _choose(
     # By turns from each chain, and from those that are known already.
     lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
     turns = itertools.zip_longest(*lists, earlier.false_modes[::2], earlier.false_modes[1::2])
-    false_modes = tuple(point for turn in turns for point in turn if point)[: int(n * 0.3)]
+    false_modes = tuple(point for turn in turns for point in turn if point)[: int(n * 0.5)]
     # The oldest landmarks are the first fits, which hold what was found from above.
     landmarks = (*earlier.landmarks[:_PIECES], *far, *earlier.landmarks[_PIECES:])[:_MOST_LANDMARKS]
     menu = stock(problem, [p.structure for p in (*seen, *stuck, *false_modes, *landmarks)])

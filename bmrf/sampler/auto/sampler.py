@@ -22,7 +22,7 @@ from bmrf.sampler.proposal import pick
 _STIFFNESSES = (0.5, 2.0, 8.0)
 _SHORT_WALK = 0.25
 # A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
-_FALSE_MODE, _KEPT = -10.0, 6
+_FALSE_MODE, _KEPT = -5.0, 6
 # No bridge is planned for more than this variance of the change in energy, nor for more seconds:
 # so long a step would be rejected anyway.
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.1

@@ -67,7 +67,9 @@ class Surrogate:
         square = np.square(vector[on] @ self.roots[n, on]).sum() / 2
         planes = self.heights[n:] + vector[on] @ self.slopes[on, n:]
         exponents, factors = planes[: 2 * self.n_bumps].reshape(2, -1)
-        mended = self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
+        mended = (
+            self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
+        )
         return float(planes[2 * self.n_bumps :].min(initial=self.constants[n] + mended))
 
 
