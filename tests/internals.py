@@ -16,13 +16,13 @@ from bmrf.structure import closure, structure_of
 
 def hurry_warm_up(monkeypatch):
     """One short pilot, for tests that do not care how good the tuning is."""
-    monkeypatch.setattr(warmup, "_PILOTS", (6,))
+    monkeypatch.setattr(warmup, "_PILOTS", ((6, 0.0),))
 
 
 def force_rounds(monkeypatch, rounds):
     """Two chains start afresh at 8 draws each until the last round, which ends at 12."""
-    constants = {"FIRST_CHECK": 4, "MAX_DRAWS": 12, "_HOPELESS": 0, "_PATIENCE": 1}
-    for name, value in (constants | {"_MOST_ROUNDS": rounds}).items():
+    constants = {"FIRST_CHECK": 4, "MAX_DRAWS": 12, "_WORTH_RENEWING": 0, "_ENOUGH_SEEN": 0}
+    for name, value in (constants | {"_MOST_ROUNDS": rounds, "_LONG_WAIT": 10**9}).items():
         monkeypatch.setattr(stopping, name, value)
 
 
@@ -59,18 +59,24 @@ def menu_of(problem, cliques, most_on=None):
 
 
 def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=0.5):
-    """A surrogate that owes nothing to any scene, with gates and walls that bite near 0.
+    """A surrogate that owes nothing to any scene, with gates, bumps and walls that bite near 0.
 
     Births are uneven, as are the weights of the `library`'s partitions in each component.
     """
     rng, size = np.random.default_rng(0), len(problem.tori.names) + len(menu) - 1
-    noise = rng.normal(size=(components, size, size)) / np.sqrt(size)
+    noise = rng.normal(size=(components + 1, size, size)) / np.sqrt(size)
+    # The gates, the exponents and factors of two bumps, and the walls.
+    heights = np.append(rng.normal(0, 0.5, components + 4), rng.normal(0.5, 0.3, walls))
+    slopes = rng.normal(0, strength, (size, len(heights)))
+    slopes[:, components : components + 2] /= 10
     surrogate = Surrogate(
-        constants=rng.normal(0, 0.5, components),
-        linear=rng.normal(0, strength, (components, size)),
+        constants=rng.normal(0, 0.5, components + 1),
+        linear=rng.normal(0, strength, (components + 1, size)),
         roots=strength * (np.eye(size) + noise / 2),
-        heights=np.append(rng.normal(0, 0.5, components), rng.normal(0.5, 0.3, walls)),
-        slopes=rng.normal(0, strength, (size, components + walls)),
+        heights=heights,
+        slopes=slopes,
+        n_bumps=2,
+        width=2.0,
         long_run=np.array([np.eye(size), np.zeros((size, size))]),
     )
     births = np.repeat(np.arange(1, len(menu)), rng.integers(1, 4, len(menu) - 1))
@@ -116,6 +122,8 @@ SPOILERS = {
     "a narrow surrogate": _set(*_SURROGATE, "linear", to=lambda old: old[:, :2].copy()),
     "a surrogate of NaN": _set(*_SURROGATE, "roots", 0, to=np.nan),
     "no gates": _set(*_SURROGATE, "heights", to=np.zeros(0)),
+    "too many bumps": _set(*_SURROGATE, "n_bumps", to=10**6),
+    "bumps of no width": _set(*_SURROGATE, "width", to=0.0),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),
     "a start that mixes orders": lambda plain: plain["starts"][0].update(

@@ -73,7 +73,7 @@ def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
     # Draws that an earlier release made are the user's to keep.
     if ledger.round + 1 >= _MOST_ROUNDS or any(state.get("inherited") for state in states):
         return False
-    trials, wait = ledger.goal / 2**ledger.round, max(map(longest_wait, states))
+    trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, states))
     stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)
     return trials >= (first_goal(ledger) if stuck else _ENOUGH_SEEN)
 

@@ -110,7 +110,9 @@ def _check_menu(plain: Plain, problem: Problem) -> None:
 def _check_surrogate(plain: Plain, size: int) -> int:
     """Gives the number of components."""
     count, n_planes = len(plain["constants"]), len(plain["heights"])
-    _require(0 < count <= n_planes, "a component of the surrogate has no gate")
+    needed = count - 1 + 2 * whole_number("n_bumps", plain["n_bumps"])
+    _require(count > 1 and needed <= n_planes, "the surrogate lacks a gate or a bump")
+    _require(plain["width"] > 0, "the bumps have no width")
     shapes = {
         "constants": (count,),
         "linear": (count, size),
@@ -121,7 +123,7 @@ def _check_surrogate(plain: Plain, size: int) -> int:
     }
     for name, shape in shapes.items():
         _check_floats(name, plain[name], *shape)
-    return count
+    return count - 1
 
 
 def _check_library(

@@ -6,7 +6,8 @@ from scipy import special, stats
 
 from bmrf._core.algebra import Quadratics, Stream
 
-SIZE, COUNT, WALLS = 14, 3, 5
+SIZE, COUNT, BUMPS, WALLS = 14, 4, 2, 5
+PLANES = COUNT - 1 + 2 * BUMPS + WALLS
 
 
 def arguments(**changes):
@@ -16,8 +17,10 @@ def arguments(**changes):
         "information": roots @ roots.mT,
         "linear": rng.normal(size=(COUNT, SIZE)),
         "constants": rng.normal(size=COUNT),
-        "heights": rng.normal(size=COUNT + WALLS),
-        "slopes": rng.normal(size=(SIZE, COUNT + WALLS)),
+        "heights": rng.normal(size=PLANES),
+        "slopes": rng.normal(size=(SIZE, PLANES)),
+        "n_bumps": BUMPS,
+        "width": 30.0,
         "stiffness": 0.7,
         "pulls": rng.normal(size=(COUNT, SIZE)),
         "most_rows": 12,
@@ -51,18 +54,21 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns):
     assert quadratics.log_integral(1, n_rows, n_columns) == pytest.approx(exact)
 
     for stream in (Stream(3), None):
-        excess = quadratics.draw(stream)
+        quadratics.draw(stream)
         theta = design @ quadratics.draws[:n_columns]
-        height = given["constants"][1] + theta @ (
-            given["linear"][1] - given["information"][1] @ theta / 2
-        )
+        squares = theta @ given["information"] @ theta / 2
+        heights = given["constants"] + given["linear"] @ theta - squares
         planes = given["heights"] + theta @ given["slopes"]
-        cut = max(0, height - planes[COUNT:].min())
-        assert excess == pytest.approx(cut - special.log_softmax(planes[:COUNT])[1])
+        gates, exponents, factors, walls = np.split(planes, COUNT - 1 + BUMPS * np.arange(3))
+        f = min(heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"]), *walls)
+        white = (quadratics.draws[:n_columns] - mean) @ np.linalg.cholesky(precision)
+        narrow, wide = (stats.norm.pdf(white, scale=scale).prod() for scale in (1, 2))
+        overrated = np.log(0.7 + 0.3 * wide / narrow) + heights[1] - f
+        assert quadratics.excess() == pytest.approx(overrated - special.log_softmax(gates)[1])
     np.testing.assert_allclose(quadratics.draws[:n_columns], mean, atol=1e-12)
 
 
-def test_draws_follow_the_integrand():
+def test_draws_follow_the_integrand_with_heavier_tails():
     quadratics, _, mean, precision = posed(arguments(), 7, 5)
     quadratics.log_integral(1, 7, 5)
     stream, draws = Stream(0), np.empty((4000, 5))
@@ -70,8 +76,16 @@ def test_draws_follow_the_integrand():
         quadratics.draw(stream)
         row[:] = quadratics.draws[:5]
     white = (draws - mean) @ np.linalg.cholesky(precision)
-    assert stats.kstest(white.ravel(), "norm").pvalue > 1e-5
-    assert abs(white.T @ white / len(white) - np.eye(5)).max() < 4.5 * np.sqrt(2 / len(white))
+
+    def radius_cdf(square):
+        return 0.7 * stats.chi2.cdf(square, 5) + 0.3 * stats.chi2.cdf(square / 4, 5)
+
+    squares = (white**2).sum(axis=1)
+    assert stats.kstest(squares, radius_cdf).pvalue > 1e-5
+    directions = white / np.sqrt(squares / 5)[:, None]
+    assert abs(directions.mean(axis=0)).max() < 4.5 / np.sqrt(len(white))
+    spread = directions.T @ directions / len(white)
+    assert abs(spread - np.eye(5)).max() < 4.5 * np.sqrt(2 / len(white))
 
 
 def test_a_determinant_beyond_the_range_of_floats():
@@ -99,6 +113,8 @@ def test_an_integral_that_diverges_or_is_undefined_is_never_accepted(factor):
         {"pulls": np.zeros((1, SIZE))},
         {"heights": np.zeros(COUNT)},
         {"heights": np.zeros(COUNT - 1), "slopes": np.zeros((SIZE, COUNT - 1))},
+        {"n_bumps": -1},
+        {"n_bumps": PLANES // 2},
         {"most_rows": -1},
         {"most_columns": -1},
     ],
@@ -110,7 +126,7 @@ def test_arrays_that_do_not_go_together_are_refused(change):
 
 
 @pytest.mark.parametrize(
-    "call", [(-1, 1, 1), (COUNT, 1, 1), (0, 13, 1), (0, -1, 1), (0, 1, 10), (0, 1, -1)]
+    "call", [(-1, 1, 1), (COUNT - 1, 1, 1), (0, 13, 1), (0, -1, 1), (0, 1, 10), (0, 1, -1)]
 )
 def test_a_call_out_of_range_is_refused(call):
     with pytest.raises(ValueError, match=r"no such|not that many"):

@@ -226,7 +226,7 @@ class Walk:
 
     @cython.cfunc
     def redraw(self) -> cython.bint:
-        """The second stage of acceptance: draw the values, and correct for the quadratic's error."""
+        """The second stage: draw the values, and correct for the quadratic's error."""
         self.quadratics.draw(self.random)
         excess: cython.double = self.quadratics.excess()
         if not self.accepts(self.excess - excess):

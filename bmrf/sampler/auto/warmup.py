@@ -46,7 +46,7 @@ def warm_up(
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, summits), *past]
     tuning, work = earlier, 0.0
-    for iterations, enough in _PILOTS[0 if earlier is None else 2 :]:
+    for iterations, enough in _PILOTS[0 if earlier is None else -2 :]:
         lesson = learn(problem, past, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]

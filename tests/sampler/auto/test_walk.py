@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from internals import made_up_guide, menu_of
 from oracle import tags_of
-from scipy import special, stats
+from scipy import stats
 
 import bmrf
 from bmrf.clique import Clique
@@ -16,8 +16,9 @@ from bmrf.prior.hyper import Hyper
 from bmrf.sampler.auto import walk as compiled
 from bmrf.sampler.auto.menu import OFF
 from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point
 
-ETA, SIGMA2, KAPPA_SD = stats.gamma(4, scale=0.1), 0.3, 0.5
+ETA, SIGMA2, KAPPA_SD = stats.gamma(4, scale=0.1), stats.gamma(3, scale=0.1), 0.5
 PRIORS = pytest.mark.parametrize(
     ("symmetry", "ties"), [("none", "any"), ("mirror", "order"), ("full", "any"), ("full", "none")]
 )
@@ -43,33 +44,42 @@ def setting(symmetry, ties, most_on=None):
 
 
 def target(problem, guide, states, n=10_000):
-    """By quadrature over η and p*, and by draws of the values from their prior."""
+    """By quadrature over η and p*, and by draws of σ² and the values from their prior."""
     law, surrogate, rng = problem.law, guide.surrogate, np.random.default_rng(0)
-    middles, n_gates = (np.arange(100) + 0.5) / 100, len(surrogate.constants)
+    middles, n_gates = (np.arange(100) + 0.5) / 100, surrogate.n_components
     priors = {
         structure: np.mean([np.exp(law.log_pairs(structure, eta)) for eta in ETA.ppf(middles)])
         * np.mean([np.exp(law.log_higher(structure, p_star)) for p_star in middles])
         * (1 if structure.pairs else 0.5)
         for structure in {state.structure for state in states}
     }
-    values = rng.normal(0, np.sqrt(SIGMA2), (len(guide.menu), n))
+    values = rng.normal(0, np.sqrt(SIGMA2.rvs(n, rng)), (len(guide.menu), n))
     kappa, chances = rng.normal(0, KAPPA_SD, n), []
     for state in states:
         vectors = np.zeros((len(guide.menu), n))
         vectors[0] = kappa
         vectors[guide.menu.places(state.structure.terms)] = state.to_beta @ values[: state.n_groups]
-        quadratics = surrogate.constants[:, None] + surrogate.linear @ vectors
-        quadratics -= ((surrogate.roots.mT @ vectors) ** 2).sum(axis=1) / 2
+        square = ((surrogate.roots[-1].T @ vectors) ** 2).sum(axis=0) / 2
         planes = surrogate.heights[:, None] + surrogate.slopes.T @ vectors
-        heights = np.exp(np.minimum(quadratics, planes[n_gates:].min(axis=0)))
-        fit = (special.softmax(planes[:n_gates], axis=0) * heights).sum(axis=0).mean()
+        _, exponents, factors, walls = np.split(planes, n_gates + np.array([0, 2, 4]))
+        mended = surrogate.constants[-1] + surrogate.linear[-1] @ vectors - square
+        mended += (factors * np.exp(exponents - square / surrogate.width)).sum(axis=0)
+        fit = np.exp(np.minimum(mended, walls.min(axis=0))).mean()
         chances.append(priors[state.structure] * np.exp(law.log_partition(state)) * fit)
     return np.array(chances) / sum(chances)
 
 
+def walk_from(guide, partition, sigma2, rng):
+    point = Point(
+        partition,
+        np.zeros(partition.n_groups),
+        np.zeros(len(guide.surrogate.slopes) - len(guide.menu) + 1),
+    )
+    return guide.walk(point, sigma2, KAPPA_SD, rng)
+
+
 def visits(guide, start, n, steps, seed=1):
-    walk = guide.walk(KAPPA_SD, SIGMA2, np.random.default_rng(seed))
-    walk.go_to(guide.menu.tags(start), 0)
+    walk = walk_from(guide, start, SIGMA2.mean(), np.random.default_rng(seed))
     for _ in range(n):
         walk.run(steps)
         yield walk
@@ -111,7 +121,9 @@ def test_uncompiled_it_draws_the_same(symmetry, ties, monkeypatch):
 
     def path():
         walks = visits(guide, states[-1], 100, 25)
-        return [[*w.tags(), w.component, w.accepted, *np.hstack(w.values())] for w in walks]
+        return [
+            [*w.tags(), w.component, w.sigma2, w.accepted, *np.hstack(w.values())] for w in walks
+        ]
 
     expected = path()
     monkeypatch.setattr("bmrf.sampler.auto.guide.Walk", plain.Walk)
@@ -128,9 +140,9 @@ def test_with_fixed_hyper_parameters_its_prior_is_the_prior(symmetry, ties):
     law = problem.law
     states = [law.draw_partition(law.draw_structure(hyper, rng), rng) for _ in range(40)]
     menu = menu_of(problem, {clique for state in states for clique in state.structure.cliques})
-    walk, gaps = made_up_guide(problem, menu).walk(1.0, 1.0, rng), []
+    guide, gaps = made_up_guide(problem, menu), []
     for state in states:
-        walk.go_to(menu.tags(state), 0)
+        walk = walk_from(guide, state, 1.0, rng)
         exact = law.log_structure(state.structure, hyper) + law.log_partition(state)
         gaps.append(walk.log_prior() - exact)
     assert np.ptp(gaps) < 1e-9
