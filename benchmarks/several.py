@@ -1,0 +1,91 @@
+"""The benchmarks of several scenes and of repeat visits. Each returns rows, as run.py takes them."""
+
+import os
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from common import interleaved, mcising_seconds_per_site
+
+import bmrf
+from bmrf.posterior.posterior import run_of
+from bmrf.sampler.advance import Job, advance
+
+# The file, and how to read it.
+SERIES = {
+    "pepper": ("raw/gumpertz.pepper.txt", {"by": "field", "value": "disease", "col": "quadrat"}),
+    "vineyard": ("vineyard_years.csv", {"by": "time", "value": "value", "lag": True}),
+    "lynx": ("lynx_swiss.csv", {"by": "time", "detections": ["y1", "y2", "y3"]}),
+}
+_WINTERS, _ITERATIONS = 5, 20
+
+
+def read(name):
+    path, options = SERIES[name]
+    scenes = bmrf.read_scenes(Path(os.environ["BMRF_DATA"]) / path, **options)
+    return dict(list(scenes.items())[-_WINTERS:]) if name == "lynx" else scenes
+
+
+def several_scenes(names=tuple(SERIES), seeds=(1, 2, 3), **options):
+    """Several real scenes under Prior.isotropic(): medians over the seeds, with 10 T allowed"""
+    if "BMRF_DATA" not in os.environ:
+        print("several_scenes is skipped: BMRF_DATA names no folder of data", file=sys.stderr)
+        return []
+    unit, rows = 120_000 * 100 * 100 * mcising_seconds_per_site(), []
+    for name in names:
+        scenes, seconds, summaries = read(name), [], []
+        for seed in seeds:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
+                start = time.perf_counter()
+                posterior = bmrf.fit(scenes, prior=bmrf.Prior.isotropic(), rng=seed, **options)
+                seconds.append(time.perf_counter() - start)
+            summaries.append(posterior.summary().to_dict())
+        least = [min(d["ess_bulk"] for d in s["diagnostics"].values()) for s in summaries]
+        detection = [s["detection"]["mean"] for s in summaries if s["detection"]]
+        rows.append(
+            {
+                "data": name,
+                "scenes": len(scenes),
+                "converged": f"{sum(s['converged'] for s in summaries)} of {len(seeds)}",
+                "seconds": np.median(seconds),
+                "in T": np.median(seconds) / unit,
+                "slowest": max(seconds) / unit,
+                "least ESS": np.median(least),
+                "detection": np.median(detection) if detection else None,
+            }
+        )
+    return rows
+
+
+def _iterations(scenes, own_levels):
+    """A function that takes a tuned chain through the same few iterations each time."""
+    options = {"prior": bmrf.Prior.isotropic(), "chains": 1, "draws": 1, "workers": 1, "rng": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
+        run = run_of(bmrf.fit(scenes, own_levels=own_levels, **options))
+    job = Job(run.problem, run.settings, run.tuning)
+    return lambda: advance(job, run.states[0], draws=1 + _ITERATIONS)
+
+
+def more_scenes(counts=(1, 3, 10, 30), shape=(40, 40), own_levels=(False, True)):
+    """One iteration, on so many Ising scenes of 40 x 40, on one core"""
+    rng = np.random.default_rng(0)
+    model = bmrf.Model.ising(0.4)
+    scenes = [bmrf.Scene(model.sample(shape, rng=rng)) for _ in range(max(counts))]
+    rows = []
+    for own in own_levels:
+        times = interleaved({n: _iterations(scenes[:n], own) for n in counts}, rounds=3)
+        for n, timing in times.items():
+            tenth = times.get(n / 10)
+            rows.append(
+                {
+                    "scenes": n,
+                    "own levels": own,
+                    "ms": 1000 * timing.median / _ITERATIONS,
+                    "times a tenth as many": tenth and timing.median / tenth.median,
+                }
+            )
+    return rows
