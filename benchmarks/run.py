@@ -11,13 +11,14 @@ from pathlib import Path
 
 from fits import against_paper, fits, hard_fits, recovery, strong_fit
 from kernels import BENCHMARKS
+from several import more_scenes, several_scenes
 from using import prediction, validation
 
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
 QUICK = [*BENCHMARKS, fits, prediction]
-SLOW = [hard_fits, strong_fit, against_paper, recovery, validation]
+SLOW = [hard_fits, strong_fit, against_paper, recovery, validation, several_scenes, more_scenes]
 
 
 def processor():

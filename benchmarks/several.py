@@ -1,4 +1,4 @@
-"""The benchmarks of several scenes and of repeat visits. Each returns rows, as run.py takes them."""
+"""The benchmarks of several scenes and of repeat visits. Each returns rows for run.py."""
 
 import os
 import sys

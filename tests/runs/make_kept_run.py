@@ -1,6 +1,6 @@
-"""Write the run that every later release must open: python tests/runs/make_kept_run.py
+"""Write the runs that every later release must open: python tests/runs/make_kept_run.py
 
-Run it once for each new format, and commit the folder. That of a released format never changes.
+Run it once for each new format, and commit the folders. That of a released format never changes.
 The tables beside it are worked out before saving, so they do not depend on the reader.
 """
 
@@ -27,16 +27,40 @@ def main():
         warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
         posterior = bmrf.fit(scene, prior=prior, structure="x | xx x/x", chains=2, draws=20, rng=1)
 
-    folder = Path(__file__).parent / "kept" / f"format-{FORMAT}"
-    posterior.save(folder)
-    (folder / "writer.lock").unlink(missing_ok=True)
     tables = {
         "trace": posterior.trace.to_dict("list"),
         "phi": posterior.phi(["x", "xx", "x/x", "xx/xx"]).to_dict("list"),
         "predicted": posterior.predict()[3:5, 4:7].tolist(),
     }
-    folder.with_suffix(".json").write_text(json.dumps(tables) + "\n")
+    keep(posterior, f"format-{FORMAT}", tables)
+
+
+def several():
+    rng = np.random.default_rng(1)
+    cells = bmrf.Model.ising(0.4).sample((8, 10), rng=rng)
+    scenes = {
+        ("north", 2020): bmrf.Scene.from_detections(rng.binomial(3 * cells, 0.5), 3),
+        "south": bmrf.Scene([[1, np.nan, 0]], evidence=[[0, 1.5, 0]], boundary="free"),
+    }
+    short = {"method": "paper", "chains": 1, "warmup": 50, "draws": 10, "workers": 1, "rng": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
+        posterior = bmrf.fit(scenes, own_levels=True, **short)
+    tables = {
+        "trace": posterior.trace[["kappa[scene=south]", "detection"]].to_dict("list"),
+        "predicted": posterior.predict()["south"].tolist(),
+    }
+    keep(posterior, f"several-{FORMAT}", tables)
+
+
+def keep(posterior, name, tables):
+    folder = Path(__file__).parent / "kept" / name
+    if not folder.exists():
+        posterior.save(folder)
+        (folder / "writer.lock").unlink(missing_ok=True)
+        folder.with_suffix(".json").write_text(json.dumps(tables) + "\n")
 
 
 if __name__ == "__main__":
     main()
+    several()

@@ -41,3 +41,18 @@ def test_it_goes_on_and_keeps_its_draws(kept, folder):
     assert len(new.trace) == 2 * 23
     assert new.trace.loc[old.trace.index].equals(old.trace)
     assert bmrf.load(folder) == new
+
+
+@pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+@pytest.mark.parametrize("version", range(2, store.FORMAT + 1))
+def test_one_of_several_scenes_opens_and_goes_on(version, folder):
+    kept = Path(__file__).parent / "kept" / f"several-{version}"
+    old, tables = bmrf.load(kept), json.loads(kept.with_suffix(".json").read_text())
+    assert list(old.scene) == [("north", 2020), "south"]
+    assert old.trace[list(tables["trace"])].to_dict("list") == tables["trace"]
+    np.testing.assert_allclose(old.predict()["south"], tables["predicted"], rtol=1e-12)
+
+    shutil.copytree(kept, folder)
+    options = {"own_levels": True, "method": "paper", "chains": 1, "workers": 1}
+    new = bmrf.fit(old.scene, draws=12, store=folder, **options)
+    assert new.trace.iloc[:-2].equals(old.trace)
