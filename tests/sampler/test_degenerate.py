@@ -5,7 +5,7 @@ import pytest
 from internals import hurry_warm_up
 
 import bmrf
-from bmrf.structure import closure
+from bmrf.structure import pairs_within
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::bmrf.ConvergenceWarning")
 slow = pytest.mark.slow
@@ -75,10 +75,12 @@ def test_the_widest_range(fit):
 
 
 def test_a_fixed_structure_of_over_a_hundred_types(fit):
-    cliques = closure([bmrf.Clique("xxx/xxx/xx.")]).terms
+    cliques = [bmrf.Clique("x"), *pairs_within(7)]
     assert len(cliques) > 100
-    groups = [[str(c) for c in cliques if c.order == order] for order in range(1, 9)]
-    posterior = fit(structure=groups, prior=bmrf.Prior(sigma2=0.01))
+    groups = [cliques[:1], cliques[1:5], cliques[5:]]
+    posterior = fit(
+        bmrf.Scene(CELLS, boundary="free"), structure=groups, prior=bmrf.Prior(sigma2=0.01)
+    )
     assert set(posterior.trace.n_cliques) == {len(cliques) + 1}
     assert posterior.phi(["x"])["x"].nunique() > 1
 

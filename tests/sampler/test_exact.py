@@ -25,7 +25,7 @@ slow = pytest.mark.slow
 LENGTHS = {
     ("auto", False): {"draws": 1200},
     ("auto", True): {"draws": 6000},
-    ("paper", False): {"draws": 2000, "thin": 10, "warmup": 1000},
+    ("paper", False): {"draws": 3000, "thin": 10, "warmup": 1000},
     ("paper", True): {"draws": 6000, "thin": 30, "warmup": 5000},
 }
 both_methods = pytest.mark.parametrize("method", ["auto", "paper"])
