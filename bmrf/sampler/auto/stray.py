@@ -21,6 +21,8 @@ TURNS, _SHARE = 10, 0.015
 _ON_MENU = 0.02
 # The β of an orbit that is born in a group of its own: the paper's σ_c.
 _BETA_SD = 0.3
+# Off the menu nothing else changes a value. So this share of tries shifts one, by one of these.
+_SHIFTS, _STEPS = 0.4, (0.03, 0.2, 1.0)
 
 
 def chance_to_stray(point: Point, menu: Menu) -> float:
@@ -28,11 +30,17 @@ def chance_to_stray(point: Point, menu: Menu) -> float:
 
 
 def stray(point: Point, prior: PriorLaw, menu: Menu, rng: np.random.Generator) -> Proposal | None:
-    """Switch an orbit on, in any group or a new one, or switch one off.
+    """Switch an orbit on, in any group or a new one; or switch one off; or shift a group's value.
 
     A birth's proposal ratio is the chance of choosing its orbit for death afterwards, over that of
-    choosing the orbit, its group and any new value; each with its `chance_to_stray`.
+    choosing the orbit, its group and any new value; each with its `chance_to_stray`. A shift's is 1.
     """
+    if rng.random() < _SHIFTS:
+        if menu.tags(point.partition) is not None:
+            return None
+        values = point.values.copy()
+        values[pick(range(len(values)), rng)] += rng.normal(0, pick(_STEPS, rng))
+        return Proposal(Point(point.partition, values - values[0], point.kappa), 0.0)
     structure = point.structure
     births = rng.random() < 0.5
     options = _unborn(structure, prior) if births else prior.leaders(structure.leaves)
