@@ -15,10 +15,10 @@ from bmrf.clique import sort_key
 from bmrf.prior import law_of
 
 
-def lively_prior(**arguments):
+def lively_prior(sigma2=0.3, **arguments):
     """Its structures have a few pairs, and often something beyond them."""
     eta = stats.gamma(30, scale=0.03)
-    return bmrf.Prior(max_range=2, eta=eta, sigma2=0.3, kappa_sd=0.5, **arguments)
+    return bmrf.Prior(max_range=2, eta=eta, sigma2=sigma2, kappa_sd=0.5, **arguments)
 
 
 def draws_of(prior, n):
@@ -38,8 +38,7 @@ def _features(point, hyper):
         round(float(np.mean(point.values)), 9),
         abs(point.kappa[0]),
         point.kappa[0],
-        hyper.eta,
-        hyper.p_star,
+        *hyper,
     ]
 
 

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from internals import hurry_warm_up
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +12,8 @@ def data():
     if not folder:
         pytest.skip("set BMRF_DATA to the folder of real scenes")
     return Path(folder)
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    hurry_warm_up(monkeypatch)

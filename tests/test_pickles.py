@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from internals import hurry_warm_up
 
 import bmrf
 from bmrf.posterior.posterior import run_of
@@ -40,8 +39,7 @@ def test_posteriors(old, name):
 
 @pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning", "ignore:the run in")
 @pytest.mark.parametrize("name", ["posterior", "fixed"])
-def test_a_posterior_is_saved_and_extended_with_its_draws(old, name, tmp_path, monkeypatch):
-    hurry_warm_up(monkeypatch)
+def test_a_posterior_is_saved_and_extended_with_its_draws(old, name, tmp_path, hurried):
     posterior = old[name]
     posterior.save(tmp_path)
     options = {"method": run_of(posterior).settings.method, "chains": 2, "workers": 1}

@@ -1,5 +1,4 @@
 import pytest
-from internals import hurry_warm_up
 from small_runs import quick_fit
 
 from bmrf.runs import driver
@@ -29,8 +28,3 @@ def stored(folder, unbroken):
     """A folder that holds the unbroken run."""
     unbroken.save(folder)
     return folder
-
-
-@pytest.fixture
-def hurried(monkeypatch):
-    hurry_warm_up(monkeypatch)

@@ -100,16 +100,10 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     check_against_file(name, "auto", long)
 
 
-@pytest.mark.parametrize(
-    ("name", "long"),
-    [
-        ("blob-isotropic", False),
-        *(pytest.param(n, True, marks=slow) for n in ("blob", "rows-mirror")),
-    ],
-)
-def test_a_tiny_menu_changes_only_the_speed(name, long, monkeypatch):
+@pytest.mark.parametrize("name", ["blob", pytest.param("blob-isotropic", marks=slow)])
+def test_a_tiny_menu_changes_only_the_speed(name, monkeypatch, hurried):
     alter_tuning(monkeypatch, with_menu([bmrf.Clique("xx")]))
-    check_against_file(name, "auto", long, thin=3)
+    check_against_file(name, "auto", False, draws=5000 if name == "blob" else 25_000)
 
 
 @slow

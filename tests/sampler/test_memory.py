@@ -1,7 +1,6 @@
 """What auxiliary runs remember, and that a fit remembers nothing of the one before."""
 
 import numpy as np
-from internals import hurry_warm_up
 from small_runs import auto_fit
 
 import bmrf
@@ -48,9 +47,7 @@ def test_a_stronger_model_takes_longer_to_forget():
     assert time(0.8, most=3) == 3
 
 
-def test_no_fit_depends_on_what_ran_before_it(monkeypatch):
-    hurry_warm_up(monkeypatch)
-
+def test_no_fit_depends_on_what_ran_before_it(hurried):
     def fit(eta):
         return auto_fit(prior=bmrf.Prior(eta=eta, max_range=2), chains=1, draws=10)
 

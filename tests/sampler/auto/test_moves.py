@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from balance import assert_balanced, draws_of, lively_prior
 from internals import made_up_guide, menu_of
+from scipy import stats
 
 import bmrf
 from bmrf.clique import SYMMETRIES, Clique
@@ -24,7 +25,8 @@ SLOW = [pytest.param((*case, 3000), marks=pytest.mark.slow) for case in product(
 def case(request):
     symmetry, ties, n = request.param
     scene = bmrf.Scene(np.eye(7), covariates={"y": np.eye(7)}, boundary="torus")
-    problem = Problem.pose(scene, lively_prior(symmetry=symmetry, ties=ties, max_order=4), None)
+    prior = lively_prior(stats.gamma(3, scale=0.1), symmetry=symmetry, ties=ties, max_order=4)
+    problem = Problem.pose(scene, prior, None)
     return problem, draws_of(problem.prior, n)
 
 
