@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +18,7 @@ from bmrf.classical.coordinates import Coordinates
 from bmrf.classical.newton import Round, Runs, Summit
 from bmrf.classical.prices import STEP_SWEEPS, sweep_price
 from bmrf.classical.runaway import runaway
+from bmrf.classical.simulation import Walker
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling, Tori, copied
 from bmrf.structure import Partition
@@ -23,6 +27,10 @@ from bmrf.structure import Partition
 _BUDGET, _LEAST_LEFT = 16.0, 8.0
 # The share of what is left that an attempt may use while another is in reserve.
 _FIRST_SHARE = 0.5
+# The scenes, and their sweeps, by which one of the reserves is picked.
+_GLANCE = 2, 2500
+# A reserve that is further than this from the data is not preferred just for passing the check.
+_ALIKE = 0.1
 # From coin tosses. The fewest are `Model.sample`'s default; more would make `simulate` tedious.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 1000, 16_000
 # The check goes on to this many times the sweeps, to see a slow run-off.
@@ -32,7 +40,9 @@ _TETHERED_SHARE, _STEPS = 0.05, (400, 2000)
 # The runs of a round. Fewer than three would say nothing of their own scatter.
 _RUNS, _MOST_ROUNDS = (3, 8), 20
 # Finding the sweeps, a fair Newton climb and the check take about this many times the sweeps.
-_RUNS_IN_ALL = 80
+_RUNS_IN_ALL = 60
+# The statistics of `describe` that a model of this range can be expected to match.
+_NEAR = re.compile(r"prevalence|agreement\[\w+ [1-4]\]")
 
 
 class Attempt(NamedTuple):
@@ -46,7 +56,7 @@ class Attempt(NamedTuple):
         What the check found wrong, if anything.
     distance
         The largest difference between the data and the mean of the check's scenes, in the share of
-        ones or in an agreement.
+        ones or in an agreement up to four steps away.
     """
 
     partition: Partition
@@ -58,33 +68,50 @@ class Attempt(NamedTuple):
 
 
 def best_attempt(climber: Climber, choices: Sequence[tuple[Partition, Law]]) -> Attempt:
-    """The first of the choices that passes the check, or else the one that simulates best."""
-    failed, left = [], max(_BUDGET - climber.work, _LEAST_LEFT)
-    for k, (partition, law) in enumerate(choices, 1):
-        climber.law, climber.free = law, copied(climber.clamped)
-        last = k == len(choices)
-        price = sweep_price(climber.tori, partition.structure)
-        trial = _Trial(climber, partition, left * (1 if last else _FIRST_SHARE) / price)
-        if trial.find_sweeps() or last:
-            attempt = trial.finish()
-            if attempt.fault is None:
-                return attempt
-            failed.append(attempt)
-        left = max(left - trial.spent * price, left * (1 - _FIRST_SHARE))
-    return min(failed, key=lambda attempt: attempt.distance)
+    """The first choice if it passes the check; else step back to the most promising other."""
+    (partition, law), *reserves = choices
+    left = max(_BUDGET - climber.work, _LEAST_LEFT)
+    first = _Trial(climber, partition, law, left * (_FIRST_SHARE if reserves else 1))
+    attempts = [first.finish()] if first.find_sweeps() or not reserves else []
+    if reserves and (not attempts or attempts[0].fault):
+        glances = [_glance(climber, law) for _, law in reserves]
+        price = sum(sweep_price(climber.tori, law.structure) for _, law in reserves)
+        left = max(left - first.seconds - price * math.prod(_GLANCE), left * (1 - _FIRST_SHARE) / 2)
+        second = _Trial(climber, *reserves[int(np.argmin(glances))], left)
+        second.find_sweeps()
+        attempts.append(second.finish())
+    return min(attempts, key=lambda one: (bool(one.fault) or one.distance > _ALIKE, one.distance))
+
+
+def _glance(climber: Climber, law: Law) -> float:
+    """The `Attempt.distance` of a few scenes under a rough fit."""
+    n, sweeps = _GLANCE
+    scenes = [[Walker(torus, False, climber.rng) for torus in climber.tori] for _ in range(n)]
+    for walker in itertools.chain(*scenes):
+        walker.settle(law, sweeps)
+    simulated = [tuple(walker.cells for walker in walkers) for walkers in scenes]
+    return _distance(climber.tori, climber.clamped, simulated)
 
 
 class _Trial:
-    """The stages of an attempt, which is `allowed` so many sweeps and counts those `spent`."""
+    """The stages of an attempt, which is `allowed` so many nominal seconds."""
 
-    def __init__(self, climber: Climber, partition: Partition, allowed: float) -> None:
-        self._climber, self._partition, self._allowed = climber, partition, allowed
+    def __init__(self, climber: Climber, partition: Partition, law: Law, allowed: float) -> None:
+        climber.law, climber.free = law, copied(climber.clamped)
+        self._climber, self._partition = climber, partition
+        self._price = sweep_price(climber.tori, partition.structure)
+        # From here on, work is counted in sweeps.
+        self._allowed = allowed = allowed / self._price
         self._coordinates = Coordinates(climber.tori, partition, climber.value_sd)
         # A step sweeps two scenes, and costs as much again.
         steps = int(np.clip(_TETHERED_SHARE * allowed / (4 * STEP_SWEEPS), *_STEPS))
         climber.climb(partition, steps)
-        self.spent = 4.0 * STEP_SWEEPS * steps
+        self._spent = 4.0 * STEP_SWEEPS * steps
         self._sweeps = _FEWEST_SWEEPS
+
+    @property
+    def seconds(self) -> float:
+        return self._spent * self._price
 
     def _runs(self, n: int) -> Runs:
         climber = self._climber
@@ -101,7 +128,7 @@ class _Trial:
             for runs in (warm, cold):
                 runs.settle(position, 3 * self._sweeps // 4 - done)
                 rounds.append(runs.read(position, self._sweeps // 4))
-            self.spent += 2 * n * (self._sweeps - done)
+            self._spent += 2 * n * (self._sweeps - done)
             if _have_met(*rounds):
                 return True
             if 2 * self._sweeps > min(_MOST_SWEEPS, self._allowed / _RUNS_IN_ALL):
@@ -111,12 +138,12 @@ class _Trial:
     def finish(self) -> Attempt:
         # In runs of `sweeps`: the check has a quarter, and each run of a round takes about 1.5.
         sweeps = self._sweeps
-        left = (self._allowed - self.spent) / sweeps
+        left = (self._allowed - self._spent) / sweeps
         n_checked = int(np.clip(left / 4 / (_LONGER + 0.5), _RUNS[0] + 1, 2 * _RUNS[1]))
         left -= n_checked * (_LONGER + 0.5)
         n = int(np.clip(left / (1.5 * _MOST_ROUNDS), *_RUNS))
         rounds = int(np.clip(left / (1.5 * n), newton.FEWEST_ROUNDS, _MOST_ROUNDS))
-        self.spent += sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds)
+        self._spent += sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds)
         summit = newton.finish(self._runs(n), self._home, sweeps, rounds)
         return Attempt(
             self._partition, self._coordinates, summit, sweeps, *self._check(summit, n_checked)
@@ -168,7 +195,6 @@ def _distance(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> float:
             for torus, part in zip(tori, cells, strict=True)
             if torus.seen.any()
         )
-        kept = ("prevalence", "agreement")
-        return np.array([v for one in found for name, v in one.items() if name.startswith(kept)])
+        return np.array([v for one in found for name, v in one.items() if _NEAR.fullmatch(name)])
 
     return float(np.abs(np.mean([shares(s) for s in simulated], axis=0) - shares(data)).max())

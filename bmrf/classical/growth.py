@@ -16,8 +16,8 @@ from bmrf.structure import Partition, Structure, closure, structure_of
 
 # A score test is only good near the model that it is made at, so few shapes are added at a time.
 _MOST_ADDED = 4
-# Of pairs, and then of all shapes: by then the dearest structure is reached, or a fair one.
-_MOST_GROWTHS = 7
+# In each stage. By then an image has dozens of types, and more make it no better.
+_MOST_GROWTHS = 6
 # The steps that follow each growth, and the scenes behind a Wald test.
 _STEPS, _SCENES = 250, 512
 # The most `sweep_cost` × cells, so that the runs can be long; but any scene gets a dozen triples.
@@ -37,7 +37,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     each parameter that it brings, plus the log of its place among `shapes`. No shape is added that
     would make the sweeps too dear.
 
-    Returns the choice with its rough fit and then, if it went beyond pairs, what it had before.
+    Returns the choice with its rough fit, and then the other models of pairs alone on the way.
     """
     dearest = max(_ALWAYS_AFFORDED, _DEAREST / climber.tori.size)
     each = math.log(max(climber.tori.n_observed, math.e**2)) / 2
@@ -48,22 +48,23 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
 
     partition = by_orbits(structure_of([SINGLE]), symmetry)
     climber.climb(partition, _STEPS)
-    # Until the pairs are in, larger shapes would stand in for them.
-    for offered in ([clique for clique in shapes if clique.order == 2], shapes):
-        before = partition, climber.law
+    pairs, passed = [clique for clique in shapes if clique.order == 2], {}
+    # Until the nearest pairs are in, farther ones would stand in for them; and larger shapes too.
+    for offered in ([pair for pair in pairs if pair.reach == 1], pairs, shapes):
         for _ in range(_MOST_GROWTHS):
             structure = partition.structure
-            most = min(1 + len(structure.terms), _MOST_ADDED)
-            for clique in screen(climber, partition, offered, symmetry, cost, most):
+            for clique in screen(climber, partition, offered, symmetry, cost, _MOST_ADDED):
                 larger = closure([*structure.terms, *orbit(clique, symmetry)])
                 structure = larger if sweep_cost(larger) <= dearest else structure
+            if partition.structure.cliques[-1].order == 2:
+                passed[partition] = climber.law
             if structure == partition.structure:
                 break
             partition = by_orbits(structure, symmetry)
             climber.climb(partition, _STEPS)
     law = _pruned(climber, partition, each)
-    beyond_pairs = any(clique.order > 2 for clique in law.structure.terms)
-    return [(by_orbits(law.structure, symmetry), law), *[before] * beyond_pairs]
+    choice = by_orbits(law.structure, symmetry)
+    return [(choice, law), *(stage for stage in passed.items() if stage[0] != choice)]
 
 
 def _pruned(climber: Climber, partition: Partition, least: float) -> Law:

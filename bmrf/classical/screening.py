@@ -1,7 +1,8 @@
 """Score tests of the shapes that a model lacks.
 
 A shape can matter although none of its sub-shapes does, as when the energy is a product of spins.
-So each is scored together with its sub-shapes, by the sum of the products of its centred cells.
+So each is scored by the sum of the products of its centred cells, and the best are then scored
+together with the sub-shapes that they would bring.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf.classical.approximation import RIDGE, Climber
-from bmrf.clique import SINGLE, Clique, from_nodes, orbit, sort_key, subshapes
+from bmrf.clique import Clique, from_nodes, orbit, sort_key, subshapes
 from bmrf.structure import Partition, Structure, closure, pairs_within
 
 # Triples are listed up to this range, and shapes of four nodes up to that.
@@ -24,6 +25,8 @@ _TRIPLE_REACH, _QUAD_REACH = 5, 2
 _SCENES, _SCENES_EACH = 256, 8
 # Beside a gain this many times as large, the model is too wrong for a test to mean anything.
 _DWARFED = 5
+# So many of the shapes that gain this much by themselves are scored with their sub-shapes.
+_SHORTLIST, _HOPEFUL = 100, 3
 # Counting takes time in proportion to cells × shapes, so a large scene gets only the compact ones.
 _MOST_COUNTED, _FEWEST_SHAPES = 1e7, 100
 
@@ -70,11 +73,14 @@ def screen(
 
     regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
     chosen: list[Clique] = []
-    least = max(cost(SINGLE, 1), regression.gains().max(initial=0) / _DWARFED)
+    least = max(_HOPEFUL, regression.gains().max(initial=0) / _DWARFED)
     while len(chosen) < most:
         gains = regression.gains()[n_kappa:]
-        hopeful = np.flatnonzero(gains > least).tolist()
-        worth = {k: gains[k] - cost(leaders[k], len(brought(leaders[k]))) for k in hopeful}
+        worth = {}
+        for k in np.argsort(-gains, kind="stable")[:_SHORTLIST].tolist():
+            if gains[k] > least:
+                parts = brought(leaders[k])
+                worth[k] = regression.joint_gain(parts) - cost(leaders[k], len(parts))
         if max(worth.values(), default=0) <= 0:
             break
         chosen.append(leaders[max(worth, key=worth.__getitem__)])
@@ -115,6 +121,11 @@ class _Regression:
             slopes = column @ self._rest / (column @ column or 1)
             self._gradient = self._gradient - slopes * self._gradient[k]
             self._rest -= np.outer(column, slopes)
+
+    def joint_gain(self, columns: list[int]) -> float:
+        rest, gradient = self._rest[:, columns], self._gradient[columns]
+        spread = rest.T @ rest + RIDGE * np.eye(len(columns))
+        return float(gradient @ np.linalg.solve(spread, gradient)) / 2
 
     def gains(self) -> Floats:
         """Half of each score statistic: the log-likelihood that one more parameter would gain."""
