@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import itertools
-import math
 import re
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from bmrf.classical.approximation import Climber
 from bmrf.classical.checking import describe
 from bmrf.classical.coordinates import Coordinates
 from bmrf.classical.newton import Round, Runs, Summit
-from bmrf.classical.prices import STEP_SWEEPS, sweep_price
+from bmrf.classical.prices import step_price, sweep_price
 from bmrf.classical.runaway import runaway
 from bmrf.classical.simulation import Walker
 from bmrf.field.law import Law
@@ -28,19 +28,21 @@ _BUDGET, _LEAST_LEFT = 16.0, 8.0
 # The share of what is left that an attempt may use while another is in reserve.
 _FIRST_SHARE = 0.5
 # The scenes, and their sweeps, by which one of the reserves is picked.
-_GLANCE = 2, 2500
+_GLANCE = 2, 2000
+# The share of their distance from the data that Newton's method and more sweeps may leave.
+_UNMENDED = 1 / 3
 # A reserve that is further than this from the data is not preferred just for passing the check.
 _ALIKE = 0.1
 # From coin tosses. The fewest are `Model.sample`'s default; more would make `simulate` tedious.
 _FEWEST_SWEEPS, _MOST_SWEEPS = 1000, 16_000
-# The check goes on to this many times the sweeps, to see a slow run-off.
-_LONGER = 4
+# The check has so many scenes, and goes on to so many times the sweeps, to see a slow run-off.
+_CHECKED, _LONGER = (6, 16), 4
 # The tethered climb has this share of the budget, within these numbers of steps.
 _TETHERED_SHARE, _STEPS = 0.05, (400, 2000)
 # The runs of a round. Fewer than three would say nothing of their own scatter.
 _RUNS, _MOST_ROUNDS = (3, 8), 20
 # Finding the sweeps, a fair Newton climb and the check take about this many times the sweeps.
-_RUNS_IN_ALL = 60
+_RUNS_IN_ALL = 55
 # The statistics of `describe` that a model of this range can be expected to match.
 _NEAR = re.compile(r"prevalence|agreement\[\w+ [1-4]\]")
 
@@ -74,23 +76,28 @@ def best_attempt(climber: Climber, choices: Sequence[tuple[Partition, Law]]) -> 
     first = _Trial(climber, partition, law, left * (_FIRST_SHARE if reserves else 1))
     attempts = [first.finish()] if first.find_sweeps() or not reserves else []
     if reserves and (not attempts or attempts[0].fault):
-        glances = [_glance(climber, law) for _, law in reserves]
-        price = sum(sweep_price(climber.tori, law.structure) for _, law in reserves)
-        left = max(left - first.seconds - price * math.prod(_GLANCE), left * (1 - _FIRST_SHARE) / 2)
-        second = _Trial(climber, *reserves[int(np.argmin(glances))], left)
+        _, partition, law = min((_glance(climber, *one) for one in reserves), key=itemgetter(0))
+        second = _Trial(climber, partition, law, max(_BUDGET - climber.work, _LEAST_LEFT / 2))
         second.find_sweeps()
         attempts.append(second.finish())
     return min(attempts, key=lambda one: (bool(one.fault) or one.distance > _ALIKE, one.distance))
 
 
-def _glance(climber: Climber, law: Law) -> float:
-    """The `Attempt.distance` of a few scenes under a rough fit."""
+def _glance(climber: Climber, partition: Partition, law: Law) -> tuple[float, Partition, Law]:
+    """How far from the data a structure's scenes may be expected to end up, and its rough fit."""
+    climber.law, climber.free = law, copied(climber.clamped)
+    climber.climb(partition, _STEPS[0])
     n, sweeps = _GLANCE
     scenes = [[Walker(torus, False, climber.rng) for torus in climber.tori] for _ in range(n)]
     for walker in itertools.chain(*scenes):
-        walker.settle(law, sweeps)
+        walker.settle(climber.law, sweeps)
+    climber.work += n * sweeps * sweep_price(climber.tori, partition.structure)
     simulated = [tuple(walker.cells for walker in walkers) for walkers in scenes]
-    return _distance(climber.tori, climber.clamped, simulated)
+    # The tethered scene shows what the structure cannot match, and fresh ones how it mixes.
+    lacking, astray = (
+        _distance(climber.tori, climber.clamped, cells) for cells in ([climber.free], simulated)
+    )
+    return lacking + _UNMENDED * astray, partition, climber.law
 
 
 class _Trial:
@@ -100,18 +107,19 @@ class _Trial:
         climber.law, climber.free = law, copied(climber.clamped)
         self._climber, self._partition = climber, partition
         self._price = sweep_price(climber.tori, partition.structure)
-        # From here on, work is counted in sweeps.
-        self._allowed = allowed = allowed / self._price
+        self._deadline = climber.work + allowed
         self._coordinates = Coordinates(climber.tori, partition, climber.value_sd)
-        # A step sweeps two scenes, and costs as much again.
-        steps = int(np.clip(_TETHERED_SHARE * allowed / (4 * STEP_SWEEPS), *_STEPS))
+        each = step_price(climber.tori, partition.structure, partition.structure)
+        steps = int(np.clip(_TETHERED_SHARE * allowed / each, *_STEPS))
         climber.climb(partition, steps)
-        self._spent = 4.0 * STEP_SWEEPS * steps
         self._sweeps = _FEWEST_SWEEPS
 
-    @property
-    def seconds(self) -> float:
-        return self._spent * self._price
+    def _left(self) -> float:
+        """In sweeps."""
+        return (self._deadline - self._climber.work) / self._price
+
+    def _spend(self, sweeps: float) -> None:
+        self._climber.work += sweeps * self._price
 
     def _runs(self, n: int) -> Runs:
         climber = self._climber
@@ -128,22 +136,22 @@ class _Trial:
             for runs in (warm, cold):
                 runs.settle(position, 3 * self._sweeps // 4 - done)
                 rounds.append(runs.read(position, self._sweeps // 4))
-            self._spent += 2 * n * (self._sweeps - done)
+            self._spend(2 * n * (self._sweeps - done))
             if _have_met(*rounds):
                 return True
-            if 2 * self._sweeps > min(_MOST_SWEEPS, self._allowed / _RUNS_IN_ALL):
+            if 2 * self._sweeps > min(_MOST_SWEEPS, self._left() / _RUNS_IN_ALL):
                 return False
             done, self._sweeps = self._sweeps, 2 * self._sweeps
 
     def finish(self) -> Attempt:
         # In runs of `sweeps`: the check has a quarter, and each run of a round takes about 1.5.
         sweeps = self._sweeps
-        left = (self._allowed - self._spent) / sweeps
-        n_checked = int(np.clip(left / 4 / (_LONGER + 0.5), _RUNS[0] + 1, 2 * _RUNS[1]))
+        left = self._left() / sweeps
+        n_checked = int(np.clip(left / 4 / (_LONGER + 0.5), *_CHECKED))
         left -= n_checked * (_LONGER + 0.5)
         n = int(np.clip(left / (1.5 * _MOST_ROUNDS), *_RUNS))
         rounds = int(np.clip(left / (1.5 * n), newton.FEWEST_ROUNDS, _MOST_ROUNDS))
-        self._spent += sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds)
+        self._spend(sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds))
         summit = newton.finish(self._runs(n), self._home, sweeps, rounds)
         return Attempt(
             self._partition, self._coordinates, summit, sweeps, *self._check(summit, n_checked)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmrf.classical.approximation import RIDGE, Climber
+from bmrf.classical.approximation import RIDGE, Climber, independence
 from bmrf.classical.prices import sweep_cost
 from bmrf.classical.screening import screen
 from bmrf.clique import SINGLE, Clique, orbit
@@ -20,6 +20,9 @@ _MOST_ADDED = 4
 _MOST_GROWTHS = 6
 # The steps that follow each growth, and the scenes behind a Wald test.
 _STEPS, _SCENES = 250, 512
+# In reserve are the last few stages of pairs; and, as tests are weak on an image of few large
+# features, all the pairs within these ranges, given so many cells for each.
+_STAGES, _WHOLE_NEIGHBOURHOODS, _CELLS_A_PAIR = 4, (2, 3), 200
 # The most `sweep_cost` × cells, so that the runs can be long; but any scene gets a dozen triples.
 _DEAREST, _ALWAYS_AFFORDED = 5e6, 100
 
@@ -37,7 +40,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     each parameter that it brings, plus the log of its place among `shapes`. No shape is added that
     would make the sweeps too dear.
 
-    Returns the choice with its rough fit, and then the other models of pairs alone on the way.
+    Returns the choice with its rough fit, and then some in reserve, all of pairs alone.
     """
     dearest = max(_ALWAYS_AFFORDED, _DEAREST / climber.tori.size)
     each = math.log(max(climber.tori.n_observed, math.e**2)) / 2
@@ -63,8 +66,15 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
             partition = by_orbits(structure, symmetry)
             climber.climb(partition, _STEPS)
     law = _pruned(climber, partition, each)
-    choice = by_orbits(law.structure, symmetry)
-    return [(choice, law), *(stage for stage in passed.items() if stage[0] != choice)]
+    choice, reserves = by_orbits(law.structure, symmetry), dict([*passed.items()][-_STAGES:])
+    for reach in _WHOLE_NEIGHBOURHOODS:
+        whole = [pair for pair in pairs if pair.reach <= reach]
+        if passed and climber.tori.n_observed >= _CELLS_A_PAIR * len(whole):
+            within = [rough for rough in passed.values() if rough.structure.reach <= reach]
+            start = within[-1] if within else independence(climber.tori)
+            reserves[by_orbits(closure(whole), symmetry)] = start
+    reserves.pop(choice, None)
+    return [(choice, law), *reserves.items()]
 
 
 def _pruned(climber: Climber, partition: Partition, least: float) -> Law:

@@ -101,7 +101,7 @@ def fit_likelihood(
     if attempt.partition != choices[0][0]:
         remarks.append(
             f"The score tests chose {len(choices[0][1].beta)} types, but that model did not pass "
-            "the check from a fresh start, so this is one of pairs from earlier in the search."
+            "the check from a fresh start, so this one has pairs alone."
         )
     if fault := _fault(attempt, tori, chosen=fixed is None):
         remarks.append(f"The fit has not converged: {fault}.")

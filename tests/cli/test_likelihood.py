@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+import bmrf
+
+FIT = "fit-likelihood survey.csv --covariates höhe --structure 'x xx x/x' --symmetry full --seed 1"
+
+
+def test_it_prints_what_the_library_finds(run):
+    told = json.loads(run(f"{FIT} --json --check --sweeps 20").out)
+    scene = bmrf.read_scene("survey.csv", covariates=["höhe"])
+    estimate = bmrf.fit_likelihood(scene, "x | xx x/x", rng=1)
+    assert told["table"] == estimate.table.to_dict("index")
+    assert (told["converged"], told["structure"]) == (True, "empty | x | xx x/x")
+    assert "prevalence" in told["check"]
+
+
+def test_it_simulates_and_predicts_another_grid(run, tmp_path):
+    image, wells, new, chances = (tmp_path / n for n in ("a.txt", "b.txt", "c.npy", "d.npy"))
+    np.savetxt(image, bmrf.Model.ising(0.5).sample((30, 30), rng=1), fmt="%d")
+    wells.write_text("1 NA 0\n1 NA 0\n1 NA NA\n1 NA 0\n")
+    outputs = f"--simulations {new} -n 5 --conditional --predictions {chances}"
+    out = run(f"fit-likelihood {image} --seed 1 --scene {wells} {outputs}").out
+    assert out.startswith("Maximum likelihood: converged")
+    assert np.load(new).shape == (5, 4, 3)
+    assert np.load(new)[:, :, 0].all()
+    assert 0 < np.load(chances)[2, 2] < np.load(chances)[2, 1] < 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("-n 3", "-n goes with --simulations"),
+        ("--scene survey.csv", "--scene goes with --simulations or --predictions"),
+        ("--simulations survey.csv", "overwrite the input"),
+        ("--simulations a.txt -n 2", "several scenes"),
+        ("--simulations a.csv --predictions a.csv", "the same file"),
+        ("--simulations a.csv --sweeps 0", "--sweeps must be at least 1"),
+    ],
+)
+def test_mistakes_are_found_before_the_fit(refused, flags, words):
+    assert words in refused(f"{FIT} {flags}")
