@@ -135,6 +135,8 @@ def test_the_summary_names_the_scenes_and_the_chance_of_detection(posterior):
 def test_maps_have_a_panel_for_each_scene_or_for_the_one_that_is_picked(posterior):
     assert len(posterior.plot.scene().axes) == 3
     assert posterior.plot["visited"].prediction().images[0].get_array().shape == (26, 22)
+    shown = posterior.plot[DAY].scene().axes[0].images[0].get_array()
+    assert np.array_equal(shown, posterior.scene[DAY].evidence > 0)
     with pytest.raises(ValueError, match=r"plot\[name\]"):
         posterior.plot.scene(ax=plt.gca())
     with pytest.raises(ValueError, match="no scene 'other'"):

@@ -23,7 +23,7 @@ def test_the_strength_is_recovered_where_false_zeros_would_understate_it():
     strength, understated = (posterior.beta("xx")["xx"] / 2 for posterior in (hidden, naive))
     for draws, truth in ((strength, 0.5), (hidden.trace["detection"], 0.4)):
         assert abs(draws.mean() - truth) < 3 * draws.std() < truth / 3
-    assert understated.mean() + 8 * understated.std() < 0.5
+    assert understated.mean() + Z * understated.std() < 0.5
 
 
 def one_survey(seed):

@@ -136,17 +136,34 @@ def _label(ax: Axes, scene: Scene, colours: dict[str, str]) -> None:
     )
 
 
+def _as_seen(scene: Scene) -> Floats:
+    """The values, with each cell that was seen with error as what it seemed to be."""
+    values = scene.values
+    if scene.visits is not None:
+        values = np.where(scene.visits > 0, values == 1, values)
+    if scene.evidence is not None:
+        values = np.where(np.isnan(values) & (scene.evidence != 0), scene.evidence > 0, values)
+    return values
+
+
+def _show_data(ax: Axes, scene: Scene) -> None:
+    colours = _show_cells(ax, scene, _as_seen(scene))
+    if scene.visits is not None or scene.evidence is not None:
+        colours = {f"seen as {k}" if k in ("0", "1") else k: c for k, c in colours.items()}
+    _label(ax, scene, colours)
+
+
 def scene_plot(scene: Scene, ax: Axes | None) -> Axes | Figure:
     width, height = _panel_size(scene)
     told = {"detections": scene.detections, "visits": scene.visits, "evidence": scene.evidence}
     layers = [(n, y) for n, y in (*told.items(), *scene.covariates.items()) if y is not None]
     if ax is not None or not layers:
         ax = one_panel(ax, width + 0.8, height + 0.9)
-        _label(ax, scene, _show_cells(ax, scene, scene.values))
+        _show_data(ax, scene)
         return ax
     per_row = 1 if _is_wide(scene) else 3
     figure, axes = panels(1 + len(layers), per_row, width + 0.6, height + 0.3)
-    _label(axes[0], scene, _show_cells(axes[0], scene, scene.values))
+    _show_data(axes[0], scene)
     for panel, (name, covariate) in zip(axes[1:], layers, strict=True):
         if is_indicator(covariate[scene.region].astype(float)):
             image = _show(panel, scene, covariate, cmap=_INDICATOR, vmin=-0.5, vmax=1.5)
@@ -191,10 +208,7 @@ def simulations_plot(
     colours: dict[str, str] = {}
     remaining = iter(axes)
     for label, scene in scenes.items():
-        data = scene.values
-        if scene.visits is not None and scene.detections is not None:
-            data = np.where(scene.visits > 0, scene.detections, np.nan)
-        for k, values in enumerate([data, *simulations[label]]):
+        for k, values in enumerate([_as_seen(scene), *simulations[label]]):
             ax = next(remaining)
             colours |= _show_cells(ax, scene, np.minimum(values, 1))
             if len(scenes) == 1:
