@@ -1,4 +1,7 @@
-"""Runs saved in each format so far, by make_kept_run.py. Every release must open them."""
+"""Runs saved in each format so far, by make_kept_run.py. Every release must open them.
+
+If one is refused as damaged, the tuning's layout has changed: raise `vetting.TUNING_VERSION`.
+"""
 
 import json
 import shutil

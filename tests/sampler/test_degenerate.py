@@ -79,7 +79,7 @@ def test_a_fixed_structure_of_over_a_hundred_types(fit):
     assert len(cliques) > 100
     groups = [cliques[:1], cliques[1:5], cliques[5:]]
     posterior = fit(
-        bmrf.Scene(CELLS, boundary="free"), structure=groups, prior=bmrf.Prior(sigma2=0.01)
+        bmrf.Scene(CELLS, boundary="free"), structure=groups, prior=bmrf.Prior(sigma2=1e-5)
     )
     assert set(posterior.trace.n_cliques) == {len(cliques) + 1}
     assert posterior.phi(["x"])["x"].nunique() > 1

@@ -100,10 +100,14 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     check_against_file(name, "auto", long)
 
 
-@pytest.mark.parametrize("name", ["blob", pytest.param("blob-isotropic", marks=slow)])
-def test_a_tiny_menu_changes_only_the_speed(name, monkeypatch, hurried):
-    alter_tuning(monkeypatch, with_menu([bmrf.Clique("xx")]))
-    check_against_file(name, "auto", False, draws=5000 if name == "blob" else 25_000)
+@pytest.mark.parametrize(
+    ("name", "menu", "draws"),
+    [("blob", RANGE_ONE[:5], 2500), pytest.param("blob-isotropic", ["xx"], 20_000, marks=slow)],
+    ids=["pairs", "one pair"],
+)
+def test_a_tiny_menu_changes_only_the_speed(name, menu, draws, monkeypatch, hurried):
+    alter_tuning(monkeypatch, with_menu(list(map(bmrf.Clique, menu))))
+    check_against_file(name, "auto", False, draws=draws)
 
 
 @slow

@@ -33,7 +33,8 @@ def stray(point: Point, prior: PriorLaw, menu: Menu, rng: np.random.Generator) -
     """Switch an orbit on, in any group or a new one; or switch one off; or shift a group's value.
 
     A birth's proposal ratio is the chance of choosing its orbit for death afterwards, over that of
-    choosing the orbit, its group and any new value; each with its `chance_to_stray`. A shift's is 1.
+    choosing the orbit, its group and any new value; each with its `chance_to_stray`. That of a
+    shift is 1.
     """
     if rng.random() < _SHIFTS:
         if menu.tags(point.partition) is not None:
