@@ -102,7 +102,7 @@ def _check_menu(plain: Plain, problem: Problem) -> None:
     _require(in_order and len(set(listed)) == len(listed), "the menu is out of order")
     _require(law.leaders(filter(law.allows, listed)) == listed, "the menu is not the prior's")
     dense = all(law.orbit(face)[0] in members for clique in listed for face in faces(clique))
-    _require(dense and all(clique.order > 2 for clique in fringe), "the menu is not dense")
+    _require(dense and all(clique.order > 1 for clique in fringe), "the menu is not dense")
     most_on = whole_number("most_on", plain["most_on"], 1)
     _require(most_on <= max(len(leaders), _MOST_ROOM), "most_on is too large")
 
