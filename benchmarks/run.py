@@ -10,6 +10,7 @@ import platform
 from pathlib import Path
 
 from fits import against_paper, fits, hard_fits, recovery, strong_fit
+from images import images
 from kernels import BENCHMARKS
 from several import more_scenes, several_scenes
 from using import prediction, validation
@@ -17,7 +18,7 @@ from using import prediction, validation
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
-QUICK = [*BENCHMARKS, fits, prediction]
+QUICK = [*BENCHMARKS, fits, prediction, images]
 SLOW = [hard_fits, strong_fit, against_paper, recovery, validation, several_scenes, more_scenes]
 
 

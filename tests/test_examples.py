@@ -1,6 +1,7 @@
 """The notebooks and the script in examples/ run, with short chains."""
 
 import functools
+import re
 import runpy
 from pathlib import Path
 
@@ -23,18 +24,28 @@ def test_notebooks_store_no_outputs(path):
     assert not any(cell.get("outputs") for cell in notebook.cells)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem == "first_fit")) for p in NOTEBOOKS],
+    ids=lambda path: path.name,
+)
 def test_notebooks_show_summaries_and_pictures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
-    shorten = f"import bmrf, functools; bmrf.fit = functools.partial(bmrf.fit, **{SHORT})"
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    shorten = "import bmrf, functools\n" + "".join(
+        f"bmrf.{name} = functools.partial(bmrf.{name}, **{SHORT})\n"
+        for name in ("fit", "cross_validate")
+    )
     notebook.cells.insert(0, nbformat.v4.new_code_cell(shorten))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         shown = [output.get("data", {}) for output in cell.get("outputs", [])]
         if cell.cell_type == "code":
-            assert sum("image/png" in data for data in shown) == cell.source.count(".plot.")
+            pictures = re.findall(r"\.plot\.|^show\(", cell.source, re.M)
+            assert sum("image/png" in data for data in shown) == len(pictures)
+        if "bmrf.fit_likelihood(" in cell.source:
+            assert shown[-1]["text/plain"].startswith("Maximum likelihood: converged")
         if cell.source.endswith(".summary()"):
             assert "What was found" in shown[-1]["text/html"]
 

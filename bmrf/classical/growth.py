@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bmrf.classical.approximation import RIDGE, Climber, independence
+from bmrf.classical.newton import MOSTLY_OBSERVED
 from bmrf.classical.prices import sweep_cost
-from bmrf.classical.screening import screen
+from bmrf.classical.screening import informed_shares, screen
 from bmrf.clique import SINGLE, Clique, orbit
 from bmrf.field.law import Law
 from bmrf.structure import Partition, Structure, closure, structure_of
@@ -46,8 +47,11 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     each = math.log(max(climber.tori.n_observed, math.e**2)) / 2
     place = {SINGLE: 1} | {clique: k for k, clique in enumerate(shapes, 1)}
 
+    informed: dict[int, float] = {}
+
     def cost(clique: Clique, parameters: int) -> float:
-        return each * parameters + math.log(place.get(clique, len(place)))
+        charge = each * parameters + math.log(place.get(clique, len(place)))
+        return charge * informed.get(clique.order, 1)
 
     partition = by_orbits(structure_of([SINGLE]), symmetry)
     climber.climb(partition, _STEPS)
@@ -56,6 +60,8 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     for offered in ([pair for pair in pairs if pair.reach == 1], pairs, shapes):
         for _ in range(_MOST_GROWTHS):
             structure = partition.structure
+            if shapes and climber.tori.observed_share <= MOSTLY_OBSERVED:
+                informed |= informed_shares(climber, shapes)
             for clique in screen(climber, partition, offered, symmetry, cost, _MOST_ADDED):
                 larger = closure([*structure.terms, *orbit(clique, symmetry)])
                 structure = larger if sweep_cost(larger) <= dearest else structure
@@ -65,7 +71,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
                 break
             partition = by_orbits(structure, symmetry)
             climber.climb(partition, _STEPS)
-    law = _pruned(climber, partition, each)
+    law = _pruned(climber, partition, each / informed.get(2, 1))
     choice, reserves = by_orbits(law.structure, symmetry), dict([*passed.items()][-_STAGES:])
     for reach in _WHOLE_NEIGHBOURHOODS:
         whole = [pair for pair in pairs if pair.reach <= reach]

@@ -14,6 +14,7 @@ from bmrf.classical.attempts import Attempt, best_attempt
 from bmrf.classical.embedding import check_fits
 from bmrf.classical.estimate import LikelihoodFit
 from bmrf.classical.growth import grow
+from bmrf.classical.runaway import is_regular
 from bmrf.classical.screening import small_shapes
 from bmrf.clique import SYMMETRIES, orbit
 from bmrf.field.scenes import Scenes
@@ -103,7 +104,7 @@ def fit_likelihood(
             f"The score tests chose {len(choices[0][1].beta)} types, but that model did not pass "
             "the check from a fresh start, so this one has pairs alone."
         )
-    if fault := _fault(attempt, tori, chosen=fixed is None):
+    if fault := _fault(attempt, climber, chosen=fixed is None):
         remarks.append(f"The fit has not converged: {fault}.")
         warnings.warn(remarks[-1], ConvergenceWarning, stacklevel=2)
     return LikelihoodFit(scenes, max(reach, 1), attempt, fault is None, remarks)
@@ -156,14 +157,19 @@ def _check_data(scenes: Scenes, tori: Tori) -> None:
         )
 
 
-def _fault(attempt: Attempt, tori: Tori, chosen: bool) -> str | None:
+def _fault(attempt: Attempt, climber: Climber, chosen: bool) -> str | None:
     """Why the fit has not converged, and what to do; or None if it has."""
-    summit = attempt.summit
+    summit, tori = attempt.summit, climber.tori
     errors = np.sqrt(np.diag(summit.covariance))
     names = [*tori.names, *(" ".join(map(str, group)) for group in attempt.partition.groups[1:])]
     # A chosen structure may well forbid a pattern that the image lacks, and be the better for it.
     judged = names[: len(tori.names)] if chosen else names
     flat = [name for name, error in zip(judged, errors, strict=False) if error > _FLAT]
+    if all(map(is_regular, tori, climber.clamped)):
+        return (
+            "the scene is a regular pattern, which any strong enough model explains; check that "
+            "the right values were read"
+        )
     if attempt.fault:
         other = "try symmetry='mirror' or a coarser grid"
         other = other if chosen else "leave out the structure to have one chosen, or use bmrf.fit"

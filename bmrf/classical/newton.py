@@ -22,7 +22,7 @@ from bmrf.field.tori import Filling, Tori, copied
 # The scenes that are read from each run: a bank of this many fills its narrowest vector.
 _READINGS = 128
 # With more than this share observed, the few latent cells mix fast and matter little.
-_MOSTLY_OBSERVED = 0.75
+MOSTLY_OBSERVED = 0.75
 # The information is a difference of two covariances. Below this share of the gaps' own it is noise.
 _LEAST_INFORMATION = 0.02
 # The climb ends once each Monte Carlo error is this share of its standard error.
@@ -88,7 +88,7 @@ class Runs:
         """Advance every scene by about so many sweeps, and count as they go."""
         tori, law = self.tori, self.coordinates.law_at(position)
         spacing = max(1, sweeps // _READINGS)
-        held = 1 if tori.observed_share > _MOSTLY_OBSERVED else spacing
+        held = 1 if tori.observed_share > MOSTLY_OBSERVED else spacing
         counts = []
         for clamped, free in zip(self._clamped, self.free, strict=True):
             run, seed = (law, law.structure.shapes, _READINGS), draw_seed(self._rng)
@@ -151,5 +151,5 @@ def finish(runs: Runs, home: Round, sweeps: int, most_rounds: int) -> Summit:
         precise = np.all(np.diag(noise) + step**2 <= _PRECISE**2 * np.diag(covariance))
         if precise and k + 1 >= FEWEST_ROUNDS:
             break
-    hidden = bool(raised) and runs.tori.observed_share <= _MOSTLY_OBSERVED
+    hidden = bool(raised) and runs.tori.observed_share <= MOSTLY_OBSERVED
     return Summit(position, covariance, noise, hidden)

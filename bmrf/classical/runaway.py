@@ -43,6 +43,14 @@ def runaway(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> str | No
     return f"{lost} of {len(simulated)} scenes ran off towards {towards}"
 
 
+def is_regular(torus: Torus, cells: Cells) -> bool:
+    """Whether what was seen is itself one wave, as a checkerboard is."""
+    if torus.seen.sum() < _CHANCE:
+        return False
+    _, wavy, total = _waves(torus, cells, cells[torus.seen].mean())
+    return bool(wavy > _WHOLLY * total > 0)
+
+
 def _waves(torus: Torus, cells: Cells, share: float) -> tuple[float, float, float]:
     """Of the sum of squares about `share`: a constant's part, the strongest wave's, and all."""
     seen = cells[torus.seen]

@@ -14,9 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
 from bmrf.classical.approximation import RIDGE, Climber
 from bmrf.clique import Clique, from_nodes, orbit, sort_key, subshapes
+from bmrf.field.tori import copied
 from bmrf.structure import Partition, Structure, closure, pairs_within
 
 # Triples are listed up to this range, and shapes of four nodes up to that.
@@ -27,6 +29,8 @@ _SCENES, _SCENES_EACH = 256, 8
 _DWARFED = 5
 # So many of the shapes that gain this much by themselves are scored with their sub-shapes.
 _SHORTLIST, _HOPEFUL = 100, 3
+# The shapes whose information is pooled, and the least share of it that is not mere noise.
+_POOLED, _LEAST_SHARE = 200, 0.05
 # Counting takes time in proportion to cells × shapes, so a large scene gets only the compact ones.
 _MOST_COUNTED, _FEWEST_SHAPES = 1e7, 100
 
@@ -73,7 +77,8 @@ def screen(
 
     regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
     chosen: list[Clique] = []
-    least = max(_HOPEFUL, regression.gains().max(initial=0) / _DWARFED)
+    hopeful = min([_HOPEFUL, *(cost(clique, 1) for clique in shapes[:1])])
+    least = max(hopeful, regression.gains().max(initial=0) / _DWARFED)
     while len(chosen) < most:
         gains = regression.gains()[n_kappa:]
         worth = {}
@@ -86,6 +91,29 @@ def screen(
         chosen.append(leaders[max(worth, key=worth.__getitem__)])
         regression.take(brought(chosen[-1]))
     return chosen
+
+
+def informed_shares(climber: Climber, shapes: Sequence[Clique]) -> dict[int, float]:
+    """For each order, the share of a gap's variance that is information.
+
+    `screen` takes it all for that, so with many latent cells it understates gains by this factor.
+    One shape's share is too noisy to use, and those of an order are much alike.
+    """
+    tori, every = climber.tori, closure(shapes[:_POOLED])
+    leaders, centring = _centring(every, "none", tori.prevalence)
+    run = climber.law, every.shapes, 2 * _SCENES, 2, draw_seed(climber.rng)
+    # Changes from scene to scene leave out the slow swings, which the regression removes too.
+    clamped, free = (
+        np.diff(tori.simulate(copied(cells), *run, clamped=held), axis=0)[:, len(tori.names) :]
+        @ centring
+        for cells, held in ((climber.clamped, True), (climber.free, False))
+    )
+    orders = [leader.order for leader in leaders]
+    known, total = (
+        np.bincount(orders, squares.sum(axis=0))
+        for squares in (free**2 - clamped**2, (free - clamped) ** 2)
+    )
+    return {k: float(np.clip(known[k] / (total[k] + RIDGE), _LEAST_SHARE, 1)) for k in set(orders)}
 
 
 @lru_cache(maxsize=4)

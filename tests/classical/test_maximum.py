@@ -178,6 +178,12 @@ def test_the_structure_is_found(model):
     assert Partition.parse(estimate.structure).n_groups == len(model.beta) + 1
 
 
+def test_the_structure_is_found_with_most_cells_unobserved():
+    scene = strip(19, (80, 80), bmrf.Model.ising(0.5), gaps=0.7, boundary="torus")
+    assert bmrf.fit_likelihood(scene, symmetry="full", rng=19).structure == "empty | x | xx x/x"
+
+
+@pytest.mark.slow
 def test_a_chosen_structure_has_the_symmetry():
     cells = bmrf.Model({"x": -1.5, "xx": 0.6, "x./.x": 0.8}).sample((50, 50), rng=10)
     beta = bmrf.fit_likelihood(cells, symmetry="mirror", rng=10).model.beta
@@ -233,6 +239,11 @@ def test_no_maximum_is_not_called_converged():
     cells[:, ::2] = False
     with pytest.warns(bmrf.ConvergenceWarning, match="no maximum, in 'xx'"):
         assert not bmrf.fit_likelihood(bmrf.Scene(cells, boundary="torus"), "x xx", rng=1).converged
+
+
+def test_a_checkerboard_is_not_called_converged():
+    with pytest.warns(bmrf.ConvergenceWarning, match="regular pattern"):
+        assert not bmrf.fit_likelihood(np.indices((20, 20)).sum(0) % 2, TIED, rng=1).converged
 
 
 def test_one_seed_gives_one_fit_and_it_pickles():
