@@ -95,7 +95,10 @@ class SummedPrior:
         """η and p* from about their law given `new`, and log q(back) − log q(forth)."""
         grids = self._eta, self._p_star
         before, after = self._given(law, old), self._given(law, new)
-        drawn = [grid.draw(weights, rng) for grid, weights in zip(grids, after, strict=True)]
-        back = sum(map(_Grid.log_density, grids, before, hyper))
-        forth = sum(map(_Grid.log_density, grids, after, drawn))
-        return Hyper(drawn[0], drawn[1], hyper.sigma2), back - forth
+        drawn, log_ratio = list(hyper[:2]), 0.0
+        for k, grid in enumerate(grids):
+            # A value off its grid could not be proposed back, so it stays as it is.
+            if (back := grid.log_density(before[k], hyper[k])) > -math.inf:
+                drawn[k] = grid.draw(after[k], rng)
+                log_ratio += back - grid.log_density(after[k], drawn[k])
+        return Hyper(drawn[0], drawn[1], hyper.sigma2), log_ratio
