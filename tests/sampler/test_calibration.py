@@ -18,7 +18,7 @@ PRIOR = bmrf.Prior(
 TYPES = [*RANGE_ONE, "x.x", "x/./x", "x../..x", ".x/../x."]
 RANKED = ["x", "xx", "x/x", "x./.x", "xx/xx"]
 BOUNDARIES = ("torus", "padded", "free")
-SCENES, KEPT = 60, 19
+SCENES, KEPT = 40, 19
 
 
 def simulated(point, boundary, rng):

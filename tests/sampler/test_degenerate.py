@@ -70,6 +70,7 @@ def test_fixed_hyper_parameters_stay(fit):
 
 
 @slow
+@pytest.mark.parametrize("fit", ["in full"], indirect=True)
 def test_the_widest_range(fit):
     assert fit(prior=bmrf.Prior(max_range=50)).prior.max_range == 50
 

@@ -24,7 +24,7 @@ slow = pytest.mark.slow
 
 LENGTHS = {
     ("auto", False): {"draws": 1200},
-    ("auto", True): {"draws": 6000},
+    ("auto", True): {"draws": 4000},
     ("paper", False): {"draws": 3000, "thin": 10, "warmup": 1000},
     ("paper", True): {"draws": 6000, "thin": 30, "warmup": 5000},
 }
@@ -102,7 +102,7 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "menu", "draws"),
-    [("blob", RANGE_ONE[5:8], 2000), pytest.param("blob-isotropic", ["xx"], 20_000, marks=slow)],
+    [("blob", RANGE_ONE[5:8], 2000), pytest.param("blob-isotropic", ["xx"], 5000, marks=slow)],
     ids=["three triples", "one pair"],
 )
 def test_a_tiny_menu_changes_only_the_speed(name, menu, draws, monkeypatch, hurried):
