@@ -1,4 +1,4 @@
-"""What simulation costs, in nominal seconds: those of one core with AVX-512, near enough.
+"""What simulation costs, in nominal seconds: those of one core with AVX2, near enough.
 
 Budgets are kept by these counts and never by a clock, so that one seed gives one answer.
 """

@@ -43,12 +43,12 @@ def runaway(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> str | No
     return f"{lost} of {len(simulated)} scenes ran off towards {towards}"
 
 
-def is_regular(torus: Torus, cells: Cells) -> bool:
-    """Whether what was seen is itself one wave, as a checkerboard is."""
-    if torus.seen.sum() < _CHANCE:
-        return False
-    _, wavy, total = _waves(torus, cells, cells[torus.seen].mean())
-    return bool(wavy > _WHOLLY * total > 0)
+def is_regular(torus: Torus) -> bool:
+    """Whether the observed neighbours along rows, or along columns, all agree or all differ."""
+    values = np.where(torus.observed, torus.cells, np.nan)
+    steps = (np.abs(np.diff(values, axis=axis)) for axis in (0, 1))
+    known = (step[~np.isnan(step)] for step in steps)
+    return any(len(step) >= _FEW and step.min() == step.max() for step in known)
 
 
 def _waves(torus: Torus, cells: Cells, share: float) -> tuple[float, float, float]:

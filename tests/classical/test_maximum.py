@@ -305,14 +305,18 @@ def test_a_smooth_image_is_reproduced():
 
 
 @pytest.mark.slow
-def test_it_steps_back_from_a_model_that_fails_the_check():
-    from scipy.ndimage import distance_transform_edt
+def test_it_steps_back_from_a_model_that_fails_the_check(monkeypatch):
+    # A smooth image needs more than the nearest pairs, whatever the search may have thought.
+    def grow(climber, *_):
+        structures = TIED, "x xx", "x xx x/x x./.x .x/x. x.x x/./x"
+        return [(Partition.parse(s), independence(climber.tori)) for s in structures]
 
-    discs = distance_transform_edt(np.random.default_rng(5).random((128, 128)) > 0.008) <= 4
-    estimate = bmrf.fit_likelihood(discs, rng=1)
+    monkeypatch.setattr("bmrf.classical.maximum.grow", grow)
+    image = blobs((80, 80), 1.6, 0.4, 20)
+    estimate = bmrf.fit_likelihood(image, rng=1)
     assert "pairs alone" in estimate.remarks[0]
-    assert max(label.count("x") for label in estimate.model.beta) == 2
-    assert_alike(estimate, discs)
+    assert len(estimate.model.beta) == 7
+    assert_alike(estimate, image)
 
 
 def real(name, **options):
