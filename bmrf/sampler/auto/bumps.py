@@ -15,7 +15,7 @@ from bmrf._base.types import Floats
 from bmrf.sampler.auto.anchors import Banks, squared_distances
 
 # The width, as a multiple of the median squared distance between anchors, and at least.
-_WIDTH, _NARROWEST = 2.0, 40.0
+_WIDTH, _NARROWEST = 1.2, 30.0
 # The prior variance of an error of slope. It is generous: too little costs more than too much.
 _VARIANCE = 15.0
 # Beyond its Monte Carlo error, a slope is doubted by this share of its squared error: one that is
@@ -53,8 +53,13 @@ def fit_bumps(banks: Banks, linear: Floats, root: Floats) -> Bumps:
         bent = bends.sum(axis=1)[:, None] * centred - bends @ centred
         return np.ravel(nearness @ weights - bent + noise[:, None] * weights)
 
-    covariance = LinearOperator((errors.size, errors.size), covariance_times, dtype=float)
-    solution = cg(covariance, errors.ravel(), rtol=1e-3, maxiter=_ITERATIONS)[0]
+    # Without its bends the covariance is the same small matrix for every direction.
+    unbent = np.linalg.inv(nearness + np.diag(noise))
+    covariance, rough_inverse = (
+        LinearOperator((errors.size, errors.size), times, dtype=float)
+        for times in (covariance_times, lambda flat: np.ravel(unbent @ flat.reshape(errors.shape)))
+    )
+    solution = cg(covariance, errors.ravel(), rtol=1e-3, maxiter=_ITERATIONS, M=rough_inverse)[0]
     weights = _VARIANCE * solution.reshape(errors.shape)
     heights = -np.concatenate([np.vecdot(places, places) / (2 * width), np.vecdot(places, weights)])
     return Bumps(heights, root @ np.vstack([places / width, weights]).T, width)

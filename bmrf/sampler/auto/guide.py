@@ -49,9 +49,10 @@ class Guide:
         if stiffness:
             root, noise = surrogate.roots[component], rng.standard_normal(len(vector))
             pulls[component] = root @ (stiffness * vector @ root + math.sqrt(stiffness) * noise)
-        arrays = surrogate.information, surrogate.linear, surrogate.constants
-        planes = surrogate.heights, surrogate.slopes, surrogate.n_bumps, surrogate.width
-        quadratics = Quadratics(*arrays, *planes, stiffness, pulls, room, room)
+        quadratics = Quadratics(
+            surrogate.information, surrogate.linear, surrogate.constants, surrogate.heights,
+            surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness, pulls, room, room,
+        )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
         n_components = 1 if stiffness else surrogate.n_components
         choices = self.births, self.library, draw_seed(rng)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import fmean, pstdev
+from statistics import fmean, pvariance
 
 import numpy as np
 
@@ -18,14 +18,14 @@ from bmrf.sampler.problem import Problem
 
 # The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
-_PILOTS = ((24, 0.75), (40, 0.45), (40, 0.35), (40, 0.0))
+_PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45))
 # The nominal seconds at which a scout's pilot ends, and all of its pilots.
-_PILOT_WORK, _ALL_PILOTS_WORK = 0.5, 1.6
+_PILOT_WORK, _ALL_PILOTS_WORK = 0.4, 1.3
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
 # In nominal seconds.
-_DEAREST_WALK, _DEAR_JUMP = 0.02, 0.05
+_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.003, 0.02, 0.05
 # With a fixed structure the walk only draws values, but a wall may turn some back.
 _FIXED_STEPS = 8
 
@@ -46,7 +46,7 @@ def warm_up(
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, summits), *past]
     tuning, work = earlier, 0.0
-    for iterations, enough in _PILOTS[0 if earlier is None else -2 :]:
+    for iterations, enough in _PILOTS[0 if earlier is None else -3 :]:
         lesson = learn(problem, past, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
@@ -78,10 +78,11 @@ def _settle(
             longer = min(2 * earlier.sweeps, int(_DEAR_JUMP / sweep), _MOST_SWEEPS)
             sweeps = max(sweeps, longer)
 
-    # The walk gets as long as the rest of a jump, and longer where it has a long way to go.
+    # A jump costs c + w and moves about w / t of the way, if the walk takes t to cross the
+    # posterior; the best w is near √(c t). And t grows with the variance of the structures' sizes.
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
-    walk = min(exchange * np.clip(pstdev(sizes) / 1.5, 0.6, 3.0), _DEAREST_WALK)
-    walk = walk if earlier else min(walk, exchange)
+    crossing = _CROSSING * (max(pvariance(sizes), 0.3) if earlier else 1)
+    walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
     steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
     # Short jumps are for where long ones fail, unless there is time for only one of the two.
     short_share = float(np.clip(1.2 - 2 * min(chain.acceptance for chain in past), 0.15, 1))
