@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.sampler.auto.anchors import Banks, squared_distances
+from bmrf.sampler.auto.anchors import squared_distances
 
 # The width, as a multiple of the median squared distance between anchors, and at least.
 _WIDTH, _NARROWEST = 1.2, 30.0
@@ -32,11 +32,11 @@ class Bumps(NamedTuple):
     width: float
 
 
-def fit_bumps(banks: Banks, linear: Floats, root: Floats) -> Bumps:
+def fit_bumps(vectors: Floats, slopes: Floats, linear: Floats, root: Floats) -> Bumps:
     from scipy.sparse.linalg import LinearOperator, cg
 
-    places = banks.vectors @ root
-    errors = np.linalg.solve(root, (banks.slopes - linear).T).T + places
+    places = vectors @ root
+    errors = np.linalg.solve(root, (slopes - linear).T).T + places
     distances = squared_distances(places)
     width = max(_WIDTH * float(np.median(distances)), _NARROWEST)
     if not errors.size:

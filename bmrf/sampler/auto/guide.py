@@ -38,25 +38,28 @@ class Guide:
     ) -> Walk | None:
         """A new walk from a point, or None if that is off the menu.
 
-        With a `stiffness` λ, a tether u is drawn about the point's vector θ, with λ times a
-        component's precision. The walk then keeps to that component, and follows π̃(θ) p(u given θ).
+        With a `stiffness` λ the walk is tethered, and leaves the surrogate's likelihood out. A
+        point u is drawn about the start's vector θ, with λ times the trend's curvature as its
+        precision. The walk then follows the prior times p(u given θ).
         """
         if (tags := self.menu.tags(start.partition)) is None:
             return None
-        surrogate, vector, n_kappa = self.surrogate, self.menu.vector(start.law), len(start.kappa)
+        surrogate = self.surrogate.blind if stiffness else self.surrogate
+        vector, n_kappa = self.menu.vector(start.law), len(start.kappa)
         component = pick_weighted(surrogate.gates(vector), rng)
         pulls, room = np.zeros_like(surrogate.linear), n_kappa + self.menu.most_on
         if stiffness:
             root, noise = surrogate.roots[component], rng.standard_normal(len(vector))
             pulls[component] = root @ (stiffness * vector @ root + math.sqrt(stiffness) * noise)
+        # The blind surrogate has the curvature once already.
         quadratics = Quadratics(
             surrogate.information, surrogate.linear, surrogate.constants, surrogate.heights,
-            surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness, pulls, room, room,
+            surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness and stiffness - 1,
+            pulls, room, room,
         )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
-        n_components = 1 if stiffness else surrogate.n_components
         choices = self.births, self.library, draw_seed(rng)
-        walk = Walk(self.menu.tables, quadratics, n_kappa, n_components, *choices)
+        walk = Walk(self.menu.tables, quadratics, n_kappa, surrogate.n_components, *choices)
         # The walk's values are independent normals. A point knows only their differences.
         mean = rng.normal(0, math.sqrt(sigma2 / len(start.values)))
         walk.go_to(tags, component, sigma2, start.kappa, start.values - start.values.mean() + mean)

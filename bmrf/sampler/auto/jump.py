@@ -24,15 +24,16 @@ def jump(
     The walk is reversible for the surrogate posterior π̃, so the proposal ratio is
     π̃(old) / π̃(new), however it went.
 
-    A `stiffness` above 0 tethers the walk, so that the surrogate's errors at its two ends cancel.
-    The ratio is the same, since the tether's law is in both the target and the proposal.
+    With a `stiffness` above 0, π̃ is the prior alone, and a tether keeps the walk near its start.
+    The tether's law cancels in the ratio. Such a jump frees a chain from a place that the surrogate
+    underrates, since it does not ask the surrogate.
     """
     old, menu = state.point, guide.menu
     if (walk := guide.walk(old, state.hyper.sigma2, prior.kappa_sd, rng, stiffness)) is None:
         return None
 
     def log_surrogate(point: Point, hyper: Hyper) -> float:
-        fit = guide.surrogate.at(menu.vector(point.law))
+        fit = 0 if stiffness else guide.surrogate.at(menu.vector(point.law))
         return walk.log_prior() + point.log_values_prior(prior, hyper) + fit
 
     before = log_surrogate(old, state.hyper)

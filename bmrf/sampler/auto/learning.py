@@ -19,8 +19,8 @@ from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import OFF, Menu
 from bmrf.sampler.auto.scouts import Experience
 from bmrf.sampler.auto.search import Findings, births, search, with_findings
+from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.auto.spread import Spread
-from bmrf.sampler.auto.stocking import stock
 from bmrf.sampler.auto.surrogate import fit_surrogate
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.memory import forgetting_time
@@ -31,17 +31,14 @@ T = TypeVar("T")
 
 # Each stage is cut into so many pieces, whatever the number of workers.
 _PIECES = 4
-# Counting costs by the anchor and the cell, so a large scene gets fewer anchors than this.
-_MOST_ANCHORS, _FEWEST_ANCHORS, _ANCHOR_CELLS = 48, 4, 250_000
-# The scenes of all anchors together, which give the curvature to a few per cent.
-_SCENES, _FEWEST_SCENES = 6000, 512
-# In nominal seconds: all those scenes, and one forgetting time.
-_DEAREST_BANKS, _DEAREST_FORGETTING = 1.5, 0.02
+_MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
+# The scenes at all the draws together, which give the curvature to a few per cent; and those at
+# each other anchor, which is there for its slope alone.
+_MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
+# In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
+_DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 1.0, 0.015
 _LONGEST_FORGETTING = 1365
-# A chain that waited this long for a jump was stuck.
-_STUCK = 10
 _SEARCH_CYCLES = 48
-_MOST_LANDMARKS = 24
 
 
 @dataclass(frozen=True)
@@ -59,87 +56,47 @@ def learn(
 ) -> Lesson:
     doing = "fitting the surrogate"
     seen = [point for chain in past for point in chain.points]
-    [(menu, sound, false_modes, landmarks)] = spread(doing, _choose, [(past, earlier)])
-    laws = [point.law for point in (*sound, *false_modes)]
-    cells = [past[k % len(past)].state.cells for k in range(_PIECES)]
     sweep = costs.sweep(problem.tori, fmean(len(point.structure) for point in seen))
-
     guess = earlier.time if earlier else 1
-    most = max(min(int(_DEAREST_FORGETTING / sweep), _LONGEST_FORGETTING), 2 * guess, 32)
-    tasks: list[tuple[Any, ...]]
-    tasks = [(cells[k], part, guess, most) for k, part in enumerate(_cut(laws[: len(sound)]))]
-    time = round(median(spread(doing, _forgetting_time, tasks)))
-    time = min(time, _LONGEST_FORGETTING)
+    each = 12 * guess * sweep + costs.count(problem.tori, len(earlier.guide.menu) if earlier else 1)
+    n = int(np.clip(_DEAREST_ANCHORS / (2 * each), _FEWEST_ANCHORS, _MOST_ANCHORS))
+    [sites] = spread(doing, choose_sites, [(past, earlier, n)])
+    draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
+    cells = [past[k % len(past)].state.cells for k in range(_PIECES)]
 
-    # Scenes a third of that time apart are worth nearly as much as independent ones.
+    most = int(np.clip(_DEAREST_FORGETTING / sweep, 32, _LONGEST_FORGETTING))
+    tasks: list[tuple[Any, ...]]
+    tasks = [(cells[k], part, guess, most) for k, part in enumerate(_cut(draws))]
+    time = round(median(spread(doing, _forgetting_time, tasks)))
+
+    # Scenes a quarter of that time apart are worth half as much as independent ones.
     affordable = _DEAREST_BANKS / (2 * sweep)
-    scenes = int(
-        np.clip(min(affordable, 8 * len(menu) + 3 * _FEWEST_SCENES), _FEWEST_SCENES, _SCENES)
-    )
-    spacing = max(1, min(time // 3, 16, int(affordable / scenes)))
-    run = BATCH * max(4, scenes // (BATCH * len(laws))), spacing, min(2 * time + 10, 50 * spacing)
+    scenes = np.clip(min(affordable, 8 * len(sites.menu) + 1500), _FEWEST_SCENES, _MOST_SCENES)
+    spacing = max(1, min(time // 4, 16, int(affordable / scenes)))
+    run = spacing, min(2 * time + 10, 50 * spacing)
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
     detection = fmean(drawn) if drawn else None
-    tasks = [(detection, menu, part, cells[k], *run) for k, part in enumerate(_cut(laws))]
-    banks = Banks.joined(spread(doing, _simulate, tasks))
-    [guide] = spread(doing, _fit, [(menu, banks, len(sound), seen)])
+    sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), _SLOPE_SCENES
+    at_draws, at_others = (
+        [(detection, sites.menu, part, cells[k], size, *run) for k, part in enumerate(_cut(laws))]
+        for laws, size in zip((draws, others), sizes, strict=True)
+    )
+    banks = spread(doing, _simulate, at_draws + at_others)
+    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen)])
 
     if problem.fixed is None:
         sigma2 = median(chain.state.hyper.sigma2 for chain in past)
-        pool = [*landmarks, *sound]
+        pool = [*sites.landmarks, *sites.draws]
         starts = [pool[k % len(pool)] for k in range(max(_SEARCH_CYCLES, len(pool)))]
         tasks = [(guide, part, sigma2) for part in _cut(starts)]
         guide = with_findings(guide, spread("searching for modes", _search, tasks))
-    return Lesson(guide, time, landmarks, false_modes)
-
-
-def far_apart(points: Sequence[Point], guide: Guide, n: int) -> list[Point]:
-    """`n` of the points, each as far from the middle and those before it as any is.
-
-    Distance is the variance of the change in energy, plus the squared difference in size.
-    """
-    vectors = np.array([guide.menu.vector(point.law) for point in points])
-    sizes = [len(point.structure) for point in points]
-    places = np.column_stack([vectors @ guide.surrogate.roots[-1], sizes])
-    distances, chosen = ((places - places.mean(axis=0)) ** 2).sum(axis=1), []
-    for _ in range(n):
-        chosen.append(int(distances.argmax()))
-        distances = np.minimum(distances, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
-    return [points[k] for k in chosen]
+    return Lesson(guide, time, sites.landmarks, sites.false_modes)
 
 
 def _cut(items: Sequence[T]) -> list[Sequence[T]]:
     bounds = [len(items) * k // _PIECES for k in range(_PIECES + 1)]
     return [items[start:stop] for start, stop in itertools.pairwise(bounds) if start < stop]
-
-
-def _choose(
-    problem: Problem, past: Sequence[Experience], earlier: Tuning | None, rng: np.random.Generator
-) -> tuple[Menu, tuple[Point, ...], tuple[Point, ...], tuple[Point, ...]]:
-    """The menu; the anchors, which are draws and false modes; and the landmarks.
-
-    Half of the anchors are typical draws. The rest are where the surrogate is least sure: far out,
-    where chains stuck, and where proposals fell short.
-    """
-    seen = [point for chain in past for point in chain.points]
-    if earlier is None:
-        return stock(problem, [point.structure for point in seen]), tuple(seen), (), tuple(seen)
-    n = int(np.clip(_ANCHOR_CELLS // problem.tori.size, _FEWEST_ANCHORS, _MOST_ANCHORS))
-    logbooks = [chain.logbook for chain in past]
-    stuck = [
-        Point.from_plain(b.stuck_at) for b in logbooks if b.stuck_at and b.longest_wait >= _STUCK
-    ]
-    typical = [seen[(2 * k + 1) * len(seen) // n] for k in range(n // 2)]
-    far = far_apart(seen, earlier.guide, n // 5 + 1)
-    # By turns from each chain, and from those that are known already.
-    lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
-    turns = itertools.zip_longest(*lists, earlier.false_modes[::2], earlier.false_modes[1::2])
-    false_modes = tuple(point for turn in turns for point in turn if point)[: int(n * 0.5)]
-    # The oldest landmarks are the first fits, which hold what was found from above.
-    landmarks = (*earlier.landmarks[:_PIECES], *far, *earlier.landmarks[_PIECES:])[:_MOST_LANDMARKS]
-    menu = stock(problem, [p.structure for p in (*seen, *stuck, *false_modes, *landmarks)])
-    return menu, (*typical, *far, *stuck), false_modes, landmarks
 
 
 def _forgetting_time(
@@ -160,13 +117,15 @@ def _simulate(problem: Problem, detection: float | None, *arguments: Any) -> Ban
 def _fit(
     problem: Problem,
     menu: Menu,
-    banks: Banks,
-    n_sound: int,
+    banks: Sequence[Banks],
+    n_at_draws: int,
     seen: Sequence[Point],
     rng: np.random.Generator,
 ) -> Guide:
     vectors = np.array([menu.vector(point.law) for point in seen])
-    surrogate = fit_surrogate(problem.tori, banks, n_sound, vectors)
+    draws = Banks.joined(banks[:n_at_draws])
+    others = Banks.joined(banks[n_at_draws:] or [draws[np.zeros(0, int)]])
+    surrogate = fit_surrogate(problem.tori, draws, others, vectors)
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
     return Guide(menu, surrogate, births(menu, shares), Library.empty(menu))
 

@@ -19,7 +19,7 @@ from bmrf.sampler.hyper import resample
 from bmrf.sampler.proposal import pick
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
-_STIFFNESSES = (0.5, 2.0, 8.0)
+_STIFFNESSES = (0.4, 1.5, 6.0)
 _SHORT_WALK = 0.25
 # A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
 _FALSE_MODE, _KEPT = -5.0, 6
@@ -73,7 +73,7 @@ class AutoSampler:
         guide = self._tuning.guide
         proposal = jump(chain.state, chain.problem.law, guide, steps, stiffness, chain.rng)
         decision = chain.attempt(name, proposal, self._plan)
-        if proposal and -math.inf < decision.log_ratio < _FALSE_MODE:
+        if proposal and not stiffness and -math.inf < decision.log_ratio < _FALSE_MODE:
             logbook.false_modes = [proposal.point.to_plain(), *logbook.false_modes][:_KEPT]
         return decision
 

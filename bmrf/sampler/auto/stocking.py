@@ -21,15 +21,16 @@ _SMALLEST, _LARGEST = 128, 560
 _MOST_ON = 96
 
 
-def stock(problem: Problem, seen: Sequence[Structure]) -> Menu:
-    """The orbits of the structures `seen`, and the likeliest of the rest."""
+def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structure] = ()) -> Menu:
+    """The orbits of the draws `seen` and of `others`, and the likeliest of the rest."""
     law = problem.law
-    largest = max(len(law.leaders(structure.cliques)) for structure in seen)
+    largest = max(len(law.leaders(structure.cliques)) for structure in (*seen, *others))
     if problem.fixed is not None:
         return Menu(problem, law.leaders(problem.fixed.structure.cliques), [], largest)
     on = Counter(clique for structure in seen for clique in law.leaders(structure.cliques))
     eligible = Counter(clique for structure in seen for clique in law.leaders(structure.higher))
-    shapes = {*small_shapes(law.reach), *eligible, *on}
+    wanted = {clique for structure in (*seen, *others) for clique in structure.cliques}
+    shapes = {*small_shapes(law.reach), *eligible, *wanted}
     candidates = sorted(law.leaders(filter(law.allows, shapes - {EMPTY, SINGLE})), key=sort_key)
 
     # About how often each is eligible, and how often it is on.
@@ -44,7 +45,7 @@ def stock(problem: Problem, seen: Sequence[Structure]) -> Menu:
             chances[clique] = guess / 2 + eligible[clique] / len(seen)
         shares[clique] = min(1.0, guess / 2 + on[clique] / len(seen))
 
-    chosen = set(law.leaders(_closed(law, [SINGLE, *on])))
+    chosen = set(law.leaders(_closed(law, [SINGLE, *wanted])))
     uncovered = sum(chance for clique, chance in chances.items() if clique not in chosen)
     for clique in sorted(candidates, key=chances.__getitem__, reverse=True):
         if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST):

@@ -58,6 +58,13 @@ class Surrogate:
     def n_components(self) -> int:
         return len(self.constants) - 1
 
+    @cached_property
+    def blind(self) -> Surrogate:
+        """One that knows only the trend's curvature: it is level at 0, and has no bump or wall."""
+        size = self.linear.shape[1]
+        level = np.zeros(2), np.zeros((2, size)), self.roots[[-1, -1]]
+        return Surrogate(*level, np.zeros(1), np.zeros((size, 1)), 0, 1.0, self.long_run)
+
     def gates(self, vector: Floats) -> Floats:
         """The log of each component's share at a vector, but for a constant."""
         return self.heights[: self.n_components] + vector @ self.slopes[:, : self.n_components]
@@ -73,27 +80,30 @@ class Surrogate:
         return float(planes[2 * self.n_bumps :].min(initial=self.constants[n] + mended))
 
 
-def fit_surrogate(tori: Tori, banks: Banks, n_draws: int, seen: Floats) -> Surrogate:
-    """Fit anchors of which the first `n_draws` are draws from the posterior, and the rest false.
+def fit_surrogate(tori: Tori, draws: Banks, others: Banks, seen: Floats) -> Surrogate:
+    """Fit anchors that are `draws` from the posterior, and `others` that lie about it.
 
     The trend has the draws' mean slope and mean curvature. That fits the posterior best as a whole,
     where an expansion about one model is right only near it.
 
-    The log-likelihood is concave, or nearly so with latent cells, so it lies below its tangent
-    planes. Each wall has an anchor's slope, and is set as low as clears every vector in `seen`.
+    Where the scenes leave the data's phase the likelihood falls off a cliff. Each anchor there
+    gives a wall with its slope, set as low as clears the other anchors and every vector in `seen`.
     """
-    smooth = ~_on_cliffs(banks, n_draws, len(tori.names))
-    draws = banks[smooth & (np.arange(len(banks)) < n_draws)]
+    vectors = np.vstack([draws.vectors, others.vectors])
+    gradients = np.vstack([draws.slopes, others.slopes])
+    smooth = ~_on_cliffs(draws, others, len(tori.names))
+    draws = draws[smooth[: len(draws)]]
     covariances, long_run = draws.covariances()
     root = _root(tori, covariances, draws)
     linear = _linear(draws, root)
-    bumps = fit_bumps(banks[smooth], linear, root)
+    bumps = fit_bumps(vectors[smooth], gradients[smooth], linear, root)
     heights, slopes = np.append(0.0, bumps.heights), np.column_stack([0 * linear, bumps.slopes])
     twice = np.zeros(2), np.array([linear, linear]), np.array([root, root])
     mended = Surrogate(*twice, heights, slopes, len(bumps.heights) // 2, bumps.width, long_run)
 
-    levels = np.array([mended.at(vector) for vector in seen])
-    walls = (levels[:, None] - seen @ banks.slopes.T).max(axis=0) + _HEADROOM
+    cleared, cliffs = np.vstack([seen, vectors[smooth]]), gradients[~smooth].T
+    levels = np.array([mended.at(vector) for vector in cleared])
+    walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + _HEADROOM
     levels = np.array([mended.at(vector) for vector in draws.vectors])
     for count in _COMPONENTS:
         parts = _components(tori, draws, _clusters(draws, root, count), covariances, root, levels)
@@ -107,18 +117,21 @@ def fit_surrogate(tori: Tori, banks: Banks, n_draws: int, seen: Floats) -> Surro
         linear=np.vstack([parts.linear, linear]),
         roots=np.array([*parts.roots, root]),
         heights=np.concatenate([-np.vecdot(places, places) / 2, bumps.heights, walls]),
-        slopes=np.ascontiguousarray(np.hstack([root @ places.T, bumps.slopes, banks.slopes.T])),
+        slopes=np.ascontiguousarray(np.hstack([root @ places.T, bumps.slopes, cliffs])),
     )
 
 
-def _on_cliffs(banks: Banks, n_draws: int, place_of_x: int) -> Mask:
+def _on_cliffs(draws: Banks, others: Banks, place_of_x: int) -> Mask:
     """The anchors whose scenes left the data's phase. No smooth function would fit them."""
-    if place_of_x == banks.vectors.shape[1]:
-        return np.zeros(len(banks), bool)
-    ones = banks.statistics[:, 0, :, place_of_x]
-    slopes = banks.slopes[:, place_of_x]
-    scatter = ones.var(axis=1) + (slopes - np.median(slopes[:n_draws])) ** 2 / 4
-    return np.asarray(scatter > _CLIFF * np.median(scatter[:n_draws]))
+    if place_of_x == draws.vectors.shape[1]:
+        return np.zeros(len(draws) + len(others), bool)
+    usual = np.median(draws.slopes[:, place_of_x])
+    scatters = [
+        banks.statistics[:, 0, :, place_of_x].var(axis=1)
+        + (banks.slopes[:, place_of_x] - usual) ** 2 / 4
+        for banks in (draws, others)
+    ]
+    return np.asarray(np.concatenate(scatters) > _CLIFF * np.median(scatters[0]))
 
 
 def _clusters(banks: Banks, root: Floats, count: int) -> Ints:

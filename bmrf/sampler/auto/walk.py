@@ -38,7 +38,7 @@ class Walk:
     quadratics
         The components of the surrogate log-likelihood, for a vector on the menu.
     n_components
-        The number of them; or 1, to keep the walk in the one where it starts.
+        The number of them. With only one, a leap goes to none of the library's other entries.
     births
         Orbits to propose for birth, each as many times as it is to be favoured.
     """
@@ -176,6 +176,14 @@ class Walk:
         self.score_fit()
         self.quadratics.draws[: self.n_kappa + len(values)] = np.concatenate([kappa, values])
         self.excess = self.quadratics.excess()
+
+    def settle_at(self, tags: np.ndarray, component: int) -> None:
+        """Stand at a partition, with values from about their surrogate posterior."""
+        self.n_edits, self.component, self.excess = 0, component, np.inf
+        self.become(tags)
+        self.score_fit()
+        for _ in range(8):
+            self.redraw()
 
     def tags(self) -> np.ndarray:
         return np.array(self.group)

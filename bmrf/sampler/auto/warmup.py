@@ -10,8 +10,9 @@ from statistics import fmean, pvariance
 import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
-from bmrf.sampler.auto.learning import Lesson, far_apart, learn
+from bmrf.sampler.auto.learning import Lesson, learn
 from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.spread import Spread
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem

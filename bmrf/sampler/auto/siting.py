@@ -1,0 +1,104 @@
+"""Choose the anchors: where the posterior is, and where the surrogate is least sure."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf.sampler.auto.guide import Guide
+from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.auto.scouts import NEIGHBOURHOODS, Experience
+from bmrf.sampler.auto.stocking import stock
+from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point
+from bmrf.structure import Partition
+
+# A chain that waited this long for a jump was stuck.
+_STUCK = 10
+_MOST_LANDMARKS = 48
+# So many of the library's best entries are candidates for an anchor.
+_SHELVED = 200
+
+
+class Sites(NamedTuple):
+    """A menu, and points on it. `landmarks` and `false_modes` are as in `Tuning`."""
+
+    menu: Menu
+    draws: tuple[Point, ...]
+    others: tuple[Point, ...]
+    landmarks: tuple[Point, ...]
+    false_modes: tuple[Point, ...]
+
+
+def choose_sites(
+    problem: Problem,
+    past: Sequence[Experience],
+    earlier: Tuning | None,
+    n: int,
+    rng: np.random.Generator,
+) -> Sites:
+    """About `n` anchors, of which a quarter are typical draws.
+
+    The rest are where chains stuck, where proposals fell short, and as far as can be from all of
+    those among the other draws, the landmarks and the library's modes.
+    """
+    seen = tuple(point for chain in past for point in chain.points)
+    if earlier is None:
+        return Sites(stock(problem, [point.structure for point in seen]), seen, (), seen, ())
+    guide, logbooks, quarter = earlier.guide, [chain.logbook for chain in past], max(n // 4, 4)
+    draws = tuple(seen[(2 * k + 1) * len(seen) // (2 * quarter)] for k in range(quarter))
+    stuck = [
+        Point.from_plain(b.stuck_at) for b in logbooks if b.stuck_at and b.longest_wait >= _STUCK
+    ]
+    # By turns from each chain, and from those that are known already.
+    lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
+    turns = itertools.zip_longest(*lists, earlier.false_modes[::2], earlier.false_modes[1::2])
+    false_modes = tuple(point for turn in turns for point in turn if point)[: n // 5]
+
+    # The first landmarks are the climbs' ends. They hold what was found from above, and so stay.
+    summits, known = (
+        earlier.landmarks[: len(NEIGHBOURHOODS)],
+        earlier.landmarks[len(NEIGHBOURHOODS) :],
+    )
+    far = [*stuck, *far_apart([*seen, *known], guide, n // 4, (*draws, *stuck))]
+    taken = (*draws, *far, *false_modes)
+    shelved = far_apart([*draws, *_shelved(problem, past[0], guide, rng)], guide, n // 3, taken)
+    landmarks, others = (*summits, *far)[:_MOST_LANDMARKS], (*far, *false_modes, *shelved)
+    menu = stock(problem, [p.structure for p in seen], [p.structure for p in (*others, *summits)])
+    return Sites(menu, draws, others, landmarks, false_modes)
+
+
+def _shelved(
+    problem: Problem, chain: Experience, guide: Guide, rng: np.random.Generator
+) -> Iterator[Point]:
+    """The library's best partitions, each with values that the surrogate finds likely."""
+    library, state = guide.library, chain.state
+    start = Point(Partition.from_label("empty"), np.zeros(1), state.point.kappa)
+    walk = guide.walk(start, state.hyper.sigma2, problem.law.kappa_sd, rng)
+    for k in np.argsort(-library.weights, kind="stable")[:_SHELVED]:
+        assert walk is not None
+        walk.settle_at(library.entries[k], library.components[k])
+        yield guide.point(walk)
+
+
+def far_apart(
+    points: Sequence[Point], guide: Guide, n: int, taken: Sequence[Point] = ()
+) -> list[Point]:
+    """`n` of the points, each as far as any is from the middle, the `taken` and those before it.
+
+    Distance is the variance of the change in energy, plus the squared difference in size.
+    """
+    vectors = np.array([guide.menu.vector(point.law) for point in (*points, *taken)])
+    sizes = [len(point.structure) for point in (*points, *taken)]
+    every = np.column_stack([vectors @ guide.surrogate.roots[-1], sizes])
+    places, chosen = every[: len(points)], []
+    centres = (places.mean(axis=0), *every[len(points) :])
+    distances = np.min([np.square(places - centre).sum(axis=1) for centre in centres], axis=0)
+    for _ in range(n):
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.square(places - places[chosen[-1]]).sum(axis=1))
+    return [points[k] for k in chosen]
