@@ -1,10 +1,10 @@
-"""The benchmarks of whole fits. Each returns rows, which run.py prints and saves."""
+"""The benchmarks of fits to simulated scenes. Each returns rows, which run.py prints and saves."""
 
 import os
 import sys
 import time
 import warnings
-from pathlib import Path
+from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest import mock
 
@@ -14,35 +14,9 @@ from common import mcising_seconds_per_site
 
 import bmrf
 from bmrf._core import gibbs
-from bmrf.sampler import exchange
 from bmrf.simulated import MODELS
 
 SEED = int(os.environ.get("BMRF_SEED", "1"))
-# The source, its covariates, and the time allowed, in units of T.
-SCENES = {
-    "Ising": ("ising", (), 1),
-    "2x2": ("2x2", (), 5),
-    "endive": ("endive.csv", (), 5),
-    "pepper, field 1": ("pepper_F1.csv", (), 5),
-    "pepper, field 2": ("pepper_F2.csv", (), 5),
-    "hop": ("hop_HpLV.csv", (), 5),
-    "hydrocotyle": ("hydrocotyle.csv", ("altitude", "temperature"), 15),
-    "moose": ("moose.csv", (), 15),
-    "moose, with covariates": ("moose.csv", ("elevation", "stratum"), None),
-    "hop, pairs only": ("hop_HpLV.csv", (), None),
-    "heather": ("heather.txt", (), 50),
-}
-PRIORS = {"hop, pairs only": bmrf.Prior(max_order=2)}
-
-
-def load(name):
-    source, covariates, _ = SCENES[name]
-    if source in MODELS:
-        return bmrf.example_scene(source)
-    if "BMRF_DATA" not in os.environ:
-        print(f"{name} is skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
-        return None
-    return bmrf.read_scene(Path(os.environ["BMRF_DATA"]) / source, covariates=covariates)
 
 
 def timed_fit(scene, **options):
@@ -54,69 +28,15 @@ def timed_fit(scene, **options):
         return posterior, time.perf_counter() - start, [str(w.message) for w in caught]
 
 
-def _one_fit(name, scene, seed):
-    posterior, seconds, concerns = timed_fit(scene, workers=2, prior=PRIORS.get(name), rng=seed)
-    diagnostics = posterior.diagnostics()
-    run = SimpleNamespace(
-        seconds=seconds,
-        quiet=not concerns,
-        draws=len(posterior.trace),
-        r_hat=float(diagnostics.r_hat.max()),
-        ess=float(diagnostics[["ess_bulk", "ess_tail"]].min(axis=None)),
-    )
-    print(f"{name}, seed {seed}: {vars(run)}", *concerns, sep="\n", file=sys.stderr)
-    return run
-
-
-def convergence_rows(names, seeds):
-    """The time to converge differs severalfold between seeds, so a row sums up several."""
-    unit = 120_000 * 100 * 100 * mcising_seconds_per_site()
-    print(f"T is {unit:.1f} s.", file=sys.stderr)
-    rows = []
-    for name in names:
-        if (scene := load(name)) is None:
-            continue
-        runs = [_one_fit(name, scene, SEED + step) for step in range(seeds)]
-        seconds = np.array([run.seconds for run in runs])
-        rows.append(
-            {
-                "scene": name,
-                "no warning": f"{sum(run.quiet for run in runs)} of {seeds}",
-                "median, s": np.median(seconds),
-                "in T": np.median(seconds) / unit,
-                "fastest": seconds.min() / unit,
-                "slowest": seconds.max() / unit,
-                "aim": SCENES[name][2],
-                "worst R-hat": f"{max(run.r_hat for run in runs):.3f}",
-                "least ESS": min(run.ess for run in runs),
-            }
-        )
-    return rows
-
-
-def fits():
-    """Default fits on two cores; T is mcising's time for 120,000 sweeps at 100 x 100"""
-    return convergence_rows(["Ising", "2x2", "endive"], seeds=3)
-
-
-def hard_fits():
-    """Fits of the smaller real scenes, on two cores"""
-    return convergence_rows(list(SCENES)[3:-1], seeds=3)
-
-
-def strong_fit():
-    """The default fit of a scene with strong dependence, on two cores"""
-    return convergence_rows(["heather"], seeds=1)
-
-
 def _effective_draws(posterior, model):
     """The median bulk ESS of φ, over the true model's types."""
     phi = posterior.phi(list(model.beta))
     return np.median([array_stats.ess(phi[label].unstack().to_numpy()) for label in phi])
 
 
-def _paper_run(scene, iterations):
-    """Also gives the sweeps made, and the seconds spent in the core."""
+@contextmanager
+def clocked_sweeps():
+    """Count the sweeps that this process makes, and the seconds that it spends in them."""
     tally = SimpleNamespace(sweeps=0, seconds=0.0)
 
     def clocked(function, sweeps_of):
@@ -129,11 +49,14 @@ def _paper_run(scene, iterations):
 
         return call
 
-    core = SimpleNamespace(
-        sweep=clocked(gibbs.sweep, lambda arguments: arguments[5]),
-        bridge=clocked(gibbs.bridge, lambda arguments: arguments[7] * arguments[8]),
-    )
-    with mock.patch.object(exchange, "gibbs", core):
+    sweep = clocked(gibbs.sweep, lambda arguments: arguments[5])
+    bridge = clocked(gibbs.bridge, lambda arguments: arguments[7] * arguments[8])
+    with mock.patch.multiple(gibbs, sweep=sweep, bridge=bridge):
+        yield tally
+
+
+def _paper_run(scene, iterations):
+    with clocked_sweeps() as tally:
         options = {"warmup": 10_000, "draws": (iterations // 4 - 10_000) // 100, "thin": 100}
         return *timed_fit(scene, method="paper", workers=1, **options)[:2], tally
 

@@ -1,7 +1,7 @@
 """Run the benchmarks. Prints reStructuredText, and writes JSON and a plot to results/.
 
 Name some benchmarks to run only those: ``python benchmarks/run.py sweeps sizes``.
-Those in SLOW take 5 to 30 minutes each, and run only if named.
+Those in SLOW take from 5 minutes to 2 hours each, and run only if named.
 """
 
 import argparse
@@ -9,17 +9,19 @@ import json
 import platform
 from pathlib import Path
 
-from fits import against_paper, fits, hard_fits, recovery, strong_fit
+from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
 from several import more_scenes, several_scenes
+from surveys import hurried_images, isotropic_images, isotropic_surveys, simulated, surveys
 from using import prediction, validation
 
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
-QUICK = [*BENCHMARKS, fits, prediction, images]
-SLOW = [hard_fits, strong_fit, against_paper, recovery, validation, several_scenes, more_scenes]
+QUICK = [*BENCHMARKS, simulated, prediction, images]
+SLOW = [surveys, isotropic_surveys, hurried_images, isotropic_images]
+SLOW += [against_paper, recovery, validation, several_scenes, more_scenes]
 
 
 def processor():

@@ -10,7 +10,7 @@ import numpy as np
 import bmrf
 from bmrf._base.types import Plain
 from bmrf.sampler.advance import Job, experience, start, upgraded, work_so_far
-from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.draws import Draws, join
 from bmrf.sampler.problem import Problem

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Plain
+from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.sampler import AutoSampler, Logbook
-from bmrf.sampler.auto.scouts import Experience
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.draws import Draws, Recorder

@@ -1,19 +1,24 @@
-"""What work costs, in nominal seconds.
+"""What the sampler's work costs, in the nominal seconds of `bmrf.classical.prices`.
 
-Choices that bear on the draws may not look at the clock, so they use these figures, measured on a
-2.5 GHz core with AVX2. Only their ratios matter much.
+Choices that bear on the draws may not look at the clock. Only the ratios of these matter much.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from statistics import fmean
+
+from bmrf.classical.prices import sweep_price
 from bmrf.field.tori import Tori
+from bmrf.sampler.state import Point
 
 # The Python of one jump.
 JUMP = 1e-3
 
 
-def sweep(tori: Tori, n_types: float) -> float:
-    return tori.size * (0.5 + 0.08 * n_types) * 1e-9
+def sweep(tori: Tori, points: Sequence[Point]) -> float:
+    """Under these models, on average."""
+    return fmean(sweep_price(tori, point.structure) for point in points)
 
 
 def count(tori: Tori, n_types: int) -> float:
@@ -23,4 +28,4 @@ def count(tori: Tori, n_types: int) -> float:
 
 def step(n_orbits: float) -> float:
     """Of the walk. About two steps in five come as far as being scored."""
-    return (0.25 + 0.008 * n_orbits + 0.0002 * n_orbits**2) * 1e-6
+    return (0.33 + 0.008 * n_orbits + 0.0002 * n_orbits**2) * 1e-6

@@ -17,7 +17,7 @@ from bmrf.sampler.auto.anchors import BATCH, Banks, simulate
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import OFF, Menu
-from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.search import Findings, births, search, with_findings
 from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.auto.spread import Spread
@@ -56,7 +56,7 @@ def learn(
 ) -> Lesson:
     doing = "fitting the surrogate"
     seen = [point for chain in past for point in chain.points]
-    sweep = costs.sweep(problem.tori, fmean(len(point.structure) for point in seen))
+    sweep = costs.sweep(problem.tori, seen)
     guess = earlier.time if earlier else 1
     each = 12 * guess * sweep + costs.count(problem.tori, len(earlier.guide.menu) if earlier else 1)
     n = int(np.clip(_DEAREST_ANCHORS / (2 * each), _FEWEST_ANCHORS, _MOST_ANCHORS))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bmrf._base.types import Plain
+from bmrf.classical.prices import sweep_price
 from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.jump import jump
@@ -25,7 +26,7 @@ _SHORT_WALK = 0.25
 _FALSE_MODE, _KEPT = -5.0, 6
 # No bridge is planned for more than this variance of the change in energy, nor for more seconds:
 # so long a step would be rejected anyway.
-_LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.1
+_LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
 
 
 @dataclass
@@ -98,10 +99,9 @@ class AutoSampler:
         on = np.flatnonzero(step)
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
         spans = np.sqrt(np.clip(variances, 0, _LONGEST_SPAN * tuning.time))
-        noise, sweep = (
-            float(spans.sum()) ** 2,
-            costs.sweep(tori, len(old.structure.union(new.structure))),
-        )
+        noise = float(spans.sum()) ** 2
+        # A level of a bridge counts the cliques too.
+        sweep = 1.3 * sweep_price(tori, old.structure.union(new.structure))
         rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
         # Setting up a level costs half a sweep, and a slow model hardly changes in one.

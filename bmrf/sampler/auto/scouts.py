@@ -1,23 +1,21 @@
-"""The pieces of warm-up that run side by side: climbs, and pilot runs."""
+"""The climbs that warm-up starts from."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from bmrf._base.clock import check_time
-from bmrf._base.types import Floats
+from bmrf._base.checks import draw_seed
 from bmrf.classical.approximation import Climber, independence
+from bmrf.classical.coordinates import Coordinates
+from bmrf.classical.prices import sweep_price
 from bmrf.classical.screening import screen, small_shapes
-from bmrf.sampler.auto.sampler import AutoSampler, Logbook
-from bmrf.sampler.auto.tuning import Tuning
-from bmrf.sampler.chain import Chain
-from bmrf.sampler.memory import probe
+from bmrf.field.law import Law
+from bmrf.field.phases import coin_tosses, free_run
+from bmrf.field.tori import copied
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import central, starting_partition
 from bmrf.sampler.state import Point, State
-from bmrf.structure import closure
+from bmrf.structure import Partition, closure
 
 # Each scout climbs from its own neighbourhood, so that they may come down in different modes.
 NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")
@@ -25,76 +23,67 @@ NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")
 _SHAPES, _GROWTHS, _STEPS = 3, 3, 200
 # Wide enough to leave a real fit alone, but it keeps that of a scene with no zeros finite.
 _VALUE_SD = 5.0
-_PROBE_EVERY = 4
+# A summit is tried with so many scenes, after two runs of this many nominal seconds, or sweeps.
+_TRIAL_SCENES, _TRIAL_SECONDS, _TRIAL_SWEEPS = 16, 0.02, (50, 500)
+# It is sound unless the slope towards it is this many standard deviations below 0.
+_RUNAWAY = 4.0
+# The shares of the way from independence to which an unsound summit is taken back, in turn.
+_RETREATS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25, 0.0)
 
 
 def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> State:
-    """The best fit with no ties, of a structure that is grown by score tests."""
-    tori, law = problem.tori, problem.law
+    """The best sound fit with no ties, of a structure that is grown by score tests."""
+    tori, prior = problem.tori, problem.law
     cells = tori.filled_at_random(rng)
-    climber = Climber(tori, independence(tori), cells, rng, _VALUE_SD, law.kappa_sd)
+    climber = Climber(tori, independence(tori), cells, rng, _VALUE_SD, prior.kappa_sd)
     partition = starting_partition(problem, neighbourhood)
     climber.climb(partition, _STEPS)
-    shapes = law.leaders(filter(law.allows, small_shapes(law.reach)))
-    for _ in range(_GROWTHS if problem.fixed is None and not problem.uninformative else 0):
+    law, growths = (
+        climber.law,
+        _GROWTHS if problem.fixed is None and not problem.uninformative else 0,
+    )
+    if not _is_sound(climber, law, partition):
+        back = (_on_the_way(climber, law, partition, share) for share in _RETREATS)
+        law, growths = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
+
+    shapes = prior.leaders(filter(prior.allows, small_shapes(prior.reach)))
+    for _ in range(growths):
         # About what an orbit with a value of its own costs in the prior.
-        added = screen(climber, partition, shapes, law.symmetry, lambda _, n: 2 + 3 * n, _SHAPES)
+        added = screen(climber, partition, shapes, prior.symmetry, lambda _, n: 2 + 3 * n, _SHAPES)
         if not added:
             break
-        images = (image for clique in added for image in law.orbit(clique))
-        partition = law.untied(closure([*partition.structure.terms, *images]))
-        climber.climb(partition, _STEPS)
-    return State(
-        Point.of(climber.law, partition), central(law), climber.clamped, climber.tori.detection
-    )
+        images = (image for clique in added for image in prior.orbit(clique))
+        grown = prior.untied(closure([*partition.structure.terms, *images]))
+        climber.climb(grown, _STEPS)
+        if not _is_sound(climber, climber.law, grown):
+            break
+        law, partition = climber.law, grown
+    return State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
 
 
-@dataclass(frozen=True)
-class Experience:
-    """What one chain went through under a tuning.
+def _on_the_way(climber: Climber, law: Law, partition: Partition, share: float) -> Law:
+    coordinates = Coordinates(climber.tori, partition, _VALUE_SD)
+    start, end = coordinates.nearest(independence(climber.tori)), coordinates.nearest(law)
+    return coordinates.law_at(start + share * (end - start))
 
-    Attributes
-    ----------
-    points
-        Evenly spaced draws.
-    acceptance
-        Of its long jumps.
-    memory
-        Its probes, as in `Draws`.
+
+def _is_sound(climber: Climber, law: Law, partition: Partition) -> bool:
+    """Whether scenes stay like the data once the climb's tether is off.
+
+    A summit may hold the data's phase only while it is tethered. Its likelihood is then dismal, yet
+    the exchange algorithm would never leave it: a bridge from outside misses the other phase.
     """
-
-    state: State
-    points: list[Point]
-    logbook: Logbook
-    acceptance: float
-    memory: Floats
-
-    @classmethod
-    def standing(cls, state: State) -> Experience:
-        """That of a chain that has only come to this state."""
-        return cls(state, [state.point], Logbook(), 0.0, np.zeros((0, 2)))
-
-
-def pilot(
-    problem: Problem,
-    tuning: Tuning,
-    start: State,
-    iterations: int,
-    work: float,
-    rng: np.random.Generator,
-) -> Experience:
-    """Run a chain for so many iterations, or until it has done so much work."""
-    state, logbook = start.copy(), Logbook()
-    chain, memory = Chain(problem, state, rng), []
-    points: list[Point] = []
-    sampler = AutoSampler(chain, tuning, logbook)
-    while len(points) < iterations and logbook.work < work:
-        check_time()
-        sampler.iterate()
-        points.append(state.point)
-        if len(points) % _PROBE_EVERY == 0:
-            memory.append(probe(problem.tori, state.cells, state.point.law, tuning.sweeps, rng))
-    acceptance = chain.accepted["long jump"] / len(points)
-    # The first third may still be on its way down from the start.
-    later = points[len(points) // 3 :]
-    return Experience(state, later, logbook, acceptance, np.reshape(memory, (-1, 2)))
+    tori, rng, structure = climber.tori, climber.rng, law.structure
+    way = law.vector_on(structure) - _on_the_way(climber, law, partition, 0).vector_on(structure)
+    sweeps = int(np.clip(_TRIAL_SECONDS / sweep_price(tori, structure), *_TRIAL_SWEEPS))
+    held = copied(climber.clamped)
+    tori.sweep(held, law, sweeps, rng, clamped=True)
+    run = law, structure.shapes, _TRIAL_SCENES, sweeps // _TRIAL_SCENES + 1, draw_seed(rng)
+    clamped = tori.simulate(held, *run, clamped=True) @ way
+    for start in (held, tuple(coin_tosses(torus, rng) for torus in tori)):
+        runs = zip(tori, start, strict=True)
+        free = tuple(free_run(torus, cells, law, sweeps, rng, flips=True) for torus, cells in runs)
+        energies = tori.simulate(free, *run) @ way
+        if energies.mean() - clamped.mean() > _RUNAWAY * (energies.std() + clamped.std()) + 1e-6:
+            return False
+    return True

@@ -10,7 +10,8 @@ import numpy as np
 
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.menu import Menu
-from bmrf.sampler.auto.scouts import NEIGHBOURHOODS, Experience
+from bmrf.sampler.auto.pilot import Experience
+from bmrf.sampler.auto.scouts import NEIGHBOURHOODS
 from bmrf.sampler.auto.stocking import stock
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem

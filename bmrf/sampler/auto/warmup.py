@@ -11,7 +11,7 @@ import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
 from bmrf.sampler.auto.learning import Lesson, learn
-from bmrf.sampler.auto.scouts import Experience
+from bmrf.sampler.auto.pilot import Experience, pilot
 from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.spread import Spread
 from bmrf.sampler.auto.tuning import Tuning
@@ -51,7 +51,7 @@ def warm_up(
         lesson = learn(problem, past, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
-        past = spread("making pilot runs", scouts.pilot, runs)
+        past = spread("making pilot runs", pilot, runs)
         rates = [chain.acceptance for chain in past]
         work += fmean(chain.logbook.work for chain in past)
         if min(fmean(rates), 2 * min(rates)) >= enough or work > _ALL_PILOTS_WORK:
@@ -70,7 +70,7 @@ def _settle(
     """Decide how much work goes where, and where the chains start."""
     seen = [point for chain in past for point in chain.points]
     sizes = [len(point.structure) for point in seen]
-    sweep = costs.sweep(problem.tori, fmean(sizes))
+    sweep = costs.sweep(problem.tori, seen)
     if sweeps is None:
         # Three forgetting times leave a thousandth. On a small scene more cost next to nothing.
         sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 5 / sweep, 20, 200)))
@@ -85,8 +85,9 @@ def _settle(
     crossing = _CROSSING * (max(pvariance(sizes), 0.3) if earlier else 1)
     walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
     steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
-    # Short jumps are for where long ones fail, unless there is time for only one of the two.
-    short_share = float(np.clip(1.2 - 2 * min(chain.acceptance for chain in past), 0.15, 1))
+    # Short jumps are for where long ones fail, and are dear where those are.
+    failing = 1.2 - 2 * min(chain.acceptance for chain in past)
+    short_share = float(np.clip(failing, 0.15, 1 if exchange < _DEAR_JUMP else 0.3))
 
     points = seen if earlier is None else far_apart(seen, lesson.guide, len(scouts.NEIGHBOURHOODS))
     owners = {id(point): chain.state for chain in past for point in chain.points}

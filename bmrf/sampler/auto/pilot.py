@@ -1,0 +1,69 @@
+"""Pilot runs, and what warm-up may learn from any run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmrf._base.clock import check_time
+from bmrf._base.types import Floats
+from bmrf.sampler.auto.sampler import AutoSampler, Logbook
+from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.chain import Chain
+from bmrf.sampler.memory import probe
+from bmrf.sampler.problem import Problem
+from bmrf.sampler.state import Point, State
+
+_PROBE_EVERY = 4
+
+
+@dataclass(frozen=True)
+class Experience:
+    """What one chain went through under a tuning.
+
+    Attributes
+    ----------
+    points
+        Evenly spaced draws.
+    acceptance
+        Of its long jumps.
+    memory
+        Its probes, as in `Draws`.
+    """
+
+    state: State
+    points: list[Point]
+    logbook: Logbook
+    acceptance: float
+    memory: Floats
+
+    @classmethod
+    def standing(cls, state: State) -> Experience:
+        """That of a chain that has only come to this state."""
+        return cls(state, [state.point], Logbook(), 0.0, np.zeros((0, 2)))
+
+
+def pilot(
+    problem: Problem,
+    tuning: Tuning,
+    start: State,
+    iterations: int,
+    work: float,
+    rng: np.random.Generator,
+) -> Experience:
+    """Run a chain for so many iterations, or until it has done so much work."""
+    state, logbook = start.copy(), Logbook()
+    chain, memory = Chain(problem, state, rng), []
+    points: list[Point] = []
+    sampler = AutoSampler(chain, tuning, logbook)
+    while len(points) < iterations and logbook.work < work:
+        check_time()
+        sampler.iterate()
+        points.append(state.point)
+        if len(points) % _PROBE_EVERY == 0:
+            memory.append(probe(problem.tori, state.cells, state.point.law, tuning.sweeps, rng))
+    acceptance = chain.accepted["long jump"] / len(points)
+    # The first third may still be on its way down from the start.
+    later = points[len(points) // 3 :]
+    return Experience(state, later, logbook, acceptance, np.reshape(memory, (-1, 2)))
