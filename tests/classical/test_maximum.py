@@ -308,14 +308,14 @@ def test_a_smooth_image_is_reproduced():
 def test_it_steps_back_from_a_model_that_fails_the_check(monkeypatch):
     # A smooth image needs more than the nearest pairs, whatever the search may have thought.
     def grow(climber, *_):
-        structures = TIED, "x xx", "x xx x/x x./.x .x/x. x.x x/./x"
+        structures = TIED, "x xx", "x xx x/x x./.x .x/x. x.x x/./x x...x x/./././x"
         return [(Partition.parse(s), independence(climber.tori)) for s in structures]
 
     monkeypatch.setattr("bmrf.classical.maximum.grow", grow)
     image = blobs((80, 80), 1.6, 0.4, 20)
     estimate = bmrf.fit_likelihood(image, rng=1)
     assert "pairs alone" in estimate.remarks[0]
-    assert len(estimate.model.beta) == 7
+    assert len(estimate.model.beta) == 9
     assert_alike(estimate, image)
 
 
