@@ -98,8 +98,8 @@ def fit_likelihood(
     remarks = []
     if attempt.partition != choices[0][0]:
         remarks.append(
-            f"The score tests chose {len(choices[0][0].structure.terms)} types, but that model did not pass "
-            "the check from a fresh start, so this one has pairs alone."
+            f"The score tests chose {len(choices[0][0].structure.terms)} types, but that "
+            "model did not pass the check from a fresh start, so this one has pairs alone."
         )
     if fault := _fault(attempt, tori, chosen=fixed is None):
         remarks.append(f"The fit has not converged: {fault}.")
