@@ -48,7 +48,7 @@ def test_statistics_add_over_tori_and_give_the_gain_in_energy(everything):
     found = Tori([torus_of(), torus_of()]).statistics(pair, law.structure.shapes)
     np.testing.assert_allclose(found, statistics[1234] + statistics[54321])
     gain = (statistics[54321] - statistics[1234]) @ law.vector_on(law.structure)
-    assert energy_gain(torus_of(), *pair, law) == pytest.approx(gain)
+    assert energy_gain(torus_of(), *pair, law.on(torus_of())) == pytest.approx(gain)
 
 
 @pytest.mark.parametrize("clamped", [False, True])
@@ -83,7 +83,7 @@ def test_only_a_run_with_flips_gives_each_phase_of_a_strong_model_its_share(ever
 def test_cells_outside_a_free_boundary_are_never_flipped_or_tossed():
     torus, rng = torus_of(boundary="free"), np.random.default_rng(0)
     tossed = coin_tosses(torus, rng)
-    light, dark = phases(torus, tossed)
+    light, dark = phases(tossed, torus.sampled)
     assert light.sum() <= dark.sum() == 16 - light.sum()
     ended = free_run(torus, tossed, law_of([5, 0, 0], 0.0), 4, rng, flips=True)
     assert not (tossed | light | dark | ended)[torus.half].any()
