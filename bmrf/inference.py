@@ -72,7 +72,7 @@ def fit(
         By default the paper's.
     structure : list, optional
         Fixes the clique types and their partition, and leaves only the values to be learned.
-        In ``["x", ("xx", "x/x")]`` the two pairs share a value. ``"empty"`` has a cell of its
+        In ``["x", ("xx", "x/x")]`` the two pairs share a value. ``"empty"`` has a group of its
         own unless it is named.
     own_levels : bool
         Whether each scene but the first has a shift of its log odds, ``kappa[scene=NAME]``.
