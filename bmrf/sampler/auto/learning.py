@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean, median
+from statistics import fmean, median, median_high
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,7 +36,7 @@ _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
 # each other anchor, which is there for its slope alone.
 _MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
-_DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 1.0, 0.015
+_DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 _LONGEST_FORGETTING = 1365
 _SEARCH_CYCLES = 48
 
@@ -67,7 +67,7 @@ def learn(
     most = int(np.clip(_DEAREST_FORGETTING / sweep, 32, _LONGEST_FORGETTING))
     tasks: list[tuple[Any, ...]]
     tasks = [(cells[k], part, guess, most) for k, part in enumerate(_cut(draws))]
-    time = round(median(spread(doing, _forgetting_time, tasks)))
+    time = median_high(spread(doing, _forgetting_time, tasks))
 
     # Scenes a quarter of that time apart are worth half as much as independent ones.
     affordable = _DEAREST_BANKS / (2 * sweep)

@@ -100,8 +100,7 @@ class AutoSampler:
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
         spans = np.sqrt(np.clip(variances, 0, _LONGEST_SPAN * tuning.time))
         noise = float(spans.sum()) ** 2
-        # A level of a bridge counts the cliques too.
-        sweep = 1.3 * sweep_price(tori, old.structure.union(new.structure))
+        sweep = sweep_price(tori, old.structure.union(new.structure))
         rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
         # Setting up a level costs half a sweep, and a slow model hardly changes in one.

@@ -9,6 +9,7 @@ from bmrf.classical.approximation import Climber, independence
 from bmrf.classical.coordinates import Coordinates
 from bmrf.classical.prices import sweep_price
 from bmrf.classical.screening import screen, small_shapes
+from bmrf.clique import Clique, length, subshapes
 from bmrf.field.law import Law
 from bmrf.field.phases import coin_tosses, free_run
 from bmrf.field.tori import copied
@@ -38,18 +39,16 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sta
     climber = Climber(tori, independence(tori), cells, rng, _VALUE_SD, prior.kappa_sd)
     partition = starting_partition(problem, neighbourhood)
     climber.climb(partition, _STEPS)
-    law, growths = (
-        climber.law,
-        _GROWTHS if problem.fixed is None and not problem.uninformative else 0,
-    )
+    # From a fit that lacks the nearest neighbours, every large shape would look useful.
+    grows = "xx" in neighbourhood and problem.fixed is None and not problem.uninformative
+    law, growths = climber.law, _GROWTHS if grows else 0
     if not _is_sound(climber, law, partition):
         back = (_on_the_way(climber, law, partition, share) for share in _RETREATS)
         law, growths = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
 
     shapes = prior.leaders(filter(prior.allows, small_shapes(prior.reach)))
     for _ in range(growths):
-        # About what an orbit with a value of its own costs in the prior.
-        added = screen(climber, partition, shapes, prior.symmetry, lambda _, n: 2 + 3 * n, _SHAPES)
+        added = screen(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES)
         if not added:
             break
         images = (image for clique in added for image in prior.orbit(clique))
@@ -59,6 +58,12 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sta
             break
         law, partition = climber.law, grown
     return State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
+
+
+def _prior_cost(clique: Clique, n_orbits: int) -> float:
+    """About what so many orbits with values of their own cost in the prior; more for far pairs."""
+    pairs = (part for part in subshapes(clique) if part.order == 2)
+    return 2 + 3 * n_orbits + sum(max(length(pair) - 2, 0) for pair in pairs)
 
 
 def _on_the_way(climber: Climber, law: Law, partition: Partition, share: float) -> Law:

@@ -65,9 +65,9 @@ def choose_sites(
         earlier.landmarks[: len(NEIGHBOURHOODS)],
         earlier.landmarks[len(NEIGHBOURHOODS) :],
     )
-    far = [*stuck, *far_apart([*seen, *known], guide, n // 4, (*draws, *stuck))]
-    taken = (*draws, *far, *false_modes)
-    shelved = far_apart([*draws, *_shelved(problem, past[0], guide, rng)], guide, n // 3, taken)
+    visited, modes = [*seen, *known], [*draws, *_shelved(problem, past[0], guide, rng)]
+    far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
+    shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
     landmarks, others = (*summits, *far)[:_MOST_LANDMARKS], (*far, *false_modes, *shelved)
     menu = stock(problem, [p.structure for p in seen], [p.structure for p in (*others, *summits)])
     return Sites(menu, draws, others, landmarks, false_modes)
@@ -88,8 +88,8 @@ def _shelved(
 
 def far_apart(
     points: Sequence[Point], guide: Guide, n: int, taken: Sequence[Point] = ()
-) -> list[Point]:
-    """`n` of the points, each as far as any is from the middle, the `taken` and those before it.
+) -> list[int]:
+    """Places of `n` points, each as far as any from the middle, the `taken` and those before it.
 
     Distance is the variance of the change in energy, plus the squared difference in size.
     """
@@ -102,4 +102,4 @@ def far_apart(
     for _ in range(n):
         chosen.append(int(distances.argmax()))
         distances = np.minimum(distances, np.square(places - places[chosen[-1]]).sum(axis=1))
-    return [points[k] for k in chosen]
+    return chosen

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bmrf._base.types import Floats, Ints, Mask
-from bmrf.classical.approximation import ridges
+from bmrf._base.types import Floats, Mask
 from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.bumps import fit_bumps
+from bmrf.sampler.auto.quadratics import components, mean_quadratic
 
-# More components are tried until they follow the surrogate at the draws to within this.
-_COMPONENTS, _TOLERANCE = (1, 2, 3, 5), 1.5
-# A component's covariances lean on those of all the anchors as if they were so many more scenes.
-_BORROWED = 100
+# An anchor this far below every draw is no place for a component.
+_IMPLAUSIBLE = 5.0
 # An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
 _CLIFF = 12
 # A wall stands this far above the highest draw that it has to clear.
@@ -92,30 +89,35 @@ def fit_surrogate(tori: Tori, draws: Banks, others: Banks, seen: Floats) -> Surr
     vectors = np.vstack([draws.vectors, others.vectors])
     gradients = np.vstack([draws.slopes, others.slopes])
     smooth = ~_on_cliffs(draws, others, len(tori.names))
-    draws = draws[smooth[: len(draws)]]
-    covariances, long_run = draws.covariances()
-    root = _root(tori, covariances, draws)
-    linear = _linear(draws, root)
+    draws, others = draws[smooth[: len(draws)]], others[smooth[len(draws) :]]
+    trend = mean_quadratic(tori, [draws])
+    linear, root = trend.linear, trend.root
     bumps = fit_bumps(vectors[smooth], gradients[smooth], linear, root)
-    heights, slopes = np.append(0.0, bumps.heights), np.column_stack([0 * linear, bumps.slopes])
-    twice = np.zeros(2), np.array([linear, linear]), np.array([root, root])
-    mended = Surrogate(*twice, heights, slopes, len(bumps.heights) // 2, bumps.width, long_run)
+    mended = Surrogate(
+        constants=np.zeros(2),
+        linear=np.array([linear, linear]),
+        roots=np.array([root, root]),
+        heights=np.append(0.0, bumps.heights),
+        slopes=np.column_stack([0 * linear, bumps.slopes]),
+        n_bumps=len(bumps.heights) // 2,
+        width=bumps.width,
+        long_run=draws.covariances()[1],
+    )
 
-    cleared, cliffs = np.vstack([seen, vectors[smooth]]), gradients[~smooth].T
+    cleared, cliffs = np.vstack([vectors[smooth], seen]), gradients[~smooth].T
     levels = np.array([mended.at(vector) for vector in cleared])
     walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + _HEADROOM
-    levels = np.array([mended.at(vector) for vector in draws.vectors])
-    for count in _COMPONENTS:
-        parts = _components(tori, draws, _clusters(draws, root, count), covariances, root, levels)
-        if parts.error <= _TOLERANCE or count >= len(draws):
-            break
+    at_draws, at_others, _ = np.split(levels, np.cumsum([len(draws), len(others)]))
+    plausible = at_others > at_draws.min() - _IMPLAUSIBLE
+    levels = np.append(at_draws, at_others[plausible])
+    constants, parts = zip(*components(tori, draws, others[plausible], levels, trend), strict=True)
     # A gate favours the nearest centre; squared distances differ by a plane.
-    places = parts.centres @ root
+    places = np.array([part.centre for part in parts]) @ root
     return replace(
         mended,
-        constants=np.append(parts.constants, 0.0),
-        linear=np.vstack([parts.linear, linear]),
-        roots=np.array([*parts.roots, root]),
+        constants=np.append(constants, 0.0),
+        linear=np.array([part.linear for part in (*parts, trend)]),
+        roots=np.array([part.root for part in (*parts, trend)]),
         heights=np.concatenate([-np.vecdot(places, places) / 2, bumps.heights, walls]),
         slopes=np.ascontiguousarray(np.hstack([root @ places.T, bumps.slopes, cliffs])),
     )
@@ -132,76 +134,3 @@ def _on_cliffs(draws: Banks, others: Banks, place_of_x: int) -> Mask:
         for banks in (draws, others)
     ]
     return np.asarray(np.concatenate(scatters) > _CLIFF * np.median(scatters[0]))
-
-
-def _clusters(banks: Banks, root: Floats, count: int) -> Ints:
-    """Group anchors that lie close, and whose slopes depart alike from the trend's."""
-    if count == 1:
-        return np.zeros(len(banks), int)
-    from scipy.cluster.hierarchy import fcluster, ward
-
-    places = banks.vectors @ root
-    departures = np.linalg.solve(root, banks.slopes.T).T + places
-    return np.asarray(fcluster(ward(np.hstack([places, departures])), count, "maxclust"))
-
-
-@dataclass(frozen=True)
-class _Components:
-    constants: Floats
-    linear: Floats
-    roots: Floats
-    centres: Floats
-    error: float
-
-
-def _components(
-    tori: Tori, banks: Banks, labels: Ints, covariances: Floats, root: Floats, levels: Floats
-) -> _Components:
-    """For each cluster, the quadratic with its mean slope, curvature and level."""
-    rows, errors = [], []
-    for label in np.unique(labels):
-        own, own_root = banks[labels == label], root
-        if len(own) < len(banks):
-            pooled = own.n_scenes * own.covariances()[0] + _BORROWED * covariances
-            own_root = _root(tori, pooled / (own.n_scenes + _BORROWED), own)
-        linear = _linear(own, own_root)
-        values = own.vectors @ linear - np.square(own.vectors @ own_root).sum(axis=1) / 2
-        gaps = levels[labels == label] - values
-        errors.extend(gaps - gaps.mean())
-        rows.append((gaps.mean(), linear, own_root, own.vectors.mean(axis=0)))
-    constants, linears, roots, centres = map(np.array, zip(*rows, strict=True))
-    return _Components(constants, linears, roots, centres, float(np.std(errors)))
-
-
-def _linear(banks: Banks, root: Floats) -> Floats:
-    return np.asarray(banks.slopes.mean(axis=0) + root @ (banks.vectors.mean(axis=0) @ root))
-
-
-def _root(tori: Tori, covariances: Floats, banks: Banks) -> Floats:
-    """A square root of the curvature, C_free − C_clamped.
-
-    That is a difference of two noisy estimates, and may even be negative. In no direction is it let
-    below a floor: a share of what a fully observed scene would give. Among hundreds of statistics
-    noise alone would put many directions there. So the few that the anchors use are mended first,
-    by themselves, and then what the others add to them.
-    """
-    used = banks.vectors.any(axis=0)
-    order, n = np.argsort(~used, kind="stable"), int(used.sum())
-    free, clamped = covariances[:, order[:, None], order]
-    ridge, share = np.diag(ridges(tori, len(free))[order]), tori.observed_share
-    root = np.linalg.cholesky(free + ridge)
-    if tori.has_latent:
-        floor = max(0.5 * share**2, min(1.5 / math.sqrt(banks.n_scenes), share / 2), 1e-9)
-        inverse = np.linalg.inv(root)
-        kept = np.eye(len(root)) - inverse @ (clamped + ridge * (1 - share)) @ inverse.T
-        factor = np.zeros_like(root)
-        factor[:n, :n] = _floored_root(kept[:n, :n], floor)
-        factor[n:, :n] = np.linalg.solve(factor[:n, :n], kept[:n, n:]).T
-        factor[n:, n:] = _floored_root(kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T, floor)
-        root = root @ factor
-    return np.asarray(root[np.argsort(order)], float)
-
-
-def _floored_root(matrix: Floats, floor: float) -> Floats:
-    sizes, axes = np.linalg.eigh(matrix)
-    return np.asarray(axes * np.sqrt(np.maximum(sizes, floor)))

@@ -21,7 +21,7 @@ from bmrf.sampler.problem import Problem
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
 _PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45))
 # The nominal seconds at which a scout's pilot ends, and all of its pilots.
-_PILOT_WORK, _ALL_PILOTS_WORK = 0.4, 1.3
+_PILOT_WORK, _ALL_PILOTS_WORK = 0.7, 1.9
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
@@ -69,11 +69,11 @@ def _settle(
 ) -> Tuning:
     """Decide how much work goes where, and where the chains start."""
     seen = [point for chain in past for point in chain.points]
-    sizes = [len(point.structure) for point in seen]
+    sizes = [len(problem.law.leaders(point.structure.cliques)) for point in seen]
     sweep = costs.sweep(problem.tori, seen)
     if sweeps is None:
         # Three forgetting times leave a thousandth. On a small scene more cost next to nothing.
-        sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 5 / sweep, 20, 200)))
+        sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 3 / sweep, 20, 200)))
         left, size = np.concatenate([chain.memory for chain in past]).sum(axis=0)
         if earlier and left > _SAFE_MEMORY * size:
             longer = min(2 * earlier.sweeps, int(_DEAR_JUMP / sweep), _MOST_SWEEPS)
@@ -89,9 +89,11 @@ def _settle(
     failing = 1.2 - 2 * min(chain.acceptance for chain in past)
     short_share = float(np.clip(failing, 0.15, 1 if exchange < _DEAR_JUMP else 0.3))
 
-    points = seen if earlier is None else far_apart(seen, lesson.guide, len(scouts.NEIGHBOURHOODS))
-    owners = {id(point): chain.state for chain in past for point in chain.points}
-    starts = tuple(replace(owners[id(point)], point=point) for point in points)
+    states = [replace(chain.state, point=point) for chain in past for point in chain.points]
+    chosen = (
+        far_apart(seen, lesson.guide, len(scouts.NEIGHBOURHOODS)) if earlier else range(len(seen))
+    )
+    starts = tuple(states[k] for k in chosen)
     return Tuning(
         *(lesson.guide, lesson.time, sweeps, steps, short_share),
         *(starts, lesson.landmarks, lesson.false_modes),

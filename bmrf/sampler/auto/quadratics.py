@@ -1,0 +1,108 @@
+"""Quadratics with the mean slope and the mean curvature of some anchors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf._base.types import Floats, Ints
+from bmrf.classical.approximation import ridges
+from bmrf.field.tori import Tori
+from bmrf.sampler.auto.anchors import Banks
+
+# More components are tried until their error at the draws is typically within the first of these,
+# and none underrates any anchor by more than the second. A walk stands still at such a place.
+_COUNTS, _TYPICAL, _WORST = (1, 2, 3, 5, 8), 1.5, 8.0
+# Their matrices together hold no more numbers than this.
+_MOST_NUMBERS = 700_000
+# A component's covariances lean on those of the trend as if they were so many more scenes.
+_BORROWED = 150
+
+
+class Quadratic(NamedTuple):
+    """``linear @ θ − |θ @ root|² / 2``, with the covariances that its curvature came from."""
+
+    linear: Floats
+    root: Floats
+    centre: Floats
+    covariances: Floats
+
+    def at(self, vectors: Floats) -> Floats:
+        return np.asarray(vectors @ self.linear - np.square(vectors @ self.root).sum(axis=1) / 2)
+
+
+def mean_quadratic(tori: Tori, parts: Sequence[Banks], trend: Quadratic | None = None) -> Quadratic:
+    vectors = np.vstack([part.vectors for part in parts])
+    weighted = [(part.n_scenes, part.covariances()[0]) for part in parts if len(part)]
+    weighted += [(_BORROWED, trend.covariances)] if trend else []
+    total = sum(weight for weight, _ in weighted)
+    covariances = np.sum([weight / total * matrices for weight, matrices in weighted], axis=0)
+    root, centre = _root(tori, covariances, vectors, total), vectors.mean(axis=0)
+    slope = np.vstack([part.slopes for part in parts]).mean(axis=0)
+    return Quadratic(slope + root @ (centre @ root), root, centre, covariances)
+
+
+def components(
+    tori: Tori, draws: Banks, others: Banks, levels: Floats, trend: Quadratic
+) -> list[tuple[float, Quadratic]]:
+    """The fewest quadratics, with their constants, that follow the `levels` at these anchors."""
+    vectors = np.vstack([draws.vectors, others.vectors])
+    # Anchors go together if they lie close, and if their slopes depart alike from the trend's.
+    places, slopes = vectors @ trend.root, np.vstack([draws.slopes, others.slopes])
+    features = np.hstack([places, np.linalg.solve(trend.root, slopes.T).T + places])
+    best: tuple[float, list[tuple[float, Quadratic]]] = math.inf, []
+    for count in _COUNTS:
+        labels, fitted, errors = _clusters(features, count), [], np.empty(len(vectors))
+        for own in (labels == label for label in np.unique(labels)):
+            parts = draws[own[: len(draws)]], others[own[len(draws) :]]
+            quadratic = trend if own.all() else mean_quadratic(tori, parts, trend)
+            gaps = levels[own] - quadratic.at(vectors[own])
+            # Where a cluster has draws, they are where the walk will be.
+            fitted.append((float(np.mean(gaps[: len(parts[0]) or None])), quadratic))
+            errors[own] = gaps - fitted[-1][0]
+        fault = max(errors[: len(draws)].std() / _TYPICAL, errors.max() / _WORST)
+        best = min(best, (fault, fitted), key=lambda pair: pair[0])
+        if fault <= 1 or count >= len(vectors) or 2 * count * trend.root.size > _MOST_NUMBERS:
+            break
+    return best[1]
+
+
+def _clusters(features: Floats, count: int) -> Ints:
+    if count == 1:
+        return np.zeros(len(features), int)
+    from scipy.cluster.hierarchy import fcluster, ward
+
+    return np.asarray(fcluster(ward(features), count, "maxclust"))
+
+
+def _root(tori: Tori, covariances: Floats, vectors: Floats, n_scenes: int) -> Floats:
+    """A square root of the curvature, C_free − C_clamped.
+
+    That is a difference of two noisy estimates, and may even be negative. In no direction is it let
+    below a floor: a share of what a fully observed scene would give. Among hundreds of statistics
+    noise alone would put many directions there. So the few that the anchors use are mended first,
+    by themselves, and then what the others add to them.
+    """
+    used = vectors.any(axis=0)
+    order, n = np.argsort(~used, kind="stable"), int(used.sum())
+    free, clamped = covariances[:, order[:, None], order]
+    ridge, share = np.diag(ridges(tori, len(free))[order]), tori.observed_share
+    root = np.linalg.cholesky(free + ridge)
+    if tori.has_latent:
+        floor = max(0.5 * share**2, min(1.5 / math.sqrt(n_scenes), share / 2), 1e-9)
+        inverse = np.linalg.inv(root)
+        kept = np.eye(len(root)) - inverse @ (clamped + ridge * (1 - share)) @ inverse.T
+        factor = np.zeros_like(root)
+        factor[:n, :n] = _floored_root(kept[:n, :n], floor)
+        factor[n:, :n] = np.linalg.solve(factor[:n, :n], kept[:n, n:]).T
+        factor[n:, n:] = _floored_root(kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T, floor)
+        root = root @ factor
+    return np.asarray(root[np.argsort(order)], float)
+
+
+def _floored_root(matrix: Floats, floor: float) -> Floats:
+    sizes, axes = np.linalg.eigh(matrix)
+    return np.asarray(axes * np.sqrt(np.maximum(sizes, floor)))
