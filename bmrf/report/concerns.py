@@ -111,7 +111,8 @@ def _smaller_searches(run: Run) -> list[str]:
     """What leaves the chains fewer places to disagree on, the likeliest to help first."""
     law, ways = law_of(run.problem.prior), []
     if run.problem.fixed is None:
-        if (law.symmetry, law.ties) != ("full", "none"):
+        # The paper's sampler refuses that prior.
+        if run.settings.method != "paper" and (law.symmetry, law.ties) != ("full", "none"):
             ways.append("Prior.isotropic(), which takes all directions to be alike")
         narrower = ["max_order=2"] * (law.order > 2) + ["max_range=2"] * (law.reach > 2)
         if narrower:

@@ -258,3 +258,11 @@ def test_chains_that_disagree_are_advised_what_can_help():
         "a prior with max_order=2;"
     )
     assert "Prior" not in advice(2000, 3, structure=["x"])
+
+
+def test_the_papers_sampler_is_not_advised_a_prior_that_it_refuses():
+    run = run_of(mixture(lengths=(20,) * 4))
+    run = replace(run, settings=replace(run.settings, method="paper"))
+    concern = only_concern(bmrf.Posterior(run))
+    assert "method='auto'" in concern
+    assert "isotropic" not in concern
