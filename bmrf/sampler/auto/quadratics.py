@@ -63,7 +63,8 @@ def components(
             # Where a cluster has draws, they are where the walk will be.
             fitted.append((float(np.mean(gaps[: len(parts[0]) or None])), quadratic))
             errors[own] = gaps - fitted[-1][0]
-        fault = max(errors[: len(draws)].std() / _TYPICAL, errors.max() / _WORST)
+        # One wild anchor that no count can follow must not hide what a count does for the draws.
+        fault = max(errors[: len(draws)].std() / _TYPICAL, min(errors.max() / _WORST, 1.5))
         best = min(best, (fault, fitted), key=lambda pair: pair[0])
         if fault <= 1 or count >= len(vectors) or 2 * count * trend.root.size > _MOST_NUMBERS:
             break

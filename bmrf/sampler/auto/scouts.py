@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from bmrf._base.checks import draw_seed
@@ -13,6 +16,7 @@ from bmrf.clique import Clique, length, subshapes
 from bmrf.field.law import Law
 from bmrf.field.phases import coin_tosses, free_run
 from bmrf.field.tori import copied
+from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import central, starting_partition
 from bmrf.sampler.state import Point, State
@@ -24,6 +28,9 @@ NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")
 _SHAPES, _GROWTHS, _STEPS = 3, 3, 200
 # Wide enough to leave a real fit alone, but it keeps that of a scene with no zeros finite.
 _VALUE_SD = 5.0
+# In nats: about what a value of its own costs in the prior; and how far below the best a summit may
+# be, which leaves room for ties to save much of that.
+_ORBIT_COST, _HOPELESS = 3, 25
 # A summit is tried with so many scenes, after two runs of this many nominal seconds, or sweeps.
 _TRIAL_SCENES, _TRIAL_SECONDS, _TRIAL_SWEEPS = 16, 0.02, (50, 500)
 # It is sound unless the slope towards it is this many standard deviations below 0.
@@ -32,7 +39,20 @@ _RUNAWAY = 4.0
 _RETREATS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25, 0.0)
 
 
-def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> State:
+class Summit(NamedTuple):
+    """Where a climb ended; and its log-likelihood over independence, less its cost in the prior."""
+
+    state: State
+    score: float
+
+
+def contenders(summits: Sequence[Summit]) -> list[State]:
+    """Each summit, or the best in place of one that is hopeless: it would spoil the surrogate."""
+    best = max(summits, key=lambda summit: summit.score)
+    return [(best if best.score - summit.score > _HOPELESS else summit).state for summit in summits]
+
+
+def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Summit:
     """The best sound fit with no ties, of a structure that is grown by score tests."""
     tori, prior = problem.tori, problem.law
     cells = tori.filled_at_random(rng)
@@ -57,13 +77,23 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sta
         if not _is_sound(climber, climber.law, grown):
             break
         law, partition = climber.law, grown
-    return State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
+    state = State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
+    return Summit(state, _gain(climber, law) - _ORBIT_COST * partition.n_groups)
+
+
+def _gain(climber: Climber, law: Law) -> float:
+    """The log-likelihood over independence. A bridge falls short either way, so both are made."""
+    tori, rng, plain = climber.tori, climber.rng, independence(climber.tori)
+    sweeps = int(np.clip(_TRIAL_SECONDS / sweep_price(tori, law.structure), *_TRIAL_SWEEPS))
+    effort = Effort(sweeps, sweeps, sweeps, flips=True)
+    rise, cells = exchange(tori, tori.filled_at_random(rng), plain, law, effort, rng)
+    return (rise - exchange(tori, cells, law, plain, effort, rng)[0]) / 2
 
 
 def _prior_cost(clique: Clique, n_orbits: int) -> float:
     """About what so many orbits with values of their own cost in the prior; more for far pairs."""
     pairs = (part for part in subshapes(clique) if part.order == 2)
-    return 2 + 3 * n_orbits + sum(max(length(pair) - 2, 0) for pair in pairs)
+    return 2 + _ORBIT_COST * n_orbits + sum(max(length(pair) - 2, 0) for pair in pairs)
 
 
 def _on_the_way(climber: Climber, law: Law, partition: Partition, share: float) -> Law:

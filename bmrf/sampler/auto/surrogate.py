@@ -17,6 +17,8 @@ from bmrf.sampler.auto.quadratics import components, mean_quadratic
 _IMPLAUSIBLE = 5.0
 # An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
 _CLIFF = 12
+# Gates see distances shrunk by this, so that neighbouring components share much of their ground.
+_SOFTNESS = 0.55
 # A wall stands this far above the highest draw that it has to clear.
 _HEADROOM = 2.0
 
@@ -112,14 +114,14 @@ def fit_surrogate(tori: Tori, draws: Banks, others: Banks, seen: Floats) -> Surr
     levels = np.append(at_draws, at_others[plausible])
     constants, parts = zip(*components(tori, draws, others[plausible], levels, trend), strict=True)
     # A gate favours the nearest centre; squared distances differ by a plane.
-    places = np.array([part.centre for part in parts]) @ root
+    places = np.array([part.centre for part in parts]) @ root * _SOFTNESS
     return replace(
         mended,
         constants=np.append(constants, 0.0),
         linear=np.array([part.linear for part in (*parts, trend)]),
         roots=np.array([part.root for part in (*parts, trend)]),
         heights=np.concatenate([-np.vecdot(places, places) / 2, bumps.heights, walls]),
-        slopes=np.ascontiguousarray(np.hstack([root @ places.T, bumps.slopes, cliffs])),
+        slopes=np.ascontiguousarray(np.hstack([root @ places.T * _SOFTNESS, bumps.slopes, cliffs])),
     )
 
 

@@ -45,7 +45,7 @@ def warm_up(
     if earlier is None:
         tasks = [(neighbourhood,) for neighbourhood in scouts.NEIGHBOURHOODS]
         summits = spread("finding a first fit", scouts.climb, tasks)
-        past = [*map(Experience.standing, summits), *past]
+        past = [*map(Experience.standing, scouts.contenders(summits)), *past]
     tuning, work = earlier, 0.0
     for iterations, enough in _PILOTS[0 if earlier is None else -3 :]:
         lesson = learn(problem, past, tuning, spread)
