@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean, median, median_high
-from typing import Any, TypeVar
+from statistics import fmean, median_high
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +16,16 @@ from bmrf.sampler.auto.anchors import BATCH, Banks, simulate
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import OFF, Menu
-from bmrf.sampler.auto.pilot import Experience
-from bmrf.sampler.auto.search import Findings, births, search, with_findings
+from bmrf.sampler.auto.pilot import Experience, middling_sigma2
+from bmrf.sampler.auto.search import births, explore
 from bmrf.sampler.auto.siting import choose_sites
-from bmrf.sampler.auto.spread import Spread
+from bmrf.sampler.auto.spread import PIECES, Spread, pieces
 from bmrf.sampler.auto.surrogate import fit_surrogate
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
-T = TypeVar("T")
-
-# Each stage is cut into so many pieces, whatever the number of workers.
-_PIECES = 4
 _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
 # The scenes at all the draws together, which give the curvature to a few per cent; and those at
 # each other anchor, which is there for its slope alone.
@@ -38,7 +33,6 @@ _MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 _LONGEST_FORGETTING = 1365
-_SEARCH_CYCLES = 48
 
 
 @dataclass(frozen=True)
@@ -62,11 +56,11 @@ def learn(
     n = int(np.clip(_DEAREST_ANCHORS / (2 * each), _FEWEST_ANCHORS, _MOST_ANCHORS))
     [sites] = spread(doing, choose_sites, [(past, earlier, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
-    cells = [past[k % len(past)].state.cells for k in range(_PIECES)]
+    cells = [past[k % len(past)].state.cells for k in range(PIECES)]
 
     most = int(np.clip(_DEAREST_FORGETTING / sweep, 32, _LONGEST_FORGETTING))
     tasks: list[tuple[Any, ...]]
-    tasks = [(cells[k], part, guess, most) for k, part in enumerate(_cut(draws))]
+    tasks = [(cells[k], part, guess, most) for k, part in enumerate(pieces(draws))]
     time = median_high(spread(doing, _forgetting_time, tasks))
 
     # Scenes a quarter of that time apart are worth half as much as independent ones.
@@ -79,24 +73,14 @@ def learn(
     detection = fmean(drawn) if drawn else None
     sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), _SLOPE_SCENES
     at_draws, at_others = (
-        [(detection, sites.menu, part, cells[k], size, *run) for k, part in enumerate(_cut(laws))]
+        [(detection, sites.menu, part, cells[k], size, *run) for k, part in enumerate(pieces(laws))]
         for laws, size in zip((draws, others), sizes, strict=True)
     )
     banks = spread(doing, _simulate, at_draws + at_others)
     [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen)])
 
-    if problem.fixed is None:
-        sigma2 = median(chain.state.hyper.sigma2 for chain in past)
-        pool = [*sites.landmarks, *sites.draws]
-        starts = [pool[k % len(pool)] for k in range(max(_SEARCH_CYCLES, len(pool)))]
-        tasks = [(guide, part, sigma2) for part in _cut(starts)]
-        guide = with_findings(guide, spread("searching for modes", _search, tasks))
+    guide = explore(problem, guide, [*sites.landmarks, *sites.draws], middling_sigma2(past), spread)
     return Lesson(guide, time, sites.landmarks, sites.false_modes)
-
-
-def _cut(items: Sequence[T]) -> list[Sequence[T]]:
-    bounds = [len(items) * k // _PIECES for k in range(_PIECES + 1)]
-    return [items[start:stop] for start, stop in itertools.pairwise(bounds) if start < stop]
 
 
 def _forgetting_time(
@@ -128,9 +112,3 @@ def _fit(
     surrogate = fit_surrogate(problem.tori, draws, others, vectors)
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
     return Guide(menu, surrogate, births(menu, shares), Library.empty(menu))
-
-
-def _search(
-    problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, rng: np.random.Generator
-) -> Findings:
-    return search(guide, starts, problem.law.kappa_sd, sigma2, rng)

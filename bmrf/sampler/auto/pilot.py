@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -42,6 +44,10 @@ class Experience:
     def standing(cls, state: State) -> Experience:
         """That of a chain that has only come to this state."""
         return cls(state, [state.point], Logbook(), 0.0, np.zeros((0, 2)))
+
+
+def middling_sigma2(past: Sequence[Experience]) -> float:
+    return median(chain.state.hyper.sigma2 for chain in past)
 
 
 def pilot(

@@ -14,12 +14,18 @@ from bmrf.clique import length
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import Library, tally
 from bmrf.sampler.auto.menu import OFF, Indices, Menu
+from bmrf.sampler.auto.spread import Spread, pieces
+from bmrf.sampler.auto.walk import Walk
+from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
 # Each cycle heats the walk to the next of these, and then lets it settle in stages.
 _TEMPERATURES = (1.0, 1.3, 1.6)
 _HEATED_STEPS, _STAGES, _STAGE_STEPS = 3000, 12, 500
-_LIBRARY_SIZE = 600
+_CYCLES, _LIBRARY_SIZE = 28, 800
+# Each piece of a search adds so many cycles from above. They are ranked as if ties would save so
+# many nats an orbit.
+_FROM_ABOVE, _TIES_SAVE = 4, 3.0
 # An entry is drawn by this power of its posterior: a minor mode is then found often enough.
 _FLATTENING = 0.5
 
@@ -33,26 +39,64 @@ class Findings:
     scores: Floats
 
 
-def search(
-    guide: Guide, starts: Sequence[Point], kappa_sd: float, sigma2: float, rng: np.random.Generator
+def explore(
+    problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, spread: Spread
+) -> Guide:
+    """The guide with a new library and new weights of birth, from searches about these points."""
+    if problem.fixed is not None:
+        return guide
+    cycles = [starts[k % len(starts)] for k in range(max(_CYCLES, len(starts)))]
+    tasks = [(guide, part, sigma2) for part in pieces(cycles)]
+    return _with_findings(guide, spread("searching for modes", _search, tasks))
+
+
+def _search(
+    problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, rng: np.random.Generator
 ) -> Findings:
-    """Make a cycle from each start, which is itself stage 0."""
+    """Make a cycle from each start, and some from above the last."""
     tags, components, scores = [], [], []
-    for cycle, start in enumerate(starts):
+
+    def cycle(walk: Walk, temperature: float) -> None:
         check_time()
-        walk = guide.walk(start, sigma2, kappa_sd, rng)
-        assert walk is not None, "the menu is stocked with every start"
         for stage in range(_STAGES + 1):
-            if stage == 1:
-                walk.run(_HEATED_STEPS, _TEMPERATURES[cycle % len(_TEMPERATURES)])
+            if stage == 1 and temperature > 1:
+                walk.run(_HEATED_STEPS, temperature)
             walk.run(_STAGE_STEPS if stage else 0)
             tags.append(walk.tags())
             components.append(walk.component)
             scores.append(walk.log_posterior())
+
+    for k, start in enumerate(starts):
+        walk = guide.walk(start, sigma2, problem.law.kappa_sd, rng)
+        assert walk is not None, "the menu is stocked with every start"
+        base, component = walk.tags(), walk.component
+        cycle(walk, _TEMPERATURES[k % len(_TEMPERATURES)])
+    assert walk is not None
+    for above in _from_above(guide.menu, walk, base, component):
+        walk.settle_at(above, component)
+        cycle(walk, 1.0)
     return Findings(np.array(tags), np.array(components, np.intc), np.array(scores))
 
 
-def with_findings(guide: Guide, parts: Sequence[Findings]) -> Guide:
+def _from_above(menu: Menu, walk: Walk, base: Indices, component: int) -> list[Indices]:
+    """The best of the structures that hold `base` and one more shape with its sub-shapes, untied.
+
+    The way up to such a mode may lead through sub-shapes that gain nothing. The way down, by ties
+    and deaths, is easy.
+    """
+    tables, ranked = menu.tables, []
+    for orbit in np.flatnonzero((tables.orders > 2) & (base == OFF)):
+        on = base != OFF
+        on[tables.parts[tables.part_starts[orbit] : tables.part_starts[orbit + 1]]] = True
+        if (size := int(on.sum())) <= menu.most_on:
+            tags = np.where(on, on.cumsum() - 1, OFF).astype(np.intc)
+            walk.settle_at(tags, component)
+            ranked.append((walk.log_posterior() + _TIES_SAVE * size, tags))
+    ranked.sort(key=lambda pair: -pair[0])
+    return [tags for _, tags in ranked[:_FROM_ABOVE]]
+
+
+def _with_findings(guide: Guide, parts: Sequence[Findings]) -> Guide:
     """Shelve the best of what was found, and favour the births of the orbits that were on."""
     menu = guide.menu
     tags = np.concatenate([part.tags for part in parts])

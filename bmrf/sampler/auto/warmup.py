@@ -11,7 +11,8 @@ import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
 from bmrf.sampler.auto.learning import Lesson, learn
-from bmrf.sampler.auto.pilot import Experience, pilot
+from bmrf.sampler.auto.pilot import Experience, middling_sigma2, pilot
+from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.spread import Spread
 from bmrf.sampler.auto.tuning import Tuning
@@ -56,7 +57,17 @@ def warm_up(
         work += fmean(chain.logbook.work for chain in past)
         if min(fmean(rates), 2 * min(rates)) >= enough or work > _ALL_PILOTS_WORK:
             break
-    return spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])[0]
+    [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
+    # The last pilots may have met a mode that the library lacks, and a chain is to start there.
+    firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in past))]
+    known = [
+        p
+        for p in (*tuning.landmarks, *firsts, *firsts)
+        if tuning.guide.menu.tags(p.partition) is not None
+    ]
+    return replace(
+        tuning, guide=explore(problem, tuning.guide, known, middling_sigma2(past), spread)
+    )
 
 
 def _settle(
@@ -86,7 +97,7 @@ def _settle(
     walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
     steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
     # Short jumps are for where long ones fail, and are dear where those are.
-    failing = 1.2 - 2 * min(chain.acceptance for chain in past)
+    failing = 1.2 - 2 * fmean(chain.acceptance for chain in past)
     short_share = float(np.clip(failing, 0.15, 1 if exchange < _DEAR_JUMP else 0.3))
 
     states = [replace(chain.state, point=point) for chain in past for point in chain.points]
