@@ -79,7 +79,9 @@ def learn(
     banks = spread(doing, _simulate, at_draws + at_others)
     [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen)])
 
-    guide = explore(problem, guide, [*sites.landmarks, *sites.draws], middling_sigma2(past), spread)
+    guide = explore(
+        problem, guide, [*sites.landmarks[::2], *sites.draws[::2]], middling_sigma2(past), spread
+    )
     return Lesson(guide, time, sites.landmarks, sites.false_modes)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bmrf.classical.prices import sweep_price
 from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.jump import jump
-from bmrf.sampler.auto.stray import TURNS, chance_to_stray, stray
+from bmrf.sampler.auto.stray import chance_to_stray, stray
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain, Decision
 from bmrf.sampler.exchange import Effort
@@ -22,6 +22,10 @@ from bmrf.sampler.proposal import pick
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
 _STIFFNESSES = (0.4, 1.5, 6.0)
 _SHORT_WALK = 0.25
+# A wall may cut off true ground, where a chain would stick. This share of long jumps ignores them.
+_UNWALLED = 0.2
+# On the menu an iteration tries so many stray moves; off it, as many as take these nominal seconds.
+_STRAYS, _OFF_THE_MENU = 0.12, 0.06
 # A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
 _FALSE_MODE, _KEPT = -5.0, 6
 # No bridge is planned for more than this variance of the change in energy, nor for more seconds:
@@ -38,7 +42,7 @@ class Logbook:
     work
         The nominal seconds of its iterations, in all rounds.
     wait, longest_wait, stuck_at
-        For how many iterations no long jump has been accepted; the record; and where that was set.
+        For how many iterations no long jump has been accepted; the record; and a point in it.
     """
 
     work: float = 0.0
@@ -54,13 +58,18 @@ class AutoSampler:
     def __init__(self, chain: Chain, tuning: Tuning, logbook: Logbook) -> None:
         self.sweeps = tuning.sweeps
         self._chain, self._tuning, self._logbook = chain, tuning, logbook
+        self._unwalled = replace(tuning.guide, surrogate=tuning.guide.surrogate.unwalled)
+        sweep = costs.sweep(chain.problem.tori, [start.point for start in tuning.starts])
+        self._turns = math.ceil(_OFF_THE_MENU / (costs.JUMP + 3 * tuning.sweeps * sweep))
 
     def iterate(self) -> None:
         chain, tuning, logbook = self._chain, self._tuning, self._logbook
         state, rng, prior = chain.state, chain.rng, chain.problem.law
         logbook.wait = 0 if self._jump("long jump", tuning.steps, 0).accepted else logbook.wait + 1
-        if logbook.wait > logbook.longest_wait:
-            logbook.longest_wait, logbook.stuck_at = logbook.wait, state.point.to_plain()
+        # Noted only now and then, as a chain that is about to leave has left the worst behind.
+        if logbook.wait.bit_count() == 1 and 2 * logbook.wait > logbook.longest_wait:
+            logbook.stuck_at = state.point.to_plain()
+        logbook.longest_wait = max(logbook.longest_wait, logbook.wait)
         if rng.random() < tuning.short_share:
             self._jump("short jump", math.ceil(_SHORT_WALK * tuning.steps), pick(_STIFFNESSES, rng))
         if chain.problem.fixed is None:
@@ -71,7 +80,7 @@ class AutoSampler:
     def _jump(self, name: str, steps: int, stiffness: float) -> Decision:
         chain, logbook = self._chain, self._logbook
         logbook.work += costs.JUMP + steps * costs.step(len(chain.state.point.structure))
-        guide = self._tuning.guide
+        guide = self._unwalled if chain.rng.random() < _UNWALLED else self._tuning.guide
         proposal = jump(chain.state, chain.problem.law, guide, steps, stiffness, chain.rng)
         decision = chain.attempt(name, proposal, self._plan)
         if proposal and not stiffness and -math.inf < decision.log_ratio < _FALSE_MODE:
@@ -79,14 +88,14 @@ class AutoSampler:
         return decision
 
     def _stray(self) -> None:
-        chain, menu = self._chain, self._tuning.guide.menu
-        chance = chance_to_stray(chain.state.point, menu)
-        for u in chain.rng.random(TURNS).tolist():
+        chain, menu, share = self._chain, self._tuning.guide.menu, _STRAYS / self._turns
+        chance = chance_to_stray(chain.state.point, menu, share)
+        for u in chain.rng.random(self._turns).tolist():
             if u < chance:
                 self._logbook.work += costs.JUMP
-                proposal = stray(chain.state.point, chain.problem.law, menu, chain.rng)
+                proposal = stray(chain.state.point, chain.problem.law, menu, share, chain.rng)
                 chain.attempt("birth or death", proposal, self._plan)
-                chance = chance_to_stray(chain.state.point, menu)
+                chance = chance_to_stray(chain.state.point, menu, share)
 
     def _plan(self, old: Law, new: Law) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.

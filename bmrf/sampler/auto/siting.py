@@ -20,7 +20,6 @@ from bmrf.structure import Partition
 
 # A chain that waited this long for a jump was stuck.
 _STUCK = 10
-_MOST_LANDMARKS = 48
 # So many of the library's best entries are candidates for an anchor.
 _SHELVED = 200
 
@@ -68,7 +67,7 @@ def choose_sites(
     visited, modes = [*seen, *known], [*draws, *_shelved(problem, past[0], guide, rng)]
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
-    landmarks, others = (*summits, *far)[:_MOST_LANDMARKS], (*far, *false_modes, *shelved)
+    landmarks, others = (*summits, *far, *shelved), (*far, *false_modes, *shelved)
     menu = stock(problem, [p.structure for p in seen], [p.structure for p in (*others, *summits)])
     return Sites(menu, draws, others, landmarks, false_modes)
 

@@ -14,22 +14,25 @@ from bmrf.sampler.proposal import Proposal, log_normal, pick, pick_weighted
 from bmrf.sampler.state import Point
 from bmrf.structure import Structure
 
-# An iteration has so many turns at the move. From the menu a chain takes this share of them. Off
-# it, where no jump can start, it takes them all, and so is soon back.
-TURNS, _SHARE = 10, 0.015
 # Orbits on the menu are the walk's business, and get this much of the others' weight.
 _ON_MENU = 0.02
 # The β of an orbit that is born in a group of its own: the paper's σ_c.
 _BETA_SD = 0.3
 # Off the menu nothing else changes a value. So this share of tries shifts one, by one of these.
-_SHIFTS, _STEPS = 0.4, (0.03, 0.2, 1.0)
+_SHIFTS, _STEPS = 0.2, (0.03, 0.2, 1.0)
 
 
-def chance_to_stray(point: Point, menu: Menu) -> float:
-    return 1.0 if menu.tags(point.partition) is None else _SHARE
+def chance_to_stray(point: Point, menu: Menu, share: float) -> float:
+    """From the menu a chain takes only a `share` of its turns at the move.
+
+    Off it, where no jump can start, it takes them all, and so is soon back.
+    """
+    return 1.0 if menu.tags(point.partition) is None else share
 
 
-def stray(point: Point, prior: PriorLaw, menu: Menu, rng: np.random.Generator) -> Proposal | None:
+def stray(
+    point: Point, prior: PriorLaw, menu: Menu, share: float, rng: np.random.Generator
+) -> Proposal | None:
     """Switch an orbit on, in any group or a new one; or switch one off; or shift a group's value.
 
     A birth's proposal ratio is the chance of choosing its orbit for death afterwards, over that of
@@ -53,19 +56,19 @@ def stray(point: Point, prior: PriorLaw, menu: Menu, rng: np.random.Generator) -
         structure = structure.plus(image) if births else structure.minus(image)
     if not births:
         smaller = point.edited(structure, {})
-        return Proposal(smaller, -_log_birth_ratio(smaller, point, leader, prior, menu))
+        return Proposal(smaller, -_log_birth_ratio(smaller, point, leader, prior, menu, share))
     group = pick(_homes(point, leader, prior), rng)
     phi_off = float(point.structure.subshape_counts([leader])[0] @ point.law.beta)
     larger = point.edited(structure, dict.fromkeys(images, group), rng.normal(phi_off, _BETA_SD))
-    return Proposal(larger, _log_birth_ratio(point, larger, leader, prior, menu))
+    return Proposal(larger, _log_birth_ratio(point, larger, leader, prior, menu, share))
 
 
 def _log_birth_ratio(
-    smaller: Point, larger: Point, leader: Clique, prior: PriorLaw, menu: Menu
+    smaller: Point, larger: Point, leader: Clique, prior: PriorLaw, menu: Menu, share: float
 ) -> float:
     def log_chance(point: Point, options: Sequence[Clique]) -> float:
         total = float(np.logaddexp.reduce(_log_weights(options, menu)))
-        return math.log(chance_to_stray(point, menu)) - total
+        return math.log(chance_to_stray(point, menu, share)) - total
 
     forth = log_chance(smaller, _unborn(smaller.structure, prior))
     forth -= math.log(len(_homes(smaller, leader, prior)))

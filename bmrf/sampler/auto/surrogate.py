@@ -64,6 +64,11 @@ class Surrogate:
         level = np.zeros(2), np.zeros((2, size)), self.roots[[-1, -1]]
         return Surrogate(*level, np.zeros(1), np.zeros((size, 1)), 0, 1.0, self.long_run)
 
+    @cached_property
+    def unwalled(self) -> Surrogate:
+        planes = self.n_components + 2 * self.n_bumps
+        return replace(self, heights=self.heights[:planes], slopes=self.slopes[:, :planes].copy())
+
     def gates(self, vector: Floats) -> Floats:
         """The log of each component's share at a vector, but for a constant."""
         return self.heights[: self.n_components] + vector @ self.slopes[:, : self.n_components]

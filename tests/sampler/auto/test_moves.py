@@ -54,6 +54,6 @@ def test_the_stray_move(case):
     assert_balanced(
         problem.prior,
         draws * 2,
-        lambda point, hyper: stray(point, problem.law, menu, rng),
-        lambda point: chance_to_stray(point, menu),
+        lambda point, hyper: stray(point, problem.law, menu, 0.015, rng),
+        lambda point: chance_to_stray(point, menu, 0.015),
     )
