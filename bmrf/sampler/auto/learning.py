@@ -52,7 +52,9 @@ def learn(
     seen = [point for chain in past for point in chain.points]
     sweep = costs.sweep(problem.tori, seen)
     guess = earlier.time if earlier else 1
-    each = 12 * guess * sweep + costs.count(problem.tori, len(earlier.guide.menu) if earlier else 1)
+    each = 12 * guess * sweep + costs.count(
+        problem.tori, len(earlier.guide.menu.place) if earlier else 1
+    )
     n = int(np.clip(_DEAREST_ANCHORS / (2 * each), _FEWEST_ANCHORS, _MOST_ANCHORS))
     [sites] = spread(doing, choose_sites, [(past, earlier, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))

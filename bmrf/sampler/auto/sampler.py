@@ -28,8 +28,8 @@ _UNWALLED = 0.2
 _STRAYS, _OFF_THE_MENU = 0.12, 0.06
 # A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
 _FALSE_MODE, _KEPT = -5.0, 6
-# No bridge is planned for more than this variance of the change in energy, nor for more seconds:
-# so long a step would be rejected anyway.
+# No bridge is planned for more than this variance of the observed cells' change in energy, nor for
+# more nominal seconds: so long a step would be rejected anyway.
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
 
 
@@ -107,7 +107,8 @@ class AutoSampler:
         step = tuning.guide.menu.vector(new) - tuning.guide.menu.vector(old)
         on = np.flatnonzero(step)
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
-        spans = np.sqrt(np.clip(variances, 0, _LONGEST_SPAN * tuning.time))
+        longest = _LONGEST_SPAN * tuning.time / max(tori.observed_share, 0.1)
+        spans = np.sqrt(np.clip(variances, 0, longest))
         noise = float(spans.sum()) ** 2
         sweep = sweep_price(tori, old.structure.union(new.structure))
         rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(0)) / sweep

@@ -16,7 +16,7 @@ from bmrf.structure import Structure, closure
 # Orbits are added until those left out that a structure could switch on are this few, on average.
 _UNCOVERED = 0.1
 # But the surrogate's matrices have a row for each, so their number is kept within these.
-_SMALLEST, _LARGEST = 128, 560
+_SMALLEST, _LARGEST = {"none": 128, "mirror": 80, "full": 48}, 560
 # No real scene has come near this many orbits at once.
 _MOST_ON = 96
 
@@ -48,7 +48,7 @@ def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structur
     chosen = set(law.leaders(_closed(law, [SINGLE, *wanted])))
     uncovered = sum(chance for clique, chance in chances.items() if clique not in chosen)
     for clique in sorted(candidates, key=chances.__getitem__, reverse=True):
-        if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST):
+        if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST[law.symmetry]):
             break
         if clique not in chosen:
             added = set(law.leaders(_closed(law, [clique]))) - chosen

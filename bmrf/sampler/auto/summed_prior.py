@@ -31,7 +31,7 @@ class _Grid:
         if law.log_density is not None:
             low, high = law.bulk
             if geometric:
-                edges = np.geomspace(max(low, 1e-4 * law.centre), high, _BINS + 1)
+                edges = np.geomspace(max(low, 1e-7 * law.centre), high, _BINS + 1)
             else:
                 # Finest at the ends, where many eligible types pin a probability down.
                 edges = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, _BINS + 1)) ** 2

@@ -27,7 +27,7 @@ class Tuning:
     starts
         States far apart, for the chains to begin from.
     landmarks, false_modes
-        For the next round: draws and modes that spanned the posterior, and proposals that fell far short.
+        For the next round: points that spanned the posterior, and proposals that fell far short.
     """
 
     guide: Guide
