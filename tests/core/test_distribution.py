@@ -184,7 +184,7 @@ def test_perfect_samples_match_enumeration(name):
     case, rng = tiny_case(name), np.random.default_rng(0)
     probabilities, _ = case.enumerate()
     model = case.cells.shape, case.offsets, case.weights, case.field
-    numbers = [case.number(perfect_sample(*model, rng)) for _ in range(4000)]
+    numbers = [case.number(perfect_sample(*model, None, rng)) for _ in range(4000)]
     assert_frequencies(np.bincount(numbers, minlength=len(probabilities)), probabilities)
 
 
@@ -192,14 +192,16 @@ def test_perfect_samples_that_look_far_into_the_past_match_enumeration():
     case = Case(np.zeros((1, 3), np.uint8), ISING[:2], np.array([-4.5, 4.2]))
     rng = np.random.default_rng(0)
     model = (1, 3), case.offsets, case.weights, None
-    numbers = [case.number(perfect_sample(*model, rng)) for _ in range(6000)]
+    numbers = [case.number(perfect_sample(*model, None, rng)) for _ in range(6000)]
     assert_frequencies(np.bincount(numbers, minlength=8), case.enumerate()[0])
 
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_perfect_ising_scenes_meet_onsager(kernel, sign):
     rng = np.random.default_rng(0)
-    scenes = [perfect_sample((100, 100), ISING, sign * ISING_WEIGHTS, None, rng) for _ in range(20)]
+    scenes = [
+        perfect_sample((100, 100), ISING, sign * ISING_WEIGHTS, None, None, rng) for _ in range(20)
+    ]
     shares = [np.mean([x == np.roll(x, 1, axis) for axis in (0, 1)]) for x in scenes]
     assert_mean(shares, ONSAGER if sign > 0 else 1 - ONSAGER)
 
@@ -207,7 +209,7 @@ def test_perfect_ising_scenes_meet_onsager(kernel, sign):
 def test_perfect_sampling_gives_up_and_names_the_way_out(monkeypatch):
     monkeypatch.setattr("bmrf.classical.perfect._BUDGET", 2**22)
     with pytest.raises(ValueError, match='method="gibbs"'):
-        perfect_sample((30, 30), ISING, 5 * ISING_WEIGHTS, None, np.random.default_rng(0))
+        perfect_sample((30, 30), ISING, 5 * ISING_WEIGHTS, None, None, np.random.default_rng(0))
 
 
 def test_a_bank_counts_shapes_as_wide_as_the_torus(kernel):
