@@ -20,6 +20,7 @@ from bmrf.scene.torus import Torus
 _LONGER = 3
 # A flip that costs less energy than this is taken often.
 _EASY_FLIP = 4.0
+# Enough for a standard error, and no more, as each costs five runs.
 _PROBES = 6
 
 

@@ -21,6 +21,7 @@ _VARIANCE = 15.0
 # Beyond its Monte Carlo error, a slope is doubted by this share of its squared error: one that is
 # far out comes from a likelihood that is not smooth.
 _DOUBT = 0.002
+# Of conjugate gradients, which mostly end far sooner.
 _ITERATIONS = 200
 
 

@@ -26,13 +26,15 @@ from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
+# Past the first of these the surrogate gains little, and every step of the walk pays for each.
 _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
 # The scenes at all the draws together, which give the curvature to a few per cent; and those at
 # each other anchor, which is there for its slope alone.
 _MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
-_LONGEST_FORGETTING = 1365
+# However dear, so many sweeps are allowed to that time; and at most a third of the longest run.
+_FORGETTING_SWEEPS = 32, 1365
 
 
 @dataclass(frozen=True)
@@ -52,22 +54,23 @@ def learn(
     seen = [point for chain in past for point in chain.points]
     sweep = costs.sweep(problem.tori, seen)
     guess = earlier.time if earlier else 1
-    each = 12 * guess * sweep + costs.count(
-        problem.tori, len(earlier.guide.menu.place) if earlier else 1
-    )
-    n = int(np.clip(_DEAREST_ANCHORS / (2 * each), _FEWEST_ANCHORS, _MOST_ANCHORS))
+    n_types = len(earlier.guide.menu.place) if earlier else 1
+    # An anchor has two banks, each of about twelve forgetting times with its burn-in.
+    each = 2 * (12 * guess * sweep + costs.count(problem.tori, n_types))
+    n = int(np.clip(_DEAREST_ANCHORS / each, _FEWEST_ANCHORS, _MOST_ANCHORS))
     [sites] = spread(doing, choose_sites, [(past, earlier, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
     cells = [past[k % len(past)].state.cells for k in range(PIECES)]
 
-    most = int(np.clip(_DEAREST_FORGETTING / sweep, 32, _LONGEST_FORGETTING))
+    most = int(np.clip(_DEAREST_FORGETTING / sweep, *_FORGETTING_SWEEPS))
     tasks: list[tuple[Any, ...]]
     tasks = [(cells[k], part, guess, most) for k, part in enumerate(pieces(draws))]
     time = median_high(spread(doing, _forgetting_time, tasks))
 
-    # Scenes a quarter of that time apart are worth half as much as independent ones.
     affordable = _DEAREST_BANKS / (2 * sweep)
+    # A larger menu needs more scenes, or noise would bend its curvature.
     scenes = np.clip(min(affordable, 8 * len(sites.menu) + 1500), _FEWEST_SCENES, _MOST_SCENES)
+    # Scenes a quarter of that time apart are worth half as much as independent ones.
     spacing = max(1, min(time // 4, 16, int(affordable / scenes)))
     run = spacing, min(2 * time + 10, 50 * spacing)
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
@@ -81,9 +84,9 @@ def learn(
     banks = spread(doing, _simulate, at_draws + at_others)
     [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen)])
 
-    guide = explore(
-        problem, guide, [*sites.landmarks[::2], *sites.draws[::2]], middling_sigma2(past), spread
-    )
+    # Half the starts will do here: warm-up ends with a search from all the landmarks.
+    starts = [*sites.landmarks[::2], *sites.draws[::2]]
+    guide = explore(problem, guide, starts, middling_sigma2(past), spread)
     return Lesson(guide, time, sites.landmarks, sites.false_modes)
 
 

@@ -17,6 +17,7 @@ from bmrf.sampler.memory import probe
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
 
+# More often than when sampling, since a short pilot has to show whether the runs forget.
 _PROBE_EVERY = 4
 
 

@@ -60,10 +60,8 @@ def choose_sites(
     false_modes = tuple(point for turn in turns for point in turn if point)[: n // 5]
 
     # The first landmarks are the climbs' ends. They hold what was found from above, and so stay.
-    summits, known = (
-        earlier.landmarks[: len(NEIGHBOURHOODS)],
-        earlier.landmarks[len(NEIGHBOURHOODS) :],
-    )
+    n_summits = len(NEIGHBOURHOODS)
+    summits, known = earlier.landmarks[:n_summits], earlier.landmarks[n_summits:]
     visited, modes = [*seen, *known], [*draws, *_shelved(problem, past[0], guide, rng)]
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]

@@ -36,7 +36,8 @@ def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structur
     # About how often each is eligible, and how often it is on.
     chances, shares = {}, {SINGLE: 1.0}
     for clique in candidates:
-        held = {law.orbit(face)[0] for face in faces(clique)}
+        # Not a set, whose order would change the product's last bit from one process to another.
+        held = dict.fromkeys(law.orbit(face)[0] for face in faces(clique))
         guess = math.prod(shares.get(face, 0.0) for face in held)
         if clique.order == 2:
             # A pair is always eligible, so only its distance ranks it.

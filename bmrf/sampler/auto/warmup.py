@@ -26,7 +26,8 @@ _PILOT_WORK, _ALL_PILOTS_WORK = 0.7, 1.9
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
-# In nominal seconds.
+# In nominal seconds: the walk's time to cross a posterior whose sizes vary by one orbit, as seen on
+# real surveys; the longest walk; and a jump so dear that extras are cut back.
 _CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.003, 0.02, 0.05
 # With a fixed structure the walk only draws values, but a wall may turn some back.
 _FIXED_STEPS = 8
@@ -60,14 +61,10 @@ def warm_up(
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
     # The last pilots may have met a mode that the library lacks, and a chain is to start there.
     firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in past))]
-    known = [
-        p
-        for p in (*tuning.landmarks, *firsts, *firsts)
-        if tuning.guide.menu.tags(p.partition) is not None
-    ]
-    return replace(
-        tuning, guide=explore(problem, tuning.guide, known, middling_sigma2(past), spread)
-    )
+    menu, points = tuning.guide.menu, (*tuning.landmarks, *firsts, *firsts)
+    known = [point for point in points if menu.tags(point.partition) is not None]
+    guide = explore(problem, tuning.guide, known, middling_sigma2(past), spread)
+    return replace(tuning, guide=guide)
 
 
 def _settle(
