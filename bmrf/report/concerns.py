@@ -42,9 +42,12 @@ def concerns(pool: Pool) -> list[str]:
 
 def notes(pool: Pool) -> list[str]:
     """What is worth knowing, but is no reason for distrust."""
+    found = []
     if law_of(pool.run.problem.prior).reach == 1 and trust.at_edge(pool) > MAX_AT_EDGE:
-        return ["With max_range=1, neighbours farther than the nearest eight were not looked for."]
-    return []
+        found = ["With max_range=1, neighbours farther than the nearest eight were not looked for."]
+    if went_far_enough(pool):
+        found.append("The run is not finished, but the draws so far have converged.")
+    return found
 
 
 def _uninformative(problem: Problem) -> str | None:
@@ -98,8 +101,13 @@ def _unstandardised(problem: Problem) -> str | None:
     )
 
 
+def went_far_enough(pool: Pool) -> bool:
+    """Whether a run that stopped short had converged. A chain with no draws could not disagree."""
+    return not pool.run.finished and min(pool.lengths) > 0 and trust.converged(pool)
+
+
 def _unfinished(pool: Pool) -> str | None:
-    if pool.run.finished and pool.size:
+    if (pool.run.finished and pool.size) or went_far_enough(pool):
         return None
     return (
         f"The run is not finished: its chains have {', '.join(map(str, pool.lengths))} draws. "

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import PathLike
 from bmrf._base.warnings import ConvergenceWarning
-from bmrf.posterior import trust
 from bmrf.posterior.pool import Pool
-from bmrf.report.concerns import after_sampling
+from bmrf.report.concerns import after_sampling, went_far_enough
 from bmrf.runs.failures import (
     CutShortWarning,
     InterruptedWarning,
@@ -23,12 +21,10 @@ from bmrf.sampler.run import Run
 def warnings_of(pool: Pool, path: PathLike | None, cause: BaseException | None) -> list[Warning]:
     """`cause` is what stopped a run that is not finished, and `path` is its folder."""
     run = pool.run
-    if run.finished:
+    out_of_time = isinstance(cause, OutOfTimeError)
+    if run.finished or (out_of_time and went_far_enough(pool)):
         return list(map(ConvergenceWarning, after_sampling(pool)))
-    if isinstance(cause, OutOfTimeError):
-        # A chain with no draws has had no chance to disagree.
-        if min(pool.lengths) and trust.converged(ended := Pool(replace(run, finished=True))):
-            return list(map(ConvergenceWarning, after_sampling(ended)))
+    if out_of_time:
         return [TimeLimitWarning(_out_of_time(run, path))]
     remedy = "with store= a run can be resumed" if path is None else _go_on(path)
     state = f"{_how_far(run)}, and may not have converged; {remedy}."

@@ -62,8 +62,8 @@ class Request:
         problem = Problem.pose(self.scenes, self.prior, self.structure)
         if self.method == "paper" and problem.fixed is None and not problem.law.is_the_paper_s:
             raise ValueError(
-                f"method='paper' has moves for the paper's prior only, not for {problem.prior!r}; "
-                "leave out method, or leave out symmetry and ties"
+                "method='paper' has moves for the paper's prior only, which has no symmetry and "
+                "allows any ties; use method='auto' for this prior"
             )
         ledger = Ledger.begin(
             problem,

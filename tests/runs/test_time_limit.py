@@ -113,7 +113,9 @@ def test_draws_that_have_converged_bring_no_warning(hour_passes):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         posterior = bmrf.fit(COIN_TOSSES, prior=prior, time_limit=HOUR, **options)
-    assert posterior.summary().to_dict()["converged"]
+    summary = posterior.summary().to_dict()
+    assert summary["converged"]
+    assert not summary["warnings"]
 
 
 @pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (600, 0)])

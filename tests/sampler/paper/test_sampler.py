@@ -39,7 +39,7 @@ def test_a_seed_gives_the_draws_that_it_gave_in_the_first_release(case):
 
 @pytest.mark.parametrize("arguments", [{"symmetry": "mirror"}, {"ties": "order"}, {"ties": "none"}])
 def test_other_priors_are_refused_with_a_way_out(arguments, tmp_path):
-    with pytest.raises(ValueError, match=r"paper's prior only.*leave out method"):
+    with pytest.raises(ValueError, match=r"paper's prior only.*use method='auto'"):
         bmrf.fit(np.eye(9), prior=bmrf.Prior(**arguments), method="paper", store=tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
