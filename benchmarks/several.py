@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from common import interleaved, mcising_seconds_per_site
+from surveys import SEEDS
 
 import bmrf
 from bmrf.posterior.posterior import run_of
@@ -28,7 +29,7 @@ def read(name):
     return dict(list(scenes.items())[-_WINTERS:]) if name == "lynx" else scenes
 
 
-def several_scenes(names=tuple(SERIES), seeds=(1, 2, 3), **options):
+def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
     """Several real scenes under Prior.isotropic(): medians over the seeds, with 10 T allowed"""
     if "BMRF_DATA" not in os.environ:
         print("several_scenes is skipped: BMRF_DATA names no folder of data", file=sys.stderr)
@@ -40,7 +41,9 @@ def several_scenes(names=tuple(SERIES), seeds=(1, 2, 3), **options):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
                 start = time.perf_counter()
-                posterior = bmrf.fit(scenes, prior=bmrf.Prior.isotropic(), rng=seed, **options)
+                posterior = bmrf.fit(
+                    scenes, prior=bmrf.Prior.isotropic(), rng=seed, time_limit=10 * unit, **options
+                )
                 seconds.append(time.perf_counter() - start)
             summaries.append(posterior.summary().to_dict())
         least = [min(d["ess_bulk"] for d in s["diagnostics"].values()) for s in summaries]

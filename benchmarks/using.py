@@ -55,11 +55,11 @@ def prediction():
 
 
 def validation(prior=None, blocks=(1, 4), **options):
-    """Five-fold cross-validation under Prior.isotropic(), against a logistic regression"""
+    """Five-fold cross-validation under Prior.isotropic(), 75 draws a chain, against a logistic regression"""
     if "BMRF_DATA" not in os.environ:
         print("validation is skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
         return []
-    options = {"prior": prior or bmrf.Prior.isotropic(), "rng": 1} | options
+    options = {"prior": prior or bmrf.Prior.isotropic(), "rng": 1, "draws": 75} | options
     rows = []
     for name, covariates in SURVEYS.items():
         path = Path(os.environ["BMRF_DATA"]) / f"{name}.csv"
