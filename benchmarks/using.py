@@ -55,7 +55,7 @@ def prediction():
 
 
 def validation(prior=None, blocks=(1, 4), **options):
-    """Five-fold cross-validation under Prior.isotropic(), 75 draws a chain, against a logistic regression"""
+    """Five-fold cross-validation under Prior.isotropic(), with 75 draws a chain"""
     if "BMRF_DATA" not in os.environ:
         print("validation is skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
         return []
