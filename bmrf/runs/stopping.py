@@ -21,7 +21,7 @@ MAX_WORK = 120.0
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
 _LEAST_GROWTH = 1.2
-_MOST_GROWTH = 2.0
+_MOST_GROWTH = 1.5
 # The shortfall is an estimate, and falling just short again costs another fifth.
 _MARGIN = 1.1
 # From this many draws on, a run stops if it would need over twice the cap.

@@ -39,7 +39,8 @@ def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
     _check_library(*guide["library"], menu=menu, n_components=n_components)
     for name in ("time", "sweeps", "steps"):
         _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
-    _require(0 <= plain["short_share"] <= 1, "short_share is not a share")
+    for name in ("short_share", "unwalled_share"):
+        _require(0 <= plain[name] <= 1, f"{name} is not a share")
     _require(len(plain["starts"]) > 0, "it has no starts")
     for start in plain["starts"]:
         _check_state(start, problem)

@@ -26,6 +26,6 @@ def count(tori: Tori, n_types: int) -> float:
     return tori.size * n_types * 4e-9
 
 
-def step(n_orbits: float) -> float:
+def step(tori: Tori, n_orbits: float) -> float:
     """Of the walk. About two steps in five come as far as being scored."""
-    return (0.55 + 0.008 * n_orbits + 0.0002 * n_orbits**2) * 1e-6
+    return (0.55 + 0.008 * n_orbits + 0.0002 * n_orbits**2 + 0.008 * len(tori.names) ** 2) * 1e-6

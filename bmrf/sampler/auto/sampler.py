@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,8 +23,6 @@ from bmrf.sampler.proposal import pick
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
 _STIFFNESSES = (0.4, 1.5, 6.0)
 _SHORT_WALK = 0.25
-# A wall may cut off true ground, where a chain would stick. This share of long jumps ignores them.
-_UNWALLED = 0.2
 # On the menu an iteration tries so many stray moves; off it, as many as take these nominal seconds.
 _STRAYS, _OFF_THE_MENU = 0.12, 0.06
 # A proposal whose log acceptance ratio is below this lay in a false mode. The last few are kept.
@@ -31,6 +30,8 @@ _FALSE_MODE, _KEPT = -5.0, 6
 # No bridge is planned for more than this variance of the observed cells' change in energy, nor for
 # more nominal seconds: so long a step would be rejected anyway.
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
+# A stray move refits no other value, so it can succeed only over a far shorter span.
+_STRAY_SPAN = 10.0
 
 
 @dataclass
@@ -43,12 +44,16 @@ class Logbook:
         The nominal seconds of its iterations, in all rounds.
     wait, longest_wait, stuck_at
         For how many iterations no long jump has been accepted; the record; and a point in it.
+    unwalled, fallen
+        How many long jumps ignored the walls, and how many of those ended in a false mode.
     """
 
     work: float = 0.0
     wait: int = 0
     longest_wait: int = 0
     stuck_at: Plain | None = None
+    unwalled: int = 0
+    fallen: int = 0
     false_modes: list[Plain] = field(default_factory=list)
 
 
@@ -79,11 +84,16 @@ class AutoSampler:
 
     def _jump(self, name: str, steps: int, stiffness: float) -> Decision:
         chain, logbook = self._chain, self._logbook
-        logbook.work += costs.JUMP + steps * costs.step(len(chain.state.point.structure))
-        guide = self._unwalled if chain.rng.random() < _UNWALLED else self._tuning.guide
+        logbook.work += costs.JUMP + steps * costs.step(
+            chain.tori, len(chain.state.point.structure)
+        )
+        unwalled = not stiffness and chain.rng.random() < self._tuning.unwalled_share
+        logbook.unwalled += unwalled
+        guide = self._unwalled if unwalled else self._tuning.guide
         proposal = jump(chain.state, chain.problem.law, guide, steps, stiffness, chain.rng)
         decision = chain.attempt(name, proposal, self._plan)
         if proposal and not stiffness and -math.inf < decision.log_ratio < _FALSE_MODE:
+            logbook.fallen += unwalled
             logbook.false_modes = [proposal.point.to_plain(), *logbook.false_modes][:_KEPT]
         return decision
 
@@ -94,10 +104,10 @@ class AutoSampler:
             if u < chance:
                 self._logbook.work += costs.JUMP
                 proposal = stray(chain.state.point, chain.problem.law, menu, share, chain.rng)
-                chain.attempt("birth or death", proposal, self._plan)
+                chain.attempt("birth or death", proposal, partial(self._plan, span=_STRAY_SPAN))
                 chance = chance_to_stray(chain.state.point, menu, share)
 
-    def _plan(self, old: Law, new: Law) -> Effort:
+    def _plan(self, old: Law, new: Law, span: float = _LONGEST_SPAN) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.
 
         With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 4 where
@@ -107,11 +117,11 @@ class AutoSampler:
         step = tuning.guide.menu.vector(new) - tuning.guide.menu.vector(old)
         on = np.flatnonzero(step)
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
-        longest = _LONGEST_SPAN * tuning.time / max(tori.observed_share, 0.1)
+        longest = span * tuning.time / max(tori.observed_share, 0.1)
         spans = np.sqrt(np.clip(variances, 0, longest))
         noise = float(spans.sum()) ** 2
         sweep = sweep_price(tori, old.structure.union(new.structure))
-        rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(0)) / sweep
+        rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(tori, 0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
         # Setting up a level costs half a sweep, and a slow model hardly changes in one.
         per_level = max(1, tuning.time // 12)

@@ -24,6 +24,8 @@ class Tuning:
         The mean length of a long jump's walk.
     short_share
         The share of iterations that make a short jump too.
+    unwalled_share
+        The share of long jumps that ignore the walls.
     starts
         States far apart, for the chains to begin from.
     landmarks, false_modes
@@ -35,6 +37,7 @@ class Tuning:
     sweeps: int
     steps: int
     short_share: float
+    unwalled_share: float
     starts: tuple[State, ...] = ()
     landmarks: tuple[Point, ...] = ()
     false_modes: tuple[Point, ...] = ()
@@ -47,7 +50,7 @@ class Tuning:
     def from_plain(cls, plain: Plain, problem: Problem) -> Tuning:
         return cls(
             Guide.from_plain(plain["guide"], problem),
-            *(plain["time"], plain["sweeps"], plain["steps"], plain["short_share"]),
+            *(plain[name] for name in ("time", "sweeps", "steps", "short_share", "unwalled_share")),
             tuple(State.from_plain(state, problem.tori) for state in plain["starts"]),
             tuple(map(Point.from_plain, plain["landmarks"])),
             tuple(map(Point.from_plain, plain["false_modes"])),

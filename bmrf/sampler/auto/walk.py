@@ -26,6 +26,9 @@ IMPOSSIBLE = cython.declare(cython.double, -np.inf)
 # An orbit joins a group by how many members of its own order that has, plus this. A new group
 # gets the same as one with no such member.
 STRANGER = cython.declare(cython.double, 0.25)
+# So much of a step's log ratio, either way, is left for its second stage to judge. The quadratic
+# is often out by as much, and two stages that pull against each other would reject both ways.
+SLACK = cython.declare(cython.double, 2)
 
 
 @cython.final
@@ -183,7 +186,7 @@ class Walk:
         self.become(tags)
         self.score_fit()
         for _ in range(8):
-            self.redraw()
+            self.redraw(0)
 
     def tags(self) -> np.ndarray:
         return np.array(self.group)
@@ -207,6 +210,7 @@ class Walk:
         here: cython.double = self.score_prior() + self.score_fit()
         there: cython.double
         log_ratio: cython.double
+        deferred: cython.double
         log_pairs: cython.double
         sigma2: cython.double
         component: cython.int
@@ -219,7 +223,9 @@ class Walk:
             if log_ratio > IMPOSSIBLE:
                 self.scored += 1
                 there = self.score_prior() + self.score_fit()
-                if self.accepts(log_ratio + (there - here) / temperature) and self.redraw():
+                log_ratio += (there - here) / temperature
+                deferred = min(max(log_ratio, -SLACK), SLACK)
+                if self.accepts(log_ratio - deferred) and self.redraw(deferred):
                     here = there
                     self.accepted += 1
                     continue
@@ -233,11 +239,11 @@ class Walk:
         return log_ratio >= 0 or (log_ratio > -40 and self.random.uniform() < exp(log_ratio))
 
     @cython.cfunc
-    def redraw(self) -> cython.bint:
+    def redraw(self, deferred: cython.double) -> cython.bint:
         """The second stage: draw the values, and correct for the quadratic's error."""
         self.quadratics.draw(self.random)
         excess: cython.double = self.quadratics.excess()
-        if not self.accepts(self.excess - excess):
+        if not self.accepts(deferred + self.excess - excess):
             return False
         self.excess = excess
         k: cython.int

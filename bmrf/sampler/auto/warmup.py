@@ -21,8 +21,16 @@ from bmrf.sampler.problem import Problem
 # The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
 _PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45))
+# With fewer observed cells the likelihood's tails are far from a quadratic's, however many jumps
+# are accepted. Only a second lesson has anchors there.
+_NEAR_NORMAL = 400
 # The nominal seconds at which a scout's pilot ends, and all of its pilots.
 _PILOT_WORK, _ALL_PILOTS_WORK = 0.7, 1.9
+# Pilots that accept less than this may cost twice as much: sampling with their tuning is hopeless.
+_HOPELESS = 0.1
+# A wall may cut off true ground, which only jumps that ignore the walls can enter or leave. So as
+# many do as lets this share of all jumps fall into false modes, within these bounds.
+_FALLS, _UNWALLED = 0.08, (0.2, 0.9)
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
@@ -50,13 +58,15 @@ def warm_up(
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
     tuning, work = earlier, 0.0
     for iterations, enough in _PILOTS[0 if earlier is None else -3 :]:
+        trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
         lesson = learn(problem, past, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
         past = spread("making pilot runs", pilot, runs)
         rates = [chain.acceptance for chain in past]
         work += fmean(chain.logbook.work for chain in past)
-        if min(fmean(rates), 2 * min(rates)) >= enough or work > _ALL_PILOTS_WORK:
+        allowed = _ALL_PILOTS_WORK * (2 if fmean(rates) < _HOPELESS else 1)
+        if (trusted and min(fmean(rates), 2 * min(rates)) >= enough) or work > allowed:
             break
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
     # The last pilots may have met a mode that the library lacks, and a chain is to start there.
@@ -92,10 +102,14 @@ def _settle(
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
     crossing = _CROSSING * (max(pvariance(sizes), 0.3) if earlier else 1)
     walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
-    steps = math.ceil(walk / costs.step(fmean(sizes))) if problem.fixed is None else _FIXED_STEPS
+    step = costs.step(problem.tori, fmean(sizes))
+    steps = math.ceil(walk / step) if problem.fixed is None else _FIXED_STEPS
     # Short jumps are for where long ones fail, and are dear where those are.
     failing = 1.2 - 2 * fmean(chain.acceptance for chain in past)
     short_share = float(np.clip(failing, 0.15, 1 if exchange < _DEAR_JUMP else 0.3))
+    # As if one more had fallen, so that few trials are not taken for safety.
+    trials, falls = np.sum([(c.logbook.unwalled, c.logbook.fallen) for c in past], axis=0) + 1
+    unwalled_share = float(np.clip(_FALLS * trials / falls, *_UNWALLED))
 
     states = [replace(chain.state, point=point) for chain in past for point in chain.points]
     chosen = (
@@ -103,6 +117,6 @@ def _settle(
     )
     starts = tuple(states[k] for k in chosen)
     return Tuning(
-        *(lesson.guide, lesson.time, sweeps, steps, short_share),
+        *(lesson.guide, lesson.time, sweeps, steps, short_share, unwalled_share),
         *(starts, lesson.landmarks, lesson.false_modes),
     )

@@ -1,0 +1,40 @@
+"""What warm-up makes of the chains' experience."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bmrf
+from bmrf.posterior.posterior import run_of
+from bmrf.sampler.advance import experience
+from bmrf.sampler.auto import warmup
+from bmrf.sampler.auto.learning import Lesson
+from bmrf.sampler.auto.sampler import Logbook
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+
+
+@pytest.fixture(scope="module")
+def run():
+    scene, prior = bmrf.Model.ising(0.3).sample((20, 20), rng=0), bmrf.Prior.isotropic(max_range=1)
+    return run_of(bmrf.fit(scene, prior=prior, chains=1, draws=60, workers=1, rng=1))
+
+
+def settled(run, logbook):
+    past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=logbook)
+    lesson = Lesson(run.tuning.guide, run.tuning.time, (), ())
+    return warmup._settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
+
+
+def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
+    shares = [settled(run, Logbook(unwalled=99, fallen=n)).unwalled_share for n in (0, 19, 99)]
+    assert shares == pytest.approx([0.9, 0.4, 0.2])
+    assert settled(run, Logbook()).unwalled_share == 0.2
+
+
+def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
+    state, share = run.states[0], run.tuning.unwalled_share
+    error = np.sqrt(state["iteration"] * share * (1 - share))
+    assert abs(state["logbook"]["unwalled"] - share * state["iteration"]) < 4 * error
+    assert state["logbook"]["fallen"] < state["logbook"]["unwalled"]
