@@ -36,10 +36,14 @@ def alter_tuning(monkeypatch, change):
 
 
 def with_wrong_surrogate(tuning, problem):
-    """Its slope at 0 becomes a half in every direction, less half of what it should be."""
+    """Its slope at 0 becomes a half in every direction, less half of what it should be.
+
+    Every iteration makes a short jump too. Without that a chain stays for hundreds of iterations
+    where this surrogate is too low, which is longer than the batches that measure its error.
+    """
     surrogate = tuning.guide.surrogate
     wrong = replace(surrogate, linear=0.5 - surrogate.linear / 2, roots=0.7 * surrogate.roots)
-    return replace(tuning, guide=replace(tuning.guide, surrogate=wrong))
+    return replace(tuning, guide=replace(tuning.guide, surrogate=wrong), short_share=1.0)
 
 
 def with_menu(cliques):
