@@ -99,14 +99,13 @@ class AutoSampler:
 
     def _stray(self) -> None:
         chain, menu, share = self._chain, self._tuning.guide.menu, _STRAYS / self._turns
-        prior = chain.problem.law
-        chance = chance_to_stray(chain.state.point, prior, menu, share)
+        chance = chance_to_stray(chain.state.point, menu, share)
         for u in chain.rng.random(self._turns).tolist():
             if u < chance:
                 self._logbook.work += costs.JUMP
-                proposal = stray(chain.state.point, prior, menu, share, chain.rng)
+                proposal = stray(chain.state.point, chain.problem.law, menu, share, chain.rng)
                 chain.attempt("birth or death", proposal, partial(self._plan, span=_STRAY_SPAN))
-                chance = chance_to_stray(chain.state.point, prior, menu, share)
+                chance = chance_to_stray(chain.state.point, menu, share)
 
     def _plan(self, old: Law, new: Law, span: float = _LONGEST_SPAN) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.

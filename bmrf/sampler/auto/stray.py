@@ -20,20 +20,14 @@ _ON_MENU = 0.02
 _BETA_SD = 0.3
 # Off the menu nothing else changes a value. So this share of tries shifts one, by one of these.
 _SHIFTS, _STEPS = 0.2, (0.03, 0.2, 1.0)
-# Each orbit off the menu that could be born adds so many shares of turns, which is about one try.
-_EACH_EXIT = 8
 
 
-def chance_to_stray(point: Point, prior: PriorLaw, menu: Menu, share: float) -> float:
+def chance_to_stray(point: Point, menu: Menu, share: float) -> float:
     """From the menu a chain takes only a `share` of its turns at the move.
 
-    Off it, where no jump can start, it takes them all. But balance lets it back only as often as it
-    leaves. So it takes more turns where there are many ways out, or each stay would be long.
+    Off it, where no jump can start, it takes them all, and so is soon back.
     """
-    if menu.tags(point.partition) is None:
-        return 1.0
-    exits = [c for c in point.structure.higher if c not in menu.place and prior.allows(c)]
-    return min(share * (1 + _EACH_EXIT * len(prior.leaders(exits))), 1.0)
+    return 1.0 if menu.tags(point.partition) is None else share
 
 
 def stray(
@@ -74,7 +68,7 @@ def _log_birth_ratio(
 ) -> float:
     def log_chance(point: Point, options: Sequence[Clique]) -> float:
         total = float(np.logaddexp.reduce(_log_weights(options, menu)))
-        return math.log(chance_to_stray(point, prior, menu, share)) - total
+        return math.log(chance_to_stray(point, menu, share)) - total
 
     forth = log_chance(smaller, _unborn(smaller.structure, prior))
     forth -= math.log(len(_homes(smaller, leader, prior)))

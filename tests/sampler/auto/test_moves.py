@@ -15,8 +15,7 @@ from bmrf.prior.law import TIES
 from bmrf.sampler.auto.jump import jump
 from bmrf.sampler.auto.stray import chance_to_stray, stray
 from bmrf.sampler.problem import Problem
-from bmrf.sampler.state import Point, State
-from bmrf.structure import Partition
+from bmrf.sampler.state import State
 
 QUICK = [(symmetry, ties, 1200) for symmetry, ties in zip(SYMMETRIES, TIES, strict=True)]
 SLOW = [pytest.param((*case, 3000), marks=pytest.mark.slow) for case in product(SYMMETRIES, TIES)]
@@ -51,26 +50,10 @@ def test_the_jump(case, stiffness):
 
 def test_the_stray_move(case):
     problem, draws = case
-    # With all three on, a triple that the menu lacks could be born.
-    pairs = [Clique("xx"), Clique("x/x"), Clique("x./.x")]
-    menu, rng = menu_of(problem, pairs), np.random.default_rng(1)
+    menu, rng = menu_of(problem, [Clique("xx"), Clique("x./.x")]), np.random.default_rng(1)
     assert_balanced(
         problem.prior,
         draws * 2,
         lambda point, hyper: stray(point, problem.law, menu, 0.015, rng),
-        lambda point: chance_to_stray(point, problem.law, menu, 0.015),
+        lambda point: chance_to_stray(point, menu, 0.015),
     )
-
-
-def test_a_chain_strays_more_often_where_more_could_be_born_off_the_menu():
-    problem = Problem.pose(bmrf.Scene(np.eye(7)), bmrf.Prior(max_range=1), None)
-    menu = menu_of(problem, problem.law.pairs)
-
-    def chance(pairs):
-        point = Point(Partition.from_label(f"empty | x | {pairs}"), np.zeros(3), np.zeros(0))
-        return chance_to_stray(point, problem.law, menu, 0.01)
-
-    # A diagonal completes two triples.
-    assert chance("xx x/x") == 0.01
-    assert chance("xx x/x x./.x") == pytest.approx(0.17)
-    assert chance("xx x/x x./.x .x/x.") == pytest.approx(0.33)
