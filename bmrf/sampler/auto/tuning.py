@@ -50,7 +50,8 @@ class Tuning:
     def from_plain(cls, plain: Plain, problem: Problem) -> Tuning:
         return cls(
             Guide.from_plain(plain["guide"], problem),
-            *(plain[name] for name in ("time", "sweeps", "steps", "short_share", "unwalled_share")),
+            *(plain["time"], plain["sweeps"], plain["steps"]),
+            *(plain["short_share"], plain["unwalled_share"]),
             tuple(State.from_plain(state, problem.tori) for state in plain["starts"]),
             tuple(map(Point.from_plain, plain["landmarks"])),
             tuple(map(Point.from_plain, plain["false_modes"])),
