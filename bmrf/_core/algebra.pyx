@@ -11,9 +11,20 @@ cdef extern from "random.h":
     uint64_t splitmix(uint64_t seed, uint64_t n) noexcept nogil
 
 
-# Columns are worked on so many at a time, which the compiler turns into vectors.
-cdef enum:
-    LANES = 4
+cdef extern from "dense.h":
+    enum: LANES
+    void sandwich(
+        const double *matrix, Py_ssize_t size, const int *rows, int n_rows, const double *design,
+        Py_ssize_t stride, int n_columns, double *half, double *product
+    ) noexcept
+    void add_rows(
+        const double *start, const double *matrix, Py_ssize_t size, const int *rows,
+        const double *weights, int n_rows, double *sums
+    ) noexcept
+    void add_exponentials(
+        const double *exponents, const double *factors, int count, double shift, double *total
+    ) noexcept
+
 
 # A chain sticks wherever its proposal's tails are lighter than the target's, so this share of the
 # draws is so many times wider.
@@ -65,7 +76,7 @@ cdef class Quadratics:
         if shapes != fitting or count < 2 or not 0 <= n_bumps <= (len(heights) - count + 1) // 2:
             raise ValueError("the arrays of the quadratics and the planes do not go together")
         self.theta = np.zeros(most_rows)
-        self.planes = np.zeros(len(heights))
+        self.planes = np.zeros(len(heights) + LANES)
         cdef int columns = most_columns + -most_columns % LANES + LANES
         self._rows = self.rows = np.zeros(most_rows, np.intc)
         self._design = self.design = np.zeros((most_rows, columns))
@@ -91,35 +102,13 @@ cdef class Quadratics:
                 raise ValueError("a row lies outside the quadratic")
         cdef Py_ssize_t stride = self._design.shape[1]
         cdef const double *design = &self._design[0, 0]
-        cdef const double *line
-        cdef double *half = &self.half[0, 0]
         cdef double *root = &self.root[0, 0]
         cdef double *centre = &self.centre[0]
-        cdef double sums[LANES]
         cdef double entry, total = 0, ratio = 1
-
-        # The information is L + L.T, with L lower triangular; half is L @ design.
-        for k in range(0, n_columns, LANES):
-            for i in range(n_rows):
-                line = &self.information[which, rows[i], 0]
-                entry = line[rows[i]] / 2
-                for m in range(LANES):
-                    sums[m] = entry * design[i * stride + k + m]
-                for j in range(i):
-                    entry = line[rows[j]]
-                    for m in range(LANES):
-                        sums[m] += entry * design[j * stride + k + m]
-                for m in range(LANES):
-                    half[i * stride + k + m] = sums[m]
-            for j in range(n_columns):
-                for m in range(LANES):
-                    sums[m] = 0
-                for i in range(n_rows):
-                    entry = design[i * stride + j]
-                    for m in range(LANES):
-                        sums[m] += entry * half[i * stride + k + m]
-                for m in range(LANES):
-                    root[j * stride + k + m] = (1 + self.stiffness) * sums[m]
+        sandwich(
+            &self.information[which, 0, 0], self.linear.shape[1], rows, n_rows, design, stride,
+            n_columns, &self.half[0, 0], root,
+        )
         for j in range(n_columns):
             centre[j] = 0
         for i in range(n_rows):
@@ -131,7 +120,7 @@ cdef class Quadratics:
         self.n_rows = self.n_columns = 0
         for j in range(n_columns):
             for k in range(j + 1):
-                entry = root[j * stride + k] + root[k * stride + j]
+                entry = (1 + self.stiffness) * (root[j * stride + k] + root[k * stride + j])
                 for m in range(k):
                     entry -= root[j * stride + m] * root[k * stride + m]
                 if k < j:
@@ -167,7 +156,7 @@ cdef class Quadratics:
         That is against the last integrand with f in place of Q, times Q's share in the softmax of
         the gates.
         """
-        cdef int i, j, k, n_planes = self.planes.shape[0], trend = self.constants.shape[0] - 1
+        cdef int i, j, k, n_planes = self.heights.shape[0], trend = self.constants.shape[0] - 1
         cdef double entry, own_bend, trend_bend, square = 0
         for j in range(self.n_columns):
             entry = -self.centre[j]
@@ -182,8 +171,6 @@ cdef class Quadratics:
         cdef double own = self.constants[self.which], f = self.constants[trend]
         cdef double *planes = &self.planes[0]
         cdef const double *line
-        for k in range(n_planes):
-            planes[k] = self.heights[k]
         for i in range(self.n_rows):
             entry = own_bend = 0
             for j in range(self.n_columns):
@@ -197,12 +184,13 @@ cdef class Quadratics:
             square += entry * trend_bend
             own += entry * (self.linear[self.which, self._rows[i]] - own_bend)
             f += entry * (self.linear[trend, self._rows[i]] - trend_bend)
-            line = &self.slopes[self._rows[i], 0]
-            for k in range(n_planes):
-                planes[k] += entry * line[k]
 
-        for k in range(trend, trend + self.n_bumps):
-            f += planes[k + self.n_bumps] * exp(planes[k] - square / self.width)
+        add_rows(
+            &self.heights[0], &self.slopes[0, 0], n_planes, &self._rows[0], &self.theta[0],
+            self.n_rows, planes,
+        )
+        line = planes + trend
+        add_exponentials(line, line + self.n_bumps, self.n_bumps, square / self.width, &f)
         for k in range(trend + 2 * self.n_bumps, n_planes):
             f = min(f, planes[k])
         cdef double peak = planes[self.which], total = 0

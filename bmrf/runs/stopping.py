@@ -20,10 +20,8 @@ UNINFORMATIVE_DRAWS = 250
 MAX_WORK = 120.0
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
-_LEAST_GROWTH = 1.2
-_MOST_GROWTH = 1.5
-# The shortfall is an estimate, and falling just short again costs another fifth.
-_MARGIN = 1.1
+# The shortfall is a rough estimate, and a check costs little beside the draws that it may save.
+_LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25
 # From this many draws on, a run stops if it would need over twice the cap.
 FAIR_TRIAL = 2_000
 # Starting afresh costs the draws so far, so a run has to need this many times as many. Each round
@@ -65,7 +63,7 @@ def judge(ledger: Ledger) -> Verdict:
         return Verdict(first_goal(ledger), afresh=True)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return Verdict(ledger.goal)
-    growth = min(max(_MARGIN * shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+    growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
     return Verdict(_grown(ledger, min(growth, affordable)))
 
 

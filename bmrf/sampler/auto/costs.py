@@ -28,4 +28,4 @@ def count(tori: Tori, n_types: int) -> float:
 
 def step(tori: Tori, n_orbits: float) -> float:
     """Of the walk. About two steps in five come as far as being scored."""
-    return (0.55 + 0.008 * n_orbits + 0.0002 * n_orbits**2 + 0.008 * len(tori.names) ** 2) * 1e-6
+    return (0.35 + 0.005 * n_orbits + 0.0001 * n_orbits**2 + 0.005 * len(tori.names) ** 2) * 1e-6

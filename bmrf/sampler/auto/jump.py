@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from bmrf.prior.hyper import Hyper
 from bmrf.prior.law import PriorLaw
+from bmrf.sampler.auto.guests import invite, log_chance_of_guests, without_guests
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.proposal import Proposal
 from bmrf.sampler.state import Point, State
@@ -19,26 +22,31 @@ def jump(
     stiffness: float,
     rng: np.random.Generator,
 ) -> Proposal | None:
-    """Walk to a new partition with its values, κ and σ², then draw η and p*.
+    """Walk to a new partition with its values, κ and σ², then draw guests, η and p*.
 
     The walk is reversible for the surrogate posterior π̃, so the proposal ratio is
-    π̃(old) / π̃(new), however it went.
+    π̃(old) / π̃(new), however it went. Each is times the chance of what is drawn afterwards.
 
     With a `stiffness` above 0, π̃ is the prior alone, and a tether keeps the walk near its start.
     The tether's law cancels in the ratio. Such a jump frees a chain from a place that the surrogate
     underrates, since it does not ask the surrogate.
     """
     old, menu = state.point, guide.menu
-    if (walk := guide.walk(old, state.hyper.sigma2, prior.kappa_sd, rng, stiffness)) is None:
+    host = without_guests(old, menu)
+    walk = host and guide.walk(host, state.hyper.sigma2, prior.kappa_sd, rng, stiffness)
+    if host is None or walk is None:
         return None
 
     def log_surrogate(point: Point, hyper: Hyper) -> float:
         fit = 0 if stiffness else guide.surrogate.at(menu.vector(point.law))
         return walk.log_prior() + point.log_values_prior(prior, hyper) + fit
 
-    before = log_surrogate(old, state.hyper)
-    if not walk.run(steps):
+    back = log_surrogate(host, state.hyper) + log_chance_of_guests(old, host, prior, guide)
+    if back == -math.inf or not walk.run(steps):
         return None
-    new, hyper = guide.point(walk), state.hyper._replace(sigma2=walk.sigma2)
+    host, hyper = guide.point(walk), state.hyper._replace(sigma2=walk.sigma2)
+    if (invited := invite(host, prior, guide, rng)) is None:
+        return None
+    new, log_guests = invited
     hyper, log_ratio = menu.summed.redraw(prior, hyper, old.structure, new.structure, rng)
-    return Proposal(new, log_ratio + before - log_surrogate(new, hyper), hyper)
+    return Proposal(new, log_ratio + back - log_surrogate(host, hyper) - log_guests, hyper)

@@ -98,8 +98,11 @@ class Tables:
     ----------
     parts, multiples
         For each orbit: its sub-shapes, and what each one's φ adds to its β.
-    faces, cofaces
-        For each orbit: those with one node less that it holds, and the reverse, fringe included.
+    faces
+        For each orbit, fringe included: those with one node less that it holds.
+    cofaces
+        For each two orbits: those whose faces are the first, and others of which the second is the
+        last. Few are on, so this finds the few that a birth makes eligible.
     kinds
         Orbits can share a group only if these are equal.
     eta_masses, odds, log_scales
@@ -128,12 +131,8 @@ class Tables:
         self.multiples = np.array([m for row in moebius for m in row.values()], float)
 
         below = [sorted({place[f] for f in faces(c)}) for c in (*leaders, *menu.fringe)]
-        above: list[list[int]] = [[] for _ in leaders]
-        for k, held in enumerate(below):
-            for face in held:
-                above[face].append(k)
         self.face_starts, self.faces = _end_to_end(below)
-        self.coface_starts, self.cofaces = _end_to_end(above)
+        self.coface_starts, self.cofaces = _cofaces(below, len(leaders))
 
         lengths = [length(leader) if leader.order == 2 else 1.0 for leader in leaders]
         log_odds = menu.summed.log_odds(lengths)
@@ -147,6 +146,17 @@ class Tables:
         for n in range(1, self.most_on + 1):
             chances = [log_partition_prior(n, r) for r in range(1, n + 1)]
             self.log_partition[n, 1 : n + 1] = chances if self.may_tie else 0
+
+
+def _cofaces(below: Sequence[Sequence[int]], n: int) -> tuple[Indices, Indices]:
+    keys, cofaces = [], []
+    for k, held in enumerate(below):
+        for face in held:
+            # A lone face stands for the others too.
+            keys.append(n * face + (held[-2] if face == held[-1] != held[0] else held[-1]))
+            cofaces.append(k)
+    starts = np.append(0, np.bincount(np.array(keys, int), minlength=n * n).cumsum())
+    return starts.astype(np.intc), np.array(cofaces, np.intc)[np.argsort(keys, kind="stable")]
 
 
 def _end_to_end(lists: Sequence[Sequence[int]]) -> tuple[Indices, Indices]:

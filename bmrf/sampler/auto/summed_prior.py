@@ -81,6 +81,12 @@ class SummedPrior:
         total = np.exp(on - on_peak) @ np.exp(off - off_peak).T
         return np.asarray(np.log(total + 1e-300) + on_peak + off_peak.T)
 
+    def mean_p_star(self, on: float, off: float) -> float:
+        """Given so many eligible orbits of order 3 or more that are on, and off; below 1."""
+        log_weights = self._p_star.log_masses + on * self._log_on + off * self._log_off
+        weights = np.exp(log_weights - log_weights.max())
+        return min(float(weights @ self._p_star.points / weights.sum()), 1 - 1e-9)
+
     def _given(self, law: PriorLaw, structure: Structure) -> tuple[Floats, Floats]:
         lengths = [length(pair) for pair in law.leaders(structure.pairs)]
         on, off = law.count_higher(structure)

@@ -53,6 +53,11 @@ class Surrogate:
     def information(self) -> Floats:
         return np.asarray(self.roots @ self.roots.mT)
 
+    @cached_property
+    def typical_information(self) -> float:
+        """The trend's curvature along a middling axis."""
+        return float(np.median(self.information[-1].diagonal()))
+
     @property
     def n_components(self) -> int:
         return len(self.constants) - 1

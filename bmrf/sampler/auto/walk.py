@@ -88,10 +88,9 @@ class Walk:
     log_shelf: cython.double[::1]
     shelf: cython.int[::1]
 
-    # By orbit: its group; its place in `on`; how many of its faces are off, and cofaces on.
+    # By orbit: its group; its place in `on`; how many that are on have it as a face.
     group: cython.int[::1]
     place: cython.int[::1]
-    lacking: cython.int[::1]
     carrying: cython.int[::1]
     # By group: its size, in all and by order; its kind; its column in the design.
     size: cython.int[::1]
@@ -156,7 +155,6 @@ class Walk:
 
         self.group = np.full(n, OFF, np.intc)
         self.place, self.carrying = np.zeros((2, n), np.intc)
-        self.lacking = np.diff(tables.face_starts)
         self.size, self.kind, self.column = np.zeros((3, self.most_on), np.intc)
         self.mark_sums = np.zeros(self.most_on, np.longlong)
         self.by_order = np.zeros((self.most_on, ORDERS), np.intc)
@@ -214,11 +212,12 @@ class Walk:
         log_pairs: cython.double
         sigma2: cython.double
         component: cython.int
+        n_eligible: cython.int
         before: cython.longlong = self.accepted
         _step: cython.longlong
         for _step in range(steps):
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
-            self.n_edits = 0
+            n_eligible, self.n_edits = self.n_eligible, 0
             log_ratio = self.propose()
             if log_ratio > IMPOSSIBLE:
                 self.scored += 1
@@ -231,7 +230,7 @@ class Walk:
                     continue
             self.undo()
             self.log_pairs, self.sigma2, self.component = log_pairs, sigma2, component
-            self.pairs_changed = False
+            self.n_eligible, self.pairs_changed = n_eligible, False
         return self.accepted > before
 
     @cython.cfunc
@@ -284,7 +283,7 @@ class Walk:
     def birth(self) -> cython.double:
         """Switch on an orbit from `births`. Gives −log of the chance of that orbit and group."""
         orbit: cython.int = self.births[self.random.below(self.births.shape[0])]
-        if self.group[orbit] != OFF or self.lacking[orbit] or self.n_on == self.most_on:
+        if self.group[orbit] != OFF or self.n_on == self.most_on or not self.supports(orbit):
             return IMPOSSIBLE
         group: cython.int = self.choose_group(orbit)
         if group == self.most_on:
@@ -531,7 +530,32 @@ class Walk:
     def edit(self, orbit: cython.int, group: cython.int) -> cython.void:
         self.journal[self.n_edits, 0], self.journal[self.n_edits, 1] = orbit, self.group[orbit]
         self.n_edits += 1
+        is_new: cython.bint = self.group[orbit] == OFF
+        if group == OFF:
+            self.n_eligible -= self.count_eligible_on(orbit)
         self.assign(orbit, group)
+        if is_new:
+            self.n_eligible += self.count_eligible_on(orbit)
+
+    @cython.cfunc
+    def supports(self, orbit: cython.int) -> cython.bint:
+        k: cython.int
+        for k in range(self.face_starts[orbit], self.face_starts[orbit + 1]):
+            if self.group[self.faces[k]] == OFF:
+                return False
+        return True
+
+    @cython.cfunc
+    def count_eligible_on(self, orbit: cython.int) -> cython.int:
+        """The supported orbits of order 3 or more that have this face, which is on."""
+        count: cython.int = 0
+        k: cython.int
+        j: cython.int
+        for k in range(self.n_on if self.orders[orbit] >= 2 else 0):
+            key: cython.int = orbit * self.group.shape[0] + self.on[k]
+            for j in range(self.coface_starts[key], self.coface_starts[key + 1]):
+                count += self.supports(self.cofaces[j])
+        return count
 
     @cython.cfunc
     def undo(self) -> cython.void:
@@ -582,10 +606,3 @@ class Walk:
         k: cython.int
         for k in range(self.face_starts[orbit], self.face_starts[orbit + 1]):
             self.carrying[self.faces[k]] += change
-        eligible: cython.int = 0
-        for k in range(self.coface_starts[orbit], self.coface_starts[orbit + 1]):
-            lacking: cython.int = self.lacking[self.cofaces[k]]
-            eligible += cython.cast(cython.int, lacking == change) - (lacking == 0)
-            self.lacking[self.cofaces[k]] = lacking - change
-        if self.orders[orbit] >= 2:
-            self.n_eligible += eligible

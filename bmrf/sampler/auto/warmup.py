@@ -36,7 +36,7 @@ _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
 # In nominal seconds: the walk's time to cross a posterior whose sizes vary by one orbit, as seen on
 # real surveys; the longest walk; and a jump so dear that extras are cut back.
-_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.003, 0.02, 0.05
+_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.002, 0.02, 0.05
 # With a fixed structure the walk only draws values, but a wall may turn some back.
 _FIXED_STEPS = 8
 
