@@ -13,7 +13,7 @@ cdef class Quadratics:
     cdef const double[:, :, ::1] information
     cdef const double[:, ::1] linear, pulls, slopes
     cdef const double[::1] constants, heights
-    cdef int n_bumps
+    cdef int n_bumps, n_rivals
     cdef double width, stiffness
     # The caller fills the first three; `draws` goes either way.
     cdef readonly object rows, design, precisions, draws

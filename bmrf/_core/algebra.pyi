@@ -21,6 +21,7 @@ class Quadratics:
         slopes: NDArray[np.float64],
         n_bumps: int,
         width: float,
+        n_rivals: int,
         stiffness: float,
         pulls: NDArray[np.float64],
         most_rows: int,

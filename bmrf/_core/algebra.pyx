@@ -59,21 +59,24 @@ cdef class Quadratics:
 
     The last quadratic is not integrated. It is the trend of a function f, for which the others
     stand in. ``heights + θ @ slopes`` are planes: a gate for each of those others, the exponents
-    a of the bumps, their factors b, and any walls. Then f is the lowest of the walls and
-    ``Q(θ) + Σ b exp(a − θ @ information @ θ / (2 width))``.
+    a of the bumps, their factors b, `n_rivals` planes c, as many d, and any walls. Then f is the
+    lowest of the walls and
+    ``Q(θ) + Σ b exp(a − θ @ information @ θ / (2 width)) − log(1 + exp(max d − max c))``.
     """
 
     def __cinit__(
         self, information, linear, constants, heights, slopes, int n_bumps, double width,
-        double stiffness, pulls, int most_rows, int most_columns
+        int n_rivals, double stiffness, pulls, int most_rows, int most_columns
     ):
         self.information, self.linear, self.constants = information, linear, constants
         self.heights, self.slopes, self.pulls = heights, slopes, pulls
-        self.n_bumps, self.width, self.stiffness = n_bumps, width, stiffness
+        self.n_bumps, self.n_rivals = n_bumps, n_rivals
+        self.width, self.stiffness = width, stiffness
         count, size = linear.shape
         shapes = information.shape, constants.shape, pulls.shape, slopes.shape
         fitting = (count, size, size), (count,), (count, size), (size, len(heights))
-        if shapes != fitting or count < 2 or not 0 <= n_bumps <= (len(heights) - count + 1) // 2:
+        spare = (len(heights) - count + 1) // 2 - n_bumps - n_rivals
+        if shapes != fitting or count < 2 or min(n_bumps, n_rivals, spare) < 0:
             raise ValueError("the arrays of the quadratics and the planes do not go together")
         self.theta = np.zeros(most_rows)
         self.planes = np.zeros(len(heights) + LANES)
@@ -191,7 +194,13 @@ cdef class Quadratics:
         )
         line = planes + trend
         add_exponentials(line, line + self.n_bumps, self.n_bumps, square / self.width, &f)
-        for k in range(trend + 2 * self.n_bumps, n_planes):
+        line += 2 * self.n_bumps
+        cdef double first = -INFINITY, second = -INFINITY
+        for k in range(self.n_rivals):
+            first, second = max(first, line[k]), max(second, line[k + self.n_rivals])
+        if second > first - 40:
+            f -= max(second - first, 0) + log(1 + exp(-abs(second - first)))
+        for k in range(trend + 2 * (self.n_bumps + self.n_rivals), n_planes):
             f = min(f, planes[k])
         cdef double peak = planes[self.which], total = 0
         for k in range(trend):

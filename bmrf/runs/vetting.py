@@ -111,7 +111,7 @@ def _check_menu(plain: Plain, problem: Problem) -> None:
 def _check_surrogate(plain: Plain, size: int) -> int:
     """Gives the number of components."""
     count, n_planes = len(plain["constants"]), len(plain["heights"])
-    needed = count - 1 + 2 * whole_number("n_bumps", plain["n_bumps"])
+    needed = count - 1 + 2 * sum(whole_number(n, plain[n]) for n in ("n_bumps", "n_densities"))
     _require(count > 1 and needed <= n_planes, "the surrogate lacks a gate or a bump")
     _require(plain["width"] > 0, "the bumps have no width")
     shapes = {

@@ -54,8 +54,8 @@ class Guide:
         # The blind surrogate has the curvature once already.
         quadratics = Quadratics(
             surrogate.information, surrogate.linear, surrogate.constants, surrogate.heights,
-            surrogate.slopes, surrogate.n_bumps, surrogate.width, stiffness and stiffness - 1,
-            pulls, room, room,
+            surrogate.slopes, surrogate.n_bumps, surrogate.width, surrogate.n_densities,
+            stiffness and stiffness - 1, pulls, room, room,
         )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
         choices = self.births, self.library, draw_seed(rng)

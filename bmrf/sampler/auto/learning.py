@@ -82,7 +82,8 @@ def learn(
         for laws, size in zip((draws, others), sizes, strict=True)
     )
     banks = spread(doing, _simulate, at_draws + at_others)
-    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen)])
+    borne_out = earlier is not None and earlier.guide.surrogate.borne_out
+    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen, borne_out)])
 
     # Half the starts will do here: warm-up ends with a search from all the landmarks.
     starts = [*sites.landmarks[::2], *sites.draws[::2]]
@@ -111,11 +112,12 @@ def _fit(
     banks: Sequence[Banks],
     n_at_draws: int,
     seen: Sequence[Point],
+    borne_out: bool,
     rng: np.random.Generator,
 ) -> Guide:
     vectors = np.array([menu.vector(point.law) for point in seen])
     draws = Banks.joined(banks[:n_at_draws])
     others = Banks.joined(banks[n_at_draws:] or [draws[np.zeros(0, int)]])
-    surrogate = fit_surrogate(problem.tori, draws, others, vectors)
+    surrogate = fit_surrogate(problem.tori, menu, draws, others, vectors, borne_out)
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
     return Guide(menu, surrogate, births(menu, shares), Library.empty(menu))

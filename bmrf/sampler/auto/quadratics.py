@@ -42,7 +42,22 @@ def mean_quadratic(tori: Tori, parts: Sequence[Banks], trend: Quadratic | None =
     covariances = np.sum([weight / total * matrices for weight, matrices in weighted], axis=0)
     root, centre = _root(tori, covariances, vectors, total), vectors.mean(axis=0)
     slope = np.vstack([part.slopes for part in parts]).mean(axis=0)
+    root = _damped(root, slope, math.log(2) * tori.n_observed + 2 * len(slope))
     return Quadratic(slope + root @ (centre @ root), root, centre, covariances)
+
+
+def _damped(root: Floats, slope: Floats, most_gain: float) -> Floats:
+    """Bend the quadratic along its slope, until its peak is at most so far above its centre.
+
+    Scenes in another phase than the data give a steep slope and next to no curvature. The peak would
+    then promise more than a probability of 1, at values in the thousands.
+    """
+    whitened = np.linalg.solve(root, slope)
+    square = float(whitened @ whitened)
+    if square <= 2 * most_gain:
+        return root
+    stretch = math.sqrt(square / (2 * most_gain))
+    return root + (stretch - 1) / square * np.outer(slope, whitened)
 
 
 def components(

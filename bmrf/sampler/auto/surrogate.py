@@ -7,25 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
-from bmrf._base.types import Floats, Mask
+from bmrf._base.types import Floats
 from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.bumps import fit_bumps
+from bmrf.sampler.auto.cliffs import mean_field, on_cliffs, rival_lead
+from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.auto.quadratics import components, mean_quadratic
 
 # An anchor this far below every draw is no place for a component.
 _IMPLAUSIBLE = 5.0
-# An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
-_CLIFF = 12
 # Gates see distances shrunk by this, so that neighbouring components share much of their ground.
 _SOFTNESS = 0.55
 # A wall stands this far above the highest draw that it has to clear.
 _HEADROOM = 2.0
+# Within so many nats of the mean-field cliff, scenes may well be found in the other phase.
+_NEAR = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """A quadratic trend, plus bumps that mend it near the anchors, cut down by walls.
+    """A quadratic trend, plus bumps that mend it near the anchors, cut down at cliffs.
 
     The walk cannot integrate that, so it proposes from quadratic *components*, and corrects for the
     difference. A gate gives each component the ground near its own anchors.
@@ -34,8 +36,10 @@ class Surrogate:
     ----------
     constants, linear, roots
         Of each component and last of the trend: ``constant + linear @ θ − |θ @ root|² / 2``.
-    heights, slopes, n_bumps, width
-        The gates, bumps and walls, as `bmrf._core.algebra.Quadratics` takes them.
+    heights, slopes, n_bumps, width, n_densities
+        The gates, bumps, phases and walls, as `bmrf._core.algebra.Quadratics` takes them.
+    borne_out
+        Whether anchors have shown that the mean-field cliff is real.
     long_run
         Free and clamped: L times the covariance of the statistics' mean over L sweeps.
     """
@@ -47,6 +51,8 @@ class Surrogate:
     slopes: Floats
     n_bumps: int
     width: float
+    n_densities: int
+    borne_out: bool
     long_run: Floats
 
     @cached_property
@@ -67,12 +73,15 @@ class Surrogate:
         """One that knows only the trend's curvature: it is level at 0, and has no bump or wall."""
         size = self.linear.shape[1]
         level = np.zeros(2), np.zeros((2, size)), self.roots[[-1, -1]]
-        return Surrogate(*level, np.zeros(1), np.zeros((size, 1)), 0, 1.0, self.long_run)
+        return Surrogate(*level, np.zeros(1), np.zeros((size, 1)), 0, 1.0, 0, False, self.long_run)
 
     @cached_property
     def unwalled(self) -> Surrogate:
-        planes = self.n_components + 2 * self.n_bumps
-        return replace(self, heights=self.heights[:planes], slopes=self.slopes[:, :planes].copy())
+        """Without the cliffs that are in doubt."""
+        kept = self.n_densities if self.borne_out else 0
+        planes = self.n_components + 2 * (self.n_bumps + kept)
+        heights, slopes = self.heights[:planes], self.slopes[:, :planes].copy()
+        return replace(self, heights=heights, slopes=slopes, n_densities=kept)
 
     def gates(self, vector: Floats) -> Floats:
         """The log of each component's share at a vector, but for a constant."""
@@ -86,37 +95,47 @@ class Surrogate:
         mended = (
             self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
         )
-        return float(planes[2 * self.n_bumps :].min(initial=self.constants[n] + mended))
+        cliffs = planes[2 * self.n_bumps :]
+        if self.n_densities:
+            mended -= np.logaddexp(0, rival_lead(cliffs[: 2 * self.n_densities]))
+        return float(cliffs[2 * self.n_densities :].min(initial=self.constants[n] + mended))
 
 
-def fit_surrogate(tori: Tori, draws: Banks, others: Banks, seen: Floats) -> Surrogate:
+def fit_surrogate(
+    tori: Tori, menu: Menu, draws: Banks, others: Banks, seen: Floats, borne_out: bool
+) -> Surrogate:
     """Fit anchors that are `draws` from the posterior, and `others` that lie about it.
 
     The trend has the draws' mean slope and mean curvature. That fits the posterior best as a whole,
     where an expansion about one model is right only near it.
 
-    Where the scenes leave the data's phase the likelihood falls off a cliff. Each anchor there
-    gives a wall with its slope, set as low as clears the other anchors and every vector in `seen`.
+    Mean-field theory foresees most cliffs. An anchor on any other gives a wall with its slope, set
+    as low as clears the other anchors and every vector in `seen`. `borne_out` is the last
+    surrogate's: once proposals keep off the cliff, no anchor lies there to show it again.
     """
     vectors = np.vstack([draws.vectors, others.vectors])
     gradients = np.vstack([draws.slopes, others.slopes])
-    smooth = ~_on_cliffs(draws, others, len(tori.names))
+    smooth = ~on_cliffs(draws, others, len(tori.names))
     draws, others = draws[smooth[: len(draws)]], others[smooth[len(draws) :]]
     trend = mean_quadratic(tori, [draws])
     linear, root = trend.linear, trend.root
     bumps = fit_bumps(vectors[smooth], gradients[smooth], linear, root)
+    phases = mean_field(tori, menu, seen)
+    leads = rival_lead(phases.heights + vectors @ phases.slopes)
     mended = Surrogate(
         constants=np.zeros(2),
         linear=np.array([linear, linear]),
         roots=np.array([root, root]),
-        heights=np.append(0.0, bumps.heights),
-        slopes=np.column_stack([0 * linear, bumps.slopes]),
+        heights=np.concatenate([[0.0], bumps.heights, phases.heights]),
+        slopes=np.column_stack([0 * linear, bumps.slopes, phases.slopes]),
         n_bumps=len(bumps.heights) // 2,
         width=bumps.width,
+        n_densities=len(phases.heights) // 2,
+        borne_out=bool(borne_out + np.sum(~smooth & (leads > 0)) > np.sum(leads[smooth] > _NEAR)),
         long_run=draws.covariances()[1],
     )
 
-    cleared, cliffs = np.vstack([vectors[smooth], seen]), gradients[~smooth].T
+    cleared, cliffs = np.vstack([vectors[smooth], seen]), gradients[~smooth & (leads < -_NEAR)].T
     levels = np.array([mended.at(vector) for vector in cleared])
     walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + _HEADROOM
     at_draws, at_others, _ = np.split(levels, np.cumsum([len(draws), len(others)]))
@@ -125,24 +144,12 @@ def fit_surrogate(tori: Tori, draws: Banks, others: Banks, seen: Floats) -> Surr
     constants, parts = zip(*components(tori, draws, others[plausible], levels, trend), strict=True)
     # A gate favours the nearest centre; squared distances differ by a plane.
     places = np.array([part.centre for part in parts]) @ root * _SOFTNESS
+    gates = root @ places.T * _SOFTNESS
     return replace(
         mended,
         constants=np.append(constants, 0.0),
         linear=np.array([part.linear for part in (*parts, trend)]),
         roots=np.array([part.root for part in (*parts, trend)]),
-        heights=np.concatenate([-np.vecdot(places, places) / 2, bumps.heights, walls]),
-        slopes=np.ascontiguousarray(np.hstack([root @ places.T * _SOFTNESS, bumps.slopes, cliffs])),
+        heights=np.concatenate([-np.vecdot(places, places) / 2, mended.heights[1:], walls]),
+        slopes=np.ascontiguousarray(np.hstack([gates, mended.slopes[:, 1:], cliffs])),
     )
-
-
-def _on_cliffs(draws: Banks, others: Banks, place_of_x: int) -> Mask:
-    """The anchors whose scenes left the data's phase. No smooth function would fit them."""
-    if place_of_x == draws.vectors.shape[1]:
-        return np.zeros(len(draws) + len(others), bool)
-    usual = np.median(draws.slopes[:, place_of_x])
-    scatters = [
-        banks.statistics[:, 0, :, place_of_x].var(axis=1)
-        + (banks.slopes[:, place_of_x] - usual) ** 2 / 4
-        for banks in (draws, others)
-    ]
-    return np.asarray(np.concatenate(scatters) > _CLIFF * np.median(scatters[0]))
