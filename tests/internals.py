@@ -63,14 +63,14 @@ def menu_of(problem, cliques, most_on=None):
 
 
 def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=0.5):
-    """A surrogate that owes nothing to any scene, with gates, bumps and walls that bite near 0.
+    """A surrogate that owes nothing to any scene, with gates, bumps and cliffs that bite near 0.
 
     Births are uneven, as are the weights of the `library`'s partitions in each component.
     """
     rng, size = np.random.default_rng(0), len(problem.tori.names) + len(menu) - 1
     noise = rng.normal(size=(components + 1, size, size)) / np.sqrt(size)
-    # The gates, the exponents and factors of two bumps, and the walls.
-    heights = np.append(rng.normal(0, 0.5, components + 4), rng.normal(0.5, 0.3, walls))
+    # The gates, the exponents and factors of two bumps, two densities a phase, and the walls.
+    heights = np.append(rng.normal(0, 0.5, components + 8), rng.normal(0.5, 0.3, walls))
     slopes = rng.normal(0, strength, (size, len(heights)))
     slopes[:, components : components + 2] /= 10
     surrogate = Surrogate(
@@ -81,6 +81,8 @@ def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=
         slopes=slopes,
         n_bumps=2,
         width=2.0,
+        n_densities=2,
+        borne_out=False,
         long_run=np.array([np.eye(size), np.zeros((size, size))]),
     )
     births = np.repeat(np.arange(1, len(menu)), rng.integers(1, 4, len(menu) - 1))
@@ -127,6 +129,7 @@ SPOILERS = {
     "a surrogate of NaN": _set(*_SURROGATE, "roots", 0, to=np.nan),
     "no gates": _set(*_SURROGATE, "heights", to=np.zeros(0)),
     "too many bumps": _set(*_SURROGATE, "n_bumps", to=10**6),
+    "too many densities": _set(*_SURROGATE, "n_densities", to=10**6),
     "bumps of no width": _set(*_SURROGATE, "width", to=0.0),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),

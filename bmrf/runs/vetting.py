@@ -112,7 +112,7 @@ def _check_surrogate(plain: Plain, size: int) -> int:
     """Gives the number of components."""
     count, n_planes = len(plain["constants"]), len(plain["heights"])
     needed = count - 1 + 2 * sum(whole_number(n, plain[n]) for n in ("n_bumps", "n_densities"))
-    _require(count > 1 and needed <= n_planes, "the surrogate lacks a gate or a bump")
+    _require(count > 1 and needed <= n_planes, "the surrogate has too few planes")
     _require(plain["width"] > 0, "the bumps have no width")
     shapes = {
         "constants": (count,),

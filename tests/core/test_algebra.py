@@ -6,8 +6,8 @@ from scipy import special, stats
 
 from bmrf._core.algebra import Quadratics, Stream
 
-SIZE, COUNT, BUMPS, WALLS = 14, 4, 2, 5
-PLANES = COUNT - 1 + 2 * BUMPS + WALLS
+SIZE, COUNT, BUMPS, RIVALS, WALLS = 14, 4, 5, 3, 2
+PLANES = COUNT - 1 + 2 * (BUMPS + RIVALS) + WALLS
 
 
 def arguments(**changes):
@@ -21,6 +21,7 @@ def arguments(**changes):
         "slopes": rng.normal(size=(SIZE, PLANES)),
         "n_bumps": BUMPS,
         "width": 30.0,
+        "n_rivals": RIVALS,
         "stiffness": 0.7,
         "pulls": rng.normal(size=(COUNT, SIZE)),
         "most_rows": 12,
@@ -46,8 +47,10 @@ def posed(given, n_rows, n_columns, which=1):
 
 @pytest.mark.parametrize("n_rows", [0, 1, 5, 12])
 @pytest.mark.parametrize("n_columns", [0, 1, 4, 5, 9])
-def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns):
+@pytest.mark.parametrize("raised", [-100, 100], ids=["low walls", "high walls"])
+def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, raised):
     given = arguments()
+    given["heights"][-WALLS:] += raised
     quadratics, design, mean, precision = posed(given, n_rows, n_columns)
     log_det = np.log(quadratics.precisions[:n_columns]).sum() - np.linalg.slogdet(precision)[1]
     exact = given["constants"][1] + (mean @ precision @ mean + log_det) / 2
@@ -59,13 +62,28 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns):
         squares = theta @ given["information"] @ theta / 2
         heights = given["constants"] + given["linear"] @ theta - squares
         planes = given["heights"] + theta @ given["slopes"]
-        gates, exponents, factors, walls = np.split(planes, COUNT - 1 + BUMPS * np.arange(3))
-        f = min(heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"]), *walls)
+        ends = np.cumsum([COUNT - 1, BUMPS, BUMPS, RIVALS, RIVALS])
+        gates, exponents, factors, own, other, walls = np.split(planes, ends)
+        f = heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"])
+        f = min(f - np.logaddexp(0, other.max() - own.max()), *walls)
         white = (quadratics.draws[:n_columns] - mean) @ np.linalg.cholesky(precision)
         narrow, wide = (stats.norm.pdf(white, scale=scale).prod() for scale in (1, 2))
         overrated = np.log(0.7 + 0.3 * wide / narrow) + heights[1] - f
         assert quadratics.excess() == pytest.approx(overrated - special.log_softmax(gates)[1])
     np.testing.assert_allclose(quadratics.draws[:n_columns], mean, atol=1e-12)
+
+
+def test_a_bump_is_right_over_the_range_of_floats():
+    def excess(exponent, factor):
+        planes = {"heights": np.array([0, 0, 0, exponent, factor]), "slopes": np.zeros((SIZE, 5))}
+        quadratics = Quadratics(**arguments(n_bumps=1, n_rivals=0, **planes))
+        quadratics.log_integral(0, 0, 0)
+        return quadratics.excess()
+
+    level = excess(0.0, 0.0)
+    for exponent in np.linspace(-690, 690, 301):
+        assert level - excess(exponent, np.exp(-exponent)) == pytest.approx(1, rel=1e-10)
+    assert excess(-1e4, 1e300) == excess(-1e300, 1.0) == level
 
 
 def test_draws_follow_the_integrand_with_heavier_tails():
@@ -115,6 +133,8 @@ def test_an_integral_that_diverges_or_is_undefined_is_never_accepted(factor):
         {"heights": np.zeros(COUNT - 1), "slopes": np.zeros((SIZE, COUNT - 1))},
         {"n_bumps": -1},
         {"n_bumps": PLANES // 2},
+        {"n_rivals": -1},
+        {"n_rivals": RIVALS + WALLS},
         {"most_rows": -1},
         {"most_columns": -1},
     ],
