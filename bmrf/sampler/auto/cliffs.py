@@ -27,7 +27,7 @@ class Planes(NamedTuple):
 
 
 def mean_field(tori: Tori, menu: Menu, seen: Floats) -> Planes:
-    """Energy plus entropy of independent cells, at densities on the data's side of ½, then the other.
+    """Energy plus entropy of independent cells, by density: the data's side of ½, then the other.
 
     The highest plane on a side stands for the log weight of the phase there. Each is far out, but
     their difference is not: it is exactly 0 where a model treats ones and zeros alike. Where the
@@ -48,7 +48,7 @@ def mean_field(tori: Tori, menu: Menu, seen: Floats) -> Planes:
 
 
 def rival_lead(planes: Floats) -> Floats:
-    """The log odds of the other phase, from the values of `mean_field`'s planes in the last axis."""
+    """The log odds of the other phase, from `mean_field`'s planes along the last axis."""
     own, other = np.split(planes, 2, axis=-1)
     return np.asarray(other.max(axis=-1) - own.max(axis=-1))
 

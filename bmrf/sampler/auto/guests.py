@@ -60,7 +60,7 @@ def log_chance_of_guests(point: Point, host: Point, prior: PriorLaw, guide: Guid
 
 
 def _seat(host: Point, prior: PriorLaw, guide: Guide, choose: Choice) -> tuple[Point, float] | None:
-    """Ask every eligible orbit off the menu; then those that the guests make eligible; and so on."""
+    """Ask every eligible orbit off the menu; then those that guests make eligible; and so on."""
     menu, point, log_chance = guide.menu, host, 0.0
     if prior.ties == "none" or menu.tables.fixed:
         return host, 0.0

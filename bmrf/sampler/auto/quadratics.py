@@ -49,8 +49,8 @@ def mean_quadratic(tori: Tori, parts: Sequence[Banks], trend: Quadratic | None =
 def _damped(root: Floats, slope: Floats, most_gain: float) -> Floats:
     """Bend the quadratic along its slope, until its peak is at most so far above its centre.
 
-    Scenes in another phase than the data give a steep slope and next to no curvature. The peak would
-    then promise more than a probability of 1, at values in the thousands.
+    Scenes in another phase than the data give a steep slope and next to no curvature. The peak
+    would then promise more than a probability of 1, at values in the thousands.
     """
     whitened = np.linalg.solve(root, slope)
     square = float(whitened @ whitened)
