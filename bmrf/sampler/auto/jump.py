@@ -19,11 +19,13 @@ def jump(
     prior: PriorLaw,
     guide: Guide,
     steps: int,
+    size: float,
     stiffness: float,
     rng: np.random.Generator,
 ) -> Proposal | None:
     """Walk to a new partition with its values, κ and σ², then draw guests, η and p*.
 
+    The walk takes so many `steps` among structures of the usual `size`, and more among larger ones.
     The walk is reversible for the surrogate posterior π̃, so the proposal ratio is
     π̃(old) / π̃(new), however it went. Each is times the chance of what is drawn afterwards.
 
@@ -42,7 +44,7 @@ def jump(
         return walk.log_prior() + point.log_values_prior(prior, hyper) + fit
 
     back = log_surrogate(host, state.hyper) + log_chance_of_guests(old, host, prior, guide)
-    if back == -math.inf or not walk.run(steps):
+    if back == -math.inf or not walk.run(steps, size):
         return None
     host, hyper = guide.point(walk), state.hyper._replace(sigma2=walk.sigma2)
     if (invited := invite(host, prior, guide, rng)) is None:

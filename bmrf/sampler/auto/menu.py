@@ -31,7 +31,7 @@ class Menu:
     Parameters
     ----------
     fringe
-        Further orbits that are never on, but that the prior counts when they could be.
+        Further orbits that are never on in a walk, but that its prior counts when they could be.
     most_on
         The walk stays among structures of at most so many orbits, which bounds its tables.
     """

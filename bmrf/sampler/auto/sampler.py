@@ -15,6 +15,7 @@ from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.jump import jump
 from bmrf.sampler.auto.stray import chance_to_stray, stray
 from bmrf.sampler.auto.tuning import Tuning
+from bmrf.sampler.auto.walk import pace
 from bmrf.sampler.chain import Chain, Decision
 from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import resample
@@ -84,13 +85,13 @@ class AutoSampler:
 
     def _jump(self, name: str, steps: int, stiffness: float) -> Decision:
         chain, logbook = self._chain, self._logbook
-        logbook.work += costs.JUMP + steps * costs.step(
-            chain.tori, len(chain.state.point.structure)
-        )
+        usual, prior = self._tuning.size, chain.problem.law
+        size = len(prior.leaders(chain.state.point.structure.cliques))
+        logbook.work += costs.JUMP + steps * pace(size, usual) * costs.step(chain.tori, size)
         unwalled = not stiffness and chain.rng.random() < self._tuning.unwalled_share
         logbook.unwalled += unwalled
         guide = self._unwalled if unwalled else self._tuning.guide
-        proposal = jump(chain.state, chain.problem.law, guide, steps, stiffness, chain.rng)
+        proposal = jump(chain.state, prior, guide, steps, usual, stiffness, chain.rng)
         decision = chain.attempt(name, proposal, self._plan)
         if proposal and not stiffness and -math.inf < decision.log_ratio < _FALSE_MODE:
             logbook.fallen += unwalled

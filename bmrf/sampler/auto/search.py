@@ -62,7 +62,7 @@ def _search(
         check_time()
         for stage in range(_STAGES + 1):
             if stage == 1 and temperature > 1:
-                walk.run(_HEATED_STEPS, temperature)
+                walk.run(_HEATED_STEPS, temperature=temperature)
             walk.run(_STAGE_STEPS if stage else 0)
             tags.append(walk.tags())
             components.append(walk.component)

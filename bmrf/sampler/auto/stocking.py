@@ -19,6 +19,9 @@ _UNCOVERED = 0.1
 _SMALLEST, _LARGEST = {"none": 128, "mirror": 80, "full": 48}, 560
 # No real scene has come near this many orbits at once.
 _MOST_ON = 96
+# The walk takes each orbit of its fringe to be off, which the prior charges for. Where ties let
+# many of them be on as guests, that undervalues large structures. So only one in this many counts.
+_THINNING = 3
 
 
 def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structure] = ()) -> Menu:
@@ -57,7 +60,8 @@ def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structur
             chosen |= added
     fringe = (c for c in candidates if c not in chosen)
     supported = [c for c in fringe if all(law.orbit(face)[0] in chosen for face in faces(c))]
-    return Menu(problem, sorted(chosen, key=sort_key), supported, max(_MOST_ON, largest))
+    counted = supported if law.ties == "none" else supported[::_THINNING]
+    return Menu(problem, sorted(chosen, key=sort_key), counted, max(_MOST_ON, largest))
 
 
 def _closed(law: PriorLaw, cliques: Sequence[Clique]) -> tuple[Clique, ...]:

@@ -18,14 +18,14 @@ from bmrf.structure import Structure
 _ON_MENU = 0.02
 # The β of an orbit that is born in a group of its own: the paper's σ_c.
 _BETA_SD = 0.3
-# Off the menu nothing else changes a value. So this share of tries shifts one, by one of these.
+# Off the menu a jump may be unable to start. So this share of tries shifts a value by one of these.
 _SHIFTS, _STEPS = 0.2, (0.03, 0.2, 1.0)
 
 
 def chance_to_stray(point: Point, menu: Menu, share: float) -> float:
     """From the menu a chain takes only a `share` of its turns at the move.
 
-    Off it, where no jump can start, it takes them all, and so is soon back.
+    Off it, where a jump can start only if the strangers are guests, it takes them all.
     """
     return 1.0 if menu.tags(point.partition) is None else share
 

@@ -20,8 +20,8 @@ class Tuning:
         The sweeps in which a Gibbs run forgets nine tenths of its start.
     sweeps
         The length of an auxiliary run.
-    steps
-        The mean length of a long jump's walk.
+    steps, size
+        The length of a long jump's walk among structures of the usual size; and that, in orbits.
     short_share
         The share of iterations that make a short jump too.
     unwalled_share
@@ -36,6 +36,7 @@ class Tuning:
     time: int
     sweeps: int
     steps: int
+    size: float
     short_share: float
     unwalled_share: float
     starts: tuple[State, ...] = ()
@@ -50,7 +51,7 @@ class Tuning:
     def from_plain(cls, plain: Plain, problem: Problem) -> Tuning:
         return cls(
             Guide.from_plain(plain["guide"], problem),
-            *(plain["time"], plain["sweeps"], plain["steps"]),
+            *(plain["time"], plain["sweeps"], plain["steps"], plain["size"]),
             *(plain["short_share"], plain["unwalled_share"]),
             tuple(State.from_plain(state, problem.tori) for state in plain["starts"]),
             tuple(map(Point.from_plain, plain["landmarks"])),

@@ -29,6 +29,22 @@ STRANGER = cython.declare(cython.double, 0.25)
 # So much of a step's log ratio, either way, is left for its second stage to judge. The quadratic
 # is often out by as much, and two stages that pull against each other would reject both ways.
 SLACK = cython.declare(cython.double, 2)
+# Up to about this many orbits, a structure is as quick to leave as the smallest.
+FEW = cython.declare(cython.double, 5)
+# The most steps in one tick, which bounds the time that a walk can take.
+FASTEST = cython.declare(cython.double, 32)
+
+
+@cython.ccall
+def pace(n_orbits: cython.double, usual: cython.double) -> cython.double:
+    """The steps that a walk takes in one tick, at a structure of this size.
+
+    Births and deaths take about n² steps to undo n orbits. At one pace for all, a rare visit to
+    large structures would last for many jumps. With a `usual` size of 0 the pace is always 1.
+    """
+    if usual == 0:
+        return 1
+    return min((FEW * FEW + n_orbits * n_orbits) / (FEW * FEW + usual * usual), FASTEST)
 
 
 @cython.final
@@ -203,8 +219,14 @@ class Walk:
         self.quadratics.draw(None)
         return score - self.quadratics.excess()
 
-    def run(self, steps: cython.longlong, temperature: cython.double = 1.0) -> bool:
-        """Take so many steps, and tell whether any was accepted."""
+    def run(
+        self, ticks: cython.double, usual: cython.double = 0, temperature: cython.double = 1
+    ) -> bool:
+        """Walk for so many ticks, and tell whether any step was accepted.
+
+        The steps favour each structure by its `pace`, and each lasts the inverse of that. The first
+        is already a random part gone. So in ticks the walk is reversible, whatever its pace.
+        """
         here: cython.double = self.score_prior() + self.score_fit()
         there: cython.double
         log_ratio: cython.double
@@ -214,18 +236,22 @@ class Walk:
         component: cython.int
         n_eligible: cython.int
         before: cython.longlong = self.accepted
-        _step: cython.longlong
-        for _step in range(steps):
+        pace_here: cython.double = pace(self.n_on, usual)
+        pace_there: cython.double
+        ticks += self.random.uniform() / pace_here
+        while ticks * pace_here > 1:
+            ticks -= 1 / pace_here
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
             n_eligible, self.n_edits = self.n_eligible, 0
             log_ratio = self.propose()
             if log_ratio > IMPOSSIBLE:
                 self.scored += 1
                 there = self.score_prior() + self.score_fit()
-                log_ratio += (there - here) / temperature
+                pace_there = pace(self.n_on, usual)
+                log_ratio += (there - here) / temperature + log(pace_there / pace_here)
                 deferred = min(max(log_ratio, -SLACK), SLACK)
                 if self.accepts(log_ratio - deferred) and self.redraw(deferred):
-                    here = there
+                    here, pace_here = there, pace_there
                     self.accepted += 1
                     continue
             self.undo()

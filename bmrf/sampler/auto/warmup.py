@@ -92,8 +92,8 @@ def _settle(
     if sweeps is None:
         # Three forgetting times leave a thousandth. On a small scene more cost next to nothing.
         sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 3 / sweep, 20, 200)))
-        left, size = np.concatenate([chain.memory for chain in past]).sum(axis=0)
-        if earlier and left > _SAFE_MEMORY * size:
+        left, whole = np.concatenate([chain.memory for chain in past]).sum(axis=0)
+        if earlier and left > _SAFE_MEMORY * whole:
             longer = min(2 * earlier.sweeps, int(_DEAR_JUMP / sweep), _MOST_SWEEPS)
             sweeps = max(sweeps, longer)
 
@@ -102,7 +102,8 @@ def _settle(
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
     crossing = _CROSSING * (max(pvariance(sizes), 0.3) if earlier else 1)
     walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
-    step = costs.step(problem.tori, fmean(sizes))
+    size = math.sqrt(fmean(n * n for n in sizes))
+    step = costs.step(problem.tori, size)
     steps = math.ceil(walk / step) if problem.fixed is None else _FIXED_STEPS
     # Short jumps are for where long ones fail, and are dear where those are.
     failing = 1.2 - 2 * fmean(chain.acceptance for chain in past)
@@ -117,6 +118,6 @@ def _settle(
     )
     starts = tuple(states[k] for k in chosen)
     return Tuning(
-        *(lesson.guide, lesson.time, sweeps, steps, short_share, unwalled_share),
+        *(lesson.guide, lesson.time, sweeps, steps, size, short_share, unwalled_share),
         *(starts, lesson.landmarks, lesson.false_modes),
     )

@@ -43,7 +43,7 @@ def test_the_jump(case, stiffness):
     )
 
     def propose(point, hyper):
-        return jump(State(point, hyper, ()), problem.law, guide, 40, stiffness, rng)
+        return jump(State(point, hyper, ()), problem.law, guide, 40, 3.0, stiffness, rng)
 
     assert_balanced(problem.prior, draws, propose)
 

@@ -81,7 +81,7 @@ def walk_from(guide, partition, sigma2, rng):
 def visits(guide, start, n, steps, seed=1):
     walk = walk_from(guide, start, SIGMA2.mean(), np.random.default_rng(seed))
     for _ in range(n):
-        walk.run(steps)
+        walk.run(steps, 2.0)
         yield walk
 
 
