@@ -35,8 +35,10 @@ def jump(
     """
     old, menu = state.point, guide.menu
     host = without_guests(old, menu)
-    walk = host and guide.walk(host, state.hyper.sigma2, prior.kappa_sd, rng, stiffness)
-    if host is None or walk is None:
+    if host is None:
+        return None
+    walk = guide.walk(host, state.hyper.sigma2, prior.kappa_sd, rng, stiffness)
+    if walk is None:
         return None
 
     def log_surrogate(point: Point, hyper: Hyper) -> float:

@@ -61,10 +61,11 @@ def target(problem, guide, states, n=10_000):
         vectors[guide.menu.places(state.structure.terms)] = state.to_beta @ values[: state.n_groups]
         square = ((surrogate.roots[-1].T @ vectors) ** 2).sum(axis=0) / 2
         planes = surrogate.heights[:, None] + surrogate.slopes.T @ vectors
-        _, exponents, factors, walls = np.split(planes, n_gates + np.array([0, 2, 4]))
+        exponents, factors, own, other = planes[n_gates : n_gates + 8].reshape(4, 2, n)
         mended = surrogate.constants[-1] + surrogate.linear[-1] @ vectors - square
         mended += (factors * np.exp(exponents - square / surrogate.width)).sum(axis=0)
-        fit = np.exp(np.minimum(mended, walls.min(axis=0))).mean()
+        mended += stats.logistic.logcdf(own.max(axis=0) - other.max(axis=0))
+        fit = np.exp(np.minimum(mended, planes[n_gates + 8 :].min(axis=0))).mean()
         chances.append(priors[state.structure] * np.exp(law.log_partition(state)) * fit)
     return np.array(chances) / sum(chances)
 
