@@ -99,7 +99,6 @@ def judge(monkeypatch, hurried):
     monkeypatch.setattr(stopping, "FIRST_CHECK", 8)
     monkeypatch.setattr(stopping, "_LEAST_GROWTH", 1.2)
     monkeypatch.setattr(stopping, "_MOST_GROWTH", 2.0)
-    monkeypatch.setattr(stopping, "_MARGIN", 1.1)
     monkeypatch.setattr(stopping, "MAX_DRAWS", 40)
     monkeypatch.setattr(stopping, "_MOST_ROUNDS", 1)
 
@@ -121,10 +120,10 @@ def judge(monkeypatch, hurried):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_checks_are_spaced_by_the_shortfall(judge, tiny_blocks, workers):
-    asked = judge({8: 20, 16: 1.01, 20: 1.4, 31: 0.9})
+    asked = judge({8: 20, 16: 1.01, 20: 1.4, 28: 0.9})
     posterior = quick_fit(**OPEN_ENDED, workers=workers)
-    assert asked == [8, 16, 20, 31]
-    assert posterior == quick_fit(**{**OPEN_ENDED, "draws": 31}, workers=1)
+    assert asked == [8, 16, 20, 28]
+    assert posterior == quick_fit(**{**OPEN_ENDED, "draws": 28}, workers=1)
 
 
 def test_a_run_that_never_converges_ends_at_the_cap(judge):
@@ -140,11 +139,11 @@ def test_a_hopeless_run_ends_early_but_not_on_a_first_impression(judge, monkeypa
 
 def test_a_resumed_run_is_checked_at_the_same_lengths(judge, folder):
     judge({8: 20, 16: 1.4})
-    with pytest.raises(KeyError, match="25"):
+    with pytest.raises(KeyError, match="23"):
         quick_fit(**OPEN_ENDED, workers=1, store=folder)
-    asked = judge({25: 1.01, 30: 0.5})
-    assert len(quick_fit(**OPEN_ENDED, workers=1, store=folder).trace) == 4 * 30
-    assert asked == [25, 30]
+    asked = judge({23: 1.01, 28: 0.5})
+    assert len(quick_fit(**OPEN_ENDED, workers=1, store=folder).trace) == 4 * 28
+    assert asked == [23, 28]
 
 
 def test_a_scene_that_says_nothing_ends_early(monkeypatch, hurried):

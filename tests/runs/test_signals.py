@@ -50,10 +50,12 @@ def test_a_run_killed_twenty_times_ends_as_an_unbroken_one(folder):
 
 
 INTERRUPTED = """
-import os, sys
+import os, signal, sys
 import bmrf
 from small_runs import QUICK, small_scene, workers_of
 
+# A shell starts a background job with Ctrl-C ignored, and its children inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 posterior = bmrf.fit(small_scene(), **{**QUICK, "draws": 10**9}, workers=2, store=sys.argv[1])
 print(len(posterior.trace), len(workers_of(os.getpid())))
 """
