@@ -131,6 +131,7 @@ SPOILERS = {
     "too many bumps": _set(*_SURROGATE, "n_bumps", to=10**6),
     "too many densities": _set(*_SURROGATE, "n_densities", to=10**6),
     "bumps of no width": _set(*_SURROGATE, "width", to=0.0),
+    "no size": _set("size", to=np.nan),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),
     "a start that mixes orders": lambda plain: plain["starts"][0].update(

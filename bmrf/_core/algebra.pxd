@@ -1,6 +1,8 @@
+cimport cython
 from libc.stdint cimport uint64_t
 
 
+@cython.final
 cdef class Stream:
     cdef uint64_t seed, used
 
@@ -9,20 +11,32 @@ cdef class Stream:
     cpdef double normal(self) noexcept
 
 
+@cython.final
+cdef class Products:
+    cdef const double[::1] weights
+    cdef const double[:, ::1] table
+    # The caller fills these.
+    cdef readonly object rows
+    cdef int[::1] _rows
+
+    cpdef double total(self, int n_rows) except? -1
+
+
+@cython.final
 cdef class Quadratics:
     cdef const double[:, :, ::1] information
     cdef const double[:, ::1] linear, pulls, slopes
     cdef const double[::1] constants, heights
     cdef int n_bumps, n_rivals
     cdef double width, stiffness
-    # The caller fills the first three; `draws` goes either way.
-    cdef readonly object rows, design, precisions, draws
+    # The caller fills the first three; the others go either way.
+    cdef readonly object rows, design, precisions, draws, deviates
     cdef int[::1] _rows
     cdef double[:, ::1] _design, half, root
-    cdef double[::1] _precisions, _draws, centre, planes, theta
+    cdef double[::1] _precisions, _draws, _deviates, centre, planes, theta
     # What was last integrated.
     cdef int which, n_rows, n_columns
 
     cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
-    cpdef void draw(self, Stream stream) noexcept
+    cpdef void standardise(self) noexcept
     cpdef double excess(self) noexcept

@@ -1,6 +1,7 @@
 # cython: cdivision=True, initializedcheck=False
 """Gaussian integrals of a few dimensions, and random numbers, cheap enough for an inner loop."""
 
+cimport cython
 from libc.math cimport INFINITY, M_PI, cos, exp, log, sqrt
 from libc.stdint cimport uint64_t
 
@@ -12,7 +13,11 @@ cdef extern from "random.h":
 
 
 cdef extern from "dense.h":
-    enum: LANES
+    enum: LANES, HELD
+    void sum_products(
+        const double *weights, const double *table, Py_ssize_t size, const int *rows, int n_rows,
+        double *total
+    ) noexcept
     void sandwich(
         const double *matrix, Py_ssize_t size, const int *rows, int n_rows, const double *design,
         Py_ssize_t stride, int n_columns, double *half, double *product
@@ -26,11 +31,7 @@ cdef extern from "dense.h":
     ) noexcept
 
 
-# A chain sticks wherever its proposal's tails are lighter than the target's, so this share of the
-# draws is so many times wider.
-cdef double WIDE_SHARE = 0.3, WIDER = 2
-
-
+@cython.final
 cdef class Stream:
     """Random numbers from one 64-bit seed."""
 
@@ -50,6 +51,40 @@ cdef class Stream:
         return radius * cos(2 * M_PI * self.uniform())
 
 
+@cython.final
+cdef class Products:
+    """The sum over columns of `weights` times the product of some `rows` of a table."""
+
+    def __cinit__(self, weights, table, int most_rows):
+        if table.shape[1:] != weights.shape or not table.size:
+            raise ValueError("the table and the weights do not go together")
+        spare = HELD * LANES - 1 - (len(weights) - 1) % (HELD * LANES)
+        self.weights = np.append(weights, np.zeros(spare))
+        self.table = np.pad(table, [(0, 0), (0, spare)]) if spare else table
+        self._rows = self.rows = np.zeros(most_rows, np.intc)
+
+    cpdef double total(self, int n_rows) except? -1:
+        check_rows(&self._rows[0], n_rows, self._rows.shape[0], self.table.shape[0])
+        cdef double total
+        sum_products(
+            &self.weights[0], &self.table[0, 0], self.table.shape[1], &self._rows[0], n_rows, &total
+        )
+        return total
+
+
+cdef inline int check_rows(const int *rows, int count, int most, int bound) except -1:
+    if not 0 <= count <= most:
+        raise ValueError("there are not that many rows")
+    cdef int i
+    cdef bint outside = False
+    for i in range(count):
+        outside |= <unsigned>rows[i] >= <unsigned>bound
+    if outside:
+        raise ValueError("a row lies outside the table")
+    return 0
+
+
+@cython.final
 cdef class Quadratics:
     """Functions ``Q(θ) = constant + linear @ θ − θ @ information @ θ / 2``, on a small design.
 
@@ -85,6 +120,7 @@ cdef class Quadratics:
         self._design = self.design = np.zeros((most_rows, columns))
         self._precisions = self.precisions = np.ones(most_columns)
         self._draws = self.draws = np.zeros(most_columns)
+        self._deviates = self.deviates = np.zeros(most_columns)
         self.half = np.zeros((most_rows, columns))
         self.root = np.zeros((columns, columns))
         self.centre = np.zeros(columns)
@@ -94,15 +130,13 @@ cdef class Quadratics:
 
         It is −inf where the integral diverges.
         """
-        if not (0 <= n_rows <= self._rows.shape[0] and 0 <= n_columns <= self._draws.shape[0]):
-            raise ValueError("the design has not that many rows and columns")
+        if not 0 <= n_columns <= self._draws.shape[0]:
+            raise ValueError("the design has not that many columns")
         if not 0 <= which < self.linear.shape[0] - 1:
             raise ValueError("there is no such quadratic")
         cdef int i, j, k, m
         cdef const int *rows = &self._rows[0]
-        for i in range(n_rows):
-            if not 0 <= rows[i] < self.linear.shape[1]:
-                raise ValueError("a row lies outside the quadratic")
+        check_rows(rows, n_rows, self._rows.shape[0], self.linear.shape[1])
         cdef Py_ssize_t stride = self._design.shape[1]
         cdef const double *design = &self._design[0, 0]
         cdef double *root = &self.root[0, 0]
@@ -141,36 +175,28 @@ cdef class Quadratics:
         self.which, self.n_rows, self.n_columns = which, n_rows, n_columns
         return self.constants[which] + (total + log(ratio)) / 2
 
-    cpdef void draw(self, Stream stream) noexcept:
-        """Put in ``draws`` a v from about the last integrand; or its mode, if `stream` is None."""
+    cpdef void standardise(self) noexcept:
+        """Set ``deviates`` so that `excess` will find the v that is in ``draws``."""
         cdef int j, k
-        cdef double entry, scale = 0
-        if stream is not None:
-            scale = WIDER if stream.uniform() < WIDE_SHARE else 1
+        for j in range(self.n_columns):
+            self._deviates[j] = -self.centre[j]
+            for k in range(j, self.n_columns):
+                self._deviates[j] += self.root[k, j] * self._draws[k]
+
+    cpdef double excess(self) noexcept:
+        """Put in ``draws`` the v at ``deviates``; tell how far, in logs, Q overrates it.
+
+        Standard normal deviates give a draw from the last integrand, and zeros its mode. Q is set
+        against f times Q's share in the softmax of the gates.
+        """
+        cdef int i, j, k, n_planes = self.heights.shape[0], trend = self.constants.shape[0] - 1
+        cdef double entry, own_bend, trend_bend, square = 0
         for j in range(self.n_columns - 1, -1, -1):
-            entry = self.centre[j] + (scale * stream.normal() if scale else 0)
+            entry = self.centre[j] + self._deviates[j]
             for k in range(j + 1, self.n_columns):
                 entry -= self.root[k, j] * self._draws[k]
             self._draws[j] = entry / self.root[j, j]
 
-    cpdef double excess(self) noexcept:
-        """By how much, in logs, `draw` overrates the v in ``draws``.
-
-        That is against the last integrand with f in place of Q, times Q's share in the softmax of
-        the gates.
-        """
-        cdef int i, j, k, n_planes = self.heights.shape[0], trend = self.constants.shape[0] - 1
-        cdef double entry, own_bend, trend_bend, square = 0
-        for j in range(self.n_columns):
-            entry = -self.centre[j]
-            for k in range(j, self.n_columns):
-                entry += self.root[k, j] * self._draws[k]
-            square += entry * entry
-        entry = square * (1 - 1 / (WIDER * WIDER)) / 2 - self.n_columns * log(WIDER)
-        cdef double tails = max(entry, 0)
-        tails += log((1 - WIDE_SHARE) * exp(-tails) + WIDE_SHARE * exp(entry - tails))
-
-        square = 0
         cdef double own = self.constants[self.which], f = self.constants[trend]
         cdef double *planes = &self.planes[0]
         cdef const double *line
@@ -202,9 +228,11 @@ cdef class Quadratics:
             f -= max(second - first, 0) + log(1 + exp(-abs(second - first)))
         for k in range(trend + 2 * (self.n_bumps + self.n_rivals), n_planes):
             f = min(f, planes[k])
+        if trend == 1:
+            return own - f
         cdef double peak = planes[self.which], total = 0
         for k in range(trend):
             peak = max(peak, planes[k])
         for k in range(trend):
             total += exp(planes[k] - peak)
-        return tails + own - f + log(total) + peak - planes[self.which]
+        return own - f + log(total) + peak - planes[self.which]

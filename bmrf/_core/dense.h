@@ -3,6 +3,8 @@
 #include <stdint.h>
 
 #define LANES 4
+/* So many vectors at once keep the processor busy. */
+#define HELD 4
 typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef uint64_t Bits __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 #define AT(pointer) (*(Doubles *)(pointer))
@@ -55,7 +57,6 @@ WIDENED(add_rows,
          const double *weights, int n_rows, double *sums),
         start, matrix, size, rows, weights, n_rows, sums)
 {
-    enum { HELD = 4 };
     ptrdiff_t k = 0;
     for (; k + HELD * LANES <= size; k += HELD * LANES) {
         Doubles held[HELD];
@@ -70,6 +71,23 @@ WIDENED(add_rows,
         for (int i = 0; i < n_rows; i++) sum += weights[i] * matrix[size * rows[i] + k];
         sums[k] = sum;
     }
+}
+
+/* The sum of weights times the product of table[rows]. The size is a multiple of HELD * LANES. */
+WIDENED(sum_products,
+        (const double *weights, const double *table, ptrdiff_t size, const int *rows, int n_rows,
+         double *total),
+        weights, table, size, rows, n_rows, total)
+{
+    Doubles sum = {0};
+    for (ptrdiff_t k = 0; k < size; k += HELD * LANES) {
+        Doubles held[HELD];
+        for (int n = 0; n < HELD; n++) held[n] = AT(weights + k + n * LANES);
+        for (int i = 0; i < n_rows; i++)
+            for (int n = 0; n < HELD; n++) held[n] *= AT(table + size * rows[i] + k + n * LANES);
+        for (int n = 0; n < HELD; n++) sum += held[n];
+    }
+    *total = sum[0] + sum[1] + (sum[2] + sum[3]);
 }
 
 /* Adds factors' exp(exponents - shift) to the total, with a relative error under 1e-11 up to

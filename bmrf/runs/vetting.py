@@ -13,8 +13,8 @@ import numpy as np
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
 from bmrf.clique import EMPTY, SINGLE, Clique, faces, sort_key
+from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import OFF, Indices, Menu
-from bmrf.sampler.auto.sampler import Logbook
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
@@ -39,6 +39,7 @@ def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
     _check_library(*guide["library"], menu=menu, n_components=n_components)
     for name in ("time", "sweeps", "steps"):
         _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
+    _require(0 < plain["size"] <= _MOST_ROOM + len(menu), "size is out of range")
     for name in ("short_share", "unwalled_share"):
         _require(0 <= plain[name] <= 1, f"{name} is not a share")
     _require(len(plain["starts"]) > 0, "it has no starts")
@@ -59,6 +60,11 @@ def check_chain(state: Plain, problem: Problem) -> None:
     logbook = Logbook(**state["logbook"])
     for point in filter(None, (logbook.stuck_at, *logbook.false_modes)):
         _check_point(Point.from_plain(point), problem)
+    whole_number("n_read", logbook.n_read)
+    for old, new, log_ratio in logbook.readings():
+        _check_point(old, problem)
+        _check_point(new, problem)
+        _require(np.isfinite(log_ratio), "a reading is not finite")
 
 
 def _require(holds: object, fault: str) -> None:

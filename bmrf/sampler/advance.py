@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Plain
+from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.pilot import Experience
-from bmrf.sampler.auto.sampler import AutoSampler, Logbook
+from bmrf.sampler.auto.sampler import AutoSampler
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.draws import Draws, Recorder
@@ -70,7 +71,7 @@ def advance(
     """Go on until the chain has kept `draws` draws in all, or until `seconds` have passed."""
     deadline = time.monotonic() + seconds
     problem, settings, tuning = job
-    chain, logbook = _chain(job, state), Logbook(**copy.deepcopy(state["logbook"]))
+    chain, logbook = _chain(job, state), Logbook(**{k: copy.copy(v) for k, v in state["logbook"].items()})
     sampler = AutoSampler(chain, tuning, logbook) if tuning else paper.PaperSampler(chain, settings)
     recorder = Recorder(chain)
     iteration, kept = state["iteration"], state["kept"]

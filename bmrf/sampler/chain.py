@@ -24,6 +24,7 @@ _TURNS = 3
 class Decision(NamedTuple):
     accepted: bool
     log_ratio: float
+    log_likelihood_ratio: float
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Chain:
     ) -> Decision:
         """Accept or reject by prior ratio × proposal ratio × the exchange algorithm's ratio."""
         state, prior = self.state, self.problem.law
-        accepted, log_ratio = False, -math.inf
+        accepted, log_ratio, log_likelihood = False, -math.inf, math.nan
         if proposal is not None:
             old, new, hyper = state.point, proposal.point, proposal.hyper or state.hyper
             log_ratio = proposal.log_ratio + new.log_prior(prior, hyper)
@@ -65,7 +66,7 @@ class Chain:
                 if accepted := accepts(log_ratio, self.rng):
                     state.point, state.hyper, state.cells = new, hyper, cells
         self.tally(name, accepted)
-        return Decision(accepted, log_ratio)
+        return Decision(accepted, log_ratio, log_likelihood)
 
     def tally(self, name: str, accepted: bool) -> None:
         self.proposed[name] += 1

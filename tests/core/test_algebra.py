@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bmrf._core.algebra import Quadratics, Stream
+from bmrf._core.algebra import Products, Quadratics, Stream
 
 SIZE, COUNT, BUMPS, RIVALS, WALLS = 14, 4, 5, 3, 2
 PLANES = COUNT - 1 + 2 * (BUMPS + RIVALS) + WALLS
@@ -56,8 +56,9 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, r
     exact = given["constants"][1] + (mean @ precision @ mean + log_det) / 2
     assert quadratics.log_integral(1, n_rows, n_columns) == pytest.approx(exact)
 
-    for stream in (Stream(3), None):
-        quadratics.draw(stream)
+    for deviates in (np.linspace(-2, 1, 9), 0):
+        quadratics.deviates[:] = deviates
+        excess = quadratics.excess()
         theta = design @ quadratics.draws[:n_columns]
         squares = theta @ given["information"] @ theta / 2
         heights = given["constants"] + given["linear"] @ theta - squares
@@ -66,10 +67,7 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, r
         gates, exponents, factors, own, other, walls = np.split(planes, ends)
         f = heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"])
         f = min(f - np.logaddexp(0, other.max() - own.max()), *walls)
-        white = (quadratics.draws[:n_columns] - mean) @ np.linalg.cholesky(precision)
-        narrow, wide = (stats.norm.pdf(white, scale=scale).prod() for scale in (1, 2))
-        overrated = np.log(0.7 + 0.3 * wide / narrow) + heights[1] - f
-        assert quadratics.excess() == pytest.approx(overrated - special.log_softmax(gates)[1])
+        assert excess == pytest.approx(heights[1] - f - special.log_softmax(gates)[1])
     np.testing.assert_allclose(quadratics.draws[:n_columns], mean, atol=1e-12)
 
 
@@ -86,24 +84,35 @@ def test_a_bump_is_right_over_the_range_of_floats():
     assert excess(-1e4, 1e300) == excess(-1e300, 1.0) == level
 
 
-def test_draws_follow_the_integrand_with_heavier_tails():
+def test_deviates_whiten_the_integrand_both_ways():
     quadratics, _, mean, precision = posed(arguments(), 7, 5)
     quadratics.log_integral(1, 7, 5)
-    stream, draws = Stream(0), np.empty((4000, 5))
-    for row in draws:
-        quadratics.draw(stream)
-        row[:] = quadratics.draws[:5]
-    white = (draws - mean) @ np.linalg.cholesky(precision)
+    quadratics.draws[:5] = values = np.arange(5.0)
+    quadratics.standardise()
+    white = (values - mean) @ np.linalg.cholesky(precision)
+    np.testing.assert_allclose(quadratics.deviates[:5], white)
+    quadratics.draws[:] = 0
+    quadratics.excess()
+    np.testing.assert_allclose(quadratics.draws[:5], values, atol=1e-12)
 
-    def radius_cdf(square):
-        return 0.7 * stats.chi2.cdf(square, 5) + 0.3 * stats.chi2.cdf(square / 4, 5)
 
-    squares = (white**2).sum(axis=1)
-    assert stats.kstest(squares, radius_cdf).pvalue > 1e-5
-    directions = white / np.sqrt(squares / 5)[:, None]
-    assert abs(directions.mean(axis=0)).max() < 4.5 / np.sqrt(len(white))
-    spread = directions.T @ directions / len(white)
-    assert abs(spread - np.eye(5)).max() < 4.5 * np.sqrt(2 / len(white))
+@pytest.mark.parametrize("n_columns", [1, 16, 37, 64])
+@pytest.mark.parametrize("n_rows", [0, 1, 5])
+def test_the_sum_of_products(n_rows, n_columns):
+    weights, *table = np.random.default_rng(0).normal(size=(8, n_columns))
+    products = Products(weights, table := np.array(table), 5)
+    products.rows[:] = rows = [6, 0, 3, 3, 1]
+    assert products.total(n_rows) == pytest.approx(weights @ table[rows[:n_rows]].prod(axis=0))
+
+
+def test_products_stay_within_their_table():
+    with pytest.raises(ValueError, match="together"):
+        Products(np.ones(3), np.ones((2, 4)), 2)
+    products = Products(np.ones(3), np.ones((2, 3)), 2)
+    products.rows[1] = 2
+    for n_rows, fault in [(-1, "not that many"), (3, "not that many"), (2, "outside")]:
+        with pytest.raises(ValueError, match=fault):
+            products.total(n_rows)
 
 
 def test_a_determinant_beyond_the_range_of_floats():

@@ -14,7 +14,9 @@ from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.anchors import BATCH, Banks, simulate
 from bmrf.sampler.auto.guide import Guide
+from bmrf.sampler.auto.levelling import levelled
 from bmrf.sampler.auto.library import Library
+from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import OFF, Menu
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2
 from bmrf.sampler.auto.search import births, explore
@@ -35,6 +37,8 @@ _MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 # However dear, so many sweeps are allowed to that time; and at most a third of the longest run.
 _FORGETTING_SWEEPS = 32, 1365
+# The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
+_WIDEST = 16
 
 
 @dataclass(frozen=True)
@@ -48,15 +52,20 @@ class Lesson:
 
 
 def learn(
-    problem: Problem, past: Sequence[Experience], earlier: Tuning | None, spread: Spread
+    problem: Problem,
+    past: Sequence[Experience],
+    logbooks: Sequence[Logbook],
+    earlier: Tuning | None,
+    spread: Spread,
 ) -> Lesson:
+    """The `logbooks` are of all chains so far: their readings hold under any surrogate."""
     doing = "fitting the surrogate"
     seen = [point for chain in past for point in chain.points]
     sweep = costs.sweep(problem.tori, seen)
     guess = earlier.time if earlier else 1
     n_types = len(earlier.guide.menu.place) if earlier else 1
-    # An anchor has two banks, each of about twelve forgetting times with its burn-in.
-    each = 2 * (12 * guess * sweep + costs.count(problem.tori, n_types))
+    spacing, burn_in = _spacing_and_burn_in(guess)
+    each = 2 * ((burn_in + _SLOPE_SCENES * spacing) * sweep + costs.count(problem.tori, n_types))
     n = int(np.clip(_DEAREST_ANCHORS / each, _FEWEST_ANCHORS, _MOST_ANCHORS))
     [sites] = spread(doing, choose_sites, [(past, earlier, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
@@ -70,9 +79,7 @@ def learn(
     affordable = _DEAREST_BANKS / (2 * sweep)
     # A larger menu needs more scenes, or noise would bend its curvature.
     scenes = np.clip(min(affordable, 8 * len(sites.menu) + 1500), _FEWEST_SCENES, _MOST_SCENES)
-    # Scenes a quarter of that time apart are worth half as much as independent ones.
-    spacing = max(1, min(time // 4, 16, int(affordable / scenes)))
-    run = spacing, min(2 * time + 10, 50 * spacing)
+    run = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
     detection = fmean(drawn) if drawn else None
@@ -83,12 +90,18 @@ def learn(
     )
     banks = spread(doing, _simulate, at_draws + at_others)
     borne_out = earlier is not None and earlier.guide.surrogate.borne_out
-    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen, borne_out)])
+    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen, borne_out, logbooks)])
 
     # Half the starts will do here: warm-up ends with a search from all the landmarks.
     starts = [*sites.landmarks[::2], *sites.draws[::2]]
     guide = explore(problem, guide, starts, middling_sigma2(past), spread)
     return Lesson(guide, time, sites.landmarks, sites.false_modes)
+
+
+def _spacing_and_burn_in(time: int, widest: int = _WIDEST) -> tuple[int, int]:
+    """Scenes a quarter of a forgetting time apart are worth half as much as independent ones."""
+    spacing = max(1, min(time // 4, widest))
+    return spacing, min(2 * time + 10, 50 * spacing)
 
 
 def _forgetting_time(
@@ -113,6 +126,7 @@ def _fit(
     n_at_draws: int,
     seen: Sequence[Point],
     borne_out: bool,
+    logbooks: Sequence[Logbook],
     rng: np.random.Generator,
 ) -> Guide:
     vectors = np.array([menu.vector(point.law) for point in seen])
@@ -120,4 +134,4 @@ def _fit(
     others = Banks.joined(banks[n_at_draws:] or [draws[np.zeros(0, int)]])
     surrogate = fit_surrogate(problem.tori, menu, draws, others, vectors, borne_out)
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
-    return Guide(menu, surrogate, births(menu, shares), Library.empty(menu))
+    return levelled(Guide(menu, surrogate, births(menu, shares), Library.empty(menu)), logbooks)

@@ -36,7 +36,7 @@ class Library:
         self.entries, self.components = entries[first], components[first]
         self.weights = weights[first]
         self.shelf = tally(self.weights)
-        self.log_shelf = np.log(np.bincount(self.shelf).astype(float))
+        self.copies = np.bincount(self.shelf).astype(float)
 
     @classmethod
     def empty(cls, menu: Menu) -> Library:

@@ -137,8 +137,8 @@ class Tables:
         lengths = [length(leader) if leader.order == 2 else 1.0 for leader in leaders]
         log_odds = menu.summed.log_odds(lengths)
         self.eta_masses = np.exp(menu.summed.log_eta - menu.summed.log_eta.max())
-        self.log_scales = log_odds.max(axis=1)
-        self.odds = np.exp(log_odds - self.log_scales[:, None])
+        peaks = log_odds.max(axis=1)
+        self.odds, self.log_scales = np.exp(log_odds - peaks[:, None]), peaks * (self.orders == 2)
         self.sigma2_edges, self.log_sigma2 = menu.summed.sigma2_edges, menu.summed.log_sigma2
         self.log_higher = menu.summed.log_higher(self.most_on + 1, len(below) + 1)
         self.log_partition = np.full((self.most_on + 2, self.most_on + 2), -math.inf)

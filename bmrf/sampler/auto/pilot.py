@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
 
 from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
-from bmrf.sampler.auto.sampler import AutoSampler, Logbook
+from bmrf.sampler.auto.logbook import Logbook
+from bmrf.sampler.auto.sampler import AutoSampler
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.memory import probe
@@ -19,6 +20,8 @@ from bmrf.sampler.state import Point, State
 
 # More often than when sampling, since a short pilot has to show whether the runs forget.
 _PROBE_EVERY = 4
+# After so many long jumps in a row have failed, a pilot has shown what is wrong.
+_PATIENCE = 12
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,13 @@ def pilot(
     work: float,
     rng: np.random.Generator,
 ) -> Experience:
-    """Run a chain for so many iterations, or until it has done so much work."""
+    """Run a chain for so many iterations, or until it has done so much work or is stuck."""
     state, logbook = start.copy(), Logbook()
     chain, memory = Chain(problem, state, rng), []
     points: list[Point] = []
-    sampler = AutoSampler(chain, tuning, logbook)
-    while len(points) < iterations and logbook.work < work:
+    # At its full pace, one walk into a false mode of a hundred orbits would take seconds.
+    sampler = AutoSampler(chain, replace(tuning, size=0), logbook)
+    while len(points) < iterations and logbook.work < work and logbook.wait < _PATIENCE:
         check_time()
         sampler.iterate()
         points.append(state.point)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from bmrf._base.types import Plain
 from bmrf.classical.prices import sweep_price
 from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.jump import jump
+from bmrf.sampler.auto.logbook import Logbook, Reading
 from bmrf.sampler.auto.stray import chance_to_stray, stray
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.auto.walk import pace
@@ -33,29 +33,6 @@ _FALSE_MODE, _KEPT = -5.0, 6
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
 # A stray move refits no other value, so it can succeed only over a far shorter span.
 _STRAY_SPAN = 10.0
-
-
-@dataclass
-class Logbook:
-    """What a chain notes for the next warm-up and for the rule on when to stop. It is plain data.
-
-    Attributes
-    ----------
-    work
-        The nominal seconds of its iterations, in all rounds.
-    wait, longest_wait, stuck_at
-        For how many iterations no long jump has been accepted; the record; and a point in it.
-    unwalled, fallen
-        How many long jumps ignored the walls, and how many of those ended in a false mode.
-    """
-
-    work: float = 0.0
-    wait: int = 0
-    longest_wait: int = 0
-    stuck_at: Plain | None = None
-    unwalled: int = 0
-    fallen: int = 0
-    false_modes: list[Plain] = field(default_factory=list)
 
 
 class AutoSampler:
@@ -92,7 +69,10 @@ class AutoSampler:
         logbook.unwalled += unwalled
         guide = self._unwalled if unwalled else self._tuning.guide
         proposal = jump(chain.state, prior, guide, steps, usual, stiffness, chain.rng)
+        old = chain.state.point
         decision = chain.attempt(name, proposal, self._plan)
+        if proposal and math.isfinite(decision.log_ratio):
+            logbook.note(Reading(old, proposal.point, decision.log_likelihood_ratio), chain.rng)
         if proposal and not stiffness and -math.inf < decision.log_ratio < _FALSE_MODE:
             logbook.fallen += unwalled
             logbook.false_modes = [proposal.point.to_plain(), *logbook.false_modes][:_KEPT]

@@ -75,7 +75,7 @@ def _search(
         cycle(walk, _TEMPERATURES[k % len(_TEMPERATURES)])
     assert walk is not None
     for above in _from_above(guide.menu, walk, base, component):
-        walk.settle_at(above, component)
+        walk.settle_at(above, component, sigma2, tries=8)
         cycle(walk, 1.0)
     return Findings(np.array(tags), np.array(components, np.intc), np.array(scores))
 
@@ -92,7 +92,7 @@ def _from_above(menu: Menu, walk: Walk, base: Indices, component: int) -> list[I
         on[tables.parts[tables.part_starts[orbit] : tables.part_starts[orbit + 1]]] = True
         if (size := int(on.sum())) <= menu.most_on:
             tags = np.where(on, on.cumsum() - 1, OFF).astype(np.intc)
-            walk.settle_at(tags, component)
+            walk.settle_at(tags, component, walk.sigma2)
             ranked.append((walk.log_posterior() + _TIES_SAVE * size, tags))
     ranked.sort(key=lambda pair: -pair[0])
     return [tags for _, tags in ranked[:_FROM_ABOVE]]

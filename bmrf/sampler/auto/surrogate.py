@@ -9,7 +9,7 @@ import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf.field.tori import Tori
-from bmrf.sampler.auto.anchors import Banks
+from bmrf.sampler.auto.anchors import Banks, squared_distances
 from bmrf.sampler.auto.bumps import fit_bumps
 from bmrf.sampler.auto.cliffs import mean_field, on_cliffs, rival_lead
 from bmrf.sampler.auto.menu import Menu
@@ -86,6 +86,18 @@ class Surrogate:
     def gates(self, vector: Floats) -> Floats:
         """The log of each component's share at a vector, but for a constant."""
         return self.heights[: self.n_components] + vector @ self.slopes[:, : self.n_components]
+
+    def nearness(self, vectors: Floats) -> Floats:
+        """The bumps' covariance between vectors and each anchor, along a last axis."""
+        bumps = slice(self.n_components, self.n_components + self.n_bumps)
+        squares = np.square(vectors @ self.roots[-1]).sum(axis=-1, keepdims=True) / 2
+        exponents = self.heights[bumps] + vectors @ self.slopes[:, bumps] - squares / self.width
+        return np.asarray(np.exp(exponents))
+
+    def anchors_nearness(self) -> Floats:
+        slopes = self.slopes[:, self.n_components :][:, : self.n_bumps]
+        places = np.linalg.solve(self.roots[-1], slopes).T * self.width
+        return np.asarray(np.exp(-squared_distances(places) / (2 * self.width)))
 
     def at(self, vector: Floats) -> float:
         on, n = np.flatnonzero(vector), self.n_components

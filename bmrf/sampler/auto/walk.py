@@ -2,33 +2,38 @@
 """A chain on partitions that is reversible for a surrogate posterior, and costs no sweep.
 
 The surrogate log-likelihood is quadratic, so the values and κ integrate out in closed form. Each
-move edits the partition in place and returns log q(back) − log q(forth); a rejected edit is undone.
+move edits the partition in place and returns q(back) / q(forth); a rejected edit is undone.
+
+The quadratic's error is then judged at one draw of the values. That is held as standard normal
+*deviates*, which most moves leave alone: the error then changes little, and rejects few.
 
 This is ordinary Python. The build compiles it, and it draws the same numbers either way.
 """
 
 import cython
 import numpy as np
-from cython.cimports.libc.math import exp, log
+from cython.cimports.libc.math import exp, log, sqrt
 
 from bmrf.sampler.auto import menu
 from bmrf.sampler.auto.library import Library
 
 if cython.compiled:
-    from cython.cimports.bmrf._core.algebra import Quadratics, Stream
+    from cython.cimports.bmrf._core.algebra import Products, Quadratics, Stream
 else:
-    from bmrf._core.algebra import Quadratics, Stream
+    from bmrf._core.algebra import Products, Quadratics, Stream
 
 OFF = cython.declare(cython.int, menu.OFF)
 # The number of orders, from that of ``empty``.
 ORDERS = cython.declare(cython.int, 13)
-IMPOSSIBLE = cython.declare(cython.double, -np.inf)
+IMPOSSIBLE = cython.declare(cython.double, 0)
 # An orbit joins a group by how many members of its own order that has, plus this. A new group
 # gets the same as one with no such member.
 STRANGER = cython.declare(cython.double, 0.25)
 # So much of a step's log ratio, either way, is left for its second stage to judge. The quadratic
 # is often out by as much, and two stages that pull against each other would reject both ways.
 SLACK = cython.declare(cython.double, 2)
+# The correlation of a small step in the deviates. It leaves a heavy tail, where new ones would fail.
+NUDGE = cython.declare(cython.double, 0.85)
 # Up to about this many orbits, a structure is as quick to leave as the smallest.
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
@@ -69,9 +74,13 @@ class Walk:
     rows: cython.int[::1]
     design: cython.double[:, ::1]
     precisions: cython.double[::1]
-    draws: cython.double[::1]
-    # κ, then the value of each group; and how far the component then overrates the surrogate.
-    drawn: cython.double[::1]
+    n_columns: cython.int
+    # Proposed: the deviates of κ and then of the values, and their correlation with those held.
+    deviates: cython.double[::1]
+    kept: cython.double
+    # Accepted: the deviates, and how far the component overrates the surrogate there.
+    held: cython.double[::1]
+    n_held: cython.int
     excess: cython.double
 
     most_on: cython.int
@@ -87,8 +96,8 @@ class Walk:
     faces: cython.int[::1]
     coface_starts: cython.int[::1]
     cofaces: cython.int[::1]
-    eta_masses: cython.double[::1]
-    odds: cython.double[:, ::1]
+    by_eta: Products
+    pairs: cython.int[::1]
     log_scales: cython.double[::1]
     log_higher: cython.double[:, ::1]
     log_partition: cython.double[:, ::1]
@@ -101,17 +110,18 @@ class Walk:
     keys: cython.longlong[::1]
     entries: cython.int[:, ::1]
     entry_components: cython.int[::1]
-    log_shelf: cython.double[::1]
+    copies: cython.double[::1]
     shelf: cython.int[::1]
 
     # By orbit: its group; its place in `on`; how many that are on have it as a face.
     group: cython.int[::1]
     place: cython.int[::1]
     carrying: cython.int[::1]
-    # By group: its size, in all and by order; its kind; its column in the design.
+    # By group: its size, in all and by order; its kind, first orbit and column in the design.
     size: cython.int[::1]
     by_order: cython.int[:, ::1]
     kind: cython.int[::1]
+    first: cython.int[::1]
     column: cython.int[::1]
     mark_sums: cython.longlong[::1]
     # By kind: how many orbits, and how many groups.
@@ -126,7 +136,7 @@ class Walk:
 
     journal: cython.int[:, ::1]
     n_edits: cython.int
-    by_eta: cython.double[::1]
+    sigma2_bin: cython.int
     log_pairs: cython.double
     pairs_changed: cython.bint
 
@@ -148,9 +158,9 @@ class Walk:
         n, self.most_on, self.fixed = len(tables.orders), tables.most_on, tables.fixed
         self.quadratics, self.n_kappa, self.n_components = quadratics, n_kappa, n_components
         self.random = Stream(seed)
-        self.rows, self.design, self.draws = quadratics.rows, quadratics.design, quadratics.draws
-        self.precisions = quadratics.precisions
-        self.drawn = np.zeros(n_kappa + self.most_on)
+        self.rows, self.design = quadratics.rows, quadratics.design
+        self.precisions, self.deviates = quadratics.precisions, quadratics.deviates
+        self.held = np.zeros_like(quadratics.deviates)
         quadratics.rows[:n_kappa] = range(n_kappa)
         quadratics.design[:n_kappa, :n_kappa] = np.eye(n_kappa)
 
@@ -160,24 +170,23 @@ class Walk:
         self.multiples = tables.multiples
         self.face_starts, self.faces = tables.face_starts, tables.faces
         self.coface_starts, self.cofaces = tables.coface_starts, tables.cofaces
-        self.eta_masses, self.odds = tables.eta_masses, tables.odds
-        self.log_scales = tables.log_scales
+        self.by_eta = Products(tables.eta_masses, tables.odds, self.most_on)
+        self.pairs, self.log_scales = self.by_eta.rows, tables.log_scales
         self.log_higher, self.log_partition = tables.log_higher, tables.log_partition
         self.sigma2_edges, self.log_sigma2 = tables.sigma2_edges, tables.log_sigma2
         self.births, self.birth_counts = births, np.bincount(births, minlength=n).astype(np.intc)
         self.marks, self.keys, self.entries = library.marks, library.keys, library.entries
         self.entry_components = library.components
-        self.shelf, self.log_shelf = library.shelf, library.log_shelf
+        self.shelf, self.copies = library.shelf, library.copies
 
         self.group = np.full(n, OFF, np.intc)
         self.place, self.carrying = np.zeros((2, n), np.intc)
-        self.size, self.kind, self.column = np.zeros((3, self.most_on), np.intc)
+        self.size, self.kind, self.first, self.column = np.zeros((4, self.most_on), np.intc)
         self.mark_sums = np.zeros(self.most_on, np.longlong)
         self.by_order = np.zeros((self.most_on, ORDERS), np.intc)
         self.kind_orbits, self.kind_groups = np.zeros((2, ORDERS), np.intc)
         self.on = np.zeros(self.most_on, np.intc)
         self.journal = np.zeros((2 * self.most_on, 2), np.intc)
-        self.by_eta = np.zeros(len(tables.eta_masses))
         self.n_on = self.n_pairs = self.n_eligible = self.top = self.n_edits = 0
         self.log_pairs, self.pairs_changed = 0, True
         self.scored = self.accepted = 0
@@ -188,26 +197,33 @@ class Walk:
         self, tags: np.ndarray, component: int, sigma2: float, kappa: np.ndarray, values: np.ndarray
     ) -> None:
         """Stand at a partition, as `Menu.tags` gives it, with κ and the value of each tag."""
-        self.n_edits, self.component, self.sigma2 = 0, component, sigma2
-        self.become(tags)
-        self.score_fit()
-        self.quadratics.draws[: self.n_kappa + len(values)] = np.concatenate([kappa, values])
+        self.settle_at(tags, component, sigma2)
+        self.quadratics.draws[: self.n_kappa] = kappa
+        self.quadratics.draws[np.asarray(self.column)[: len(values)]] = values
+        self.quadratics.standardise()
         self.excess = self.quadratics.excess()
+        self.held[:] = self.deviates
 
-    def settle_at(self, tags: np.ndarray, component: int) -> None:
-        """Stand at a partition, with values from about their surrogate posterior."""
+    def settle_at(self, tags: np.ndarray, component: int, sigma2: float, tries: int = 0) -> None:
+        """Stand at a partition. A few tries bring the values near their surrogate posterior."""
         self.n_edits, self.component, self.excess = 0, component, np.inf
+        self.set_sigma2(sigma2)
         self.become(tags)
         self.score_fit()
-        for _ in range(8):
-            self.redraw(0)
+        self.n_held = self.n_columns
+        for _ in range(tries):
+            self.weigh(0, 0)
 
     def tags(self) -> np.ndarray:
         return np.array(self.group)
 
     def values(self) -> tuple[np.ndarray, np.ndarray]:
-        """κ and the value of each tag, as last drawn."""
-        return np.array(self.drawn[: self.n_kappa]), np.array(self.drawn[self.n_kappa :])
+        """κ and the value of each tag."""
+        self.score_fit()
+        self.deviates[:] = self.held
+        self.quadratics.excess()
+        draws = self.quadratics.draws
+        return draws[: self.n_kappa].copy(), draws[np.asarray(self.column)]
 
     def log_prior(self) -> float:
         """log p(M, S, σ²), with η and p* summed out."""
@@ -216,7 +232,7 @@ class Walk:
     def log_posterior(self) -> float:
         """Of the partition, σ² and the component, as if the values were at their mode."""
         score = self.score_prior() + self.score_fit() + log(self.sigma2)
-        self.quadratics.draw(None)
+        self.deviates[:] = 0
         return score - self.quadratics.excess()
 
     def run(
@@ -229,6 +245,7 @@ class Walk:
         """
         here: cython.double = self.score_prior() + self.score_fit()
         there: cython.double
+        ratio: cython.double
         log_ratio: cython.double
         deferred: cython.double
         log_pairs: cython.double
@@ -242,20 +259,22 @@ class Walk:
         while ticks * pace_here > 1:
             ticks -= 1 / pace_here
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
-            n_eligible, self.n_edits = self.n_eligible, 0
-            log_ratio = self.propose()
-            if log_ratio > IMPOSSIBLE:
+            n_eligible, self.n_edits, self.kept = self.n_eligible, 0, 1
+            ratio = self.propose()
+            if ratio > 0:
                 self.scored += 1
                 there = self.score_prior() + self.score_fit()
                 pace_there = pace(self.n_on, usual)
-                log_ratio += (there - here) / temperature + log(pace_there / pace_here)
+                log_ratio = (there - here) / temperature + log(ratio * pace_there / pace_here)
                 deferred = min(max(log_ratio, -SLACK), SLACK)
-                if self.accepts(log_ratio - deferred) and self.redraw(deferred):
+                if self.accepts(log_ratio - deferred) and self.weigh(deferred, self.kept):
                     here, pace_here = there, pace_there
                     self.accepted += 1
                     continue
             self.undo()
-            self.log_pairs, self.sigma2, self.component = log_pairs, sigma2, component
+            if self.sigma2 != sigma2:
+                self.set_sigma2(sigma2)
+            self.log_pairs, self.component = log_pairs, component
             self.n_eligible, self.pairs_changed = n_eligible, False
         return self.accepted > before
 
@@ -264,18 +283,24 @@ class Walk:
         return log_ratio >= 0 or (log_ratio > -40 and self.random.uniform() < exp(log_ratio))
 
     @cython.cfunc
-    def redraw(self, deferred: cython.double) -> cython.bint:
-        """The second stage: draw the values, and correct for the quadratic's error."""
-        self.quadratics.draw(self.random)
+    def weigh(self, deferred: cython.double, kept: cython.double) -> cython.bint:
+        """The second stage: correct for the quadratic's error at the values.
+
+        Each of their deviates keeps this correlation with its past. That leaves a standard normal
+        as it is, so it adds nothing to the ratio.
+        """
+        k: cython.int
+        for k in range(self.n_columns):
+            share: cython.double = kept if k < self.n_held else 0
+            self.deviates[k] = share * self.held[k]
+            if share < 1:
+                self.deviates[k] += sqrt(1 - share * share) * self.random.normal()
         excess: cython.double = self.quadratics.excess()
         if not self.accepts(deferred + self.excess - excess):
             return False
-        self.excess = excess
-        k: cython.int
-        for k in range(self.n_kappa):
-            self.drawn[k] = self.draws[k]
-        for k in range(self.top):
-            self.drawn[self.n_kappa + k] = self.draws[self.column[k]]
+        self.excess, self.n_held = excess, self.n_columns
+        for k in range(self.n_columns):
+            self.held[k] = self.deviates[k]
         return True
 
     # The moves.
@@ -284,10 +309,10 @@ class Walk:
     def propose(self) -> cython.double:
         u: cython.double = 1 if self.fixed else self.random.uniform()
         if u < 0.26:
-            return self.birth() - log(self.n_on)
+            return self.birth() / self.n_on
         if u < 0.52:
             # The call comes first: compiled, it is made before `n_on` is read in either order.
-            return self.death() + log(self.n_on + 1)
+            return self.death() * (self.n_on + 1)
         if u < 0.70:
             return self.replace()
         if u < 0.82:
@@ -296,18 +321,19 @@ class Walk:
             return self.switch_order()
         if u < 0.87:
             return self.split_or_merge()
-        if u < 0.95:
+        if u < 0.94:
             return self.leap()
-        if u < 0.97:
+        if u < 0.96:
             return self.rescale()
-        # The same partition, with new values.
-        if self.n_components > 1:
+        if u < 0.98 and self.n_components > 1:
             self.component = self.random.below(self.n_components)
-        return 0
+        else:
+            self.kept = 0 if self.random.uniform() < 0.5 else NUDGE
+        return 1
 
     @cython.cfunc
     def birth(self) -> cython.double:
-        """Switch on an orbit from `births`. Gives −log of the chance of that orbit and group."""
+        """Switch on an orbit from `births`. Gives 1 over the chance of that orbit and group."""
         orbit: cython.int = self.births[self.random.below(self.births.shape[0])]
         if self.group[orbit] != OFF or self.n_on == self.most_on or not self.supports(orbit):
             return IMPOSSIBLE
@@ -316,23 +342,23 @@ class Walk:
             return IMPOSSIBLE
         chance: cython.double = self.birth_chance(orbit, group)
         self.edit(orbit, group)
-        return -log(chance)
+        return 1 / chance
 
     @cython.cfunc
     def death(self) -> cython.double:
-        """Switch off any orbit that carries no other. Gives log of the chance of its rebirth."""
+        """Switch off any orbit that carries no other. Gives the chance of its rebirth."""
         orbit: cython.int = self.on[self.random.below(self.n_on)]
         if self.carrying[orbit] or self.birth_counts[orbit] == 0:
             return IMPOSSIBLE
         group: cython.int = self.group[orbit]
         self.edit(orbit, OFF)
-        return log(self.birth_chance(orbit, group))
+        return self.birth_chance(orbit, group)
 
     @cython.cfunc
     def replace(self) -> cython.double:
         """A death and then a birth. The chances of choosing who dies cancel."""
-        log_ratio: cython.double = self.death()
-        return log_ratio + self.birth() if log_ratio > IMPOSSIBLE else IMPOSSIBLE
+        ratio: cython.double = self.death()
+        return ratio * self.birth() if ratio > 0 else IMPOSSIBLE
 
     @cython.cfunc
     def switch(self) -> cython.double:
@@ -349,7 +375,7 @@ class Walk:
         if not possible:
             return IMPOSSIBLE
         self.edit(orbit, new)
-        return log(ratio)
+        return ratio
 
     @cython.cfunc
     def switch_order(self) -> cython.double:
@@ -373,7 +399,7 @@ class Walk:
         for k in range(self.n_on):
             if self.group[self.on[k]] == old and self.orders[self.on[k]] == order:
                 self.edit(self.on[k], new)
-        return 0
+        return 1
 
     @cython.cfunc
     def split_or_merge(self) -> cython.double:
@@ -398,7 +424,7 @@ class Walk:
                 continue
             if not splits or orbit == second or self.random.uniform() < 0.5:
                 self.edit(orbit, target)
-        return (tosses if splits else -tosses) * log(2.0)
+        return exp((tosses if splits else -tosses) * log(2.0))
 
     @cython.cfunc
     def leap(self) -> cython.double:
@@ -422,23 +448,23 @@ class Walk:
             return IMPOSSIBLE
         self.component = self.entry_components[k]
         self.become(self.entries[k])
-        return self.log_shelf[low] - self.log_shelf[k]
+        return self.copies[low] / self.copies[k]
 
     @cython.cfunc
     def rescale(self) -> cython.double:
         """A step in log σ², within its grid. Small values and large ones make different modes."""
-        log_ratio: cython.double = 4 * self.random.uniform() - 2
-        inside: cython.bint = self.sigma2_bin() > 0
-        self.sigma2 *= exp(log_ratio)
-        return log_ratio if inside and self.sigma2_bin() > 0 else IMPOSSIBLE
+        ratio: cython.double = exp(4 * self.random.uniform() - 2)
+        inside: cython.bint = self.sigma2_bin > 0
+        self.set_sigma2(self.sigma2 * ratio)
+        return ratio if inside and self.sigma2_bin > 0 else IMPOSSIBLE
 
     @cython.cfunc
-    def sigma2_bin(self) -> cython.int:
-        """Its place in `log_sigma2`, which is 0 outside the grid."""
-        if not self.sigma2_edges[0] < self.sigma2 < self.sigma2_edges[1]:
-            return 0
-        share: cython.double = log(self.sigma2 / self.sigma2_edges[0]) / self.sigma2_edges[2]
-        return min(1 + cython.cast(cython.int, share), self.log_sigma2.shape[0] - 1)
+    def set_sigma2(self, sigma2: cython.double) -> cython.void:
+        """With its place in `log_sigma2`, which is 0 outside the grid."""
+        self.sigma2, self.sigma2_bin = sigma2, 0
+        if self.sigma2_edges[0] < sigma2 < self.sigma2_edges[1]:
+            share: cython.double = log(sigma2 / self.sigma2_edges[0]) / self.sigma2_edges[2]
+            self.sigma2_bin = min(1 + cython.cast(cython.int, share), self.log_sigma2.shape[0] - 1)
 
     # Choosing a group for an orbit that is in none.
 
@@ -490,7 +516,7 @@ class Walk:
         if self.pairs_changed:
             self.log_pairs, self.pairs_changed = self.score_pairs(), False
         n_higher: cython.int = max(self.n_on - self.n_pairs - 2, 0)
-        total: cython.double = self.log_pairs + self.log_sigma2[self.sigma2_bin()]
+        total: cython.double = self.log_pairs + self.log_sigma2[self.sigma2_bin]
         total += self.log_higher[n_higher, self.n_eligible - n_higher]
         k: cython.int
         for k in range(self.n_kinds):
@@ -500,21 +526,15 @@ class Walk:
     @cython.cfunc
     def score_pairs(self) -> cython.double:
         """The log chance of the pairs that are on, and of ``x``."""
-        n_bins: cython.int = self.eta_masses.shape[0]
         log_scale: cython.double = 0
+        n: cython.int = 0
         k: cython.int
-        j: cython.int
-        for j in range(n_bins):
-            self.by_eta[j] = self.eta_masses[j]
         for k in range(self.n_on):
             orbit: cython.int = self.on[k]
-            if self.orders[orbit] == 2:
-                log_scale += self.log_scales[orbit]
-                for j in range(n_bins):
-                    self.by_eta[j] *= self.odds[orbit, j]
-        total: cython.double = 1e-300
-        for j in range(n_bins):
-            total += self.by_eta[j]
+            self.pairs[n] = orbit
+            n += self.orders[orbit] == 2
+            log_scale += self.log_scales[orbit]
+        total: cython.double = self.by_eta.total(n) + 1e-300
         return log_scale + log(total if self.n_pairs else total / 2)
 
     @cython.cfunc
@@ -524,10 +544,19 @@ class Walk:
         n_rows: cython.int = self.n_kappa
         k: cython.int
         j: cython.int
+        # Columns go by each group's first orbit, so a deviate means the same under any tags.
         for k in range(self.top):
-            if self.size[k]:
-                self.column[k], self.precisions[n_columns] = n_columns, 1 / self.sigma2
-                n_columns += 1
+            self.first[k] = self.group.shape[0]
+        for k in range(self.n_on):
+            j = self.group[self.on[k]]
+            self.first[j] = min(self.first[j], self.on[k])
+        for k in range(self.top):
+            column: cython.int = self.n_kappa
+            for j in range(self.top):
+                column += self.first[j] < self.first[k]
+            self.column[k], self.precisions[n_columns] = column, 1 / self.sigma2
+            n_columns += self.size[k] > 0
+        self.n_columns = n_columns
         for k in range(self.n_on):
             orbit: cython.int = self.on[k]
             if orbit == 0:

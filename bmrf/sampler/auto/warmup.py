@@ -11,6 +11,8 @@ import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
 from bmrf.sampler.auto.learning import Lesson, learn
+from bmrf.sampler.auto.levelling import levelled
+from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2, pilot
 from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import far_apart
@@ -20,7 +22,7 @@ from bmrf.sampler.problem import Problem
 
 # The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
-_PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45))
+_PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45), *[(36, 0.3)] * 3)
 # With fewer observed cells the likelihood's tails are far from a quadratic's, however many jumps
 # are accepted. Only a second lesson has anchors there.
 _NEAR_NORMAL = 400
@@ -38,7 +40,7 @@ _MOST_SWEEPS = 4096
 # real surveys; the longest walk; and a jump so dear that extras are cut back.
 _CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.002, 0.02, 0.05
 # With a fixed structure the walk only draws values, but a wall may turn some back.
-_FIXED_STEPS = 8
+_FIXED_STEPS = 24
 
 
 def warm_up(
@@ -56,18 +58,20 @@ def warm_up(
         tasks = [(neighbourhood,) for neighbourhood in scouts.NEIGHBOURHOODS]
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
-    tuning, work = earlier, 0.0
-    for iterations, enough in _PILOTS[0 if earlier is None else -3 :]:
+    tuning, work, logbooks = earlier, 0.0, [chain.logbook for chain in past]
+    for iterations, enough in _PILOTS if earlier is None else _PILOTS[2:] or _PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
-        lesson = learn(problem, past, tuning, spread)
+        lesson = learn(problem, past, logbooks, tuning, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
         past = spread("making pilot runs", pilot, runs)
+        logbooks += [chain.logbook for chain in past]
         rates = [chain.acceptance for chain in past]
         work += fmean(chain.logbook.work for chain in past)
         allowed = _ALL_PILOTS_WORK * (2 if fmean(rates) < _HOPELESS else 1)
         if (trusted and min(fmean(rates), 2 * min(rates)) >= enough) or work > allowed:
             break
+    [lesson] = spread("fitting the surrogate", _level, [(lesson, logbooks)])
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
     # The last pilots may have met a mode that the library lacks, and a chain is to start there.
     firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in past))]
@@ -75,6 +79,12 @@ def warm_up(
     known = [point for point in points if menu.tags(point.partition) is not None]
     guide = explore(problem, tuning.guide, known, middling_sigma2(past), spread)
     return replace(tuning, guide=guide)
+
+
+def _level(
+    problem: Problem, lesson: Lesson, logbooks: Sequence[Logbook], rng: np.random.Generator
+) -> Lesson:
+    return replace(lesson, guide=levelled(lesson.guide, logbooks))
 
 
 def _settle(

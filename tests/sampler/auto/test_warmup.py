@@ -10,7 +10,7 @@ from bmrf.posterior.posterior import run_of
 from bmrf.sampler.advance import experience
 from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.learning import Lesson
-from bmrf.sampler.auto.sampler import Logbook
+from bmrf.sampler.auto.logbook import Logbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
