@@ -62,7 +62,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
             structure = partition.structure
             if shapes and climber.tori.observed_share <= MOSTLY_OBSERVED:
                 informed |= informed_shares(climber, shapes)
-            for clique in screen(climber, partition, offered, symmetry, cost, _MOST_ADDED):
+            for clique in screen(climber, partition, offered, symmetry, cost, _MOST_ADDED).chosen:
                 larger = closure([*structure.terms, *orbit(clique, symmetry)])
                 structure = larger if sweep_cost(larger) <= dearest else structure
             if partition.structure.cliques[-1].order == 2:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,13 @@ def small_shapes(reach: int) -> tuple[Clique, ...]:
     return tuple(sorted(shapes, key=lambda c: (sort_key(c)[1] * (c.order - 1), sort_key(c))))
 
 
+class Screening(NamedTuple):
+    """The types worth adding, best first; and the log-likelihood that each would gain by itself."""
+
+    chosen: list[Clique]
+    gains: dict[Clique, float]
+
+
 def screen(
     climber: Climber,
     partition: Partition,
@@ -54,8 +61,8 @@ def screen(
     symmetry: str,
     cost: Callable[[Clique, int], float],
     most: int,
-) -> list[Clique]:
-    """Up to `most` types whose orbits are worth adding to the partition, best first.
+) -> Screening:
+    """Choose up to `most` types whose orbits are worth adding to the partition.
 
     The climber is at that partition's summit, and takes more steps there. A shape is worth adding
     if it would gain more log-likelihood than its `cost`, given the number of orbits that it brings.
@@ -77,6 +84,7 @@ def screen(
 
     regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
     chosen: list[Clique] = []
+    alone = dict(zip(leaders, regression.gains()[n_kappa:].tolist(), strict=True))
     hopeful = min([_HOPEFUL, *(cost(clique, 1) for clique in shapes[:1])])
     least = max(hopeful, regression.gains().max(initial=0) / _DWARFED)
     while len(chosen) < most:
@@ -90,7 +98,7 @@ def screen(
             break
         chosen.append(leaders[max(worth, key=worth.__getitem__)])
         regression.take(brought(chosen[-1]))
-    return chosen
+    return Screening(chosen, alone)
 
 
 def informed_shares(climber: Climber, shapes: Sequence[Clique]) -> dict[int, float]:

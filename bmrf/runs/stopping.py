@@ -6,12 +6,16 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from bmrf._base.types import Plain
 from bmrf.posterior import trust
 from bmrf.posterior.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far
+from bmrf.sampler.auto.stocking import neglect
+from bmrf.structure import Partition
 
 # With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
 MAX_DRAWS = 25_000
@@ -30,6 +34,9 @@ _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
 # It must also have something to learn from: a chain that waited for a jump for so many iterations,
 # and for this share of them all. Or else it has had this many draws to show what is slow.
 _LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
+# No diagnostic shows an orbit that the menu lacks. So the first round starts afresh if one could
+# have been on in this share of so many draws.
+_MOST_NEGLECT, _DRAWS_READ = 0.04, 400
 
 
 class Verdict(NamedTuple):
@@ -54,12 +61,16 @@ def judge(ledger: Ledger) -> Verdict:
     affordable = MAX_WORK / max(fmean(map(work_so_far, states)), 1e-9)
     if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
         return Verdict(ledger.goal)
+    # Draws that an earlier release made are the user's to keep.
+    renewable = affordable > 2 and not any(state.get("inherited") for state in states)
     with one_blas_thread():
         pool = Pool(ledger.to_run())
+        if renewable and not ledger.round and _neglect(pool) > _MOST_NEGLECT:
+            return Verdict(first_goal(ledger), afresh=True)
         if trust.converged(pool):
             return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
-    if shortfall > _WORTH_RENEWING and affordable > 2 and _could_learn(ledger, states):
+    if renewable and shortfall > _WORTH_RENEWING and _could_learn(ledger, states):
         return Verdict(first_goal(ledger), afresh=True)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return Verdict(ledger.goal)
@@ -67,9 +78,19 @@ def judge(ledger: Ledger) -> Verdict:
     return Verdict(_grown(ledger, min(growth, affordable)))
 
 
+def _neglect(pool: Pool) -> float:
+    run, rows = pool.run, np.linspace(0, pool.size - 1, _DRAWS_READ).astype(int)
+    # Where there are ties, such an orbit can be a guest.
+    if run.tuning is None or run.problem.law.ties != "none" or run.problem.fixed is not None:
+        return 0.0
+    seen = [
+        Partition.from_label(label).structure for label in pool.partitions[pool.partition[rows]]
+    ]
+    return neglect(run.problem.law, run.tuning.guide.menu, seen)
+
+
 def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
-    # Draws that an earlier release made are the user's to keep.
-    if ledger.round + 1 >= _MOST_ROUNDS or any(state.get("inherited") for state in states):
+    if ledger.round + 1 >= _MOST_ROUNDS:
         return False
     trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, states))
     stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)

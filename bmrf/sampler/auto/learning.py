@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median_high
 from typing import Any
 
 import numpy as np
 
+from bmrf.clique import Clique
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
@@ -56,6 +57,7 @@ def learn(
     past: Sequence[Experience],
     logbooks: Sequence[Logbook],
     earlier: Tuning | None,
+    hunches: Mapping[Clique, float],
     spread: Spread,
 ) -> Lesson:
     """The `logbooks` are of all chains so far: their readings hold under any surrogate."""
@@ -67,7 +69,7 @@ def learn(
     spacing, burn_in = _spacing_and_burn_in(guess)
     each = 2 * ((burn_in + _SLOPE_SCENES * spacing) * sweep + costs.count(problem.tori, n_types))
     n = int(np.clip(_DEAREST_ANCHORS / each, _FEWEST_ANCHORS, _MOST_ANCHORS))
-    [sites] = spread(doing, choose_sites, [(past, earlier, n)])
+    [sites] = spread(doing, choose_sites, [(past, earlier, hunches, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
     cells = [past[k % len(past)].state.cells for k in range(PIECES)]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ _VALUE_SD = 5.0
 # In nats: about what a value of its own costs in the prior; and how far below the best a summit may
 # be, which leaves room for ties to save much of that.
 _ORBIT_COST, _HOPELESS = 3, 25
+# A gain is noisy and a cost is a guess, so the log odds that they give are divided by this.
+_DOUBT = 1.5
 # A summit is tried with so many scenes, after two runs of this many nominal seconds, or sweeps.
 _TRIAL_SCENES, _TRIAL_SECONDS, _TRIAL_SWEEPS = 16, 0.02, (50, 500)
 # It is sound unless the slope towards it is this many standard deviations below 0.
@@ -40,16 +43,36 @@ _RETREATS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25, 0.0)
 
 
 class Summit(NamedTuple):
-    """Where a climb ended; and its log-likelihood over independence, less its cost in the prior."""
+    """Where a climb ended.
+
+    Attributes
+    ----------
+    score
+        Its log-likelihood over independence, less its cost in the prior.
+    gains
+        What each orbit would have added to that log-likelihood, at the climb's last test.
+    """
 
     state: State
     score: float
+    gains: dict[Clique, float]
 
 
 def contenders(summits: Sequence[Summit]) -> list[State]:
     """Each summit, or the best in place of one that is hopeless: it would spoil the surrogate."""
     best = max(summits, key=lambda summit: summit.score)
     return [(best if best.score - summit.score > _HOPELESS else summit).state for summit in summits]
+
+
+def hunches(summits: Sequence[Summit]) -> dict[Clique, float]:
+    """Roughly how likely each pair is to be on, by its gain against its cost."""
+    shares: dict[Clique, float] = {}
+    for summit in summits:
+        for pair, gain in summit.gains.items():
+            if pair.order == 2:
+                odds = math.exp(min(gain - _prior_cost(pair, 1), 0) / _DOUBT)
+                shares[pair] = max(shares.get(pair, 0.0), odds / (1 + odds))
+    return shares
 
 
 def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Summit:
@@ -67,8 +90,9 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sum
         law, growths = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
 
     shapes = prior.leaders(filter(prior.allows, small_shapes(prior.reach)))
+    gains: dict[Clique, float] = {}
     for _ in range(growths):
-        added = screen(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES)
+        added, gains = screen(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES)
         if not added:
             break
         images = (image for clique in added for image in prior.orbit(clique))
@@ -78,7 +102,7 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sum
             break
         law, partition = climber.law, grown
     state = State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
-    return Summit(state, _gain(climber, law) - _ORBIT_COST * partition.n_groups)
+    return Summit(state, _gain(climber, law) - _ORBIT_COST * partition.n_groups, gains)
 
 
 def _gain(climber: Climber, law: Law) -> float:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bmrf.clique import Clique
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.auto.pilot import Experience
@@ -38,6 +39,7 @@ def choose_sites(
     problem: Problem,
     past: Sequence[Experience],
     earlier: Tuning | None,
+    hunches: Mapping[Clique, float],
     n: int,
     rng: np.random.Generator,
 ) -> Sites:
@@ -47,8 +49,9 @@ def choose_sites(
     those among the other draws, the landmarks and the library's modes.
     """
     seen = tuple(point for chain in past for point in chain.points)
+    structures = [point.structure for point in seen]
     if earlier is None:
-        return Sites(stock(problem, [point.structure for point in seen]), seen, (), seen, ())
+        return Sites(stock(problem, structures, (), hunches), seen, (), seen, ())
     guide, logbooks, quarter = earlier.guide, [chain.logbook for chain in past], max(n // 4, 4)
     draws = tuple(seen[(2 * k + 1) * len(seen) // (2 * quarter)] for k in range(quarter))
     stuck = [
@@ -66,7 +69,7 @@ def choose_sites(
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
     landmarks, others = (*summits, *far, *shelved), (*far, *false_modes, *shelved)
-    menu = stock(problem, [p.structure for p in seen], [p.structure for p in (*others, *summits)])
+    menu = stock(problem, structures, [p.structure for p in (*others, *summits)], hunches)
     return Sites(menu, draws, others, landmarks, false_modes)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from bmrf.classical.screening import small_shapes
 from bmrf.clique import EMPTY, SINGLE, Clique, faces, length, sort_key
@@ -14,7 +14,8 @@ from bmrf.sampler.problem import Problem
 from bmrf.structure import Structure, closure
 
 # Orbits are added until those left out that a structure could switch on are this few, on average.
-_UNCOVERED = 0.1
+# With ties they can be on as guests. Without, they are all but lost to the posterior.
+_UNCOVERED, _UNCOVERED_WITHOUT_TIES = 0.1, 0.02
 # But the surrogate's matrices have a row for each, so their number is kept within these.
 _SMALLEST, _LARGEST = {"none": 128, "mirror": 80, "full": 48}, 560
 # No real scene has come near this many orbits at once.
@@ -24,14 +25,23 @@ _MOST_ON = 96
 _THINNING = 3
 
 
-def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structure] = ()) -> Menu:
-    """The orbits of the draws `seen` and of `others`, and the likeliest of the rest."""
+def stock(
+    problem: Problem,
+    seen: Sequence[Structure],
+    others: Sequence[Structure],
+    hunches: Mapping[Clique, float],
+) -> Menu:
+    """The orbits of the draws `seen` and of `others`, and the likeliest of the rest.
+
+    A few draws miss a pair that is seldom on, and so the shapes that it makes eligible. `hunches`
+    are chances of pairs that come from elsewhere.
+    """
     law = problem.law
     largest = max(len(law.leaders(structure.cliques)) for structure in (*seen, *others))
     if problem.fixed is not None:
         return Menu(problem, law.leaders(problem.fixed.structure.cliques), [], largest)
     on = Counter(clique for structure in seen for clique in law.leaders(structure.cliques))
-    eligible = Counter(clique for structure in seen for clique in law.leaders(structure.higher))
+    eligible = _eligible(law, seen)
     wanted = {clique for structure in (*seen, *others) for clique in structure.cliques}
     shapes = {*small_shapes(law.reach), *eligible, *wanted}
     candidates = sorted(law.leaders(filter(law.allows, shapes - {EMPTY, SINGLE})), key=sort_key)
@@ -47,12 +57,14 @@ def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structur
             chances[clique], guess = 1 / length(clique), math.exp(-length(clique))
         else:
             chances[clique] = guess / 2 + eligible[clique] / len(seen)
-        shares[clique] = min(1.0, guess / 2 + on[clique] / len(seen))
+        share = max(on[clique] / len(seen), hunches.get(clique, 0.0))
+        shares[clique] = min(1.0, guess / 2 + share)
 
     chosen = set(law.leaders(_closed(law, [SINGLE, *wanted])))
     uncovered = sum(chance for clique, chance in chances.items() if clique not in chosen)
+    tolerated = _UNCOVERED_WITHOUT_TIES if law.ties == "none" else _UNCOVERED
     for clique in sorted(candidates, key=chances.__getitem__, reverse=True):
-        if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST[law.symmetry]):
+        if len(chosen) >= (_LARGEST if uncovered > tolerated else _SMALLEST[law.symmetry]):
             break
         if clique not in chosen:
             added = set(law.leaders(_closed(law, [clique]))) - chosen
@@ -62,6 +74,17 @@ def stock(problem: Problem, seen: Sequence[Structure], others: Sequence[Structur
     supported = [c for c in fringe if all(law.orbit(face)[0] in chosen for face in faces(c))]
     counted = supported if law.ties == "none" else supported[::_THINNING]
     return Menu(problem, sorted(chosen, key=sort_key), counted, max(_MOST_ON, largest))
+
+
+def neglect(law: PriorLaw, menu: Menu, seen: Sequence[Structure]) -> float:
+    """The largest share of these draws in which one orbit could be on, but is off the menu."""
+    lacking = (n for clique, n in _eligible(law, seen).items() if clique not in menu.place)
+    return max(lacking, default=0) / len(seen)
+
+
+def _eligible(law: PriorLaw, seen: Sequence[Structure]) -> Counter[Clique]:
+    """How many of the structures support each orbit of order 3 or more."""
+    return Counter(c for structure in seen for c in law.leaders(structure.higher) if law.allows(c))
 
 
 def _closed(law: PriorLaw, cliques: Sequence[Clique]) -> tuple[Clique, ...]:

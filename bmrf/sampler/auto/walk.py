@@ -32,7 +32,7 @@ STRANGER = cython.declare(cython.double, 0.25)
 # So much of a step's log ratio, either way, is left for its second stage to judge. The quadratic
 # is often out by as much, and two stages that pull against each other would reject both ways.
 SLACK = cython.declare(cython.double, 2)
-# The correlation of a small step in the deviates. It leaves a heavy tail, where new ones would fail.
+# The correlation of a small step in the deviates. It can leave a tail where new ones would fail.
 NUDGE = cython.declare(cython.double, 0.85)
 # Up to about this many orbits, a structure is as quick to leave as the smallest.
 FEW = cython.declare(cython.double, 5)

@@ -54,14 +54,16 @@ def warm_up(
 
     Lessons and pilot runs take turns, until the pilots go well or have cost enough.
     """
+    hunches = {}
     if earlier is None:
         tasks = [(neighbourhood,) for neighbourhood in scouts.NEIGHBOURHOODS]
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
+        hunches = scouts.hunches(summits)
     tuning, work, logbooks = earlier, 0.0, [chain.logbook for chain in past]
     for iterations, enough in _PILOTS if earlier is None else _PILOTS[2:] or _PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
-        lesson = learn(problem, past, logbooks, tuning, spread)
+        lesson = learn(problem, past, logbooks, tuning, hunches, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
         past = spread("making pilot runs", pilot, runs)

@@ -1,0 +1,74 @@
+"""The menu holds what the posterior needs, or the fit finds out that it does not."""
+
+import math
+
+import pytest
+from internals import hurry_warm_up, menu_of, with_menu
+from oracle import mean_and_error
+
+import bmrf
+from bmrf.clique import Clique
+from bmrf.posterior.posterior import pool_of, run_of
+from bmrf.runs import stopping
+from bmrf.sampler.auto import warmup
+from bmrf.sampler.auto.stocking import neglect, stock
+from bmrf.structure import closure
+
+pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+
+FAR_TRIPLE, FAR_PAIR = Clique("x.../..../..x./..../...x"), Clique("x..../...../...../....x")
+CORNER = Clique("xx/x.")
+
+
+def problem_under(prior):
+    scene = bmrf.Model.ising(0.3).sample((20, 20), rng=0)
+    return run_of(bmrf.fit(scene, prior=prior, chains=1, draws=1, workers=1, rng=1)).problem
+
+
+def isotropic(problem, *labels):
+    return closure(image for label in labels for image in problem.law.orbit(Clique(label)))
+
+
+def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support(hurried):
+    problem = problem_under(bmrf.Prior.isotropic())
+    seen = [isotropic(problem, "x../.../..x", "x../..x")]
+    hunch = {problem.law.orbit(FAR_PAIR)[0]: 0.05}
+    assert FAR_TRIPLE in stock(problem, seen, (), hunch).place
+    assert FAR_TRIPLE not in stock(problem, seen, (), {}).place
+
+
+def test_neglect_is_the_share_of_draws_that_support_an_orbit_off_the_menu(hurried):
+    problem = problem_under(bmrf.Prior.isotropic(max_range=1))
+    seen = [isotropic(problem, "xx", "x./.x"), *[isotropic(problem, "xx")] * 3]
+    assert neglect(problem.law, menu_of(problem, seen[0].cliques), seen) == 0.25
+    assert neglect(problem.law, menu_of(problem, [CORNER]), seen) == 0
+
+
+@pytest.mark.parametrize(("first_menu", "last_round"), [("xx x./.x", 1), ("xx/xx", 0)])
+def test_a_fit_starts_afresh_if_its_menu_lacks_what_could_be_on(
+    monkeypatch, first_menu, last_round
+):
+    def warm_up(problem, sweeps, past, earlier, spread):
+        tuning = warmup.warm_up(problem, sweeps, past, earlier, spread)
+        return tuning if earlier else with_menu(map(Clique, first_menu.split()))(tuning, problem)
+
+    hurry_warm_up(monkeypatch)
+    monkeypatch.setattr("bmrf.runs.driver.warm_up", warm_up)
+    for name, value in {"MAX_DRAWS": 20, "FIRST_CHECK": 5, "_WORTH_RENEWING": math.inf}.items():
+        monkeypatch.setattr(stopping, name, value)
+    pairs = dict.fromkeys(["xx", "x/x", "x./.x", ".x/x."], 0.35)
+    scene = bmrf.Model({"x": -1.4, **pairs}).sample((60, 60), rng=0)
+    run = run_of(bmrf.fit(scene, prior=bmrf.Prior.isotropic(max_range=1), workers=1, rng=1))
+    assert run.round == last_round
+    assert CORNER in run.tuning.guide.menu.place
+
+
+@pytest.mark.slow
+def test_every_seed_finds_the_far_triple_of_the_douglas_firs(data):
+    scene, found = bmrf.read_scene(data / "douglas_fir.csv"), []
+    for seed in (1, 2, 3):
+        pool = pool_of(bmrf.fit(scene, prior=bmrf.Prior.isotropic(), rng=seed))
+        found.append(mean_and_error(pool.on(FAR_TRIPLE)))
+    (low, error), *_, (high, other_error) = sorted(found)
+    assert low > 0
+    assert high - low < 4.5 * (error**2 + other_error**2) ** 0.5
