@@ -31,7 +31,7 @@ def isotropic(problem, *labels):
 
 def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support(hurried):
     problem = problem_under(bmrf.Prior.isotropic())
-    seen = [isotropic(problem, "x../.../..x", "x../..x")]
+    seen = [isotropic(problem, *labels) for labels in (["x../.../..x", "x../..x"], *[["x.x"]] * 3)]
     hunch = {problem.law.orbit(FAR_PAIR)[0]: 0.05}
     assert FAR_TRIPLE in stock(problem, seen, (), hunch).place
     assert FAR_TRIPLE not in stock(problem, seen, (), {}).place
