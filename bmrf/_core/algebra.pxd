@@ -40,3 +40,4 @@ cdef class Quadratics:
     cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
     cpdef void standardise(self) noexcept
     cpdef double excess(self) noexcept
+    cpdef int through_gates(self, double uniform) noexcept

@@ -236,3 +236,17 @@ cdef class Quadratics:
         for k in range(trend):
             total += exp(planes[k] - peak)
         return own - f + log(total) + peak - planes[self.which]
+
+    cpdef int through_gates(self, double uniform) noexcept:
+        """Draw a quadratic by its share in the softmax of the gates, at the v of `excess`."""
+        cdef int k, last = self.constants.shape[0] - 2
+        cdef double peak = self.planes[0], left = 0
+        for k in range(last + 1):
+            peak = max(peak, self.planes[k])
+        for k in range(last + 1):
+            left += uniform * exp(self.planes[k] - peak)
+        for k in range(last):
+            left -= exp(self.planes[k] - peak)
+            if left < 0:
+                return k
+        return last

@@ -32,8 +32,8 @@ STRANGER = cython.declare(cython.double, 0.25)
 # So much of a step's log ratio, either way, is left for its second stage to judge. The quadratic
 # is often out by as much, and two stages that pull against each other would reject both ways.
 SLACK = cython.declare(cython.double, 2)
-# The correlation of a small step in the deviates. It can leave a tail where new ones would fail.
-NUDGE = cython.declare(cython.double, 0.85)
+# The share of steps that stay within the partition.
+WITHIN = cython.declare(cython.double, 0.05)
 # Up to about this many orbits, a structure is as quick to leave as the smallest.
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
@@ -75,9 +75,8 @@ class Walk:
     design: cython.double[:, ::1]
     precisions: cython.double[::1]
     n_columns: cython.int
-    # Proposed: the deviates of κ and then of the values, and their correlation with those held.
+    # Proposed: the deviates of κ and then of the values.
     deviates: cython.double[::1]
-    kept: cython.double
     # Accepted: the deviates, and how far the component overrates the surrogate there.
     held: cython.double[::1]
     n_held: cython.int
@@ -134,6 +133,12 @@ class Walk:
     # No group from this one on has a member.
     top: cython.int
 
+    # The menu's orbits that the last edit made eligible, or ineligible; and those yet to follow.
+    touched: cython.int[::1]
+    n_touched: cython.int
+    waiting: cython.int[::1]
+    n_waiting: cython.int
+
     journal: cython.int[:, ::1]
     n_edits: cython.int
     sigma2_bin: cython.int
@@ -180,7 +185,7 @@ class Walk:
         self.shelf, self.copies = library.shelf, library.copies
 
         self.group = np.full(n, OFF, np.intc)
-        self.place, self.carrying = np.zeros((2, n), np.intc)
+        self.place, self.carrying, self.touched, self.waiting = np.zeros((4, n), np.intc)
         self.size, self.kind, self.first, self.column = np.zeros((4, self.most_on), np.intc)
         self.mark_sums = np.zeros(self.most_on, np.longlong)
         self.by_order = np.zeros((self.most_on, ORDERS), np.intc)
@@ -201,8 +206,7 @@ class Walk:
         self.quadratics.draws[: self.n_kappa] = kappa
         self.quadratics.draws[np.asarray(self.column)[: len(values)]] = values
         self.quadratics.standardise()
-        self.excess = self.quadratics.excess()
-        self.held[:] = self.deviates
+        self.hold(self.quadratics.excess())
 
     def settle_at(self, tags: np.ndarray, component: int, sigma2: float, tries: int = 0) -> None:
         """Stand at a partition. A few tries bring the values near their surrogate posterior."""
@@ -210,9 +214,10 @@ class Walk:
         self.set_sigma2(sigma2)
         self.become(tags)
         self.score_fit()
-        self.n_held = self.n_columns
         for _ in range(tries):
-            self.weigh(0, 0)
+            self.n_held = 0
+            self.weigh(0)
+        self.n_held = self.n_columns
 
     def tags(self) -> np.ndarray:
         return np.array(self.group)
@@ -220,8 +225,7 @@ class Walk:
     def values(self) -> tuple[np.ndarray, np.ndarray]:
         """κ and the value of each tag."""
         self.score_fit()
-        self.deviates[:] = self.held
-        self.quadratics.excess()
+        self.draw_held()
         draws = self.quadratics.draws
         return draws[: self.n_kappa].copy(), draws[np.asarray(self.column)]
 
@@ -258,8 +262,11 @@ class Walk:
         ticks += self.random.uniform() / pace_here
         while ticks * pace_here > 1:
             ticks -= 1 / pace_here
+            if self.fixed or self.random.uniform() < WITHIN:
+                here += self.move_within()
+                continue
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
-            n_eligible, self.n_edits, self.kept = self.n_eligible, 0, 1
+            n_eligible, self.n_edits = self.n_eligible, 0
             ratio = self.propose()
             if ratio > 0:
                 self.scored += 1
@@ -267,7 +274,7 @@ class Walk:
                 pace_there = pace(self.n_on, usual)
                 log_ratio = (there - here) / temperature + log(ratio * pace_there / pace_here)
                 deferred = min(max(log_ratio, -SLACK), SLACK)
-                if self.accepts(log_ratio - deferred) and self.weigh(deferred, self.kept):
+                if self.accepts(log_ratio - deferred) and self.weigh(deferred):
                     here, pace_here = there, pace_there
                     self.accepted += 1
                     continue
@@ -283,80 +290,159 @@ class Walk:
         return log_ratio >= 0 or (log_ratio > -40 and self.random.uniform() < exp(log_ratio))
 
     @cython.cfunc
-    def weigh(self, deferred: cython.double, kept: cython.double) -> cython.bint:
+    def weigh(self, deferred: cython.double) -> cython.bint:
         """The second stage: correct for the quadratic's error at the values.
 
-        Each of their deviates keeps this correlation with its past. That leaves a standard normal
-        as it is, so it adds nothing to the ratio.
+        A new column's deviate is drawn from its own law, so it adds nothing to the ratio.
         """
         k: cython.int
         for k in range(self.n_columns):
-            share: cython.double = kept if k < self.n_held else 0
-            self.deviates[k] = share * self.held[k]
-            if share < 1:
-                self.deviates[k] += sqrt(1 - share * share) * self.random.normal()
+            self.deviates[k] = self.held[k] if k < self.n_held else self.random.normal()
         excess: cython.double = self.quadratics.excess()
         if not self.accepts(deferred + self.excess - excess):
             return False
+        self.hold(excess)
+        return True
+
+    @cython.cfunc
+    def hold(self, excess: cython.double) -> cython.void:
         self.excess, self.n_held = excess, self.n_columns
+        k: cython.int
         for k in range(self.n_columns):
             self.held[k] = self.deviates[k]
-        return True
 
     # The moves.
 
     @cython.cfunc
+    def move_within(self) -> cython.double:
+        """Change the values and then the component. Gives the rise in `score_fit`.
+
+        Where a component underrates the surrogate, every move that it proposes fails. So half the
+        steps in the values are a random walk, and the component is drawn given the values.
+        """
+        before: cython.double = self.score_fit()
+        afresh: cython.bint = self.random.uniform() < 0.5
+        scale: cython.double = exp(2 * self.random.uniform()) / sqrt(self.n_columns)
+        log_ratio: cython.double = self.excess
+        k: cython.int
+        for k in range(self.n_columns):
+            self.deviates[k] = self.random.normal()
+            if not afresh:
+                self.deviates[k] = self.held[k] + scale * self.deviates[k]
+                log_ratio += (self.held[k] * self.held[k] - self.deviates[k] * self.deviates[k]) / 2
+        excess: cython.double = self.quadratics.excess()
+        if self.accepts(log_ratio - excess):
+            self.hold(excess)
+            self.accepted += 1
+        if self.n_components == 1:
+            return 0
+        self.draw_held()
+        self.component = self.quadratics.through_gates(self.random.uniform())
+        after: cython.double = self.score_fit()
+        self.quadratics.standardise()
+        self.hold(self.quadratics.excess())
+        return after - before
+
+    @cython.cfunc
+    def draw_held(self) -> cython.void:
+        k: cython.int
+        for k in range(self.n_columns):
+            self.deviates[k] = self.held[k]
+        self.quadratics.excess()
+
+    @cython.cfunc
     def propose(self) -> cython.double:
-        u: cython.double = 1 if self.fixed else self.random.uniform()
-        if u < 0.26:
-            return self.birth() / self.n_on
-        if u < 0.52:
-            # The call comes first: compiled, it is made before `n_on` is read in either order.
-            return self.death() * (self.n_on + 1)
-        if u < 0.70:
+        u: cython.double = self.random.uniform()
+        if u < 0.27:
+            return self.birth()
+        if u < 0.54:
+            return self.death()
+        if u < 0.72:
             return self.replace()
-        if u < 0.82:
+        if u < 0.85:
             return self.switch()
-        if u < 0.84:
-            return self.switch_order()
         if u < 0.87:
+            return self.switch_order()
+        if u < 0.90:
             return self.split_or_merge()
-        if u < 0.94:
-            return self.leap()
-        if u < 0.96:
-            return self.rescale()
-        if u < 0.98 and self.n_components > 1:
-            self.component = self.random.below(self.n_components)
-        else:
-            self.kept = 0 if self.random.uniform() < 0.5 else NUDGE
-        return 1
+        return self.leap() if u < 0.97 else self.rescale()
 
     @cython.cfunc
     def birth(self) -> cython.double:
-        """Switch on an orbit from `births`. Gives 1 over the chance of that orbit and group."""
+        """Switch on an orbit from `births`, and toss a coin for each that this makes eligible.
+
+        A pair and the shapes on it are often wanted only together. The *followers* come in the
+        order of the menu, and make others eligible in turn.
+        """
         orbit: cython.int = self.births[self.random.below(self.births.shape[0])]
-        if self.group[orbit] != OFF or self.n_on == self.most_on or not self.supports(orbit):
+        if self.group[orbit] != OFF or not self.supports(orbit):
             return IMPOSSIBLE
-        group: cython.int = self.choose_group(orbit)
-        if group == self.most_on:
-            return IMPOSSIBLE
-        chance: cython.double = self.birth_chance(orbit, group)
-        self.edit(orbit, group)
-        return 1 / chance
+        coin: cython.double = self.share_on()
+        chance: cython.double = self.birth_counts[orbit] / (1.0 * self.births.shape[0])
+        k: cython.int
+        self.n_waiting = 0
+        while orbit != OFF:
+            if self.n_on == self.most_on:
+                return IMPOSSIBLE
+            group: cython.int = self.choose_group(orbit)
+            chance *= self.pull(orbit, group) / self.total_pull(orbit)
+            self.edit(orbit, group)
+            for k in range(self.n_touched):
+                self.enqueue(self.touched[k])
+            orbit = OFF
+            while self.n_waiting and orbit == OFF:
+                self.n_waiting -= 1
+                orbit = self.waiting[self.n_waiting] if self.random.uniform() < coin else OFF
+                chance *= 1 - coin if orbit == OFF else coin
+        return 1 / (self.n_on * chance)
 
     @cython.cfunc
     def death(self) -> cython.double:
-        """Switch off any orbit that carries no other. Gives the chance of its rebirth."""
-        orbit: cython.int = self.on[self.random.below(self.n_on)]
-        if self.carrying[orbit] or self.birth_counts[orbit] == 0:
+        """Switch off any orbit, and all that hold it. It is the reverse of a birth."""
+        root: cython.int = self.on[self.random.below(self.n_on)]
+        # Pairs are always eligible, and so follow nothing.
+        if self.birth_counts[root] == 0 or (self.orders[root] == 1 and self.n_pairs):
             return IMPOSSIBLE
-        group: cython.int = self.group[orbit]
-        self.edit(orbit, OFF)
-        return self.birth_chance(orbit, group)
+        ratio: cython.double = self.n_on * self.birth_counts[root] / (1.0 * self.births.shape[0])
+        k: cython.int
+        j: cython.int
+        self.n_waiting = 0
+        self.enqueue(root)
+        for k in range(self.n_on if self.carrying[root] else 0):
+            orbit: cython.int = self.on[k]
+            for j in range(self.part_starts[orbit], self.part_starts[orbit + 1]):
+                if self.parts[j] == root and orbit != root:
+                    self.enqueue(orbit)
+        tosses: cython.int = 0
+        for k in range(self.n_waiting):
+            orbit = self.waiting[k]
+            group: cython.int = self.group[orbit]
+            self.edit(orbit, OFF)
+            ratio *= self.pull(orbit, group) / self.total_pull(orbit)
+            tosses += self.n_touched
+        coin: cython.double = self.share_on()
+        for k in range(tosses):
+            ratio *= coin if k < self.n_waiting - 1 else 1 - coin
+        return ratio
+
+    @cython.cfunc
+    def share_on(self) -> cython.double:
+        """Of the eligible orbits of order 3 or more, by Laplace's rule."""
+        return (max(self.n_on - self.n_pairs - 2, 0) + 1.0) / (self.n_eligible + 2)
+
+    @cython.cfunc
+    def enqueue(self, orbit: cython.int) -> cython.void:
+        """Put an orbit among those `waiting`, which descend."""
+        k: cython.int = self.n_waiting
+        self.n_waiting += 1
+        while k and self.waiting[k - 1] < orbit:
+            self.waiting[k] = self.waiting[k - 1]
+            k -= 1
+        self.waiting[k] = orbit
 
     @cython.cfunc
     def replace(self) -> cython.double:
-        """A death and then a birth. The chances of choosing who dies cancel."""
+        """A death and then a birth."""
         ratio: cython.double = self.death()
         return ratio * self.birth() if ratio > 0 else IMPOSSIBLE
 
@@ -497,11 +583,6 @@ class Walk:
         return self.vacant()
 
     @cython.cfunc
-    def birth_chance(self, orbit: cython.int, group: cython.int) -> cython.double:
-        share: cython.double = self.pull(orbit, group) / self.total_pull(orbit)
-        return share * self.birth_counts[orbit] / self.births.shape[0]
-
-    @cython.cfunc
     def vacant(self) -> cython.int:
         """The first group with no member; `most_on` if there is none."""
         group: cython.int = 0
@@ -606,10 +687,15 @@ class Walk:
         count: cython.int = 0
         k: cython.int
         j: cython.int
+        self.n_touched = 0
         for k in range(self.n_on if self.orders[orbit] >= 2 else 0):
             key: cython.int = orbit * self.group.shape[0] + self.on[k]
             for j in range(self.coface_starts[key], self.coface_starts[key + 1]):
-                count += self.supports(self.cofaces[j])
+                if self.supports(self.cofaces[j]):
+                    count += 1
+                    if self.cofaces[j] < self.group.shape[0]:
+                        self.touched[self.n_touched] = self.cofaces[j]
+                        self.n_touched += 1
         return count
 
     @cython.cfunc
