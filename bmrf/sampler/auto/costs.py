@@ -27,5 +27,5 @@ def count(tori: Tori, n_types: int) -> float:
 
 
 def step(tori: Tori, n_orbits: float) -> float:
-    """Of the walk. About two steps in five come as far as being scored."""
-    return (0.35 + 0.005 * n_orbits + 0.0001 * n_orbits**2 + 0.005 * len(tori.names) ** 2) * 1e-6
+    """Of the walk, on average over those that are scored and those that are impossible."""
+    return (0.4 + 0.02 * n_orbits + 0.0006 * n_orbits**2 + 0.005 * len(tori.names) ** 2) * 1e-6

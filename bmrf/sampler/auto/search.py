@@ -20,7 +20,7 @@ from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
 # Each cycle heats the walk to the next of these, and then lets it settle in stages.
-_TEMPERATURES = (1.0, 1.3, 1.6)
+_TEMPERATURES = (1.0, 1.6, 2.5)
 # Together about as many steps as cross a posterior that has a few modes.
 _HEATED_STEPS, _STAGES, _STAGE_STEPS = 3000, 12, 500
 # The fewest cycles; and the most entries, which is about as many as they find.

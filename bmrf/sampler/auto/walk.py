@@ -37,7 +37,7 @@ WITHIN = cython.declare(cython.double, 0.05)
 # Up to about this many orbits, a structure is as quick to leave as the smallest.
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
-FASTEST = cython.declare(cython.double, 32)
+FASTEST = cython.declare(cython.double, 8)
 
 
 @cython.ccall
@@ -246,8 +246,10 @@ class Walk:
 
         The steps favour each structure by its `pace`, and each lasts the inverse of that. The first
         is already a random part gone. So in ticks the walk is reversible, whatever its pace.
+
+        Heat flattens the likelihood alone: a flatter prior would run off to the largest structures.
         """
-        here: cython.double = self.score_prior() + self.score_fit()
+        here: cython.double = self.score_prior() + self.score_fit() / temperature
         there: cython.double
         ratio: cython.double
         log_ratio: cython.double
@@ -263,16 +265,16 @@ class Walk:
         while ticks * pace_here > 1:
             ticks -= 1 / pace_here
             if self.fixed or self.random.uniform() < WITHIN:
-                here += self.move_within()
+                here += self.move_within() / temperature
                 continue
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
             n_eligible, self.n_edits = self.n_eligible, 0
             ratio = self.propose()
             if ratio > 0:
                 self.scored += 1
-                there = self.score_prior() + self.score_fit()
+                there = self.score_prior() + self.score_fit() / temperature
                 pace_there = pace(self.n_on, usual)
-                log_ratio = (there - here) / temperature + log(ratio * pace_there / pace_here)
+                log_ratio = there - here + log(ratio * pace_there / pace_here)
                 deferred = min(max(log_ratio, -SLACK), SLACK)
                 if self.accepts(log_ratio - deferred) and self.weigh(deferred):
                     here, pace_here = there, pace_there

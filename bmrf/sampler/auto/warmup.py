@@ -38,7 +38,7 @@ _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
 # In nominal seconds: the walk's time to cross a posterior whose sizes vary by one orbit, as seen on
 # real surveys; the longest walk; and a jump so dear that extras are cut back.
-_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.002, 0.02, 0.05
+_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.001, 0.02, 0.05
 # With a fixed structure the walk only draws values, but a wall may turn some back.
 _FIXED_STEPS = 24
 
@@ -112,7 +112,7 @@ def _settle(
     # A jump costs c + w and moves about w / t of the way, if the walk takes t to cross the
     # posterior; the best w is near √(c t). And t grows with the variance of the structures' sizes.
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
-    crossing = _CROSSING * (max(pvariance(sizes), 0.3) if earlier else 1)
+    crossing = _CROSSING * (max(pvariance(sizes), 0.8) if earlier else 1)
     walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
     size = math.sqrt(fmean(n * n for n in sizes))
     step = costs.step(problem.tori, size)
