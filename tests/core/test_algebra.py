@@ -68,6 +68,9 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, r
         f = heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"])
         f = min(f - np.logaddexp(0, other.max() - own.max()), *walls)
         assert excess == pytest.approx(heights[1] - f - special.log_softmax(gates)[1])
+        drawn = [quadratics.through_gates((k + 0.5) / 1000) for k in range(1000)]
+        shares = np.bincount(drawn, minlength=COUNT - 1) / 1000
+        np.testing.assert_allclose(shares, special.softmax(gates), atol=1 / 1000)
     np.testing.assert_allclose(quadratics.draws[:n_columns], mean, atol=1e-12)
 
 

@@ -39,7 +39,7 @@ _MOST_SWEEPS = 4096
 # In nominal seconds: the walk's time to cross a posterior whose sizes vary by one orbit, as seen on
 # real surveys; the longest walk; and a jump so dear that extras are cut back.
 _CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.001, 0.02, 0.05
-# With a fixed structure the walk only draws values, but a wall may turn some back.
+# With a fixed structure the walk only moves the values, but a wall may turn some steps back.
 _FIXED_STEPS = 24
 
 

@@ -1,13 +1,14 @@
 """The walk on a small menu, where its target can be listed."""
 
 import importlib.util
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from internals import made_up_guide, menu_of
-from oracle import tags_of
+from oracle import assert_agrees, mean_and_error, tags_of
 from scipy import stats
 
 import bmrf
@@ -24,14 +25,15 @@ PRIORS = pytest.mark.parametrize(
 )
 
 
-def setting(symmetry, ties, most_on=None):
+def setting(symmetry, ties, most_on=None, shape="xx/.x"):
     """A problem, a guide, and every partition that its walk can reach."""
     prior = bmrf.Prior(eta=ETA, sigma2=SIGMA2, kappa_sd=KAPPA_SD, symmetry=symmetry, ties=ties)
     scene = bmrf.Scene(np.eye(4), covariates={"y": np.eye(4)}, boundary="torus")
     problem = Problem.pose(scene, prior, None)
-    menu, states = menu_of(problem, [Clique("xx/.x")], most_on), []
+    menu, states = menu_of(problem, [Clique(shape)], most_on), []
     for on in product([True], *[[False, True]] * (len(menu) - 1)):
-        for groups in tags_of(sum(on)) if sum(on) <= menu.most_on else ():
+        groupings = [range(sum(on))] if ties == "none" else tags_of(sum(on))
+        for groups in groupings if sum(on) <= menu.most_on else ():
             tags = np.full(len(menu), OFF, np.intc)
             tags[list(on)] = groups
             try:
@@ -87,11 +89,19 @@ def visits(guide, start, n, steps, seed=1):
 
 
 @pytest.mark.parametrize(
-    ("symmetry", "ties", "most_on"),
-    [("none", "any", 6), ("none", "any", 4), ("mirror", "order", 6), ("full", "none", 5)],
+    ("symmetry", "ties", "most_on", "shape"),
+    [
+        ("none", "any", 6, "xx/.x"),
+        ("none", "any", 4, "xx/.x"),
+        ("mirror", "order", 6, "xx/.x"),
+        ("full", "none", 5, "xx/.x"),
+        # Here a birth has several followers, and they have their own.
+        ("full", "any", 6, "xx/xx"),
+        ("none", "none", 11, "xx/xx"),
+    ],
 )
-def test_the_walk_visits_each_partition_as_often_as_it_should(symmetry, ties, most_on):
-    problem, guide, states = setting(symmetry, ties, most_on)
+def test_the_walk_visits_each_partition_as_often_as_it_should(symmetry, ties, most_on, shape):
+    problem, guide, states = setting(symmetry, ties, most_on, shape)
     chances, place = target(problem, guide, states), {state: k for k, state in enumerate(states)}
     # So many steps apart, the visits are as good as independent.
     walks = visits(guide, states[0], 6000, 400)
@@ -109,6 +119,26 @@ def test_the_walk_visits_each_partition_as_often_as_it_should(symmetry, ties, mo
     for sizes in (orbits, groups.clip(max=4)):
         assert p_value(sizes, chances) > 1e-5
     assert p_value(orbits, chances * 1.15**orbits) < 1e-5
+
+
+@pytest.mark.parametrize("flaw", ["too narrow", "too low"])
+def test_a_poor_component_does_not_hold_the_walk(flaw):
+    _, guide, states = setting("full", "none")
+    roots, constants = guide.surrogate.roots.copy(), guide.surrogate.constants.copy()
+    if flaw == "too narrow":
+        roots[:-1] *= 12
+    else:
+        constants[0] -= 25
+    poor = replace(guide, surrogate=replace(guide.surrogate, roots=roots, constants=constants))
+
+    def draws(guide):
+        walks = visits(guide, states[0], 2400, 2000)
+        return np.array([(walk.values()[0][0] ** 2, walk.component == 0) for walk in walks]).T
+
+    for name, good, found in zip(("κ²", "component 0"), draws(guide), draws(poor), strict=True):
+        mean, error = mean_and_error(good)
+        assert_agrees(name, found, mean, error)
+        assert mean_and_error(found)[1] < 4 * error
 
 
 @PRIORS
