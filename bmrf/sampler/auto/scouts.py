@@ -34,6 +34,8 @@ _VALUE_SD = 5.0
 _ORBIT_COST, _HOPELESS = 3, 25
 # A gain is noisy and a cost is a guess, so the log odds that they give are divided by this.
 _DOUBT = 1.5
+# Ties can make a larger shape cheap, so its cost says little. Those that gain most get this chance.
+_ONE_LEAD_IN, _LEAD_SHARE = 64, 0.1
 # A summit is tried with so many scenes, after two runs of this many nominal seconds, or sweeps.
 _TRIAL_SCENES, _TRIAL_SECONDS, _TRIAL_SWEEPS = 16, 0.02, (50, 500)
 # It is sound unless the slope towards it is this many standard deviations below 0.
@@ -65,13 +67,15 @@ def contenders(summits: Sequence[Summit]) -> list[State]:
 
 
 def hunches(summits: Sequence[Summit]) -> dict[Clique, float]:
-    """Roughly how likely each pair is to be on, by its gain against its cost."""
-    shares: dict[Clique, float] = {}
+    """Roughly how likely orbits are to be on: each pair, and the larger shapes that gain most."""
+    gains: dict[Clique, float] = {}
     for summit in summits:
-        for pair, gain in summit.gains.items():
-            if pair.order == 2:
-                odds = math.exp(min(gain - _prior_cost(pair, 1), 0) / _DOUBT)
-                shares[pair] = max(shares.get(pair, 0.0), odds / (1 + odds))
+        gains |= {c: max(gain, gains.get(c, 0.0)) for c, gain in summit.gains.items()}
+    larger = sorted((c for c in gains if c.order > 2), key=gains.__getitem__, reverse=True)
+    shares = dict.fromkeys(larger[: len(larger) // _ONE_LEAD_IN], _LEAD_SHARE)
+    for pair in (c for c in gains if c.order == 2):
+        odds = math.exp(min(gains[pair] - _prior_cost(pair, 1), 0) / _DOUBT)
+        shares[pair] = odds / (1 + odds)
     return shares
 
 

@@ -33,8 +33,8 @@ def stock(
 ) -> Menu:
     """The orbits of the draws `seen` and of `others`, and the likeliest of the rest.
 
-    A few draws miss a pair that is seldom on, and so the shapes that it makes eligible. `hunches`
-    are chances of pairs that come from elsewhere.
+    A few draws miss an orbit that is seldom on, and the shapes that it would support. `hunches` are
+    chances that owe nothing to the draws.
     """
     law = problem.law
     largest = max(len(law.leaders(structure.cliques)) for structure in (*seen, *others))
@@ -56,7 +56,7 @@ def stock(
             # A pair is always eligible, so only its distance ranks it.
             chances[clique], guess = 1 / length(clique), math.exp(-length(clique))
         else:
-            chances[clique] = guess / 2 + eligible[clique] / len(seen)
+            chances[clique] = guess / 2 + eligible[clique] / len(seen) + hunches.get(clique, 0.0)
         share = max(on[clique] / len(seen), hunches.get(clique, 0.0))
         shares[clique] = min(1.0, guess / 2 + share)
 

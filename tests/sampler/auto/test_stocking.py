@@ -7,10 +7,12 @@ from internals import hurry_warm_up, menu_of, with_menu
 from oracle import mean_and_error
 
 import bmrf
+from bmrf.classical.screening import small_shapes
 from bmrf.clique import Clique
 from bmrf.posterior.posterior import pool_of, run_of
 from bmrf.runs import stopping
 from bmrf.sampler.auto import warmup
+from bmrf.sampler.auto.scouts import Summit, hunches
 from bmrf.sampler.auto.stocking import neglect, stock
 from bmrf.structure import closure
 
@@ -35,6 +37,14 @@ def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support(hurried):
     hunch = {problem.law.orbit(FAR_PAIR)[0]: 0.05}
     assert FAR_TRIPLE in stock(problem, seen, (), hunch).place
     assert FAR_TRIPLE not in stock(problem, seen, (), {}).place
+
+
+def test_the_larger_shape_that_gains_most_is_on_the_menu_though_its_pairs_gain_nothing(hurried):
+    problem = problem_under(bmrf.Prior())
+    gains = dict.fromkeys(small_shapes(5), 0.1) | {FAR_TRIPLE: 2.0}
+    found = hunches([Summit(None, 0.0, gains)])
+    assert FAR_TRIPLE in stock(problem, [closure([CORNER])], (), found).place
+    assert FAR_TRIPLE not in stock(problem, [closure([CORNER])], (), {}).place
 
 
 def test_neglect_is_the_share_of_draws_that_support_an_orbit_off_the_menu(hurried):
