@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from internals import hurry_warm_up
+from scipy import special
 
 import bmrf
 from bmrf.structure import pairs_within
@@ -93,6 +94,13 @@ def test_more_chains_than_starting_points_all_differ(fit):
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_a_standardised_covariate_in_extreme_units(fit, unit):
     height = unit * (CELLS + np.random.default_rng(1).normal(100, 1, CELLS.shape))
-    # Normal heights whose means differ by one standard deviation give a slope of 1.
     kappa = unit * fit(bmrf.Scene(CELLS, covariates={"y": height}), draws=30).trace["kappa[y]"]
-    assert abs(kappa.mean() - 1) < 4.5 * kappa.std() < 2
+    # The cells are independent, so the posterior is near that of a logistic regression.
+    levels, slopes = np.meshgrid(np.linspace(-2, 2, 41), np.linspace(0, 4, 81))
+    odds = levels[..., None] + slopes[..., None] * (height - height.mean()).ravel() / unit
+    weights = special.softmax((CELLS.ravel() * odds - np.logaddexp(0, odds)).sum(axis=-1))
+    mean = (weights * slopes).sum()
+    sd = np.sqrt((weights * (slopes - mean) ** 2).sum())
+    # Thirty draws are taken to be worth eight independent ones.
+    assert abs(kappa.mean() - mean) < 4.5 * sd / np.sqrt(8)
+    assert abs(np.log(kappa.std() / sd)) < 4.5 / np.sqrt(2 * 8)
