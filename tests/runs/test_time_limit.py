@@ -118,7 +118,7 @@ def test_draws_that_have_converged_bring_no_warning(hour_passes):
     assert not summary["warnings"]
 
 
-@pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (600, 0)])
+@pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (1500, 0)])
 def test_the_command_s_status_says_whether_the_time_was_enough(
     hour_passes, tmp_path, monkeypatch, capsys, draws, status
 ):

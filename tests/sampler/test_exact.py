@@ -102,7 +102,7 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "menu", "draws"),
-    [("blob", RANGE_ONE[5:8], 2000), pytest.param("blob-isotropic", ["xx"], 5000, marks=slow)],
+    [("blob", RANGE_ONE[5:8], 8000), pytest.param("blob-isotropic", ["xx"], 5000, marks=slow)],
     ids=["three triples", "one pair"],
 )
 def test_a_tiny_menu_changes_only_the_speed(name, menu, draws, monkeypatch, hurried):
