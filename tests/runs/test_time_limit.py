@@ -104,10 +104,13 @@ def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, threads):
 
 COIN_TOSSES = np.random.default_rng(0).integers(0, 2, (12, 12))
 FIT = "fit cells.npy --structure x --eta 1 --p-star 0.5 --sigma2 1 --chains 2 --workers 1 --seed 1"
+# The clock decides where a block ends, so these fits must have converged at any length from here.
+# A hurried tuning gives at worst a quarter of a tail ESS a draw, which is then twice what is asked.
+PLENTY = 1500
 
 
 def test_draws_that_have_converged_bring_no_warning(hour_passes):
-    hour_passes("sampling", lambda ledger: kept(ledger) >= 600)
+    hour_passes("sampling", lambda ledger: kept(ledger) >= PLENTY)
     prior = bmrf.Prior(eta=1, p_star=0.5, sigma2=1)
     options = {"structure": ["x"], "chains": 2, "draws": 10**9, "rng": 1, "workers": 1}
     with warnings.catch_warnings():
@@ -118,7 +121,7 @@ def test_draws_that_have_converged_bring_no_warning(hour_passes):
     assert not summary["warnings"]
 
 
-@pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (1500, 0)])
+@pytest.mark.parametrize(("draws", "status"), [(0, 124), (5, 124), (PLENTY, 0)])
 def test_the_command_s_status_says_whether_the_time_was_enough(
     hour_passes, tmp_path, monkeypatch, capsys, draws, status
 ):
