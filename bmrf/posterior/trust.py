@@ -10,8 +10,10 @@ import numpy as np
 from bmrf.posterior.diagnostics import diagnoses
 from bmrf.posterior.pool import Pool
 from bmrf.prior import law_of
+from bmrf.sampler.auto.stocking import neglect
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.run import Run
+from bmrf.structure import Partition
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -20,9 +22,13 @@ MAX_MEMORY = 0.1
 # The probability of a neighbour at the very edge of the range.
 MAX_AT_EDGE = 0.5
 MAX_SHORTFALL = 100.0
+# The share of draws in which one orbit off the menu could be on. No R-hat shows that it is lacking.
+MAX_NEGLECT = 0.04
 
 # A shorter chain may stand still by chance.
 _STUCK_AFTER = 10
+# So many draws give a share of a few per cent well enough.
+_DRAWS_READ = 400
 
 
 def converged(pool: Pool) -> bool:
@@ -69,6 +75,18 @@ def _stands_still(pool: Pool, chain: Draws) -> bool:
             return False
         parameters = chain.hyper
     return not np.ptp(parameters, axis=0).any()
+
+
+def neglected(pool: Pool) -> float:
+    """The largest share of the draws in which one orbit could be on, but no jump proposes it."""
+    run, law = pool.run, pool.run.problem.law
+    # Where there are ties, such an orbit can be a guest.
+    if not pool.size or run.tuning is None or law.ties != "none" or run.problem.fixed is not None:
+        return 0.0
+    rows = np.linspace(0, pool.size - 1, _DRAWS_READ).astype(int)
+    labels = pool.partitions[pool.partition[rows]]
+    seen = [Partition.from_label(label).structure for label in labels]
+    return neglect(law, run.tuning.guide.menu, seen)
 
 
 class Memory(NamedTuple):

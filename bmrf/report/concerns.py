@@ -45,6 +45,11 @@ def notes(pool: Pool) -> list[str]:
     found = []
     if law_of(pool.run.problem.prior).reach == 1 and trust.at_edge(pool) > MAX_AT_EDGE:
         found = ["With max_range=1, neighbours farther than the nearest eight were not looked for."]
+    if (share := trust.neglected(pool)) > trust.MAX_NEGLECT:
+        found.append(
+            f"A shape of three or more cells that {share:.0%} of the draws allow was seldom "
+            "proposed, so its probability may read too low. A smaller max_range leaves fewer."
+        )
     if went_far_enough(pool):
         found.append("The run is not finished, but the draws so far have converged.")
     return found

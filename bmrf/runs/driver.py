@@ -144,7 +144,13 @@ class Driver:
         self._crew.brief(ledger.job)
 
     def _sample(self, ledger: Ledger) -> None:
-        """Bring every chain to the goal."""
+        """Bring every chain to the goal at which they are next to be judged."""
+        self._reach_goal(ledger)
+        while (stage := stopping.next_stage(ledger)) > ledger.goal:
+            ledger.goal = stage
+            self._reach_goal(ledger)
+
+    def _reach_goal(self, ledger: Ledger) -> None:
         crew, runners = self._crew, self._runners
         while True:
             for index, runner in enumerate(runners):

@@ -6,16 +6,12 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 from bmrf._base.types import Plain
 from bmrf.posterior import trust
 from bmrf.posterior.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far
-from bmrf.sampler.auto.stocking import neglect
-from bmrf.structure import Partition
 
 # With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
 MAX_DRAWS = 25_000
@@ -24,6 +20,8 @@ UNINFORMATIVE_DRAWS = 250
 MAX_WORK = 120.0
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
+# A round's first few draws show whether it can afford so many.
+_PRICED_AFTER = 20
 # The shortfall is a rough estimate, and a check costs little beside the draws that it may save.
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25
 # From this many draws on, a run stops if it would need over twice the cap.
@@ -34,9 +32,6 @@ _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
 # It must also have something to learn from: a chain that waited for a jump for so many iterations,
 # and for this share of them all. Or else it has had this many draws to show what is slow.
 _LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
-# No diagnostic shows an orbit that the menu lacks. So the first round starts afresh if one could
-# have been on in this share of so many draws.
-_MOST_NEGLECT, _DRAWS_READ = 0.04, 400
 
 
 class Verdict(NamedTuple):
@@ -47,7 +42,15 @@ class Verdict(NamedTuple):
 
 
 def first_goal(ledger: Ledger) -> int:
-    return min(max(FIRST_CHECK, 4 * FIRST_CHECK // len(ledger.chains)), _cap(ledger))
+    return min(_PRICED_AFTER, _first_check(ledger))
+
+
+def next_stage(ledger: Ledger) -> int:
+    """For chains that have reached their goal: how far they are to go before they are judged."""
+    wanted, affordable = _first_check(ledger), _affordable(ledger)
+    if ledger.draws is not None or ledger.goal >= wanted or affordable < _LEAST_GROWTH:
+        return ledger.goal
+    return min(_grown(ledger, affordable), wanted)
 
 
 def least_next_goal(ledger: Ledger) -> int:
@@ -57,15 +60,14 @@ def least_next_goal(ledger: Ledger) -> int:
 
 def judge(ledger: Ledger) -> Verdict:
     """For chains that have reached their goal."""
-    states = [chain.state for chain in ledger.chains if chain.state]
-    affordable = MAX_WORK / max(fmean(map(work_so_far, states)), 1e-9)
+    states, affordable = _states(ledger), _affordable(ledger)
     if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
         return Verdict(ledger.goal)
     # Draws that an earlier release made are the user's to keep.
     renewable = affordable > 2 and not any(state.get("inherited") for state in states)
     with one_blas_thread():
         pool = Pool(ledger.to_run())
-        if renewable and not ledger.round and _neglect(pool) > _MOST_NEGLECT:
+        if renewable and not ledger.round and trust.neglected(pool) > trust.MAX_NEGLECT:
             return Verdict(first_goal(ledger), afresh=True)
         if trust.converged(pool):
             return Verdict(ledger.goal)
@@ -78,23 +80,25 @@ def judge(ledger: Ledger) -> Verdict:
     return Verdict(_grown(ledger, min(growth, affordable)))
 
 
-def _neglect(pool: Pool) -> float:
-    run, rows = pool.run, np.linspace(0, pool.size - 1, _DRAWS_READ).astype(int)
-    # Where there are ties, such an orbit can be a guest.
-    if run.tuning is None or run.problem.law.ties != "none" or run.problem.fixed is not None:
-        return 0.0
-    seen = [
-        Partition.from_label(label).structure for label in pool.partitions[pool.partition[rows]]
-    ]
-    return neglect(run.problem.law, run.tuning.guide.menu, seen)
-
-
 def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
     if ledger.round + 1 >= _MOST_ROUNDS:
         return False
     trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, states))
     stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)
-    return trials >= (first_goal(ledger) if stuck else _ENOUGH_SEEN)
+    return trials >= (_first_check(ledger) if stuck else _ENOUGH_SEEN)
+
+
+def _first_check(ledger: Ledger) -> int:
+    return min(max(FIRST_CHECK, 4 * FIRST_CHECK // len(ledger.chains)), _cap(ledger))
+
+
+def _affordable(ledger: Ledger) -> float:
+    """How many times their work so far the chains may do in all."""
+    return MAX_WORK / max(fmean(map(work_so_far, _states(ledger))), 1e-9)
+
+
+def _states(ledger: Ledger) -> list[Plain]:
+    return [chain.state for chain in ledger.chains if chain.state]
 
 
 def _grown(ledger: Ledger, factor: float) -> int:

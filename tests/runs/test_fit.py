@@ -131,6 +131,16 @@ def test_a_run_that_never_converges_ends_at_the_cap(judge):
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * 40
 
 
+@pytest.mark.parametrize(("budget", "checks", "draws"), [(5, [], 5), (1, [], 2), (12, [8], 12)])
+def test_a_dear_run_ends_when_its_work_is_done(judge, monkeypatch, budget, checks, draws):
+    monkeypatch.setattr(stopping, "_PRICED_AFTER", 2)
+    monkeypatch.setattr(stopping, "MAX_WORK", budget)
+    monkeypatch.setattr(stopping, "work_so_far", lambda state: state["kept"])
+    asked = judge({8: 9})
+    assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * draws
+    assert asked == checks
+
+
 def test_a_hopeless_run_ends_early_but_not_on_a_first_impression(judge, monkeypatch):
     monkeypatch.setattr(stopping, "FAIR_TRIAL", 20)
     judge({8: 100, 16: 100, 32: 2.6})

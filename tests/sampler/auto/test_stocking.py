@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from internals import hurry_warm_up, menu_of, with_menu
+from internals import alter_tuning, hurry_warm_up, menu_of, with_menu
 from oracle import mean_and_error
 
 import bmrf
@@ -14,24 +14,31 @@ from bmrf.runs import stopping
 from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.scouts import Summit, hunches
 from bmrf.sampler.auto.stocking import neglect, stock
+from bmrf.sampler.problem import Problem
 from bmrf.structure import closure
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
 FAR_TRIPLE, FAR_PAIR = Clique("x.../..../..x./..../...x"), Clique("x..../...../...../....x")
 CORNER = Clique("xx/x.")
+NEAREST = bmrf.Prior.isotropic(max_range=1)
+
+
+def clumps():
+    pairs = dict.fromkeys(["xx", "x/x", "x./.x", ".x/x."], 0.35)
+    return bmrf.Model({"x": -1.4, **pairs}).sample((60, 60), rng=0)
 
 
 def problem_under(prior):
     scene = bmrf.Model.ising(0.3).sample((20, 20), rng=0)
-    return run_of(bmrf.fit(scene, prior=prior, chains=1, draws=1, workers=1, rng=1)).problem
+    return Problem.pose(scene, prior, None)
 
 
 def isotropic(problem, *labels):
     return closure(image for label in labels for image in problem.law.orbit(Clique(label)))
 
 
-def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support(hurried):
+def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support():
     problem = problem_under(bmrf.Prior.isotropic())
     seen = [isotropic(problem, *labels) for labels in (["x../.../..x", "x../..x"], *[["x.x"]] * 3)]
     hunch = {problem.law.orbit(FAR_PAIR)[0]: 0.05}
@@ -39,7 +46,7 @@ def test_a_hunch_about_a_pair_brings_the_shapes_that_it_would_support(hurried):
     assert FAR_TRIPLE not in stock(problem, seen, (), {}).place
 
 
-def test_the_larger_shape_that_gains_most_is_on_the_menu_though_its_pairs_gain_nothing(hurried):
+def test_the_larger_shape_that_gains_most_is_on_the_menu_though_its_pairs_gain_nothing():
     problem = problem_under(bmrf.Prior())
     gains = dict.fromkeys(small_shapes(5), 0.1) | {FAR_TRIPLE: 2.0}
     found = hunches([Summit(None, 0.0, gains)])
@@ -47,8 +54,8 @@ def test_the_larger_shape_that_gains_most_is_on_the_menu_though_its_pairs_gain_n
     assert FAR_TRIPLE not in stock(problem, [closure([CORNER])], (), {}).place
 
 
-def test_neglect_is_the_share_of_draws_that_support_an_orbit_off_the_menu(hurried):
-    problem = problem_under(bmrf.Prior.isotropic(max_range=1))
+def test_neglect_is_the_share_of_draws_that_support_an_orbit_off_the_menu():
+    problem = problem_under(NEAREST)
     seen = [isotropic(problem, "xx", "x./.x"), *[isotropic(problem, "xx")] * 3]
     assert neglect(problem.law, menu_of(problem, seen[0].cliques), seen) == 0.25
     assert neglect(problem.law, menu_of(problem, [CORNER]), seen) == 0
@@ -66,11 +73,16 @@ def test_a_fit_starts_afresh_if_its_menu_lacks_what_could_be_on(
     monkeypatch.setattr("bmrf.runs.driver.warm_up", warm_up)
     for name, value in {"MAX_DRAWS": 20, "FIRST_CHECK": 5, "_WORTH_RENEWING": math.inf}.items():
         monkeypatch.setattr(stopping, name, value)
-    pairs = dict.fromkeys(["xx", "x/x", "x./.x", ".x/x."], 0.35)
-    scene = bmrf.Model({"x": -1.4, **pairs}).sample((60, 60), rng=0)
-    run = run_of(bmrf.fit(scene, prior=bmrf.Prior.isotropic(max_range=1), workers=1, rng=1))
+    run = run_of(bmrf.fit(clumps(), prior=NEAREST, workers=1, rng=1))
     assert run.round == last_round
     assert CORNER in run.tuning.guide.menu.place
+
+
+@pytest.mark.parametrize(("menu", "notes"), [("xx x./.x", 1), ("xx/xx", 0)])
+def test_a_fit_that_cannot_start_afresh_says_what_its_menu_lacks(hurried, monkeypatch, menu, notes):
+    alter_tuning(monkeypatch, with_menu(map(Clique, menu.split())))
+    posterior = bmrf.fit(clumps(), prior=NEAREST, chains=2, draws=5, workers=1, rng=1)
+    assert str(posterior.summary()).count("A shape of three or more") == notes
 
 
 @pytest.mark.slow
