@@ -84,6 +84,18 @@ cdef inline int check_rows(const int *rows, int count, int most, int bound) exce
     return 0
 
 
+cdef inline double log_sum_exp(const double *terms, int count) noexcept:
+    if count == 1:
+        return terms[0]
+    cdef int k
+    cdef double peak = terms[0], total = 0
+    for k in range(count):
+        peak = max(peak, terms[k])
+    for k in range(count):
+        total += exp(terms[k] - peak)
+    return peak + log(total)
+
+
 @cython.final
 cdef class Quadratics:
     """Functions ``Q(θ) = constant + linear @ θ − θ @ information @ θ / 2``, on a small design.
@@ -228,25 +240,14 @@ cdef class Quadratics:
             f -= max(second - first, 0) + log(1 + exp(-abs(second - first)))
         for k in range(trend + 2 * (self.n_bumps + self.n_rivals), n_planes):
             f = min(f, planes[k])
-        if trend == 1:
-            return own - f
-        cdef double peak = planes[self.which], total = 0
-        for k in range(trend):
-            peak = max(peak, planes[k])
-        for k in range(trend):
-            total += exp(planes[k] - peak)
-        return own - f + log(total) + peak - planes[self.which]
+        return own - f + log_sum_exp(planes, trend) - planes[self.which]
 
     cpdef int through_gates(self, double uniform) noexcept:
         """Draw a quadratic by its share in the softmax of the gates, at the v of `excess`."""
         cdef int k, last = self.constants.shape[0] - 2
-        cdef double peak = self.planes[0], left = 0
-        for k in range(last + 1):
-            peak = max(peak, self.planes[k])
-        for k in range(last + 1):
-            left += uniform * exp(self.planes[k] - peak)
+        cdef double left = uniform, log_total = log_sum_exp(&self.planes[0], last + 1)
         for k in range(last):
-            left -= exp(self.planes[k] - peak)
+            left -= exp(self.planes[k] - log_total)
             if left < 0:
                 return k
         return last

@@ -84,9 +84,10 @@ def screen(
 
     regression.take([*range(n_kappa), *(place[c] for c in leaders if c in structure)])
     chosen: list[Clique] = []
-    alone = dict(zip(leaders, regression.gains()[n_kappa:].tolist(), strict=True))
+    first_gains = regression.gains()
+    alone = dict(zip(leaders, first_gains[n_kappa:].tolist(), strict=True))
     hopeful = min([_HOPEFUL, *(cost(clique, 1) for clique in shapes[:1])])
-    least = max(hopeful, regression.gains().max(initial=0) / _DWARFED)
+    least = max(hopeful, first_gains.max(initial=0) / _DWARFED)
     while len(chosen) < most:
         gains = regression.gains()[n_kappa:]
         worth = {}

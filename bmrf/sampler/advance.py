@@ -71,10 +71,8 @@ def advance(
     """Go on until the chain has kept `draws` draws in all, or until `seconds` have passed."""
     deadline = time.monotonic() + seconds
     problem, settings, tuning = job
-    chain, logbook = (
-        _chain(job, state),
-        Logbook(**{k: copy.copy(v) for k, v in state["logbook"].items()}),
-    )
+    chain = _chain(job, state)
+    logbook = Logbook(**{name: copy.copy(entry) for name, entry in state["logbook"].items()})
     sampler = AutoSampler(chain, tuning, logbook) if tuning else paper.PaperSampler(chain, settings)
     recorder = Recorder(chain)
     iteration, kept = state["iteration"], state["kept"]

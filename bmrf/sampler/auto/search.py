@@ -75,7 +75,7 @@ def _search(
         cycle(walk, _TEMPERATURES[k % len(_TEMPERATURES)])
     assert walk is not None
     for above in _from_above(guide.menu, walk, base, component):
-        walk.settle_at(above, component, sigma2, tries=8)
+        walk.settle_at(above, component, sigma2, draw=True)
         cycle(walk, 1.0)
     return Findings(np.array(tags), np.array(components, np.intc), np.array(scores))
 

@@ -82,7 +82,7 @@ def _shelved(
     walk = guide.walk(start, state.hyper.sigma2, problem.law.kappa_sd, rng)
     for k in np.argsort(-library.weights, kind="stable")[:_SHELVED]:
         assert walk is not None
-        walk.settle_at(library.entries[k], library.components[k], state.hyper.sigma2, tries=8)
+        walk.settle_at(library.entries[k], library.components[k], state.hyper.sigma2, draw=True)
         yield guide.point(walk)
 
 

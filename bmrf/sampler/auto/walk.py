@@ -34,6 +34,8 @@ STRANGER = cython.declare(cython.double, 0.25)
 SLACK = cython.declare(cython.double, 2)
 # The share of steps that stay within the partition.
 WITHIN = cython.declare(cython.double, 0.05)
+# So many tries at new values mostly find some that no wall or bump speaks against.
+SETTLING = cython.declare(cython.int, 8)
 # Up to about this many orbits, a structure is as quick to leave as the smallest.
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
@@ -208,13 +210,15 @@ class Walk:
         self.quadratics.standardise()
         self.hold(self.quadratics.excess())
 
-    def settle_at(self, tags: np.ndarray, component: int, sigma2: float, tries: int = 0) -> None:
-        """Stand at a partition. A few tries bring the values near their surrogate posterior."""
+    def settle_at(
+        self, tags: np.ndarray, component: int, sigma2: float, draw: bool = False
+    ) -> None:
+        """Stand at a partition; and if asked, `draw` values from near their surrogate posterior."""
         self.n_edits, self.component, self.excess = 0, component, np.inf
         self.set_sigma2(sigma2)
         self.become(tags)
         self.score_fit()
-        for _ in range(tries):
+        for _ in range(SETTLING if draw else 0):
             self.n_held = 0
             self.weigh(0)
         self.n_held = self.n_columns
@@ -339,7 +343,10 @@ class Walk:
         if self.n_components == 1:
             return 0
         self.draw_held()
-        self.component = self.quadratics.through_gates(self.random.uniform())
+        component: cython.int = self.quadratics.through_gates(self.random.uniform())
+        if component == self.component:
+            return 0
+        self.component = component
         after: cython.double = self.score_fit()
         self.quadratics.standardise()
         self.hold(self.quadratics.excess())
