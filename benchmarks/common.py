@@ -71,4 +71,9 @@ def mcising_sweeps(sweeps=200):
 
 def mcising_seconds_per_site():
     """What one Ising update costs the fastest peer, on this machine, now."""
-    return interleaved({"peer": mcising_sweeps(200)}, rounds=5)["peer"].median / (200 * 100 * 100)
+    return interleaved({"peer": mcising_sweeps(200)}, rounds=21)["peer"].median / (200 * 100 * 100)
+
+
+def yardstick():
+    """T, in seconds. A shared machine's speed drifts, so take it beside each fit."""
+    return 120_000 * 100 * 100 * mcising_seconds_per_site()

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import mcising_seconds_per_site
+from common import yardstick
 
 import bmrf
 
@@ -34,7 +34,7 @@ def images(seed=1):
     if "BMRF_DATA" not in os.environ:
         print("images is skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
         return []
-    unit, rows = 120_000 * 100 * 100 * mcising_seconds_per_site(), []
+    unit, rows = yardstick(), []
     for name in IMAGES:
         scene = bmrf.read_scene(Path(os.environ["BMRF_DATA"]) / f"{name}.txt")
         start = time.process_time()

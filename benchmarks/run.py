@@ -13,14 +13,21 @@ from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
 from several import more_scenes, several_scenes
-from surveys import hurried_images, isotropic_images, isotropic_surveys, simulated, surveys
+from surveys import (
+    hurried_images,
+    isotropic_images,
+    isotropic_surveys,
+    simulated,
+    surveys,
+    unlimited,
+)
 from using import prediction, validation
 
 from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
 QUICK = [*BENCHMARKS, simulated, prediction, images]
-SLOW = [surveys, isotropic_surveys, hurried_images, isotropic_images]
+SLOW = [surveys, isotropic_surveys, hurried_images, unlimited, isotropic_images]
 SLOW += [against_paper, recovery, validation, several_scenes, more_scenes]
 
 

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import interleaved, mcising_seconds_per_site
+from common import interleaved, yardstick
 from surveys import SEEDS
 
 import bmrf
@@ -34,17 +34,18 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
     if "BMRF_DATA" not in os.environ:
         print("several_scenes is skipped: BMRF_DATA names no folder of data", file=sys.stderr)
         return []
-    unit, rows = 120_000 * 100 * 100 * mcising_seconds_per_site(), []
+    rows = []
     for name in names:
-        scenes, seconds, summaries = read(name), [], []
+        scenes, times, summaries = read(name), [], []
         for seed in seeds:
+            unit = yardstick()
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
                 start = time.perf_counter()
                 posterior = bmrf.fit(
                     scenes, prior=bmrf.Prior.isotropic(), rng=seed, time_limit=10 * unit, **options
                 )
-                seconds.append(time.perf_counter() - start)
+                times.append((time.perf_counter() - start) / unit)
             summaries.append(posterior.summary().to_dict())
         least = [min(d["ess_bulk"] for d in s["diagnostics"].values()) for s in summaries]
         detection = [s["detection"]["mean"] for s in summaries if s["detection"]]
@@ -53,9 +54,8 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
                 "data": name,
                 "scenes": len(scenes),
                 "converged": f"{sum(s['converged'] for s in summaries)} of {len(seeds)}",
-                "seconds": np.median(seconds),
-                "in T": np.median(seconds) / unit,
-                "slowest": max(seconds) / unit,
+                "in T": np.median(times),
+                "slowest": max(times),
                 "least ESS": np.median(least),
                 "detection": np.median(detection) if detection else None,
             }

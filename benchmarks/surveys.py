@@ -12,7 +12,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-from common import mcising_seconds_per_site
+from common import yardstick
 from fits import SEED, clocked_sweeps, timed_fit
 
 import bmrf
@@ -51,11 +51,14 @@ def _share_in_sweeps(run):
     return spent.seconds / (time.perf_counter() - start)
 
 
-def _one_fit(name, seed, **options):
-    posterior, seconds, concerns = timed_fit(load(name, seed), workers=2, rng=seed, **options)
+def _one_fit(name, seed, limit, prior):
+    unit = yardstick()
+    options = {"prior": prior, "rng": seed, "time_limit": limit and limit * unit, "workers": 2}
+    posterior, seconds, concerns = timed_fit(load(name, seed), **options)
     run, pool = run_of(posterior), pool_of(posterior)
     fit = SimpleNamespace(
         seconds=seconds,
+        in_t=seconds / unit,
         converged=run.finished and trust.converged(pool),
         draws=min(pool.lengths),
         r_hat=trust.largest_r_hat(pool)[0],
@@ -96,11 +99,10 @@ def _rows(names, limit, prior=None):
     if not set(names) <= set(MODELS) and "BMRF_DATA" not in os.environ:
         print("skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
         return []
-    unit, rows = 120_000 * 100 * 100 * mcising_seconds_per_site(), []
-    print(f"T is {unit:.1f} s.", file=sys.stderr)
+    rows = []
     for name in filter(os.environ.get("BMRF_SCENES", " ".join(names)).split().__contains__, names):
-        fits = [_one_fit(name, seed, prior=prior, time_limit=limit * unit) for seed in SEEDS]
-        times = [fit.seconds / unit for fit in fits]
+        fits = [_one_fit(name, seed, limit, prior) for seed in SEEDS]
+        times = [fit.in_t for fit in fits]
         rows.append(
             {
                 "scene": name,
@@ -136,6 +138,11 @@ def isotropic_surveys():
 def hurried_images():
     """The images under the default prior, with 5 T allowed"""
     return _rows(IMAGES, limit=5)
+
+
+def unlimited():
+    """The images and the hardest surveys under the default prior, with no time limit"""
+    return _rows((*IMAGES, "onion_blight", "clm_fires"), limit=None)
 
 
 def isotropic_images():

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import mcising_seconds_per_site
+from common import yardstick
 
 import bmrf
 
@@ -17,10 +17,6 @@ SURVEYS = {
     "lynx_alps": ("forest", "swiss"),
     "endive": (),
 }
-
-
-def _unit():
-    return 120_000 * 100 * 100 * mcising_seconds_per_site()
 
 
 def prediction():
@@ -40,7 +36,7 @@ def prediction():
         "fitted()": posterior.fitted,
         "effects()": posterior.effects,
     }
-    unit, rows = _unit(), []
+    unit, rows = yardstick(), []
     for name, job in jobs.items():
         start = time.process_time()
         job()
