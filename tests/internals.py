@@ -16,7 +16,8 @@ from bmrf.structure import closure, structure_of
 
 def hurry_warm_up(monkeypatch):
     """One short pilot, for tests that do not care how good the tuning is."""
-    monkeypatch.setattr(warmup, "_PILOTS", ((6, 0.0),))
+    for name in ("_FIRST_PILOTS", "_PILOTS"):
+        monkeypatch.setattr(warmup, name, ((6, 0.0),))
 
 
 def force_rounds(monkeypatch, rounds):

@@ -21,6 +21,8 @@ from bmrf.structure import Partition
 
 # A chain that waited this long for a jump was stuck.
 _STUCK = 10
+# No prior makes up for a likelihood so many nats below that of most draws.
+_RULED_OUT = 30.0
 # So many of the library's best entries are candidates for an anchor.
 _SHELVED = 200
 
@@ -59,18 +61,32 @@ def choose_sites(
     ]
     # By turns from each chain, and from those that are known already.
     lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
-    turns = itertools.zip_longest(*lists, earlier.false_modes[::2], earlier.false_modes[1::2])
+    old_modes = _in_question(earlier.false_modes, guide, draws)
+    turns = itertools.zip_longest(*lists, old_modes[::2], old_modes[1::2])
     false_modes = tuple(point for turn in turns for point in turn if point)[: n // 5]
 
     # The first landmarks are the climbs' ends. They hold what was found from above, and so stay.
     n_summits = len(NEIGHBOURHOODS)
-    summits, known = earlier.landmarks[:n_summits], earlier.landmarks[n_summits:]
+    summits = earlier.landmarks[:n_summits]
+    known = _in_question(earlier.landmarks[n_summits:], guide, draws)
     visited, modes = [*seen, *known], [*draws, *_shelved(problem, past[0], guide, rng)]
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
     landmarks, others = (*summits, *far, *shelved), (*far, *false_modes, *shelved)
     menu = stock(problem, structures, [p.structure for p in (*others, *summits)], hunches)
     return Sites(menu, draws, others, landmarks, false_modes)
+
+
+def _in_question(points: Sequence[Point], guide: Guide, draws: Sequence[Point]) -> list[Point]:
+    """Those that the surrogate finds plausible, or that its trend would without their anchors.
+
+    The others came from a worse surrogate. Being farthest, they would be chosen for ever.
+    """
+    surrogate = guide.surrogate
+    vectors = [guide.menu.vector(point.law) for point in (*points, *draws)]
+    levels = np.array([(surrogate.at(vector), surrogate.trend_at(vector)) for vector in vectors])
+    leads = levels[: len(points)] - np.quantile(levels[len(points) :], 0.25, axis=0)
+    return list(itertools.compress(points, leads.max(axis=1) > -_RULED_OUT))
 
 
 def _shelved(

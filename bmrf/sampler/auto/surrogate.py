@@ -99,6 +99,9 @@ class Surrogate:
         places = np.linalg.solve(self.roots[-1], slopes).T * self.width
         return np.asarray(np.exp(-squared_distances(places) / (2 * self.width)))
 
+    def trend_at(self, vector: Floats) -> float:
+        return float(self.linear[-1] @ vector - np.square(vector @ self.roots[-1]).sum() / 2)
+
     def at(self, vector: Floats) -> float:
         on, n = np.flatnonzero(vector), self.n_components
         square = np.square(vector[on] @ self.roots[n, on]).sum() / 2

@@ -21,8 +21,9 @@ from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 
 # The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
+_PILOTS = ((36, 0.52), (36, 0.45), (36, 0.45), *[(36, 0.3)] * 3)
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
-_PILOTS = ((20, 0.75), (36, 0.58), (36, 0.52), (36, 0.45), (36, 0.45), *[(36, 0.3)] * 3)
+_FIRST_PILOTS = ((20, 0.75), (36, 0.58), *_PILOTS)
 # With fewer observed cells the likelihood's tails are far from a quadratic's, however many jumps
 # are accepted. Only a second lesson has anchors there.
 _NEAR_NORMAL = 400
@@ -61,7 +62,7 @@ def warm_up(
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
         hunches = scouts.hunches(summits)
     tuning, work, logbooks = earlier, 0.0, [chain.logbook for chain in past]
-    for iterations, enough in _PILOTS if earlier is None else _PILOTS[2:] or _PILOTS:
+    for iterations, enough in _PILOTS if earlier else _FIRST_PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
         lesson = learn(problem, past, logbooks, tuning, hunches, spread)
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])

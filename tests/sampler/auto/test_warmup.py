@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 import bmrf
+from bmrf.field.law import Law
 from bmrf.posterior.posterior import run_of
 from bmrf.sampler.advance import experience
 from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.learning import Lesson
 from bmrf.sampler.auto.logbook import Logbook
+from bmrf.sampler.auto.siting import choose_sites
+from bmrf.sampler.state import Point
+from bmrf.structure import Partition
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
@@ -38,3 +42,16 @@ def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
     error = np.sqrt(state["iteration"] * share * (1 - share))
     assert abs(state["logbook"]["unwalled"] - share * state["iteration"]) < 4 * error
     assert state["logbook"]["fallen"] < state["logbook"]["unwalled"]
+
+
+@pytest.mark.parametrize("kind", ["landmarks", "false_modes"])
+@pytest.mark.parametrize(("beta", "kept"), [(0.9, True), (-6.0, False)])
+def test_an_anchor_is_dropped_once_even_the_trend_rules_it_out(run, kind, beta, kept):
+    partition = Partition.from_label("empty | x | xx x/x")
+    point = Point.of(
+        Law(partition.structure, np.array([-2 * beta, beta, beta]), np.zeros(0)), partition
+    )
+    past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=Logbook())
+    earlier = replace(run.tuning, **{kind: (*getattr(run.tuning, kind), point)})
+    sites = choose_sites(run.problem, [past], earlier, {}, 400, np.random.default_rng(0))
+    assert any(anchor is point for anchor in sites.others) == kept
