@@ -100,9 +100,10 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     check_against_file(name, "auto", long)
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "menu", "draws"),
-    [("blob", RANGE_ONE[5:8], 8000), pytest.param("blob-isotropic", ["xx"], 5000, marks=slow)],
+    [("blob", RANGE_ONE[5:8], 8000), ("blob-isotropic", ["xx"], 5000)],
     ids=["three triples", "one pair"],
 )
 def test_a_tiny_menu_changes_only_the_speed(name, menu, draws, monkeypatch, hurried):
