@@ -20,8 +20,6 @@ _COUNTS, _TYPICAL, _WORST = (1, 2, 3, 5, 8), 1.5, 8.0
 _MOST_NUMBERS = 700_000
 # A component's covariances lean on those of the trend as if they were so many more scenes.
 _BORROWED = 150
-# Noise alone takes one entry of a matrix in a hundred past so many standard errors.
-_DISCERNIBLE = 2.5
 
 
 class Quadratic(NamedTuple):
@@ -99,29 +97,28 @@ def _clusters(features: Floats, count: int) -> Ints:
 def _root(tori: Tori, covariances: Floats, vectors: Floats, n_scenes: int) -> Floats:
     """A square root of the curvature, C_free − C_clamped.
 
-    That is a difference of two noisy estimates, and may even be negative. It is mended in units in
-    which C_free is the identity, with the statistics that the anchors use first. There it is near a
-    multiple of the identity but for a few entries, and the others' noise can be taken out. Then no
-    direction is let below a floor: a share of what a fully observed scene would give.
+    That is a difference of two noisy estimates, and may even be negative. In no direction is it let
+    below a floor: a share of what a fully observed scene would give. Among hundreds of statistics
+    noise alone would put many directions there. So the few that the anchors use are mended first,
+    by themselves, and then what the others add to them.
     """
-    order = np.argsort(~vectors.any(axis=0), kind="stable")
+    used = vectors.any(axis=0)
+    order, n = np.argsort(~used, kind="stable"), int(used.sum())
     free, clamped = covariances[:, order[:, None], order]
     ridge, share = np.diag(ridges(tori, len(free))[order]), tori.observed_share
     root = np.linalg.cholesky(free + ridge)
-    if tori.has_latent and root.size:
-        inverse = np.linalg.inv(root)
-        lost = _denoised(inverse @ (clamped + ridge * (1 - share)) @ inverse.T, n_scenes)
-        sizes, axes = np.linalg.eigh(lost)
+    if tori.has_latent:
         floor = max(0.5 * share**2, min(1.5 / math.sqrt(n_scenes), share / 2), 1e-9)
-        root = root @ (axes * np.sqrt(np.maximum(1 - sizes, floor)))
+        inverse = np.linalg.inv(root)
+        kept = np.eye(len(root)) - inverse @ (clamped + ridge * (1 - share)) @ inverse.T
+        factor = np.zeros_like(root)
+        factor[:n, :n] = _floored_root(kept[:n, :n], floor)
+        factor[n:, :n] = np.linalg.solve(factor[:n, :n], kept[:n, n:]).T
+        factor[n:, n:] = _floored_root(kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T, floor)
+        root = root @ factor
     return np.asarray(root[np.argsort(order)], float)
 
 
-def _denoised(covariance: Floats, n_scenes: int) -> Floats:
-    """Shrink each entry towards a multiple of the identity, by the non-negative garrote."""
-    usual, identity = np.median(covariance.diagonal()), np.eye(len(covariance))
-    gaps = covariance - usual * identity
-    # Twice a sample covariance's, as its units are estimated from as many scenes.
-    variances = 2 * usual**2 * (1 + identity) / n_scenes
-    shares = 1 - _DISCERNIBLE**2 * variances / np.maximum(gaps**2, 1e-200)
-    return np.asarray(usual * identity + gaps * np.maximum(shares, 0))
+def _floored_root(matrix: Floats, floor: float) -> Floats:
+    sizes, axes = np.linalg.eigh(matrix)
+    return np.asarray(axes * np.sqrt(np.maximum(sizes, floor)))
