@@ -40,16 +40,22 @@ _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 _FORGETTING_SWEEPS = 32, 1365
 # The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
 _WIDEST = 16
+# Measuring a forgetting time takes about so many of them.
+_SWEEPS_TO_TIME = 60
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """A guide, with the `time`, `landmarks` and `false_modes` that `Tuning` describes."""
+    """A guide, with the `time`, `landmarks` and `false_modes` that `Tuning` describes.
+
+    `work` is the nominal seconds of each piece of the lesson's simulations.
+    """
 
     guide: Guide
     time: int
     landmarks: tuple[Point, ...]
     false_modes: tuple[Point, ...]
+    work: float
 
 
 def learn(
@@ -81,13 +87,16 @@ def learn(
     affordable = _DEAREST_BANKS / (2 * sweep)
     # A larger menu needs more scenes, or noise would bend its curvature.
     scenes = np.clip(min(affordable, 8 * len(sites.menu) + 1500), _FEWEST_SCENES, _MOST_SCENES)
-    run = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
+    spacing, burn_in = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
     detection = fmean(drawn) if drawn else None
     sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), _SLOPE_SCENES
     at_draws, at_others = (
-        [(detection, sites.menu, part, cells[k], size, *run) for k, part in enumerate(pieces(laws))]
+        [
+            (detection, sites.menu, part, cells[k], size, spacing, burn_in)
+            for k, part in enumerate(pieces(laws))
+        ]
         for laws, size in zip((draws, others), sizes, strict=True)
     )
     banks = spread(doing, _simulate, at_draws + at_others)
@@ -97,7 +106,9 @@ def learn(
     # Half the starts will do here: warm-up ends with a search from all the landmarks.
     starts = [*sites.landmarks[::2], *sites.draws[::2]]
     guide = explore(problem, guide, starts, middling_sigma2(past), spread)
-    return Lesson(guide, time, sites.landmarks, sites.false_modes)
+    sweeps = sum(2 * (len(bank) * burn_in + bank.n_scenes * spacing) for bank in banks) / PIECES
+    work = (sweeps + _SWEEPS_TO_TIME * time) * sweep
+    return Lesson(guide, time, sites.landmarks, sites.false_modes, work)
 
 
 def _spacing_and_burn_in(time: int, widest: int = _WIDEST) -> tuple[int, int]:

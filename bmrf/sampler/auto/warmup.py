@@ -31,6 +31,8 @@ _NEAR_NORMAL = 400
 _PILOT_WORK, _ALL_PILOTS_WORK = 0.7, 1.9
 # Pilots that accept less than this may cost twice as much: sampling with their tuning is hopeless.
 _HOPELESS = 0.1
+# Lessons end too once they have cost this much. Those of a large scene cost more than its pilots.
+_ALL_LESSONS_WORK = 3.0
 # A wall may cut off true ground, which only jumps that ignore the walls can enter or leave. So as
 # many do as lets this share of all jumps fall into false modes, within these bounds.
 _FALLS, _UNWALLED = 0.08, (0.2, 0.9)
@@ -61,7 +63,8 @@ def warm_up(
         summits = spread("finding a first fit", scouts.climb, tasks)
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
         hunches = scouts.hunches(summits)
-    tuning, work, logbooks = earlier, 0.0, [chain.logbook for chain in past]
+    tuning, logbooks = earlier, [chain.logbook for chain in past]
+    piloting = learning = 0.0
     for iterations, enough in _PILOTS if earlier else _FIRST_PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
         lesson = learn(problem, past, logbooks, tuning, hunches, spread)
@@ -70,9 +73,11 @@ def warm_up(
         past = spread("making pilot runs", pilot, runs)
         logbooks += [chain.logbook for chain in past]
         rates = [chain.acceptance for chain in past]
-        work += fmean(chain.logbook.work for chain in past)
+        piloting += fmean(chain.logbook.work for chain in past)
+        learning += lesson.work
         allowed = _ALL_PILOTS_WORK * (2 if fmean(rates) < _HOPELESS else 1)
-        if (trusted and min(fmean(rates), 2 * min(rates)) >= enough) or work > allowed:
+        spent = piloting > allowed or learning > _ALL_LESSONS_WORK
+        if spent or (trusted and min(fmean(rates), 2 * min(rates)) >= enough):
             break
     [lesson] = spread("fitting the surrogate", _level, [(lesson, logbooks)])
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])

@@ -9,7 +9,7 @@ import bmrf
 from bmrf.field.law import Law
 from bmrf.posterior.posterior import run_of
 from bmrf.sampler.advance import experience
-from bmrf.sampler.auto import warmup
+from bmrf.sampler.auto import costs, warmup
 from bmrf.sampler.auto.learning import Lesson
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.siting import choose_sites
@@ -27,7 +27,7 @@ def run():
 
 def settled(run, logbook):
     past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=logbook)
-    lesson = Lesson(run.tuning.guide, run.tuning.time, (), ())
+    lesson = Lesson(run.tuning.guide, run.tuning.time, (), (), 0.0)
     return warmup._settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
 
 
@@ -55,3 +55,19 @@ def test_an_anchor_is_dropped_once_even_the_trend_rules_it_out(run, kind, beta, 
     earlier = replace(run.tuning, **{kind: (*getattr(run.tuning, kind), point)})
     sites = choose_sites(run.problem, [past], earlier, {}, 400, np.random.default_rng(0))
     assert any(anchor is point for anchor in sites.others) == kept
+
+
+@pytest.mark.parametrize(("price", "lessons"), [(1e-9, 3), (1e-1, 1)])
+def test_dear_lessons_end_a_warm_up_whose_pilots_are_cheap(run, monkeypatch, price, lessons):
+    never_enough = ((4, 2.0),) * 3
+    monkeypatch.setattr(warmup, "_PILOTS", never_enough)
+    monkeypatch.setattr(costs, "sweep", lambda tori, points: price)
+    called, rng = [], np.random.default_rng(0)
+
+    def spread(doing, function, tasks):
+        called.append(function)
+        return [function(run.problem, *task, rng) for task in tasks]
+
+    past = [experience(run.problem, run.states[0], run.chains[0])]
+    warmup.warm_up(run.problem, 20, past, run.tuning, spread)
+    assert called.count(choose_sites) == lessons
