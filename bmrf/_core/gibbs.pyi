@@ -26,6 +26,7 @@ def bridge(
     sweeps_per_level: int,
     seed: int,
     reverse: bool = False,
+    eager: bool = False,
 ) -> float: ...
 def collect(
     lattice: Lattice,

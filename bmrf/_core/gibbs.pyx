@@ -31,7 +31,7 @@ cdef const Kernel *prepare(
         shapes.layout = layout_for_sweeps(job.torus, job.shapes)
         shapes.rows, shapes.cols = job.torus.rows, job.torus.cols
     job.layout = shapes.layout
-    job.seed, job.reverse, job.interrupt = seed, reverse, signalled
+    job.seed, job.reverse, job.eager, job.interrupt = seed, reverse, False, signalled
     return kernel_for(current(), &job.layout)
 
 
@@ -57,12 +57,15 @@ def sweep(
 
 def bridge(
     Lattice lattice not None, cells, Shapes shapes not None, weights_from, weights_to,
-    field_from, field_to, levels, sweeps_per_level, seed, bint reverse=False
+    field_from, field_to, levels, sweeps_per_level, seed, bint reverse=False, bint eager=False
 ):
     """Anneal from one model towards another; return the log weight for ``Z_to / Z_from``.
 
     That is the mean of ``U_to - U_from`` over the input and the scene after each level.
     Level k sweeps at ``k / (levels + 1)`` of the way.
+
+    ``eager`` sweeps follow Metropolis's rule. They keep the same law, and a strong model mixes
+    faster under them. But a site whose two values are equally likely only alternates.
     """
     if (field_from is None) != (field_to is None):
         raise ValueError("give a field for both ends of the bridge, or for neither")
@@ -73,6 +76,7 @@ def bridge(
         &job, lattice, cells, shapes, weights_from, field_from, seed, reverse
     )
     job.end = lattice.check_energy(shapes, weights_to, field_to)
+    job.eager = eager
     cdef double mean = 0
     cdef int status
     with nogil:

@@ -19,6 +19,7 @@ typedef struct {
     Energy start, end;
     uint64_t seed;
     int reverse;
+    int eager; /* Metropolis updates in place of Gibbs updates */
     Interrupt interrupt;
 } Job;
 

@@ -50,7 +50,7 @@ cdef extern from "kernel.h" nogil:
         uint8_t *cells
         Energy start, end
         uint64_t seed
-        bint reverse
+        bint reverse, eager
         Interrupt interrupt
 
     ctypedef struct Scenes:

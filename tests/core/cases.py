@@ -117,8 +117,11 @@ def further_bits(seed, step, lane):
     return splitmix(splitmix(splitmix(seed, 0), 24), 64 * int(step) + int(lane)) / 2**64
 
 
-def replay(models, seed, reverse=False):
-    """Sweep once with each model by the definition, x = 1 iff u < p, and yield the scenes."""
+def replay(models, seed, reverse=False, eager=False):
+    """Sweep once with each model by the definition, and yield the scenes.
+
+    x = 1 iff u < p; or if `eager`, x changes iff u is below the odds of the change.
+    """
     first = models[0]
     cells = first.cells.copy()
     step_of, lane_of = gibbs.scan(first.lattice, first.shapes, reverse)
@@ -128,9 +131,11 @@ def replay(models, seed, reverse=False):
         model = models[clock // steps]
         sites = (step_of == clock % steps) & first.free
         energy = reference.local(cells, model.offsets, model.weights, model.field, model.half)
-        margin = 65536 * expit(energy[sites]) - bits[clock, lane_of[sites]]
+        gains = np.where(cells, -energy, energy)[sites]
+        chances = np.exp(np.minimum(gains, 0)) if eager else expit(energy[sites])
+        margin = 65536 * chances - bits[clock, lane_of[sites]]
         rest = [further_bits(seed, clock, lane) for lane in lane_of[sites]]
-        cells[sites] = rest < margin
+        cells[sites] = (rest < margin) ^ (eager & cells[sites])
         if clock % steps == steps - 1:
             yield cells.copy()
 

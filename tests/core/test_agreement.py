@@ -99,7 +99,8 @@ def test_one_seed_gives_one_scene_on_every_path(seed):
             assert_array_equal(scene, first)
 
 
-def test_bridges_follow_the_definition(seed):
+@pytest.mark.parametrize("eager", [False, True])
+def test_bridges_follow_the_definition(seed, eager):
     for start, rng in cases(seed, 40, most_sites=500):
         end = start.nudged(rng, rng.choice([0.1, 3, 40]))
         levels, sweeps, reverse = rng.integers(4), rng.integers(1, 3), rng.random() < 0.5
@@ -108,14 +109,14 @@ def test_bridges_follow_the_definition(seed):
             field = None if end.field is None else start.field + t * (end.field - start.field)
             weights = start.weights + t * (end.weights - start.weights)
             models.append(replace(start, weights=weights, field=field))
-        scenes = [start.cells, *(replay(models, seed, reverse) if levels else [])][::sweeps]
+        scenes = [start.cells, *(replay(models, seed, reverse, eager) if levels else [])][::sweeps]
         field = None if end.field is None else end.field - start.field
         change = replace(start, weights=end.weights - start.weights, field=field)
         for _ in each_kernel():
             cells = start.cells.copy()
             ends = start.weights, end.weights, start.field, end.field
             mean = gibbs.bridge(
-                start.lattice, cells, start.shapes, *ends, levels, sweeps, seed, reverse
+                start.lattice, cells, start.shapes, *ends, levels, sweeps, seed, reverse, eager
             )
             assert_array_equal(cells, scenes[-1])
             assert_allclose(mean, np.mean([change.energy(x) for x in scenes]), atol=1e-8)

@@ -98,21 +98,35 @@ def test_reverse_is_the_adjoint(kernel):
             assert_frequencies(counts.ravel(), expected.T.ravel())
 
 
+@pytest.mark.parametrize("eager", [False, True])
 @pytest.mark.parametrize(("name", "levels"), [("3x3", 0), ("mask", 1), ("halves", 5), ("2x2", 300)])
-def test_bridge_weights_are_unbiased(kernel, name, levels):
+def test_bridge_weights_are_unbiased(kernel, name, levels, eager):
     start, rng = tiny_case(name), np.random.default_rng(1)
     end = start.nudged(rng, 0.15)
     (probabilities, log_start), (_, log_end) = start.enumerate(), end.enumerate()
     scenes, ends = list(start.scenes()), (start.weights, end.weights, start.field, end.field)
     log_weights = [
         gibbs.bridge(
-            start.lattice, scenes[n].copy(), start.shapes, *ends, levels, 1, seed, seed % 2
+            start.lattice, scenes[n].copy(), start.shapes, *ends, levels, 1, seed, seed % 2, eager
         )
         for seed, n in enumerate(
             rng.choice(len(scenes), 200 if levels > 5 else 4000, p=probabilities)
         )
     ]
     assert_mean(np.exp(log_weights), np.exp(log_end - log_start))
+
+
+def test_eager_sweeps_make_the_bridge_of_a_strong_model_less_noisy():
+    case = Case(np.zeros((20, 21), np.uint8), ISING, 1.8 * ISING_WEIGHTS)
+    ends = case.weights, case.weights + np.array([0.01, 0, 0]), None, None
+    scenes = [case.swept(300, seed) for seed in range(400)]
+
+    def variance(eager):
+        runs = ((x.copy(), case.shapes, *ends, 200, 1, 1000 + k) for k, x in enumerate(scenes))
+        return np.var([gibbs.bridge(case.lattice, *run, eager=eager) for run in runs])
+
+    # The log of the ratio has an error of √(4 / 400).
+    assert np.log(variance(False) / variance(True)) > 4 * 0.1
 
 
 @pytest.mark.parametrize("energy", [-13.0, 13.0, -9.0])
@@ -124,8 +138,8 @@ def test_rare_events_keep_their_rate(kernel, energy):
     assert abs(min(ones, updates - ones) - expected) < 5 * np.sqrt(expected)
 
 
-@pytest.mark.parametrize("bridged", [False, True])
-def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, bridged):
+@pytest.mark.parametrize("job", ["sweep", "bridge", "eager bridge"])
+def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, job):
     """Every site is given the hardest case there is for the 16-bit squeeze: |p - u| = 2^-30."""
     rng = np.random.default_rng(3)
     for shape in [(200, 201), *[(31, 32)] * 15]:
@@ -136,6 +150,9 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, bridge
         uniform = (leading_bits(5, step.max() + 1)[step, lane] + rest) / 65536
         wanted = np.where(case.free, rng.integers(2, size=shape), case.cells).astype(np.uint8)
         field, cells = logit(uniform + (2.0 * wanted - 1) * 2**-30), case.cells.copy()
+        if job == "eager bridge":
+            odds = uniform + np.where(wanted == cells, -1, 1) * 2**-30
+            field = np.where(cells, -1, 1) * np.log(odds)
         for now in step == np.arange(step.max() + 1)[:, None, None]:
             if case.offsets:
                 field[now] -= reference.local(cells, case.offsets, case.weights, None, case.half)[
@@ -144,10 +161,10 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, bridge
             cells[now] = wanted[now]
 
         cells = case.cells.copy()
-        if bridged:
+        if job != "sweep":
             tilt = rng.normal(size=shape)
             ends = 0.5 * case.weights, 1.5 * case.weights, field - tilt, field + tilt
-            gibbs.bridge(case.lattice, cells, case.shapes, *ends, 1, 1, 5)
+            gibbs.bridge(case.lattice, cells, case.shapes, *ends, 1, 1, 5, eager=job != "bridge")
         else:
             gibbs.sweep(case.lattice, cells, case.shapes, case.weights, field, 1, 5)
         assert_array_equal(cells, wanted)

@@ -2,7 +2,10 @@
  *
  * A site becomes 1 if and only if u < sigmoid(E), with E in double precision. The vector code is a
  * squeeze: it settles the sites at which 16 bits of u and of E leave no doubt, and hands the
- * rest to a scalar routine. So every instruction set gives the same scene. */
+ * rest to a scalar routine. So every instruction set gives the same scene.
+ *
+ * In an eager job a site changes if and only if q (1 + u) < 1, where q is the probability of its
+ * present value. That is Metropolis's rule, and it has the same squeeze. */
 
 #define PARTS (BLOCK / WIDTH)
 

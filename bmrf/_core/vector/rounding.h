@@ -188,6 +188,8 @@ static void move_to(Chain *chain, double position)
     /* The slope of 2^15 sigmoid is at most 2^13, which is `stretch` for each unit of energy. */
     double radius = (error.high - error.low) / 2 + 0.51;
     double band = radius * chain->stretch + SIGMOID_ERROR / 2 + 1;
+    /* An eager update multiplies the probability by up to 2, and truncates the product. */
+    if (chain->job->eager) band = 2 * band + 2;
     /* Terms that are huge and cancel have lost their low bits. */
     int usable = chain->stretch && radius < 2000 && band < 16000 &&
                  (chain->direct || fabs(chain->constant) + fabs(chain->field_floor) < 1e6);

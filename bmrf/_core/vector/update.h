@@ -39,19 +39,26 @@ static double exact_energy(const Chain *chain, int64_t piece, int vector, int la
     return energy + between(job->start.field[site], job->end.field[site], position);
 }
 
+/* Whether the site becomes 1; or in an eager job, whether it changes. */
 static int decide(const Chain *chain, int64_t piece, int vector, int lane, uint16_t bits)
 {
+    double energy = exact_energy(chain, piece, vector, lane), chance;
     /* Work with the rarer outcome, whose probability keeps its relative precision. */
-    double energy = exact_energy(chain, piece, vector, lane);
-    int likely = energy > 0;
-    double margin = 65536 / (1 + exp(fabs(energy))) - (uint16_t)(bits ^ -likely);
+    int likely = !chain->job->eager && energy > 0;
+    if (chain->job->eager) {
+        uint8_t cell = chain->rings.cells[chain->pieces[piece].at + lane];
+        chance = 65536 * exp(least(cell ? -energy : energy, 0));
+    } else
+        chance = 65536 / (1 + exp(fabs(energy)));
+    double margin = chance - (uint16_t)(bits ^ -likely);
     if (margin <= 0 || margin >= 1) return likely ^ (margin > 0);
     uint64_t more = splitmix(chain->tie_seed, turn_of(chain, piece, lane)) ^ -(uint64_t)likely;
     return likely ^ ((double)(more >> 11) * 0x1p-53 < margin);
 }
 
-/* A verdict is 2^15 (1 + u - p): its top bit is set where the site becomes 0, unless it is within
- * the band of 2^15. This maps those doubtful ones to the numbers below `doubt_limit`. */
+/* A verdict is 2^15 (1 + u - p), or in an eager job 2^15 q (1 + u). Its top bit is set where
+ * `decide` would say no, unless it is within the band of 2^15. This maps those doubtful ones to the
+ * numbers below `doubt_limit`. */
 INLINE Signed certainty(Words verdict, uint16_t band) { return (Signed)(verdict + band); }
 INLINE Signed doubt_limit(uint16_t band) { return (Signed)splat(2 * band + 1 + 32768); }
 
@@ -184,7 +191,7 @@ INLINE void coarse_chances(const Chain *chain, int64_t first, uint8_t *const *at
     EACH(n, batches) sigmoids(values + n * batch, batch, chain);
 }
 
-INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves)
+INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves, int eager)
 {
     uint8_t *at[TOGETHER];
     Words values[2 * TOGETHER], bits[2 * TOGETHER];
@@ -195,7 +202,15 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
         Streams *streams = &chain->streams[v & (PARTS - 1) & (chain->parts - 1)];
         EACH(high, 2) bits[2 * v + high] = next_bits(streams);
     }
-    EACH(n, 2 * vectors) values[n] = midpoint(values[n], bits[n]);
+    if (eager) {
+        EACH(v, vectors) {
+            Bytes ones = (Bytes)(load(at[v]) != 0);
+            Wide turned = join(ones, ones);
+            values[2 * v] ^= turned.low, values[2 * v + 1] ^= turned.high;
+        }
+        EACH(n, 2 * vectors) values[n] = midpoint(values[n], high_product(values[n], bits[n]));
+    } else
+        EACH(n, 2 * vectors) values[n] = midpoint(values[n], bits[n]);
 
     Signed lowest = certainty(values[0], chain->band);
     EACH(n, 2 * vectors) lowest = at_most(lowest, certainty(values[n], chain->band));
@@ -208,20 +223,21 @@ INLINE void update_together(Chain *chain, int64_t first, int vectors, int halves
     }
 
     EACH(v, vectors) {
-        Words zeros = (Words)signs(values[2 * v], values[2 * v + 1]) >> (7 - halves);
-        Bytes changing = active_lanes(chain, first + v) & (uint8_t)(1 + halves);
-        cells[v] = (load(at[v]) | changing) & ~((Bytes)zeros & changing);
+        Bytes noes = (Bytes)((Words)signs(values[2 * v], values[2 * v + 1]) >> (7 - halves));
+        Bytes active = active_lanes(chain, first + v) & (uint8_t)(1 + halves);
+        cells[v] = eager ? load(at[v]) ^ (active & ~noes)
+                         : (load(at[v]) | active) & ~(active & noes);
     }
     write_cells(chain, chain->pieces + first, at, vectors, cells);
 }
 
-INLINE int64_t update_from(Chain *chain, int64_t piece, int64_t end, int halves)
+INLINE int64_t update_from(Chain *chain, int64_t piece, int64_t end, int halves, int eager)
 {
     while (piece < end) {
         int together = chain->pieces[piece].together;
-        if (together == TOGETHER) update_together(chain, piece, TOGETHER, halves);
-        else if (together == 2) update_together(chain, piece, 2, halves);
-        else update_together(chain, piece, 1, halves);
+        if (together == TOGETHER) update_together(chain, piece, TOGETHER, halves, eager);
+        else if (together == 2) update_together(chain, piece, 2, halves, eager);
+        else update_together(chain, piece, 1, halves, eager);
         piece += together;
     }
     return piece;
@@ -230,6 +246,8 @@ INLINE int64_t update_from(Chain *chain, int64_t piece, int64_t end, int halves)
 /* Updates the pieces from `piece` until at least `end`, and returns the next. */
 static int64_t update(Chain *chain, int64_t piece, int64_t end)
 {
-    return chain->job->torus->half ? update_from(chain, piece, end, 1)
-                                   : update_from(chain, piece, end, 0);
+    const int halves = chain->job->torus->half != NULL;
+    if (chain->job->eager)
+        return halves ? update_from(chain, piece, end, 1, 1) : update_from(chain, piece, end, 0, 1);
+    return halves ? update_from(chain, piece, end, 1, 0) : update_from(chain, piece, end, 0, 0);
 }
