@@ -2,12 +2,12 @@
 
 import os
 import sys
-import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 from common import interleaved, yardstick
+from fits import timed_fit
 from surveys import SEEDS
 
 import bmrf
@@ -39,14 +39,13 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
         scenes, times, summaries = read(name), [], []
         for seed in seeds:
             unit = yardstick()
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
-                start = time.perf_counter()
-                posterior = bmrf.fit(
-                    scenes, prior=bmrf.Prior.isotropic(), rng=seed, time_limit=10 * unit, **options
-                )
-                times.append((time.perf_counter() - start) / unit)
+            posterior, seconds, _ = timed_fit(
+                scenes, prior=bmrf.Prior.isotropic(), rng=seed, time_limit=10 * unit, **options
+            )
+            times.append(seconds / unit)
             summaries.append(posterior.summary().to_dict())
+            ending = f"{times[-1]:.2f} T of {unit:.1f} s, converged: {summaries[-1]['converged']}"
+            print(f"{name}, seed {seed}: {ending}", file=sys.stderr)
         least = [min(d["ess_bulk"] for d in s["diagnostics"].values()) for s in summaries]
         detection = [s["detection"]["mean"] for s in summaries if s["detection"]]
         rows.append(
