@@ -14,8 +14,8 @@ STEP_SWEEPS = 4
 _PLAIN, _FIELD, _READ, _COUNT = 0.35e-9, 0.3e-9, 0.011e-9, 0.015e-9
 # Cells that count ½ take the kernels' slower way.
 _HALVES = 2.3
-# The interpreter's part of a sweep, for each torus.
-_CALLS = 2e-6
+# For each torus, however small: a sweep, and the interpreter's part of a step.
+_TORUS, _CALLS = 0.3e-6, 27.2e-6
 
 
 def sweep_cost(structure: Structure) -> int:
@@ -25,13 +25,13 @@ def sweep_cost(structure: Structure) -> int:
 
 def sweep_price(tori: Tori, structure: Structure) -> float:
     each = _PLAIN + _FIELD * bool(tori.names) + _READ * sweep_cost(structure)
-    return each * _cells(tori) + _CALLS * len(tori)
+    return each * _cells(tori) + _TORUS * len(tori)
 
 
 def step_price(tori: Tori, structure: Structure, counted: Structure) -> float:
     """A step sweeps and counts two scenes, and its short calls double the price of the sweeps."""
     sweeps = 2 * STEP_SWEEPS * sweep_price(tori, structure)
-    return 2 * (sweeps + _COUNT * _cells(tori) * len(counted))
+    return 2 * (sweeps + _COUNT * _cells(tori) * len(counted)) + _CALLS * len(tori)
 
 
 def _cells(tori: Tori) -> float:

@@ -27,6 +27,7 @@ class Effort:
     latent_levels: int = 0
     sweeps_per_level: int = 1
     flips: bool = False
+    eager: bool = False
 
 
 def exchange(
@@ -50,10 +51,12 @@ def exchange(
             *(tori.heeding(k, before).field, tori.heeding(k, after).field),
             *(effort.latent_levels * torus.has_latent, effort.sweeps_per_level),
             *(draw_seed(rng), reverse),
+            eager=effort.eager,
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
             *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
+            eager=effort.eager,
         )
     return log_ratio, carried

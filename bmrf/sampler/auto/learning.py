@@ -39,7 +39,7 @@ _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 # However dear, so many sweeps are allowed to that time; and at most a third of the longest run.
 _FORGETTING_SWEEPS = 32, 1365
 # The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
-_WIDEST = 16
+_WIDEST = 32
 # Measuring a forgetting time takes about so many of them.
 _SWEEPS_TO_TIME = 60
 

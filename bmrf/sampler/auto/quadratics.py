@@ -20,6 +20,8 @@ _COUNTS, _TYPICAL, _WORST = (1, 2, 3, 5, 8), 1.5, 8.0
 _MOST_NUMBERS = 700_000
 # A component's covariances lean on those of the trend as if they were so many more scenes.
 _BORROWED = 150
+# Chance alone lifts a quadratic's peak half a nat for each statistic. It may promise so many more.
+_TRUSTED_GAIN = 20.0
 
 
 class Quadratic(NamedTuple):
@@ -42,15 +44,16 @@ def mean_quadratic(tori: Tori, parts: Sequence[Banks], trend: Quadratic | None =
     covariances = np.sum([weight / total * matrices for weight, matrices in weighted], axis=0)
     root, centre = _root(tori, covariances, vectors, total), vectors.mean(axis=0)
     slope = np.vstack([part.slopes for part in parts]).mean(axis=0)
-    root = _damped(root, slope, math.log(2) * tori.n_observed + 2 * len(slope))
+    root = _damped(root, slope, len(slope) / 2 + _TRUSTED_GAIN)
     return Quadratic(slope + root @ (centre @ root), root, centre, covariances)
 
 
 def _damped(root: Floats, slope: Floats, most_gain: float) -> Floats:
     """Bend the quadratic along its slope, until its peak is at most so far above its centre.
 
-    Scenes in another phase than the data give a steep slope and next to no curvature. The peak
-    would then promise more than a probability of 1, at values in the thousands.
+    Scenes in another phase than the data give a steep slope and next to no curvature, and noise
+    does the same where few cells are observed. The peak would be a false mode that takes every
+    jump. A true one that lies further off is reached over several lessons.
     """
     whitened = np.linalg.solve(root, slope)
     square = float(whitened @ whitened)
@@ -100,7 +103,8 @@ def _root(tori: Tori, covariances: Floats, vectors: Floats, n_scenes: int) -> Fl
     That is a difference of two noisy estimates, and may even be negative. In no direction is it let
     below a floor: a share of what a fully observed scene would give. Among hundreds of statistics
     noise alone would put many directions there. So the few that the anchors use are mended first,
-    by themselves, and then what the others add to them.
+    by themselves, and then what the others add to them. Those get the higher floor: too little
+    curvature there would lure the walk into large structures.
     """
     used = vectors.any(axis=0)
     order, n = np.argsort(~used, kind="stable"), int(used.sum())
@@ -114,7 +118,8 @@ def _root(tori: Tori, covariances: Floats, vectors: Floats, n_scenes: int) -> Fl
         factor = np.zeros_like(root)
         factor[:n, :n] = _floored_root(kept[:n, :n], floor)
         factor[n:, :n] = np.linalg.solve(factor[:n, :n], kept[:n, n:]).T
-        factor[n:, n:] = _floored_root(kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T, floor)
+        added = kept[n:, n:] - factor[n:, :n] @ factor[n:, :n].T
+        factor[n:, n:] = _floored_root(added, max(floor, share / 2))
         root = root @ factor
     return np.asarray(root[np.argsort(order)], float)
 

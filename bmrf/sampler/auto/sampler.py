@@ -33,6 +33,11 @@ _FALSE_MODE, _KEPT = -5.0, 6
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
 # A stray move refits no other value, so it can succeed only over a far shorter span.
 _STRAY_SPAN = 10.0
+# Past so many times its longest span a step is hopeless, and its bridge shrinks again.
+_HOPELESS = 10.0
+# From this forgetting time on, bridges make eager sweeps. On real surveys those divide the noise's
+# variance by about so much. Near a scene of coin tosses they would only turn it into its negative.
+_EAGER_TIME, _EAGER_GAIN = 4, 1.5
 
 
 class AutoSampler:
@@ -100,7 +105,8 @@ class AutoSampler:
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
         longest = span * tuning.time / max(tori.observed_share, 0.1)
         spans = np.sqrt(np.clip(variances, 0, longest))
-        noise = float(spans.sum()) ** 2
+        eager, excess = tuning.time >= _EAGER_TIME, variances.max() / (_HOPELESS * longest)
+        noise = float(spans.sum() ** 2 / max(excess, 1)) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
         rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(tori, 0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
@@ -108,4 +114,4 @@ class AutoSampler:
         per_level = max(1, tuning.time // 12)
         free, latent = (math.ceil(total / per_level * s / (spans.sum() or 1)) for s in spans)
         self._logbook.work += (tuning.sweeps + tuning.time + total) * sweep
-        return Effort(tuning.sweeps, free, latent, per_level, flips=True)
+        return Effort(tuning.sweeps, free, latent, per_level, flips=True, eager=eager)

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bmrf._base.types import Floats
 from bmrf.clique import Clique
 from bmrf.sampler.auto.guide import Guide
+from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.scouts import NEIGHBOURHOODS
@@ -23,6 +25,8 @@ from bmrf.structure import Partition
 _STUCK = 10
 # No prior makes up for a likelihood so many nats below that of most draws.
 _RULED_OUT = 30.0
+# The posterior's tails reach about so many nats below a draw's likelihood.
+_TAILS = 8.0
 # So many of the library's best entries are candidates for an anchor.
 _SHELVED = 200
 
@@ -48,7 +52,7 @@ def choose_sites(
     """About `n` anchors, of which a quarter are typical draws.
 
     The rest are where chains stuck, where proposals fell short, and as far as can be from all of
-    those among the other draws, the landmarks and the library's modes.
+    those among the other draws, the proposals, the landmarks and the library's modes.
     """
     seen = tuple(point for chain in past for point in chain.points)
     structures = [point.structure for point in seen]
@@ -61,15 +65,17 @@ def choose_sites(
     ]
     # By turns from each chain, and from those that are known already.
     lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
-    old_modes = _in_question(earlier.false_modes, guide, draws)
+    lowest = np.quantile([_levels(draw, guide) for draw in draws], 0.25, axis=0) - _RULED_OUT
+    old_modes = _in_question(earlier.false_modes, guide, lowest)
     turns = itertools.zip_longest(*lists, old_modes[::2], old_modes[1::2])
     false_modes = tuple(point for turn in turns for point in turn if point)[: n // 5]
 
     # The first landmarks are the climbs' ends. They hold what was found from above, and so stay.
     n_summits = len(NEIGHBOURHOODS)
     summits = earlier.landmarks[:n_summits]
-    known = _in_question(earlier.landmarks[n_summits:], guide, draws)
-    visited, modes = [*seen, *known], [*draws, *_shelved(problem, past[0], guide, rng)]
+    known = _in_question(earlier.landmarks[n_summits:], guide, lowest)
+    visited = [*seen, *known, *_fair_proposals(logbooks, guide.menu)]
+    modes = [*draws, *_shelved(problem, past[0], guide, rng)]
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
     landmarks, others = (*summits, *far, *shelved), (*far, *false_modes, *shelved)
@@ -77,16 +83,24 @@ def choose_sites(
     return Sites(menu, draws, others, landmarks, false_modes)
 
 
-def _in_question(points: Sequence[Point], guide: Guide, draws: Sequence[Point]) -> list[Point]:
+def _in_question(points: Sequence[Point], guide: Guide, lowest: Floats) -> list[Point]:
     """Those that the surrogate finds plausible, or that its trend would without their anchors.
 
     The others came from a worse surrogate. Being farthest, they would be chosen for ever.
     """
-    surrogate = guide.surrogate
-    vectors = [guide.menu.vector(point.law) for point in (*points, *draws)]
-    levels = np.array([(surrogate.at(vector), surrogate.trend_at(vector)) for vector in vectors])
-    leads = levels[: len(points)] - np.quantile(levels[len(points) :], 0.25, axis=0)
-    return list(itertools.compress(points, leads.max(axis=1) > -_RULED_OUT))
+    return [point for point in points if np.any(_levels(point, guide) > lowest)]
+
+
+def _levels(point: Point, guide: Guide) -> Floats:
+    vector = guide.menu.vector(point.law)
+    return np.array([guide.surrogate.at(vector), guide.surrogate.trend_at(vector)])
+
+
+def _fair_proposals(logbooks: Sequence[Logbook], menu: Menu) -> list[Point]:
+    """They show the posterior's tails long before a chain has been there."""
+    readings = (reading for logbook in logbooks for reading in logbook.readings())
+    fair = (reading.new for reading in readings if reading.log_ratio > -_TAILS)
+    return [point for point in fair if menu.tags(point.partition) is not None]
 
 
 def _shelved(

@@ -29,7 +29,8 @@ _FIRST_PILOTS = ((20, 0.75), (36, 0.58), *_PILOTS)
 _NEAR_NORMAL = 400
 # The nominal seconds at which a scout's pilot ends, and all of its pilots.
 _PILOT_WORK, _ALL_PILOTS_WORK = 0.7, 1.9
-# Pilots that accept less than this may cost twice as much: sampling with their tuning is hopeless.
+# Chains that accept less than this are not sampling: only the next lesson heeds their draws, and
+# the pilots may cost twice as much.
 _HOPELESS = 0.1
 # Lessons end too once they have cost this much. Those of a large scene cost more than its pilots.
 _ALL_LESSONS_WORK = 3.0
@@ -64,10 +65,12 @@ def warm_up(
         past = [*map(Experience.standing, scouts.contenders(summits)), *past]
         hunches = scouts.hunches(summits)
     tuning, logbooks = earlier, [chain.logbook for chain in past]
+    remembered: list[Experience] = []
     piloting = learning = 0.0
     for iterations, enough in _PILOTS if earlier else _FIRST_PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
-        lesson = learn(problem, past, logbooks, tuning, hunches, spread)
+        lesson = learn(problem, [*past, *remembered], logbooks, tuning, hunches, spread)
+        remembered += [chain for chain in past if chain.acceptance > _HOPELESS]
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
         past = spread("making pilot runs", pilot, runs)

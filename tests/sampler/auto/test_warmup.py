@@ -10,9 +10,13 @@ from bmrf.field.law import Law
 from bmrf.posterior.posterior import run_of
 from bmrf.sampler.advance import experience
 from bmrf.sampler.auto import costs, warmup
+from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.learning import Lesson
-from bmrf.sampler.auto.logbook import Logbook
+from bmrf.sampler.auto.logbook import Logbook, Reading
+from bmrf.sampler.auto.quadratics import mean_quadratic
+from bmrf.sampler.auto.sampler import AutoSampler
 from bmrf.sampler.auto.siting import choose_sites
+from bmrf.sampler.chain import Chain
 from bmrf.sampler.state import Point
 from bmrf.structure import Partition
 
@@ -23,6 +27,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 def run():
     scene, prior = bmrf.Model.ising(0.3).sample((20, 20), rng=0), bmrf.Prior.isotropic(max_range=1)
     return run_of(bmrf.fit(scene, prior=prior, chains=1, draws=60, workers=1, rng=1))
+
+
+def ising(beta):
+    partition = Partition.from_label("empty | x | xx x/x")
+    law = Law(partition.structure, np.array([-2 * beta, beta, beta]), np.zeros(0))
+    return Point.of(law, partition)
+
+
+def tasks_of_a_warm_up(run, monkeypatch, past):
+    """Each function that is spread, with its tasks, if three rounds of pilots are never enough."""
+    monkeypatch.setattr(warmup, "_PILOTS", ((4, 2.0),) * 3)
+    called, rng = [], np.random.default_rng(0)
+
+    def spread(doing, function, tasks):
+        called.append((function, tasks))
+        return [function(run.problem, *task, rng) for task in tasks]
+
+    warmup.warm_up(run.problem, 20, [past], run.tuning, spread)
+    return called
 
 
 def settled(run, logbook):
@@ -47,10 +70,7 @@ def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
 @pytest.mark.parametrize("kind", ["landmarks", "false_modes"])
 @pytest.mark.parametrize(("beta", "kept"), [(0.9, True), (-6.0, False)])
 def test_an_anchor_is_dropped_once_even_the_trend_rules_it_out(run, kind, beta, kept):
-    partition = Partition.from_label("empty | x | xx x/x")
-    point = Point.of(
-        Law(partition.structure, np.array([-2 * beta, beta, beta]), np.zeros(0)), partition
-    )
+    point = ising(beta)
     past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=Logbook())
     earlier = replace(run.tuning, **{kind: (*getattr(run.tuning, kind), point)})
     sites = choose_sites(run.problem, [past], earlier, {}, 400, np.random.default_rng(0))
@@ -59,15 +79,47 @@ def test_an_anchor_is_dropped_once_even_the_trend_rules_it_out(run, kind, beta, 
 
 @pytest.mark.parametrize(("price", "lessons"), [(1e-9, 3), (1e-1, 1)])
 def test_dear_lessons_end_a_warm_up_whose_pilots_are_cheap(run, monkeypatch, price, lessons):
-    never_enough = ((4, 2.0),) * 3
-    monkeypatch.setattr(warmup, "_PILOTS", never_enough)
     monkeypatch.setattr(costs, "sweep", lambda tori, points: price)
-    called, rng = [], np.random.default_rng(0)
-
-    def spread(doing, function, tasks):
-        called.append(function)
-        return [function(run.problem, *task, rng) for task in tasks]
-
-    past = [experience(run.problem, run.states[0], run.chains[0])]
-    warmup.warm_up(run.problem, 20, past, run.tuning, spread)
+    past = experience(run.problem, run.states[0], run.chains[0])
+    called = [function for function, _ in tasks_of_a_warm_up(run, monkeypatch, past)]
     assert called.count(choose_sites) == lessons
+
+
+@pytest.mark.parametrize(("acceptance", "heeded"), [(0.5, [1, 1, 1]), (0.01, [1, 0, 0])])
+def test_every_lesson_heeds_a_chain_that_moved_freely(run, monkeypatch, acceptance, heeded):
+    past = replace(experience(run.problem, run.states[0], run.chains[0]), acceptance=acceptance)
+    called = tasks_of_a_warm_up(run, monkeypatch, past)
+    lessons = [tasks[0][0] for function, tasks in called if function is choose_sites]
+    assert [sum(chain is past for chain in chains) for chains in lessons] == heeded
+
+
+@pytest.mark.parametrize(("log_ratio", "chosen"), [(-3.0, True), (-50.0, False)])
+def test_a_far_proposal_becomes_an_anchor_unless_it_is_far_worse(run, log_ratio, chosen):
+    logbook, far, rng = Logbook(), ising(1.5), np.random.default_rng(0)
+    logbook.note(Reading(ising(0.6), far, log_ratio), rng)
+    past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=logbook)
+    sites = choose_sites(run.problem, [past], run.tuning, {}, 16, rng)
+    assert (far.to_plain() in [anchor.to_plain() for anchor in sites.others]) == chosen
+
+
+def test_banks_with_next_to_no_curvature_promise_no_great_mode(run):
+    """The clamped scenes vary as much as the free ones, and all the statistics have a slope."""
+    size, rng = run.tuning.guide.surrogate.linear.shape[1], np.random.default_rng(0)
+    statistics = rng.normal(0, 10, (4, 2, 256, size))
+    statistics[:, 1] += 40
+    trend = mean_quadratic(run.problem.tori, [Banks(np.zeros((4, size)), statistics, 1)])
+    peak = np.linalg.solve(trend.root @ trend.root.T, trend.linear)
+    assert trend.at(peak[None]) == pytest.approx(size / 2 + 20)
+
+
+@pytest.mark.parametrize("time", [1, 40])
+def test_a_bridge_is_the_same_both_ways_and_shrinks_for_a_hopeless_step(run, time):
+    chain = Chain(run.problem, run.tuning.starts[0].copy(), np.random.default_rng(0))
+    plan = AutoSampler(chain, replace(run.tuning, time=time), Logbook())._plan
+    here, efforts = ising(0.6).law, []
+    for step in (0.01, 1.0, 1000.0):
+        efforts.append(plan(here, ising(0.6 + step).law))
+        assert efforts[-1] == plan(ising(0.6 + step).law, here)
+    short, long, hopeless = efforts
+    assert long.levels > 2 * max(short.levels, hopeless.levels)
+    assert long.eager == (time > 1)
