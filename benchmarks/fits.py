@@ -40,9 +40,9 @@ def clocked_sweeps():
     tally = SimpleNamespace(sweeps=0, seconds=0.0)
 
     def clocked(function, sweeps_of):
-        def call(*arguments):
+        def call(*arguments, **options):
             start = time.perf_counter()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             tally.seconds += time.perf_counter() - start
             tally.sweeps += sweeps_of(arguments)
             return result
