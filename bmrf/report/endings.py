@@ -49,7 +49,9 @@ def _out_of_time(run: Run, path: PathLike | None) -> str:
 
 
 def _how_far(run: Run) -> str:
-    return f"after {sum(map(len, run.chains)):,} of {run.goal * len(run.chains):,} draws"
+    made, goal = sum(map(len, run.chains)), run.goal * len(run.chains)
+    # Between two rounds the goal has been met, and to name it would read as if the run were done.
+    return f"after {made:,} of {goal:,} draws" if made < goal else f"after {made:,} draws"
 
 
 def _go_on(path: PathLike) -> str:

@@ -73,7 +73,8 @@ def test_in_a_second_warm_up_the_first_round_s_draws_are_returned(folder, hour_p
     force_rounds(monkeypatch, 2)
     expected = auto_fit(draws=None)
     hour_passes("warming_up", lambda doing, again: again)
-    assert len(stopped("raise time_limit", draws=None, store=folder).trace) == 2 * 8
+    message = "after 16 draws, .*raise time_limit"
+    assert len(stopped(message, draws=None, store=folder).trace) == 2 * 8
     assert auto_fit(draws=None, store=folder) == expected
 
 
