@@ -47,10 +47,11 @@ def first_goal(ledger: Ledger) -> int:
 
 def next_stage(ledger: Ledger) -> int:
     """For chains that have reached their goal: how far they are to go before they are judged."""
-    wanted, affordable = _first_check(ledger), _affordable(ledger)
-    if ledger.draws is not None or ledger.goal >= wanted or affordable < _LEAST_GROWTH:
+    wanted = _first_check(ledger)
+    if ledger.draws is not None or ledger.goal >= wanted:
         return ledger.goal
-    return min(_grown(ledger, affordable), wanted)
+    affordable = _affordable(ledger)
+    return ledger.goal if affordable < _LEAST_GROWTH else min(_grown(ledger, affordable), wanted)
 
 
 def least_next_goal(ledger: Ledger) -> int:

@@ -22,6 +22,7 @@ class Tuning:
         The length of an auxiliary run.
     steps, size
         The length of a long jump's walk among structures of the usual size; and that, in orbits.
+        With a size of 0 every walk has that length, whatever its structures.
     short_share
         The share of iterations that make a short jump too.
     unwalled_share
