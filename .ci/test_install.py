@@ -31,7 +31,9 @@ assert (package / "py.typed").exists(), "py.typed is missing"
 extensions = list(package.rglob("*.so"))
 assert extensions, "no extension was found"
 for path in extensions:
-    assert path.with_name(path.name.split(".")[0] + ".pyi").exists(), f"{path.name} has no stub"
+    # A module compiled from Python has its types in that source.
+    typed = [path.with_name(path.name.split(".")[0] + suffix) for suffix in (".pyi", ".py")]
+    assert any(map(pathlib.Path.exists, typed)), f"{path.name} has neither a stub nor its source"
 
 posterior = bmrf.fit(bmrf.example_scene("ising"), rng=1, store="run")
 assert posterior.structures().index[0] == "empty x xx x/x", posterior.summary()
