@@ -10,6 +10,7 @@ from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.auto.shear import Shear
 from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.structure import closure, structure_of
 
@@ -63,7 +64,7 @@ def menu_of(problem, cliques, most_on=None):
     return Menu(problem, leaders, fringe, most_on or len(leaders))
 
 
-def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=0.5):
+def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=0.5, sheared=False):
     """A surrogate that owes nothing to any scene, with gates, bumps and cliffs that bite near 0.
 
     Births are uneven, as are the weights of the `library`'s partitions in each component.
@@ -74,6 +75,7 @@ def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=
     heights = np.append(rng.normal(0, 0.5, components + 8), rng.normal(0.5, 0.3, walls))
     slopes = rng.normal(0, strength, (size, len(heights)))
     slopes[:, components : components + 2] /= 10
+    bend = np.random.default_rng(1).normal(0, 0.1, (size, size))
     surrogate = Surrogate(
         constants=rng.normal(0, 0.5, components + 1),
         linear=rng.normal(0, strength, (components + 1, size)),
@@ -85,6 +87,7 @@ def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=
         n_densities=2,
         borne_out=False,
         long_run=np.array([np.eye(size), np.zeros((size, size))]),
+        shear=Shear(bend + bend.T, len(problem.tori.names)) if sheared else Shear(),
     )
     births = np.repeat(np.arange(1, len(menu)), rng.integers(1, 4, len(menu) - 1))
     tags = np.array([menu.tags(partition) for partition in library], np.intc)
@@ -132,6 +135,9 @@ SPOILERS = {
     "too many bumps": _set(*_SURROGATE, "n_bumps", to=10**6),
     "too many densities": _set(*_SURROGATE, "n_densities", to=10**6),
     "bumps of no width": _set(*_SURROGATE, "width", to=0.0),
+    "a narrow shear": _set(*_SURROGATE, "shear", 0, to=np.ones((2, 2))),
+    "a shear of NaN": _set(*_SURROGATE, "shear", 0, 0, to=np.nan),
+    "a shear of a pair": _set(*_SURROGATE, "shear", 1, to=lambda old: old + 1),
     "no size": _set("size", to=np.nan),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),

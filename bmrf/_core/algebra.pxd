@@ -25,9 +25,9 @@ cdef class Products:
 @cython.final
 cdef class Quadratics:
     cdef const double[:, :, ::1] information
-    cdef const double[:, ::1] linear, pulls, slopes
+    cdef const double[:, ::1] linear, pulls, slopes, shear
     cdef const double[::1] constants, heights
-    cdef int n_bumps, n_rivals
+    cdef int n_bumps, n_rivals, lifted
     cdef double width, stiffness
     # The caller fills the first three; the others go either way.
     cdef readonly object rows, design, precisions, draws, deviates
@@ -40,4 +40,5 @@ cdef class Quadratics:
     cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
     cpdef void standardise(self) noexcept
     cpdef double excess(self) noexcept
+    cdef double lift(self) noexcept
     cpdef int through_gates(self, double uniform) noexcept

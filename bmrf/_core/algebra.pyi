@@ -30,6 +30,8 @@ class Quadratics:
         n_bumps: int,
         width: float,
         n_rivals: int,
+        shear: NDArray[np.float64],
+        lifted: int,
         stiffness: float,
         pulls: NDArray[np.float64],
         most_rows: int,

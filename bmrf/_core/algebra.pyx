@@ -109,21 +109,26 @@ cdef class Quadratics:
     a of the bumps, their factors b, `n_rivals` planes c, as many d, and any walls. Then f is the
     lowest of the walls and
     ``Q(θ) + Σ b exp(a − θ @ information @ θ / (2 width)) − log(1 + exp(max d − max c))``.
+
+    A `shear` that is not empty moves the planes c, d and the walls: they see ``θ[lifted]`` less
+    ``u @ shear @ u / 2``, where u is θ with a 1 in that place. That holds if it is among the rows.
     """
 
     def __cinit__(
         self, information, linear, constants, heights, slopes, int n_bumps, double width,
-        int n_rivals, double stiffness, pulls, int most_rows, int most_columns
+        int n_rivals, shear, int lifted, double stiffness, pulls, int most_rows, int most_columns
     ):
         self.information, self.linear, self.constants = information, linear, constants
         self.heights, self.slopes, self.pulls = heights, slopes, pulls
         self.n_bumps, self.n_rivals = n_bumps, n_rivals
         self.width, self.stiffness = width, stiffness
+        self.shear, self.lifted = shear, lifted
         count, size = linear.shape
         shapes = information.shape, constants.shape, pulls.shape, slopes.shape
         fitting = (count, size, size), (count,), (count, size), (size, len(heights))
         spare = (len(heights) - count + 1) // 2 - n_bumps - n_rivals
-        if shapes != fitting or count < 2 or min(n_bumps, n_rivals, spare) < 0:
+        shears = not len(shear) or (shear.shape == (size, size) and 0 <= lifted < size)
+        if shapes != fitting or not shears or count < 2 or min(n_bumps, n_rivals, spare) < 0:
             raise ValueError("the arrays of the quadratics and the planes do not go together")
         self.theta = np.zeros(most_rows)
         self.planes = np.zeros(len(heights) + LANES)
@@ -233,6 +238,10 @@ cdef class Quadratics:
         line = planes + trend
         add_exponentials(line, line + self.n_bumps, self.n_bumps, square / self.width, &f)
         line += 2 * self.n_bumps
+        if self.shear.shape[0]:
+            entry = self.lift()
+            for k in range(trend + 2 * self.n_bumps, n_planes):
+                planes[k] -= entry * self.slopes[self.lifted, k]
         cdef double first = -INFINITY, second = -INFINITY
         for k in range(self.n_rivals):
             first, second = max(first, line[k]), max(second, line[k + self.n_rivals])
@@ -241,6 +250,22 @@ cdef class Quadratics:
         for k in range(trend + 2 * (self.n_bumps + self.n_rivals), n_planes):
             f = min(f, planes[k])
         return own - f + log_sum_exp(planes, trend) - planes[self.which]
+
+    cdef double lift(self) noexcept:
+        """It leaves u in `theta`."""
+        cdef int i, j
+        cdef bint is_on = False
+        cdef double inner, total = 0
+        cdef const double *line
+        for i in range(self.n_rows):
+            if self._rows[i] == self.lifted:
+                is_on, self.theta[i] = True, 1
+            line = &self.shear[self._rows[i], 0]
+            inner = line[self._rows[i]] * self.theta[i] / 2
+            for j in range(i):
+                inner += line[self._rows[j]] * self.theta[j]
+            total += self.theta[i] * inner
+        return total if is_on else 0
 
     cpdef int through_gates(self, double uniform) noexcept:
         """Draw a quadratic by its share in the softmax of the gates, at the v of `excess`."""

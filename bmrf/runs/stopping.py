@@ -68,9 +68,12 @@ def judge(ledger: Ledger) -> Verdict:
     renewable = affordable > 2 and not any(state.get("inherited") for state in states)
     with one_blas_thread():
         pool = Pool(ledger.to_run())
-        if renewable and not ledger.round and trust.neglected(pool) > trust.MAX_NEGLECT:
+        converged = trust.converged(pool)
+        # Until then a share of a few per cent may be one long stay, which the draws will outgrow.
+        most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
+        if renewable and not ledger.round and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
-        if trust.converged(pool):
+        if converged:
             return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
     if renewable and shortfall > _WORTH_RENEWING and _could_learn(ledger, states):

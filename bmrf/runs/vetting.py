@@ -20,7 +20,7 @@ from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
 
 # Raise this when a stored tuning would no longer be understood. Its run then warms up again.
-TUNING_VERSION = 1
+TUNING_VERSION = 2
 # The walk's tables grow with the square of `most_on`, which may exceed a small menu's length.
 _MOST_ROOM = 1024
 
@@ -32,7 +32,7 @@ def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
     guide = plain["guide"]
     _check_menu(guide["menu"], problem)
     menu = Menu.from_plain(guide["menu"], problem)
-    n_components = _check_surrogate(guide["surrogate"], len(problem.tori.names) + len(menu) - 1)
+    n_components = _check_surrogate(guide["surrogate"], menu, problem)
     # The death of ``empty`` would leave the walk nothing to stand on.
     _check_indices("births", guide["births"], int(problem.fixed is None), len(menu))
     _require(guide["births"].ndim == 1 and len(guide["births"]) > 0, "births is not a list")
@@ -114,8 +114,9 @@ def _check_menu(plain: Plain, problem: Problem) -> None:
     _require(most_on <= max(len(leaders), _MOST_ROOM), "most_on is too large")
 
 
-def _check_surrogate(plain: Plain, size: int) -> int:
+def _check_surrogate(plain: Plain, menu: Menu, problem: Problem) -> int:
     """Gives the number of components."""
+    size = len(problem.tori.names) + len(menu) - 1
     count, n_planes = len(plain["constants"]), len(plain["heights"])
     needed = count - 1 + 2 * sum(whole_number(n, plain[n]) for n in ("n_bumps", "n_densities"))
     _require(count > 1 and needed <= n_planes, "the surrogate has too few planes")
@@ -130,6 +131,11 @@ def _check_surrogate(plain: Plain, size: int) -> int:
     }
     for name, shape in shapes.items():
         _check_floats(name, plain[name], *shape)
+    matrix, place = plain["shear"]
+    side = size if matrix.size and problem.law.ties != "any" else 0
+    _check_floats("shear", matrix, side, side)
+    is_of_x = whole_number("place", place) == len(problem.tori.names) < size
+    _require(not side or is_of_x, "the shear does not lift x")
     return count - 1
 
 

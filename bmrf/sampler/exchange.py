@@ -20,12 +20,15 @@ from bmrf.field.tori import Filling, Tori, copied
 
 @dataclass(frozen=True)
 class Effort:
-    """The Gibbs sweeps to spend. It must be the same for a move and for its reverse."""
+    """The Gibbs sweeps to spend. It must be the same for a move and for its reverse.
+
+    Each level of a bridge has one sweep. Even in a slow model most statistics change in that time,
+    so fewer levels of more sweeps would be far noisier.
+    """
 
     sweeps: int
     levels: int = 0
     latent_levels: int = 0
-    sweeps_per_level: int = 1
     flips: bool = False
     eager: bool = False
 
@@ -49,14 +52,14 @@ def exchange(
         log_ratio += gibbs.bridge(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
             *(tori.heeding(k, before).field, tori.heeding(k, after).field),
-            *(effort.latent_levels * torus.has_latent, effort.sweeps_per_level),
+            *(effort.latent_levels * torus.has_latent, 1),
             *(draw_seed(rng), reverse),
             eager=effort.eager,
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
-            *(effort.levels, effort.sweeps_per_level, draw_seed(rng), reverse),
+            *(effort.levels, 1, draw_seed(rng), reverse),
             eager=effort.eager,
         )
     return log_ratio, carried

@@ -22,6 +22,8 @@ def arguments(**changes):
         "n_bumps": BUMPS,
         "width": 30.0,
         "n_rivals": RIVALS,
+        "shear": np.zeros((0, 0)),
+        "lifted": 0,
         "stiffness": 0.7,
         "pulls": rng.normal(size=(COUNT, SIZE)),
         "most_rows": 12,
@@ -48,8 +50,11 @@ def posed(given, n_rows, n_columns, which=1):
 @pytest.mark.parametrize("n_rows", [0, 1, 5, 12])
 @pytest.mark.parametrize("n_columns", [0, 1, 4, 5, 9])
 @pytest.mark.parametrize("raised", [-100, 100], ids=["low walls", "high walls"])
-def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, raised):
-    given = arguments()
+@pytest.mark.parametrize("sheared", [False, True])
+def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, raised, sheared):
+    # The lifted row is the third, and so is in use only with enough rows.
+    lifted, shear = np.random.default_rng(1).permutation(SIZE)[2], arguments()["information"][0] / 9
+    given = arguments(shear=shear, lifted=lifted) if sheared else arguments()
     given["heights"][-WALLS:] += raised
     quadratics, design, mean, precision = posed(given, n_rows, n_columns)
     log_det = np.log(quadratics.precisions[:n_columns]).sum() - np.linalg.slogdet(precision)[1]
@@ -64,6 +69,9 @@ def test_the_integral_its_mode_and_what_the_planes_take_off(n_rows, n_columns, r
         heights = given["constants"] + given["linear"] @ theta - squares
         planes = given["heights"] + theta @ given["slopes"]
         ends = np.cumsum([COUNT - 1, BUMPS, BUMPS, RIVALS, RIVALS])
+        if sheared and n_rows > 2:
+            u = np.where(np.arange(SIZE) == lifted, 1, theta)
+            planes[ends[2] :] -= u @ shear @ u / 2 * given["slopes"][lifted, ends[2] :]
         gates, exponents, factors, own, other, walls = np.split(planes, ends)
         f = heights[-1] + factors @ np.exp(exponents - squares[-1] / given["width"])
         f = min(f - np.logaddexp(0, other.max() - own.max()), *walls)
@@ -147,6 +155,9 @@ def test_an_integral_that_diverges_or_is_undefined_is_never_accepted(factor):
         {"n_bumps": PLANES // 2},
         {"n_rivals": -1},
         {"n_rivals": RIVALS + WALLS},
+        {"shear": np.zeros((SIZE, SIZE - 1))},
+        {"shear": np.zeros((SIZE, SIZE)), "lifted": SIZE},
+        {"shear": np.zeros((SIZE, 0))},
         {"most_rows": -1},
         {"most_columns": -1},
     ],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,14 @@ from bmrf._base.types import Floats
 from bmrf.field.law import Law
 from bmrf.field.phases import free_run
 from bmrf.field.tori import Filling, Tori, copied
+from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.problem import Problem
 
 # So many scenes in a row span several times the correlation time.
 BATCH = 8
+# The scenes at an anchor that is there for its slope alone.
+SLOPE_SCENES = 3 * BATCH
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,17 @@ class Banks:
         single = scenes.mT @ scenes / self.n_scenes + between * BATCH / n
         return single, between * BATCH * self.spacing
 
+    def bridge_noise(self) -> Floats:
+        """Free and clamped: about L times the covariance of the mean over L sweeps in a row.
+
+        Scenes that lie far apart overstate that, by as much for every statistic that is quick to
+        forget. Most of it is taken off. What is left still overstates the noise on real surveys,
+        since each anchor is slow in directions of its own: by about the spacing's fourth root.
+        Where one slow direction is all there is, the result is up to four times too low.
+        """
+        single, spaced = self.covariances()
+        return np.asarray((spaced - 0.9 * (self.spacing - 1) * single) / self.spacing**0.25)
+
 
 def squared_distances(places: Floats) -> Floats:
     centred = places - places.mean(axis=0)
@@ -73,17 +89,31 @@ def squared_distances(places: Floats) -> Floats:
     return np.asarray(products.diagonal() + products.diagonal()[:, None] - 2 * products)
 
 
-def simulate(
-    tori: Tori,
-    menu: Menu,
+class Simulator(NamedTuple):
+    """How the banks of one lesson are made. Their scenes lie `spacing` sweeps apart."""
+
+    menu: Menu
+    detection: float | None
+    spacing: int
+    burn_in: int
+
+
+def anchor_cost(tori: Tori, sweep: float, n_types: int, spacing: int, burn_in: int) -> float:
+    """The nominal seconds of an anchor that is there for its slope, given those of a `sweep`."""
+    return 2 * ((burn_in + SLOPE_SCENES * spacing) * sweep + costs.count(tori, n_types))
+
+
+def simulate_banks(
+    problem: Problem,
+    simulator: Simulator,
     laws: Sequence[Law],
     start: Filling,
     n: int,
-    spacing: int,
-    burn_in: int,
     rng: np.random.Generator,
 ) -> Banks:
     """Simulate `n` scenes at each of the `laws`."""
+    menu, detection, spacing, burn_in = simulator
+    tori = problem.tori.detecting(detection)
     shapes, statistics = menu.shapes(), []
     for law in laws:
         held = copied(start)

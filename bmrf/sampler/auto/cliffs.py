@@ -12,7 +12,7 @@ from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.menu import Menu
 
 # An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
-_SCATTER = 12
+_SCATTER = 7
 # On each side of a half. A finer grid would gain less than mean-field theory is out by.
 _DENSITIES = 24
 # The cliff is moved back by twice this quantile of how far the draws lie beyond it.

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from bmrf._base.checks import draw_seed
-from bmrf._base.types import Plain
+from bmrf._base.types import Floats, Plain
 from bmrf._core.algebra import Quadratics
+from bmrf.field.law import Law
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import Indices, Menu
+from bmrf.sampler.auto.shear import Shear
 from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.sampler.auto.walk import Walk
 from bmrf.sampler.problem import Problem
@@ -27,6 +30,21 @@ class Guide:
     surrogate: Surrogate
     births: Indices
     library: Library
+
+    @cached_property
+    def unwalled(self) -> Guide:
+        return replace(self, surrogate=self.surrogate.unwalled)
+
+    def vector(self, law: Law) -> Floats:
+        """A law as the surrogate takes it."""
+        return self.surrogate.shear.straight(self.menu.vector(law))
+
+    def straight(self, point: Point, sign: int = 1) -> Point:
+        """A point in the walk's coordinates; or with a `sign` of −1, back from them."""
+        if not (lift := self.surrogate.shear.lift(self.menu.vector(point.law))):
+            return point
+        orders = np.array([group[0].order for group in point.partition.groups])
+        return Point(point.partition, point.values + sign * lift * orders, point.kappa)
 
     def walk(
         self,
@@ -45,6 +63,7 @@ class Guide:
         if (tags := self.menu.tags(start.partition)) is None:
             return None
         surrogate = self.surrogate.blind if stiffness else self.surrogate
+        start = self.straight(start)
         vector, n_kappa = self.menu.vector(start.law), len(start.kappa)
         component = pick_weighted(surrogate.gates(vector), rng)
         pulls, room = np.zeros_like(surrogate.linear), n_kappa + self.menu.most_on
@@ -55,7 +74,7 @@ class Guide:
         quadratics = Quadratics(
             surrogate.information, surrogate.linear, surrogate.constants, surrogate.heights,
             surrogate.slopes, surrogate.n_bumps, surrogate.width, surrogate.n_densities,
-            stiffness and stiffness - 1, pulls, room, room,
+            *surrogate.shear, stiffness and stiffness - 1, pulls, room, room,
         )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
         choices = self.births, self.library, draw_seed(rng)
@@ -70,13 +89,14 @@ class Guide:
         tags, (kappa, by_tag) = walk.tags(), walk.values()
         partition = self.menu.partition(tags)
         values = by_tag[tags[self.menu.places(group[0] for group in partition.groups)]]
-        return Point(partition, values - values[0], kappa)
+        return self.straight(Point(partition, values - values[0], kappa), -1)
 
     def to_plain(self) -> Plain:
-        library = self.library
+        library, surrogate = self.library, self.surrogate
+        parts = {field.name: getattr(surrogate, field.name) for field in fields(Surrogate)}
         return {
             "menu": self.menu.to_plain(),
-            "surrogate": {f.name: getattr(self.surrogate, f.name) for f in fields(Surrogate)},
+            "surrogate": parts | {"shear": list(surrogate.shear)},
             "births": self.births,
             "library": [library.entries, library.components, library.weights],
         }
@@ -85,4 +105,5 @@ class Guide:
     def from_plain(cls, plain: Plain, problem: Problem) -> Guide:
         menu = Menu.from_plain(plain["menu"], problem)
         library = Library(menu, *plain["library"])
-        return cls(menu, Surrogate(**plain["surrogate"]), plain["births"], library)
+        parts = plain["surrogate"] | {"shear": Shear(*plain["surrogate"]["shear"])}
+        return cls(menu, Surrogate(**parts), plain["births"], library)

@@ -42,6 +42,7 @@ def jump(
         return None
 
     def log_surrogate(point: Point, hyper: Hyper) -> float:
+        point = guide.straight(point)
         fit = 0 if stiffness else guide.surrogate.at(menu.vector(point.law))
         return walk.log_prior() + point.log_values_prior(prior, hyper) + fit
 

@@ -13,17 +13,14 @@ from bmrf.clique import Clique
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
-from bmrf.sampler.auto.anchors import BATCH, Banks, simulate
+from bmrf.sampler.auto.anchors import BATCH, SLOPE_SCENES, Simulator, anchor_cost, simulate_banks
 from bmrf.sampler.auto.guide import Guide
-from bmrf.sampler.auto.levelling import levelled
-from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.logbook import Logbook
-from bmrf.sampler.auto.menu import OFF, Menu
+from bmrf.sampler.auto.material import Material, fit_guide
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2
-from bmrf.sampler.auto.search import births, explore
+from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.auto.spread import PIECES, Spread, pieces
-from bmrf.sampler.auto.surrogate import fit_surrogate
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.memory import forgetting_time
 from bmrf.sampler.problem import Problem
@@ -31,9 +28,8 @@ from bmrf.sampler.state import Point
 
 # Past the first of these the surrogate gains little, and every step of the walk pays for each.
 _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
-# The scenes at all the draws together, which give the curvature to a few per cent; and those at
-# each other anchor, which is there for its slope alone.
-_MOST_SCENES, _FEWEST_SCENES, _SLOPE_SCENES = 6000, 512, 3 * BATCH
+# The scenes at all the draws together, which give the curvature to a few per cent.
+_MOST_SCENES, _FEWEST_SCENES = 6000, 512
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 # However dear, so many sweeps are allowed to that time; and at most a third of the longest run.
@@ -65,7 +61,7 @@ def learn(
     earlier: Tuning | None,
     hunches: Mapping[Clique, float],
     spread: Spread,
-) -> Lesson:
+) -> tuple[Lesson, Material]:
     """The `logbooks` are of all chains so far: their readings hold under any surrogate."""
     doing = "fitting the surrogate"
     seen = [point for chain in past for point in chain.points]
@@ -73,7 +69,7 @@ def learn(
     guess = earlier.time if earlier else 1
     n_types = len(earlier.guide.menu.place) if earlier else 1
     spacing, burn_in = _spacing_and_burn_in(guess)
-    each = 2 * ((burn_in + _SLOPE_SCENES * spacing) * sweep + costs.count(problem.tori, n_types))
+    each = anchor_cost(problem.tori, sweep, n_types, spacing, burn_in)
     n = int(np.clip(_DEAREST_ANCHORS / each, _FEWEST_ANCHORS, _MOST_ANCHORS))
     [sites] = spread(doing, choose_sites, [(past, earlier, hunches, n)])
     draws, others = ([point.law for point in some] for some in (sites.draws, sites.others))
@@ -90,25 +86,23 @@ def learn(
     spacing, burn_in = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
-    detection = fmean(drawn) if drawn else None
-    sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), _SLOPE_SCENES
+    simulator = Simulator(sites.menu, fmean(drawn) if drawn else None, spacing, burn_in)
+    sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), SLOPE_SCENES
     at_draws, at_others = (
-        [
-            (detection, sites.menu, part, cells[k], size, spacing, burn_in)
-            for k, part in enumerate(pieces(laws))
-        ]
+        [(simulator, part, cells[k], size) for k, part in enumerate(pieces(laws))]
         for laws, size in zip((draws, others), sizes, strict=True)
     )
-    banks = spread(doing, _simulate, at_draws + at_others)
+    banks = spread(doing, simulate_banks, at_draws + at_others)
     borne_out = earlier is not None and earlier.guide.surrogate.borne_out
-    [guide] = spread(doing, _fit, [(sites.menu, banks, len(at_draws), seen, borne_out, logbooks)])
+    material = Material(simulator, banks[: len(at_draws)], banks[len(at_draws) :], seen, borne_out)
+    [guide] = spread(doing, fit_guide, [(material, logbooks)])
 
     # Half the starts will do here: warm-up ends with a search from all the landmarks.
     starts = [*sites.landmarks[::2], *sites.draws[::2]]
     guide = explore(problem, guide, starts, middling_sigma2(past), spread)
     sweeps = sum(2 * (len(bank) * burn_in + bank.n_scenes * spacing) for bank in banks) / PIECES
     work = (sweeps + _SWEEPS_TO_TIME * time) * sweep
-    return Lesson(guide, time, sites.landmarks, sites.false_modes, work)
+    return Lesson(guide, time, sites.landmarks, sites.false_modes, work), material
 
 
 def _spacing_and_burn_in(time: int, widest: int = _WIDEST) -> tuple[int, int]:
@@ -126,25 +120,3 @@ def _forgetting_time(
     rng: np.random.Generator,
 ) -> int:
     return forgetting_time(problem.tori, cells, laws, rng, guess, most)
-
-
-def _simulate(problem: Problem, detection: float | None, *arguments: Any) -> Banks:
-    return simulate(problem.tori.detecting(detection), *arguments)
-
-
-def _fit(
-    problem: Problem,
-    menu: Menu,
-    banks: Sequence[Banks],
-    n_at_draws: int,
-    seen: Sequence[Point],
-    borne_out: bool,
-    logbooks: Sequence[Logbook],
-    rng: np.random.Generator,
-) -> Guide:
-    vectors = np.array([menu.vector(point.law) for point in seen])
-    draws = Banks.joined(banks[:n_at_draws])
-    others = Banks.joined(banks[n_at_draws:] or [draws[np.zeros(0, int)]])
-    surrogate = fit_surrogate(problem.tori, menu, draws, others, vectors, borne_out)
-    shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
-    return levelled(Guide(menu, surrogate, births(menu, shares), Library.empty(menu)), logbooks)

@@ -15,8 +15,8 @@ import numpy as np
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.logbook import Logbook
 
-# The prior variance of the error in level. Against long bridges, errors of three nats are common.
-_VARIANCE = 9.0
+# The prior variance of the error in level. Against long bridges, errors of two nats are common.
+_VARIANCE = 4.0
 # A reading's noise is taken for Student's t, as a jump over a cliff falls short by any amount.
 _FREEDOM, _REWEIGHTINGS = 4, 10
 
@@ -28,7 +28,7 @@ def levelled(guide: Guide, logbooks: Sequence[Logbook]) -> Guide:
     usable = [r for r in readings if all(menu.tags(p.partition) is not None for p in r[:2])]
     if not usable or not surrogate.n_bumps:
         return guide
-    ends = np.array([[menu.vector(r.old.law), menu.vector(r.new.law)] for r in usable])
+    ends = np.array([[guide.vector(r.old.law), guide.vector(r.new.law)] for r in usable])
     levels = np.array([list(map(surrogate.unwalled.at, pair)) for pair in ends])
     errors = np.array([r.log_ratio for r in usable]) - (levels[:, 1] - levels[:, 0])
     nearness, n = surrogate.nearness(ends), surrogate.n_bumps

@@ -36,6 +36,8 @@ class Experience:
         Of its long jumps.
     memory
         Its probes, as in `Draws`.
+    iteration_work
+        The nominal seconds of one iteration, if it was a pilot.
     """
 
     state: State
@@ -43,6 +45,7 @@ class Experience:
     logbook: Logbook
     acceptance: float
     memory: Floats
+    iteration_work: float = 0.0
 
     @classmethod
     def standing(cls, state: State) -> Experience:
@@ -77,4 +80,5 @@ def pilot(
     acceptance = chain.accepted["long jump"] / len(points)
     # The first third may still be on its way down from the start.
     later = points[len(points) // 3 :]
-    return Experience(state, later, logbook, acceptance, np.reshape(memory, (-1, 2)))
+    probes = np.reshape(memory, (-1, 2))
+    return Experience(state, later, logbook, acceptance, probes, logbook.work / len(points))

@@ -1,4 +1,4 @@
-"""Quadratics with the mean slope and the mean curvature of some anchors."""
+"""Quadratics that follow the slopes and the curvatures of some anchors."""
 
 from __future__ import annotations
 
@@ -22,6 +22,12 @@ _MOST_NUMBERS = 700_000
 _BORROWED = 150
 # Chance alone lifts a quadratic's peak half a nat for each statistic. It may promise so many more.
 _TRUSTED_GAIN = 20.0
+# The mean curvature counts as anchors with so much squared spread would, and keeps this share.
+_DOUBT, _FLATTEST = 10.0, 0.1
+# That spread grows by this multiple of an anchor's squared misfit. Over hundreds of noisy slopes
+# the regression would otherwise flatten some directions by chance.
+_NOISY = 4.0
+_REWEIGHTINGS = 4
 
 
 class Quadratic(NamedTuple):
@@ -36,26 +42,64 @@ class Quadratic(NamedTuple):
         return np.asarray(vectors @ self.linear - np.square(vectors @ self.root).sum(axis=1) / 2)
 
 
-def mean_quadratic(tori: Tori, parts: Sequence[Banks], trend: Quadratic | None = None) -> Quadratic:
-    vectors = np.vstack([part.vectors for part in parts])
-    weighted = [(part.n_scenes, part.covariances()[0]) for part in parts if len(part)]
+def fitted_quadratic(
+    tori: Tori,
+    curved: Sequence[Banks],
+    others: Sequence[Banks] = (),
+    trend: Quadratic | None = None,
+) -> Quadratic:
+    """With the mean curvature of the `curved`, mended by how the slope changes between all anchors.
+
+    Each anchor curves most towards its own cliff, so their mean curvature is far too high for the
+    posterior as a whole, and would cut its tails off. The slopes show that, in the directions along
+    which the anchors lie apart.
+    """
+    weighted = [(part.n_scenes, part.covariances()[0]) for part in curved if len(part)]
     weighted += [(_BORROWED, trend.covariances)] if trend else []
     total = sum(weight for weight, _ in weighted)
     covariances = np.sum([weight / total * matrices for weight, matrices in weighted], axis=0)
-    root, centre = _root(tori, covariances, vectors, total), vectors.mean(axis=0)
-    slope = np.vstack([part.slopes for part in parts]).mean(axis=0)
-    root = _damped(root, slope, len(slope) / 2 + _TRUSTED_GAIN)
-    return Quadratic(slope + root @ (centre @ root), root, centre, covariances)
+    own = np.vstack([part.vectors for part in curved])
+    slopes = np.vstack([part.slopes for part in (*curved, *others)])
+    root = _damped(_root(tori, covariances, own, total), slopes[: len(own)].mean(axis=0))
+
+    vectors = np.vstack([own, *(part.vectors for part in others)])
+    places = vectors @ root
+    errors = np.linalg.solve(root, (slopes - slopes[: len(own)].mean(axis=0)).T).T + places
+    sizes, axes, weights = _excess_curvature(places, errors)
+    root = root + (root @ axes * (np.sqrt(np.maximum(1 - sizes, _FLATTEST)) - 1)) @ axes.T
+    centre, slope = (np.average(each, axis=0, weights=weights) for each in (vectors, slopes))
+    root = _damped(root, slope)
+    return Quadratic(slope + root @ (centre @ root), root, own.mean(axis=0), covariances)
 
 
-def _damped(root: Floats, slope: Floats, most_gain: float) -> Floats:
-    """Bend the quadratic along its slope, until its peak is at most so far above its centre.
+def _excess_curvature(places: Floats, errors: Floats) -> tuple[Floats, Floats, Floats]:
+    """A robust regression of errors of slope on places, by a symmetric matrix.
+
+    Gives that matrix's eigenvalues and axes, and the weight of each anchor.
+    """
+    basis = np.linalg.qr(np.vstack([places, errors]).T)[0]
+    places, errors, weights = places @ basis, errors @ basis, np.ones(len(places))
+    doubt = _DOUBT
+    for _ in range(_REWEIGHTINGS):
+        z, e = (each - np.average(each, axis=0, weights=weights) for each in (places, errors))
+        spreads, axes = np.linalg.eigh(z.T * weights @ z)
+        cross = axes.T @ (z.T * weights @ e) @ axes
+        excess = axes @ ((cross + cross.T) / (spreads[:, None] + spreads + 2 * doubt)) @ axes.T
+        misfits = np.square(e - z @ excess).sum(axis=1) + 1e-9
+        weights = 2 / (1 + misfits / np.median(misfits))
+        doubt = _DOUBT + _NOISY * float(np.median(misfits))
+    sizes, axes = np.linalg.eigh(excess)
+    return sizes, basis @ axes, weights
+
+
+def _damped(root: Floats, slope: Floats) -> Floats:
+    """Bend the quadratic along its slope, until its peak is little higher than chance makes it.
 
     Scenes in another phase than the data give a steep slope and next to no curvature, and noise
     does the same where few cells are observed. The peak would be a false mode that takes every
     jump. A true one that lies further off is reached over several lessons.
     """
-    whitened = np.linalg.solve(root, slope)
+    most_gain, whitened = len(slope) / 2 + _TRUSTED_GAIN, np.linalg.solve(root, slope)
     square = float(whitened @ whitened)
     if square <= 2 * most_gain:
         return root
@@ -76,7 +120,7 @@ def components(
         labels, fitted, errors = _clusters(features, count), [], np.empty(len(vectors))
         for own in (labels == label for label in np.unique(labels)):
             parts = draws[own[: len(draws)]], others[own[len(draws) :]]
-            quadratic = trend if own.all() else mean_quadratic(tori, parts, trend)
+            quadratic = trend if own.all() else fitted_quadratic(tori, parts, trend=trend)
             gaps = levels[own] - quadratic.at(vectors[own])
             # Where a cluster has draws, they are where the walk will be.
             fitted.append((float(np.mean(gaps[: len(parts[0]) or None])), quadratic))

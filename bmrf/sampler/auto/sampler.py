@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +21,7 @@ from bmrf.sampler.hyper import resample
 from bmrf.sampler.proposal import pick
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
-_STIFFNESSES = (0.4, 1.5, 6.0)
+_STIFFNESSES = (1.0, 2.5, 6.0)
 _SHORT_WALK = 0.25
 # On the menu an iteration tries so many stray moves; off it, as many as take these nominal seconds.
 _STRAYS, _OFF_THE_MENU = 0.12, 0.06
@@ -31,6 +30,8 @@ _FALSE_MODE, _KEPT = -5.0, 6
 # No bridge is planned for more than this variance of the observed cells' change in energy, nor for
 # more nominal seconds: so long a step would be rejected anyway.
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
+# A bridge of one span needs sweeps by about this power of the forgetting time.
+_SLOWING = 0.75
 # A stray move refits no other value, so it can succeed only over a far shorter span.
 _STRAY_SPAN = 10.0
 # Past so many times its longest span a step is hopeless, and its bridge shrinks again.
@@ -46,7 +47,6 @@ class AutoSampler:
     def __init__(self, chain: Chain, tuning: Tuning, logbook: Logbook) -> None:
         self.sweeps = tuning.sweeps
         self._chain, self._tuning, self._logbook = chain, tuning, logbook
-        self._unwalled = replace(tuning.guide, surrogate=tuning.guide.surrogate.unwalled)
         sweep = costs.sweep(chain.problem.tori, [start.point for start in tuning.starts])
         self._turns = math.ceil(_OFF_THE_MENU / (costs.JUMP + 3 * tuning.sweeps * sweep))
 
@@ -72,7 +72,7 @@ class AutoSampler:
         logbook.work += costs.JUMP + steps * pace(size, usual) * costs.step(chain.tori, size)
         unwalled = not stiffness and chain.rng.random() < self._tuning.unwalled_share
         logbook.unwalled += unwalled
-        guide = self._unwalled if unwalled else self._tuning.guide
+        guide = self._tuning.guide.unwalled if unwalled else self._tuning.guide
         proposal = jump(chain.state, prior, guide, steps, usual, stiffness, chain.rng)
         old = chain.state.point
         decision = chain.attempt(name, proposal, self._plan)
@@ -100,18 +100,16 @@ class AutoSampler:
         the bridge is the whole cost, and grows as the cube root of K where the rest is.
         """
         tuning, tori = self._tuning, self._chain.problem.tori
-        step = tuning.guide.menu.vector(new) - tuning.guide.menu.vector(old)
+        step = tuning.guide.vector(new) - tuning.guide.vector(old)
         on = np.flatnonzero(step)
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
-        longest = span * tuning.time / max(tori.observed_share, 0.1)
+        longest = span * tuning.time**_SLOWING / max(tori.observed_share, 0.1)
         spans = np.sqrt(np.clip(variances, 0, longest))
         eager, excess = tuning.time >= _EAGER_TIME, variances.max() / (_HOPELESS * longest)
         noise = float(spans.sum() ** 2 / max(excess, 1)) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
         rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(tori, 0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
-        # Setting up a level costs half a sweep, and a slow model hardly changes in one.
-        per_level = max(1, tuning.time // 12)
-        free, latent = (math.ceil(total / per_level * s / (spans.sum() or 1)) for s in spans)
+        free, latent = (math.ceil(total * s / (spans.sum() or 1)) for s in spans)
         self._logbook.work += (tuning.sweeps + tuning.time + total) * sweep
-        return Effort(tuning.sweeps, free, latent, per_level, flips=True, eager=eager)
+        return Effort(tuning.sweeps, free, latent, flips=True, eager=eager)

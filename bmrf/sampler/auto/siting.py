@@ -74,11 +74,15 @@ def choose_sites(
     n_summits = len(NEIGHBOURHOODS)
     summits = earlier.landmarks[:n_summits]
     known = _in_question(earlier.landmarks[n_summits:], guide, lowest)
-    visited = [*seen, *known, *_fair_proposals(logbooks, guide.menu)]
+    proposals = _fair_proposals(logbooks, guide.menu)
+    visited = [*seen, *known, *proposals]
     modes = [*draws, *_shelved(problem, past[0], guide, rng)]
     far = [*stuck, *(visited[k] for k in far_apart(visited, guide, n // 4, (*draws, *stuck)))]
     shelved = [modes[k] for k in far_apart(modes, guide, n // 3, (*draws, *far, *false_modes))]
     landmarks, others = (*summits, *far, *shelved), (*far, *false_modes, *shelved)
+    if problem.law.ties == "none":
+        # With no guests, the menu must hold what even a pair that is seldom on would support.
+        structures += [point.structure for point in proposals]
     menu = stock(problem, structures, [p.structure for p in (*others, *summits)], hunches)
     return Sites(menu, draws, others, landmarks, false_modes)
 
@@ -92,7 +96,7 @@ def _in_question(points: Sequence[Point], guide: Guide, lowest: Floats) -> list[
 
 
 def _levels(point: Point, guide: Guide) -> Floats:
-    vector = guide.menu.vector(point.law)
+    vector = guide.vector(point.law)
     return np.array([guide.surrogate.at(vector), guide.surrogate.trend_at(vector)])
 
 
@@ -123,7 +127,7 @@ def far_apart(
 
     Distance is the variance of the change in energy, plus the squared difference in size.
     """
-    vectors = np.array([guide.menu.vector(point.law) for point in (*points, *taken)])
+    vectors = np.array([guide.vector(point.law) for point in (*points, *taken)])
     sizes = [len(point.structure) for point in (*points, *taken)]
     every = np.column_stack([vectors @ guide.surrogate.roots[-1], sizes])
     places, chosen = every[: len(points)], []

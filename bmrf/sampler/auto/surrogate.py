@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks, squared_distances
 from bmrf.sampler.auto.bumps import fit_bumps
 from bmrf.sampler.auto.cliffs import mean_field, on_cliffs, rival_lead
 from bmrf.sampler.auto.menu import Menu
-from bmrf.sampler.auto.quadratics import components, mean_quadratic
+from bmrf.sampler.auto.quadratics import components, fitted_quadratic
+from bmrf.sampler.auto.shear import Shear, fit_shear
+from bmrf.sampler.problem import Problem
 
 # An anchor this far below every draw is no place for a component.
 _IMPLAUSIBLE = 5.0
@@ -42,6 +43,9 @@ class Surrogate:
         Whether anchors have shown that the mean-field cliff is real.
     long_run
         Free and clamped: L times the covariance of the statistics' mean over L sweeps.
+    shear
+        It gives the straight coordinates that every method takes. Only the planes of the cliffs are
+        in the law's own, where they are flat.
     """
 
     constants: Floats
@@ -54,6 +58,7 @@ class Surrogate:
     n_densities: int
     borne_out: bool
     long_run: Floats
+    shear: Shear
 
     @cached_property
     def information(self) -> Floats:
@@ -73,7 +78,8 @@ class Surrogate:
         """One that knows only the trend's curvature: it is level at 0, and has no bump or wall."""
         size = self.linear.shape[1]
         level = np.zeros(2), np.zeros((2, size)), self.roots[[-1, -1]]
-        return Surrogate(*level, np.zeros(1), np.zeros((size, 1)), 0, 1.0, 0, False, self.long_run)
+        planes = np.zeros(1), np.zeros((size, 1))
+        return Surrogate(*level, *planes, 0, 1.0, 0, False, self.long_run, self.shear)
 
     @cached_property
     def unwalled(self) -> Surrogate:
@@ -111,30 +117,33 @@ class Surrogate:
             self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
         )
         cliffs = planes[2 * self.n_bumps :]
+        if len(cliffs) and (lift := self.shear.lift(vector)):
+            cliffs -= lift * self.slopes[self.shear.place, -len(cliffs) :]
         if self.n_densities:
             mended -= np.logaddexp(0, rival_lead(cliffs[: 2 * self.n_densities]))
         return float(cliffs[2 * self.n_densities :].min(initial=self.constants[n] + mended))
 
 
 def fit_surrogate(
-    tori: Tori, menu: Menu, draws: Banks, others: Banks, seen: Floats, borne_out: bool
+    problem: Problem, menu: Menu, draws: Banks, others: Banks, seen: Floats, borne_out: bool
 ) -> Surrogate:
     """Fit anchors that are `draws` from the posterior, and `others` that lie about it.
-
-    The trend has the draws' mean slope and mean curvature. That fits the posterior best as a whole,
-    where an expansion about one model is right only near it.
 
     Mean-field theory foresees most cliffs. An anchor on any other gives a wall with its slope, set
     as low as clears the other anchors and every vector in `seen`. `borne_out` is the last
     surrogate's: once proposals keep off the cliff, no anchor lies there to show it again.
     """
-    vectors = np.vstack([draws.vectors, others.vectors])
+    tori, vectors = problem.tori, np.vstack([draws.vectors, others.vectors])
     gradients = np.vstack([draws.slopes, others.slopes])
     smooth = ~on_cliffs(draws, others, len(tori.names))
     draws, others = draws[smooth[: len(draws)]], others[smooth[len(draws) :]]
-    trend = mean_quadratic(tori, [draws])
+    # A lift moves φ by a type's order, and so would undo ties between orders.
+    shear = Shear() if problem.law.ties == "any" else fit_shear(tori, [draws, others])
+    draws, others = shear.straight_banks(draws), shear.straight_banks(others)
+    trend = fitted_quadratic(tori, [draws], [others])
     linear, root = trend.linear, trend.root
-    bumps = fit_bumps(vectors[smooth], gradients[smooth], linear, root)
+    places = np.vstack([draws.vectors, others.vectors])
+    bumps = fit_bumps(places, np.vstack([draws.slopes, others.slopes]), linear, root)
     phases = mean_field(tori, menu, seen)
     leads = rival_lead(phases.heights + vectors @ phases.slopes)
     mended = Surrogate(
@@ -147,11 +156,12 @@ def fit_surrogate(
         width=bumps.width,
         n_densities=len(phases.heights) // 2,
         borne_out=bool(borne_out + np.sum(~smooth & (leads > 0)) > np.sum(leads[smooth] > _NEAR)),
-        long_run=draws.covariances()[1],
+        long_run=draws.bridge_noise(),
+        shear=shear,
     )
 
     cleared, cliffs = np.vstack([vectors[smooth], seen]), gradients[~smooth & (leads < -_NEAR)].T
-    levels = np.array([mended.at(vector) for vector in cleared])
+    levels = np.array([mended.at(shear.straight(vector)) for vector in cleared])
     walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + _HEADROOM
     at_draws, at_others, _ = np.split(levels, np.cumsum([len(draws), len(others)]))
     plausible = at_others > at_draws.min() - _IMPLAUSIBLE

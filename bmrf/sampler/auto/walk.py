@@ -40,6 +40,8 @@ SETTLING = cython.declare(cython.int, 8)
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
 FASTEST = cython.declare(cython.double, 8)
+# In nats an orbit: about half of what the prior charges for one with a value of its own.
+LURE = cython.declare(cython.double, 1.5)
 
 
 @cython.ccall
@@ -244,7 +246,11 @@ class Walk:
         return score - self.quadratics.excess()
 
     def run(
-        self, ticks: cython.double, usual: cython.double = 0, temperature: cython.double = 1
+        self,
+        ticks: cython.double,
+        usual: cython.double = 0,
+        temperature: cython.double = 1,
+        lured_to: cython.int = 0,
     ) -> bool:
         """Walk for so many ticks, and tell whether any step was accepted.
 
@@ -252,8 +258,9 @@ class Walk:
         is already a random part gone. So in ticks the walk is reversible, whatever its pace.
 
         Heat flattens the likelihood alone: a flatter prior would run off to the largest structures.
+        A lure favours each orbit that is on, but only until there are `lured_to` of them.
         """
-        here: cython.double = self.score_prior() + self.score_fit() / temperature
+        here: cython.double = self.score(temperature, lured_to)
         there: cython.double
         ratio: cython.double
         log_ratio: cython.double
@@ -276,7 +283,7 @@ class Walk:
             ratio = self.propose()
             if ratio > 0:
                 self.scored += 1
-                there = self.score_prior() + self.score_fit() / temperature
+                there = self.score(temperature, lured_to)
                 pace_there = pace(self.n_on, usual)
                 log_ratio = there - here + log(ratio * pace_there / pace_here)
                 deferred = min(max(log_ratio, -SLACK), SLACK)
@@ -600,6 +607,10 @@ class Walk:
         return group
 
     # Scoring.
+
+    @cython.cfunc
+    def score(self, temperature: cython.double, lured_to: cython.int) -> cython.double:
+        return self.score_prior() + self.score_fit() / temperature + LURE * min(self.n_on, lured_to)
 
     @cython.cfunc
     def score_prior(self) -> cython.double:

@@ -10,9 +10,11 @@ from statistics import fmean, pvariance
 import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
+from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.learning import Lesson, learn
 from bmrf.sampler.auto.levelling import levelled
 from bmrf.sampler.auto.logbook import Logbook
+from bmrf.sampler.auto.outskirts import with_outskirts
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2, pilot
 from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import far_apart
@@ -69,7 +71,7 @@ def warm_up(
     piloting = learning = 0.0
     for iterations, enough in _PILOTS if earlier else _FIRST_PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
-        lesson = learn(problem, [*past, *remembered], logbooks, tuning, hunches, spread)
+        lesson, material = learn(problem, [*past, *remembered], logbooks, tuning, hunches, spread)
         remembered += [chain for chain in past if chain.acceptance > _HOPELESS]
         [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
         runs = [(tuning, start, iterations, _PILOT_WORK) for start in tuning.starts]
@@ -82,7 +84,8 @@ def warm_up(
         spent = piloting > allowed or learning > _ALL_LESSONS_WORK
         if spent or (trusted and min(fmean(rates), 2 * min(rates)) >= enough):
             break
-    [lesson] = spread("fitting the surrogate", _level, [(lesson, logbooks)])
+    [guide] = spread("fitting the surrogate", _level, [(lesson.guide, logbooks)])
+    lesson = replace(lesson, guide=with_outskirts(problem, guide, material, past, logbooks, spread))
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
     # The last pilots may have met a mode that the library lacks, and a chain is to start there.
     firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in past))]
@@ -93,9 +96,9 @@ def warm_up(
 
 
 def _level(
-    problem: Problem, lesson: Lesson, logbooks: Sequence[Logbook], rng: np.random.Generator
-) -> Lesson:
-    return replace(lesson, guide=levelled(lesson.guide, logbooks))
+    problem: Problem, guide: Guide, logbooks: Sequence[Logbook], rng: np.random.Generator
+) -> Guide:
+    return levelled(guide, logbooks)
 
 
 def _settle(

@@ -56,4 +56,4 @@ def test_a_quadratic_promises_no_more_than_it_may(steepness):
     def gain(root):
         return slope @ np.linalg.solve(root @ root.T, slope) / 2
 
-    assert gain(_damped(root, slope, 50)) == pytest.approx(min(gain(root), 50))
+    assert gain(_damped(root, slope)) == pytest.approx(min(gain(root), 5 / 2 + 20))

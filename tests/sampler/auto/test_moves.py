@@ -37,10 +37,8 @@ def test_the_jump(case, stiffness):
     menu = menu_of(problem, [*problem.law.pairs[:10], Clique("xx/xx"), Clique("xxx")], most_on=8)
     common = Counter(point.partition for point, _ in draws).most_common(30)
     library = [partition for partition, _ in common if menu.tags(partition) is not None]
-    guide, rng = (
-        made_up_guide(problem, menu, library=library, strength=0.3),
-        np.random.default_rng(1),
-    )
+    sheared, rng = problem.law.ties != "any", np.random.default_rng(1)
+    guide = made_up_guide(problem, menu, library=library, strength=0.3, sheared=sheared)
 
     def propose(point, hyper):
         return jump(State(point, hyper, ()), problem.law, guide, 40, 3.0, stiffness, rng)

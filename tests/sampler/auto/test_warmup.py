@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import bmrf
 from bmrf.field.law import Law
 from bmrf.posterior.posterior import run_of
 from bmrf.sampler.advance import experience
-from bmrf.sampler.auto import costs, warmup
+from bmrf.sampler.auto import costs, outskirts, warmup
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.learning import Lesson
 from bmrf.sampler.auto.logbook import Logbook, Reading
-from bmrf.sampler.auto.quadratics import mean_quadratic
+from bmrf.sampler.auto.material import fit_guide
+from bmrf.sampler.auto.quadratics import fitted_quadratic
 from bmrf.sampler.auto.sampler import AutoSampler
 from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.chain import Chain
+from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 from bmrf.structure import Partition
 
@@ -107,9 +110,46 @@ def test_banks_with_next_to_no_curvature_promise_no_great_mode(run):
     size, rng = run.tuning.guide.surrogate.linear.shape[1], np.random.default_rng(0)
     statistics = rng.normal(0, 10, (4, 2, 256, size))
     statistics[:, 1] += 40
-    trend = mean_quadratic(run.problem.tori, [Banks(np.zeros((4, size)), statistics, 1)])
+    trend = fitted_quadratic(run.problem.tori, [Banks(np.zeros((4, size)), statistics, 1)])
     peak = np.linalg.solve(trend.root @ trend.root.T, trend.linear)
     assert trend.at(peak[None]) == pytest.approx(size / 2 + 20)
+
+
+def test_the_trend_takes_its_curvature_from_the_slopes_where_anchors_lie_apart():
+    """The scenes say 100 in both directions. The slopes say 20 in the first, but for a wild one."""
+    scene, rng = bmrf.Scene(np.eye(7), boundary="torus"), np.random.default_rng(0)
+    vectors = np.column_stack([np.linspace(-1, 1, 41), np.zeros(41)])
+    free = rng.normal(0, 10, (41, 1, 512, 2))
+    free += 20 * vectors[:, None, None] - free.mean(axis=2, keepdims=True)
+    free[0] -= 300
+    banks = Banks(vectors, np.concatenate([free, 0 * free], axis=1), 1)
+    root = fitted_quadratic(Problem.pose(scene, bmrf.Prior(), None).tori, [banks]).root
+    assert np.diag(root @ root.T) == pytest.approx([20, 100], rel=0.1)
+
+
+@pytest.mark.parametrize(("correlation", "spacing"), [(0.0, 1), (0.0, 16), (0.6, 16), (0.97, 16)])
+def test_the_noise_of_a_bridge_is_read_from_scenes_that_lie_apart(correlation, spacing):
+    """As it is, the quick one's would be 16 times too high. The others' come out too low."""
+    shocks = np.random.default_rng(0).normal(size=(100, 2, 400 * spacing, 1))
+    series = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], shocks, axis=2)
+    noise = Banks(np.zeros((100, 1)), series[:, :, ::spacing], spacing).bridge_noise()
+    ratios = noise.ravel() / ((1 + correlation) / (1 - correlation))
+    assert np.all((ratios > 1 / 5) & (ratios < 1.5))
+
+
+@pytest.mark.parametrize(("dear", "batches"), [(0.0, 2), (np.inf, 0)])
+def test_dear_iterations_earn_anchors_at_large_structures(run, monkeypatch, dear, batches):
+    monkeypatch.setattr(outskirts, "_DEAR_ITERATION", dear)
+    monkeypatch.setattr(outskirts, "_BATCHES", 2)
+    past = experience(run.problem, run.states[0], run.chains[0])
+    called = tasks_of_a_warm_up(run, monkeypatch, past)
+    materials = [tasks[0][0] for function, tasks in called if function is fit_guide]
+    assert len(materials) == 3 + batches
+    others, draws = (Banks.joined(b).vectors for b in (materials[-1].others, materials[-1].draws))
+    added = others[len(Banks.joined(materials[2].others)) :]
+    assert len(added) == batches * outskirts._ANCHORS
+    if batches:
+        assert (added != 0).sum(axis=1).mean() > (draws != 0).sum(axis=1).mean() + 0.3
 
 
 @pytest.mark.parametrize("time", [1, 40])
