@@ -36,7 +36,7 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
         return []
     rows = []
     for name in names:
-        scenes, times, summaries = read(name), [], []
+        scenes, times, summaries, ended = read(name), [], [], []
         for seed in seeds:
             unit = yardstick()
             posterior, seconds, _ = timed_fit(
@@ -44,7 +44,8 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
             )
             times.append(seconds / unit)
             summaries.append(posterior.summary().to_dict())
-            ending = f"{times[-1]:.2f} T of {unit:.1f} s, converged: {summaries[-1]['converged']}"
+            ended.append(run_of(posterior).finished and summaries[-1]["converged"])
+            ending = f"{times[-1]:.2f} T of {unit:.1f} s, converged: {ended[-1]}"
             print(f"{name}, seed {seed}: {ending}", file=sys.stderr)
         least = [min(d["ess_bulk"] for d in s["diagnostics"].values()) for s in summaries]
         detection = [s["detection"]["mean"] for s in summaries if s["detection"]]
@@ -52,7 +53,7 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
             {
                 "data": name,
                 "scenes": len(scenes),
-                "converged": f"{sum(s['converged'] for s in summaries)} of {len(seeds)}",
+                "converged": f"{sum(ended)} of {len(seeds)}",
                 "in T": np.median(times),
                 "slowest": max(times),
                 "least ESS": np.median(least),

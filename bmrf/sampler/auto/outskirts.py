@@ -8,7 +8,7 @@ but a run is, and one long stay spoils its tails.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.material import Material, fit_guide
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2
+from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.spread import PIECES, Spread, pieces
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
@@ -29,6 +30,8 @@ _BATCHES, _ANCHORS, _STEPS = 4, 12 * PIECES, 4000
 _DEAR_ITERATION, _DEAREST = 0.012, 8.0
 # The walks are lured to so many orbits more than the largest tenth of the draws have.
 _BEYOND = 3
+# So many of the last pilots' draws become anchors too.
+_FARTHEST = 16
 
 
 def with_outskirts(
@@ -40,17 +43,25 @@ def with_outskirts(
     spread: Spread,
 ) -> Guide:
     """The guide, fitted anew to more anchors if they are worth their cost."""
+    if not (batches := _affordable_batches(problem, material, past)):
+        return guide
     doing, simulator, seen = "fitting the surrogate", material.simulator, material.seen
-    for _ in range(_affordable_batches(problem, material, past)):
-        sizes = [len(problem.law.leaders(point.structure.cliques)) for point in seen]
-        lured_to = int(np.quantile(sizes, 0.9)) + _BEYOND
-        starts = [seen[k * len(seen) // _ANCHORS] for k in range(_ANCHORS)]
+    sizes = [len(problem.law.leaders(point.structure.cliques)) for point in seen]
+    lured_to, sigma2 = int(np.quantile(sizes, 0.9)) + _BEYOND, middling_sigma2(past)
+    starts = pieces([seen[k * len(seen) // _ANCHORS] for k in range(_ANCHORS)])
+    cells = [chain.state.cells for chain in islice(cycle(past), PIECES)]
+
+    # The chains will start from the last pilots' farthest draws, which no lesson has seen.
+    last = [p for chain in past for p in chain.points if guide.menu.tags(p.partition) is not None]
+    laws = [last[k].law for k in far_apart(last, guide, min(len(last), _FARTHEST))] if last else []
+    farthest = [(simulator, part, cells[k], SLOPE_SCENES) for k, part in enumerate(pieces(laws))]
+    others = material.others + (spread(doing, simulate_banks, farthest) if laws else [])
+    for _ in range(batches):
         tasks = [
-            (guide, simulator, part, middling_sigma2(past), lured_to, chain.state.cells)
-            for part, chain in zip(pieces(starts), cycle(past))
+            (guide, simulator, *own, sigma2, lured_to) for own in zip(starts, cells, strict=True)
         ]
-        material = material._replace(others=material.others + spread(doing, _banks, tasks))
-        [guide] = spread(doing, fit_guide, [(material, logbooks)])
+        others += spread(doing, _banks, tasks)
+        [guide] = spread(doing, fit_guide, [(material._replace(others=list(others)), logbooks)])
     return guide
 
 
@@ -70,9 +81,9 @@ def _banks(
     guide: Guide,
     simulator: Simulator,
     starts: Sequence[Point],
+    cells: Filling,
     sigma2: float,
     lured_to: int,
-    cells: Filling,
     rng: np.random.Generator,
 ) -> Banks:
     laws = []

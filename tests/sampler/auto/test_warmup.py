@@ -147,8 +147,9 @@ def test_dear_iterations_earn_anchors_at_large_structures(run, monkeypatch, dear
     assert len(materials) == 3 + batches
     others, draws = (Banks.joined(b).vectors for b in (materials[-1].others, materials[-1].draws))
     added = others[len(Banks.joined(materials[2].others)) :]
-    assert len(added) == batches * outskirts._ANCHORS
+    assert len(added) // outskirts._ANCHORS == batches
     if batches:
+        assert len(added) > batches * outskirts._ANCHORS
         assert (added != 0).sum(axis=1).mean() > (draws != 0).sum(axis=1).mean() + 0.3
 
 
