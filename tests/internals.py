@@ -75,7 +75,7 @@ def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=
     heights = np.append(rng.normal(0, 0.5, components + 8), rng.normal(0.5, 0.3, walls))
     slopes = rng.normal(0, strength, (size, len(heights)))
     slopes[:, components : components + 2] /= 10
-    bend = np.random.default_rng(1).normal(0, 0.1, (size, size))
+    bend = np.random.default_rng(1).normal(0, 0.4, (size, size))
     surrogate = Surrogate(
         constants=rng.normal(0, 0.5, components + 1),
         linear=rng.normal(0, strength, (components + 1, size)),
