@@ -280,10 +280,11 @@ class Partition:
     def __str__(self) -> str:
         return self._label
 
-    @classmethod
-    def from_label(cls, label: str) -> Partition:
+    @staticmethod
+    @lru_cache(maxsize=2048)
+    def from_label(label: str) -> Partition:
         """Undo ``str``. Unlike `parse`, it reads ``"empty x"`` as one group."""
-        return cls.parse(label.split("|"))
+        return Partition.parse(label.split("|"))
 
 
 _interned_partition = lru_cache(maxsize=2048)(Partition)

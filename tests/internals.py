@@ -67,7 +67,7 @@ def menu_of(problem, cliques, most_on=None):
 def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=0.5, sheared=False):
     """A surrogate that owes nothing to any scene, with gates, bumps and cliffs that bite near 0.
 
-    Births are uneven, as are the weights of the `library`'s partitions in each component.
+    Births are uneven, as are the weights and shifts of the `library`'s partitions.
     """
     rng, size = np.random.default_rng(0), len(problem.tori.names) + len(menu) - 1
     noise = rng.normal(size=(components + 1, size, size)) / np.sqrt(size)
@@ -94,6 +94,7 @@ def made_up_guide(problem, menu, *, components=3, walls=4, library=(), strength=
     entries = np.repeat(tags.reshape(-1, len(menu)), components, axis=0)
     owners = np.arange(len(entries), dtype=np.intc) % components
     shelved = Library(menu, entries, owners, rng.lognormal(size=len(entries)))
+    shelved = shelved.shifted(np.random.default_rng(2).normal(0, 0.5, shelved.shifts.shape))
     return Guide(menu, surrogate, births.astype(np.intc), shelved)
 
 
@@ -138,7 +139,13 @@ SPOILERS = {
     "a narrow shear": _set(*_SURROGATE, "shear", 0, to=np.ones((2, 2))),
     "a shear of NaN": _set(*_SURROGATE, "shear", 0, 0, to=np.nan),
     "a shear of a pair": _set(*_SURROGATE, "shear", 1, to=lambda old: old + 1),
-    "no size": _set("size", to=np.nan),
+    "a shift of NaN": _set(*_LIBRARY, 3, 0, to=np.nan),
+    "too few shifts": _set(*_LIBRARY, 3, to=lambda old: old[:1]),
+    "no ticks": _set("gait", 0, to=0),
+    "no size": _set("gait", 1, to=np.nan),
+    "an endless lure": _set("gait", 2, to=np.inf),
+    "a lure past any size": _set("gait", 3, to=10**12),
+    "no work": _set("work", to=np.nan),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),
     "a start that mixes orders": lambda plain: plain["starts"][0].update(
@@ -146,5 +153,5 @@ SPOILERS = {
     ),
     "a start with a kappa too many": _set("starts", 0, "kappa", to=lambda old: [*old, 0.0]),
     "a start on another scene": _set("starts", 0, "cells", to=lambda old: old[:-1]),
-    "a missing part": lambda plain: plain.pop("steps"),
+    "a missing part": lambda plain: plain.pop("gait"),
 }

@@ -56,6 +56,9 @@ class PriorLaw:
             return list(cliques)
         return [clique for clique in cliques if self.orbit(clique)[0] is clique]
 
+    def n_orbits(self, structure: Structure) -> int:
+        return len(self.leaders(structure.cliques))
+
     def kind(self, clique: Clique) -> int:
         """Orbits may share a group only if they are of one kind, and `ties` is not "none"."""
         return 0 if self.ties == "any" else clique.order

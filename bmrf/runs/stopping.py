@@ -26,8 +26,8 @@ _PRICED_AFTER = 20
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25
 # From this many draws on, a run stops if it would need over twice the cap.
 FAIR_TRIAL = 2_000
-# Starting afresh costs the draws so far, so a run has to need this many times as many. Each round
-# gets a trial twice as long as the one before.
+# Starting afresh costs the draws so far and a warm-up, so a run has to need this many times as much
+# as those together. Each round gets a trial twice as long as the one before.
 _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
 # It must also have something to learn from: a chain that waited for a jump for so many iterations,
 # and for this share of them all. Or else it has had this many draws to show what is slow.
@@ -76,12 +76,18 @@ def judge(ledger: Ledger) -> Verdict:
         if converged:
             return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
-    if renewable and shortfall > _WORTH_RENEWING and _could_learn(ledger, states):
+    if renewable and shortfall > _worth_renewing(ledger) and _could_learn(ledger, states):
         return Verdict(first_goal(ledger), afresh=True)
     if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
         return Verdict(ledger.goal)
     growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
     return Verdict(_grown(ledger, min(growth, affordable)))
+
+
+def _worth_renewing(ledger: Ledger) -> float:
+    """The shortfall past which a new round is likely to be the cheaper way."""
+    warm_up = ledger.tuning.work if ledger.tuning else 0.0
+    return _WORTH_RENEWING * (1 + warm_up / _work(ledger))
 
 
 def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
@@ -98,7 +104,11 @@ def _first_check(ledger: Ledger) -> int:
 
 def _affordable(ledger: Ledger) -> float:
     """How many times their work so far the chains may do in all."""
-    return MAX_WORK / max(fmean(map(work_so_far, _states(ledger))), 1e-9)
+    return MAX_WORK / _work(ledger)
+
+
+def _work(ledger: Ledger) -> float:
+    return max(fmean(map(work_so_far, _states(ledger))), 1e-9)
 
 
 def _states(ledger: Ledger) -> list[Plain]:

@@ -13,6 +13,8 @@ import numpy as np
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
 from bmrf.clique import EMPTY, SINGLE, Clique, faces, sort_key
+from bmrf.sampler.auto.gait import Gait
+from bmrf.sampler.auto.library import SHIFTED
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import OFF, Indices, Menu
 from bmrf.sampler.auto.tuning import Tuning
@@ -20,7 +22,7 @@ from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
 
 # Raise this when a stored tuning would no longer be understood. Its run then warms up again.
-TUNING_VERSION = 2
+TUNING_VERSION = 3
 # The walk's tables grow with the square of `most_on`, which may exceed a small menu's length.
 _MOST_ROOM = 1024
 
@@ -37,9 +39,10 @@ def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
     _check_indices("births", guide["births"], int(problem.fixed is None), len(menu))
     _require(guide["births"].ndim == 1 and len(guide["births"]) > 0, "births is not a list")
     _check_library(*guide["library"], menu=menu, n_components=n_components)
-    for name in ("time", "sweeps", "steps"):
+    for name in ("time", "sweeps"):
         _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
-    _require(0 < plain["size"] <= _MOST_ROOM + len(menu), "size is out of range")
+    _check_gait(Gait(*plain["gait"]), menu)
+    _require(0 <= plain["work"] < np.inf, "work is out of range")
     for name in ("short_share", "unwalled_share"):
         _require(0 <= plain[name] <= 1, f"{name} is not a share")
     _require(len(plain["starts"]) > 0, "it has no starts")
@@ -100,6 +103,12 @@ def _check_state(plain: Plain, problem: Problem) -> None:
         _require(problem.scenes.has_visits and 0 < state.detection < 1, "detection is out of range")
 
 
+def _check_gait(gait: Gait, menu: Menu) -> None:
+    sizes = gait.usual, whole_number("lured_to", gait.lured_to)
+    _require(all(0 <= size <= _MOST_ROOM + len(menu) for size in sizes), "a size is out of range")
+    _require(0 < gait.ticks < 2**62 and 0 <= gait.lure < np.inf, "the gait is out of range")
+
+
 def _check_menu(plain: Plain, problem: Problem) -> None:
     law = problem.law
     leaders, fringe = (list(map(Clique, plain[name])) for name in ("leaders", "fringe"))
@@ -140,7 +149,13 @@ def _check_surrogate(plain: Plain, menu: Menu, problem: Problem) -> int:
 
 
 def _check_library(
-    entries: Indices, components: Indices, weights: Any, *, menu: Menu, n_components: int
+    entries: Indices,
+    components: Indices,
+    weights: Any,
+    shifts: Any,
+    *,
+    menu: Menu,
+    n_components: int,
 ) -> None:
     count, tables = len(entries), menu.tables
     shapes = entries.shape, components.shape
@@ -148,6 +163,7 @@ def _check_library(
     _check_indices("a group in the library", entries, OFF, menu.most_on)
     _check_indices("a component in the library", components, 0, n_components)
     _check_floats("the library's weights", weights, count)
+    _check_floats("the library's shifts", shifts, count, SHIFTED)
     _require(np.all(weights > 0) and weights.sum() < np.inf, "a weight is out of range")
 
     on = entries != OFF

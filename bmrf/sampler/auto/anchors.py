@@ -80,7 +80,21 @@ class Banks:
         Where one slow direction is all there is, the result is up to four times too low.
         """
         single, spaced = self.covariances()
-        return np.asarray((spaced - 0.9 * (self.spacing - 1) * single) / self.spacing**0.25)
+        noise = spaced - 0.9 * (self.spacing - 1) * single
+        if self.spacing > 1:
+            # By chance that difference may be 0 or less, and a bridge would get no levels at all.
+            noise = np.array(list(map(_at_least, noise, single * (1 + 0.1 * (self.spacing - 1)))))
+        return np.asarray(noise / self.spacing**0.25)
+
+
+def _at_least(matrix: Floats, floor: Floats) -> Floats:
+    """A symmetric matrix, raised in each direction in which it lies below the floor."""
+    sizes, axes = np.linalg.eigh(floor)
+    varies = sizes > 1e-10 * sizes.max(initial=0)
+    whitening, root = (axes[:, varies] * sizes[varies] ** power for power in (-0.5, 0.5))
+    ratios, directions = np.linalg.eigh(whitening.T @ matrix @ whitening)
+    root = root @ directions * np.sqrt(np.maximum(ratios, 1))
+    return np.asarray(root @ root.T)
 
 
 def squared_distances(places: Floats) -> Floats:

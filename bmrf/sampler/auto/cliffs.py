@@ -49,8 +49,8 @@ def mean_field(tori: Tori, menu: Menu, seen: Floats) -> Planes:
 
 def rival_lead(planes: Floats) -> Floats:
     """The log odds of the other phase, from `mean_field`'s planes along the last axis."""
-    own, other = np.split(planes, 2, axis=-1)
-    return np.asarray(other.max(axis=-1) - own.max(axis=-1))
+    half = planes.shape[-1] // 2
+    return np.asarray(planes[..., half:].max(axis=-1) - planes[..., :half].max(axis=-1))
 
 
 def on_cliffs(draws: Banks, others: Banks, place_of_x: int) -> Mask:

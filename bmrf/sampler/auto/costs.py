@@ -14,6 +14,8 @@ from bmrf.sampler.state import Point
 
 # The Python of one jump.
 JUMP = 1e-3
+# Fitting a surrogate and searching it, as a share of each of warm-up's pieces.
+REFIT = 0.5
 
 
 def sweep(tori: Tori, points: Sequence[Point]) -> float:

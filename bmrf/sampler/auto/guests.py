@@ -83,7 +83,7 @@ def _seat(host: Point, prior: PriorLaw, guide: Guide, choose: Choice) -> tuple[P
                     groups[image] = point.partition.group(host.partition.groups[column][0])
         if not groups:
             return point, log_chance
-        if len(prior.leaders(structure.cliques)) > menu.most_on:
+        if prior.n_orbits(structure) > menu.most_on:
             return None
         point = point.edited(structure, groups)
 

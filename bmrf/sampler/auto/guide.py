@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -39,10 +40,15 @@ class Guide:
         """A law as the surrogate takes it."""
         return self.surrogate.shear.straight(self.menu.vector(law))
 
+    def vectors(self, points: Iterable[Point]) -> Floats:
+        return self.surrogate.shear.straight(self.menu.vectors(points))
+
     def straight(self, point: Point, sign: int = 1) -> Point:
         """A point in the walk's coordinates; or with a `sign` of −1, back from them."""
-        if not (lift := self.surrogate.shear.lift(self.menu.vector(point.law))):
+        shear = self.surrogate.shear
+        if not shear.matrix.size:
             return point
+        lift = shear.lift(self.menu.vector(point.law))
         orders = np.array([group[0].order for group in point.partition.groups])
         return Point(point.partition, point.values + sign * lift * orders, point.kappa)
 
@@ -77,7 +83,9 @@ class Guide:
             *surrogate.shear, stiffness and stiffness - 1, pulls, room, room,
         )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
-        choices = self.births, self.library, draw_seed(rng)
+        # The shifts mend errors of the surrogate's likelihood, which a tethered walk leaves out.
+        unshifted = self.library.shifted(np.zeros((len(self.library.keys), 0)))
+        choices = self.births, unshifted if stiffness else self.library, draw_seed(rng)
         walk = Walk(self.menu.tables, quadratics, n_kappa, surrogate.n_components, *choices)
         # The walk's values are independent normals. A point knows only their differences.
         mean = rng.normal(0, math.sqrt(sigma2 / len(start.values)))
@@ -98,7 +106,7 @@ class Guide:
             "menu": self.menu.to_plain(),
             "surrogate": parts | {"shear": list(surrogate.shear)},
             "births": self.births,
-            "library": [library.entries, library.components, library.weights],
+            "library": [library.entries, library.components, library.weights, library.shifts],
         }
 
     @classmethod

@@ -8,6 +8,7 @@ import numpy as np
 
 from bmrf.prior.hyper import Hyper
 from bmrf.prior.law import PriorLaw
+from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.guests import invite, log_chance_of_guests, without_guests
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.proposal import Proposal
@@ -18,15 +19,13 @@ def jump(
     state: State,
     prior: PriorLaw,
     guide: Guide,
-    steps: int,
-    size: float,
+    gait: Gait,
     stiffness: float,
     rng: np.random.Generator,
 ) -> Proposal | None:
     """Walk to a new partition with its values, κ and σ², then draw guests, η and p*.
 
-    The walk takes so many `steps` among structures of the usual `size`, and more among larger ones.
-    The walk is reversible for the surrogate posterior π̃, so the proposal ratio is
+    The walk is reversible for the surrogate posterior π̃ with its lure, so the proposal ratio is
     π̃(old) / π̃(new), however it went. Each is times the chance of what is drawn afterwards.
 
     With a `stiffness` above 0, π̃ is the prior alone, and a tether keeps the walk near its start.
@@ -43,11 +42,12 @@ def jump(
 
     def log_surrogate(point: Point, hyper: Hyper) -> float:
         point = guide.straight(point)
-        fit = 0 if stiffness else guide.surrogate.at(menu.vector(point.law))
+        fit = 0 if stiffness else float(guide.surrogate.at(menu.vector(point.law)))
+        fit += gait.favour(prior.n_orbits(point.structure))
         return walk.log_prior() + point.log_values_prior(prior, hyper) + fit
 
     back = log_surrogate(host, state.hyper) + log_chance_of_guests(old, host, prior, guide)
-    if back == -math.inf or not walk.run(steps, size):
+    if back == -math.inf or not walk.run(*gait):
         return None
     host, hyper = guide.point(walk), state.hyper._replace(sigma2=walk.sigma2)
     if (invited := invite(host, prior, guide, rng)) is None:

@@ -19,23 +19,28 @@ from bmrf.sampler.auto.logbook import Logbook
 _VARIANCE = 4.0
 # A reading's noise is taken for Student's t, as a jump over a cliff falls short by any amount.
 _FREEDOM, _REWEIGHTINGS = 4, 10
+# One that falls so far is left to the walls. To lower the bumps would take true ground with it.
+_FALL = 6.0
 
 
 def levelled(guide: Guide, logbooks: Sequence[Logbook]) -> Guide:
     """Raise or lower each bump, by Gaussian-process regression on the readings' errors."""
     menu, surrogate = guide.menu, guide.surrogate
     readings = (reading for logbook in logbooks for reading in logbook.readings())
-    usable = [r for r in readings if all(menu.tags(p.partition) is not None for p in r[:2])]
+    usable = [r for r in readings if menu.holds(r.old.structure) and menu.holds(r.new.structure)]
     if not usable or not surrogate.n_bumps:
         return guide
-    ends = np.array([[guide.vector(r.old.law), guide.vector(r.new.law)] for r in usable])
-    levels = np.array([list(map(surrogate.unwalled.at, pair)) for pair in ends])
+    ends = guide.vectors(point for r in usable for point in r[:2]).reshape(len(usable), 2, -1)
+    levels = surrogate.unwalled.at(ends)
     errors = np.array([r.log_ratio for r in usable]) - (levels[:, 1] - levels[:, 0])
+    ends, errors = ends[errors > -_FALL], errors[errors > -_FALL]
+    if not len(errors):
+        return guide
     nearness, n = surrogate.nearness(ends), surrogate.n_bumps
 
     # A bridge falls short in both directions, and more so over a longer step.
     lengths = np.linalg.norm((ends[:, 1] - ends[:, 0]) @ surrogate.roots[-1], axis=1)
-    shortfalls = np.column_stack([np.ones(len(usable)), lengths / (lengths.mean() or 1)])
+    shortfalls = np.column_stack([np.ones(len(errors)), lengths / (lengths.mean() or 1)])
     design = np.hstack([nearness[:, 1] - nearness[:, 0], shortfalls])
     precision = np.eye(n + 2)
     precision[:n, :n] = (surrogate.anchors_nearness() + 1e-4 * np.eye(n)) / _VARIANCE

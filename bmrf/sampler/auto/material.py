@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Material(NamedTuple):
     others: list[Banks]
     seen: list[Point]
     borne_out: bool
+    depth: float = math.inf
 
 
 def fit_guide(
@@ -34,9 +36,10 @@ def fit_guide(
 ) -> Guide:
     """One whose library is empty."""
     menu, seen = material.simulator.menu, material.seen
-    vectors = np.array([menu.vector(point.law) for point in seen])
     draws = Banks.joined(material.draws)
     others = Banks.joined(material.others or [draws[np.zeros(0, int)]])
-    surrogate = fit_surrogate(problem, menu, draws, others, vectors, material.borne_out)
+    surrogate = fit_surrogate(
+        problem, menu, draws, others, menu.vectors(seen), material.borne_out, material.depth
+    )
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
     return levelled(Guide(menu, surrogate, births(menu, shares), Library.empty(menu)), logbooks)

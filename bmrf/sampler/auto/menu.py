@@ -9,18 +9,24 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.types import Floats, Plain
+from bmrf._base.types import Floats, Ints, Plain
 from bmrf._core.lattice import Shapes
 from bmrf.clique import Clique, faces, length, subshapes
 from bmrf.field.law import Law
 from bmrf.prior.partitions import log_partition_prior
 from bmrf.sampler.auto.summed_prior import SummedPrior
 from bmrf.sampler.problem import Problem
-from bmrf.structure import Partition, shapes_of, structure_of
+from bmrf.sampler.state import Point
+from bmrf.structure import Partition, Structure, shapes_of, structure_of
 
 Indices = NDArray[np.intc]
 
 OFF = -1
+
+
+def in_use(vectors: Floats) -> Ints:
+    """The places at which a vector on the menu is not 0, or any of several. They are few."""
+    return np.nonzero(vectors.any(axis=tuple(range(vectors.ndim - 1))))[0]
 
 
 class Menu:
@@ -60,12 +66,16 @@ class Menu:
 
     def tags(self, partition: Partition) -> Indices | None:
         """The group of each orbit, or `OFF`; None if the walk cannot reach the partition."""
-        places = [self.place.get(clique, OFF) for clique in partition.structure.cliques]
-        if OFF in places or len(set(places)) > self.most_on:
+        if not self.holds(partition.structure):
             return None
         tags = np.full(len(self), OFF, np.intc)
-        tags[places] = partition.group_of
+        tags[self.places(partition.structure.cliques)] = partition.group_of
         return tags
+
+    def holds(self, structure: Structure) -> bool:
+        """Whether the walk can reach it."""
+        places = set(map(self.place.get, structure.cliques))
+        return None not in places and len(places) <= self.most_on
 
     def partition(self, tags: Indices) -> Partition:
         on = np.flatnonzero(tags != OFF).tolist()
@@ -80,6 +90,9 @@ class Menu:
         beta = np.zeros(len(self))
         beta[[self.place.get(clique, 0) for clique in law.structure.terms]] = law.beta
         return np.concatenate([law.kappa, beta[1:]])
+
+    def vectors(self, points: Iterable[Point]) -> Floats:
+        return np.array([self.vector(point.law) for point in points])
 
     def by_orbit(self, statistics: Floats) -> Floats:
         """Sum the last axis, which holds the covariates and then `shapes`, to a vector's."""

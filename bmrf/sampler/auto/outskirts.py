@@ -1,4 +1,4 @@
-"""More anchors, at the rare large structures where a chain would otherwise stick.
+"""More anchors, wherever the walk goes: at cliffs, and at rare large structures.
 
 With no ties, such a structure pays much in the prior and earns it back in the likelihood. A
 surrogate that has no anchor there underrates that gain. No pilot is long enough to come upon it,
@@ -12,68 +12,85 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from bmrf.field.law import Law
 from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.anchors import SLOPE_SCENES, Banks, Simulator, anchor_cost, simulate_banks
+from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.guide import Guide
-from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.material import Material, fit_guide
 from bmrf.sampler.auto.pilot import Experience, middling_sigma2
+from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.spread import PIECES, Spread, pieces
+from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
 # Each batch of anchors is drawn from a surrogate that knows the batches before it.
-_BATCHES, _ANCHORS, _STEPS = 4, 12 * PIECES, 4000
+_BATCHES, _ANCHORS, _TICKS = 6, 16 * PIECES, 2000
 # In nominal seconds: a cheaper iteration does not repay the batches, and all of them together.
-_DEAR_ITERATION, _DEAREST = 0.012, 8.0
-# The walks are lured to so many orbits more than the largest tenth of the draws have.
-_BEYOND = 3
+_DEAR_ITERATION, _DEAREST = 0.012, 10.0
+# Every second walk has this lure, which is about half of what the prior charges for an orbit.
+_LURE = 1.5
+# Between batches, a search of so many cycles lets the walks reach every mode, false or true.
+_CYCLES = 8
+# A lesson's walls cut as deep as they can, and so may take ground that no pilot has seen. Here each
+# lowers its own anchor by at most so many nats, as the next batch finds what that leaves standing.
+_DEPTH = 30.0
 # So many of the last pilots' draws become anchors too.
 _FARTHEST = 16
+_DOING = "fitting the surrogate"
 
 
 def with_outskirts(
     problem: Problem,
-    guide: Guide,
+    tuning: Tuning,
     material: Material,
     past: Sequence[Experience],
-    logbooks: Sequence[Logbook],
     spread: Spread,
-) -> Guide:
-    """The guide, fitted anew to more anchors if they are worth their cost."""
-    if not (batches := _affordable_batches(problem, material, past)):
-        return guide
-    doing, simulator, seen = "fitting the surrogate", material.simulator, material.seen
-    sizes = [len(problem.law.leaders(point.structure.cliques)) for point in seen]
-    lured_to, sigma2 = int(np.quantile(sizes, 0.9)) + _BEYOND, middling_sigma2(past)
+) -> tuple[Guide, float]:
+    """The tuning's guide, fitted anew to more anchors if they are worth their cost; and that cost.
+
+    It is in nominal seconds, for each piece.
+    """
+    guide, simulator, seen = tuning.guide, material.simulator, material.seen
+    price = _batch_price(problem, material) + 2 * costs.REFIT
+    batches = min(int(_DEAREST / price), _BATCHES)
+    if not batches or not _are_worth_it(problem, past):
+        return guide, 0.0
+    gaits = [Gait(_TICKS, 0, lure, tuning.gait.lured_to) for lure in (_LURE, tuning.gait.lure)]
+    sigma2 = middling_sigma2(past)
     starts = pieces([seen[k * len(seen) // _ANCHORS] for k in range(_ANCHORS)])
     cells = [chain.state.cells for chain in islice(cycle(past), PIECES)]
-
-    # The chains will start from the last pilots' farthest draws, which no lesson has seen.
-    last = [p for chain in past for p in chain.points if guide.menu.tags(p.partition) is not None]
-    laws = [last[k].law for k in far_apart(last, guide, min(len(last), _FARTHEST))] if last else []
-    farthest = [(simulator, part, cells[k], SLOPE_SCENES) for k, part in enumerate(pieces(laws))]
-    others = material.others + (spread(doing, simulate_banks, farthest) if laws else [])
-    for _ in range(batches):
-        tasks = [
-            (guide, simulator, *own, sigma2, lured_to) for own in zip(starts, cells, strict=True)
-        ]
-        others += spread(doing, _banks, tasks)
-        [guide] = spread(doing, fit_guide, [(material._replace(others=list(others)), logbooks)])
-    return guide
+    parts = enumerate(pieces(_farthest(guide, past)))
+    farthest = [(simulator, part, cells[k], SLOPE_SCENES) for k, part in parts]
+    others = material.others + spread(_DOING, simulate_banks, farthest)
+    for batch in range(batches):
+        if batch:
+            spaced = [seen[(batch + k * len(seen) // _CYCLES) % len(seen)] for k in range(_CYCLES)]
+            guide = explore(problem, guide, spaced, sigma2, spread, _CYCLES)
+        tasks = [(guide, simulator, *own, sigma2, gaits) for own in zip(starts, cells, strict=True)]
+        others = others + spread(_DOING, _banks, tasks)
+        [guide] = spread(_DOING, fit_guide, [(material._replace(others=others, depth=_DEPTH), ())])
+    return guide, batches * (price + 2 * costs.REFIT) / PIECES
 
 
-def _affordable_batches(problem: Problem, material: Material, past: Sequence[Experience]) -> int:
-    if problem.law.ties != "none" or problem.fixed is not None:
-        return 0
-    if np.mean([chain.iteration_work for chain in past]) < _DEAR_ITERATION:
-        return 0
+def _farthest(guide: Guide, past: Sequence[Experience]) -> list[Law]:
+    """The chains will start from the last pilots' farthest draws, which no lesson has seen."""
+    last = [point for chain in past for point in chain.points if guide.menu.holds(point.structure)]
+    return [last[k].law for k in far_apart(last, guide, min(len(last), _FARTHEST))] if last else []
+
+
+def _are_worth_it(problem: Problem, past: Sequence[Experience]) -> bool:
+    dear = np.mean([chain.iteration_work for chain in past]) >= _DEAR_ITERATION
+    return bool(dear) and problem.law.ties == "none" and problem.fixed is None
+
+
+def _batch_price(problem: Problem, material: Material) -> float:
     menu, _, spacing, burn_in = material.simulator
     sweep = costs.sweep(problem.tori, material.seen)
-    each = anchor_cost(problem.tori, sweep, len(menu.place), spacing, burn_in)
-    return min(int(_DEAREST / (_ANCHORS * each)), _BATCHES)
+    return _ANCHORS * anchor_cost(problem.tori, sweep, len(menu.place), spacing, burn_in)
 
 
 def _banks(
@@ -83,13 +100,13 @@ def _banks(
     starts: Sequence[Point],
     cells: Filling,
     sigma2: float,
-    lured_to: int,
+    gaits: Sequence[Gait],
     rng: np.random.Generator,
 ) -> Banks:
     laws = []
-    for start in starts:
-        walk = guide.unwalled.walk(start, sigma2, problem.law.kappa_sd, rng)
+    for start, gait in zip(starts, cycle(gaits)):
+        walk = guide.walk(start, sigma2, problem.law.kappa_sd, rng)
         assert walk is not None, "the menu is stocked with every draw"
-        walk.run(_STEPS, lured_to=lured_to)
+        walk.run(*gait)
         laws.append(guide.point(walk).law)
     return simulate_banks(problem, simulator, laws, cells, SLOPE_SCENES, rng)

@@ -70,7 +70,7 @@ def pilot(
     chain, memory = Chain(problem, state, rng), []
     points: list[Point] = []
     # At its full pace, one walk into a false mode of a hundred orbits would take seconds.
-    sampler = AutoSampler(chain, replace(tuning, size=0), logbook)
+    sampler = AutoSampler(chain, replace(tuning, gait=tuning.gait._replace(usual=0)), logbook)
     while len(points) < iterations and logbook.work < work and logbook.wait < _PATIENCE:
         check_time()
         sampler.iterate()

@@ -64,7 +64,7 @@ def fitted_quadratic(
 
     vectors = np.vstack([own, *(part.vectors for part in others)])
     places = vectors @ root
-    errors = np.linalg.solve(root, (slopes - slopes[: len(own)].mean(axis=0)).T).T + places
+    errors = np.linalg.solve(root, slopes.T).T + places
     sizes, axes, weights = _excess_curvature(places, errors)
     root = root + (root @ axes * (np.sqrt(np.maximum(1 - sizes, _FLATTEST)) - 1)) @ axes.T
     centre, slope = (np.average(each, axis=0, weights=weights) for each in (vectors, slopes))

@@ -10,6 +10,7 @@ import numpy as np
 from bmrf.classical.prices import sweep_price
 from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
+from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.jump import jump
 from bmrf.sampler.auto.logbook import Logbook, Reading
 from bmrf.sampler.auto.stray import chance_to_stray, stray
@@ -53,27 +54,29 @@ class AutoSampler:
     def iterate(self) -> None:
         chain, tuning, logbook = self._chain, self._tuning, self._logbook
         state, rng, prior = chain.state, chain.rng, chain.problem.law
-        logbook.wait = 0 if self._jump("long jump", tuning.steps, 0).accepted else logbook.wait + 1
+        logbook.wait = 0 if self._jump("long jump", tuning.gait, 0).accepted else logbook.wait + 1
         # Noted only now and then, as a chain that is about to leave has left the worst behind.
         if logbook.wait.bit_count() == 1 and 2 * logbook.wait > logbook.longest_wait:
             logbook.stuck_at = state.point.to_plain()
         logbook.longest_wait = max(logbook.longest_wait, logbook.wait)
         if rng.random() < tuning.short_share:
-            self._jump("short jump", math.ceil(_SHORT_WALK * tuning.steps), pick(_STIFFNESSES, rng))
+            brief = Gait(max(_SHORT_WALK * tuning.gait.ticks, 1), tuning.gait.usual)
+            self._jump("short jump", brief, pick(_STIFFNESSES, rng))
         if chain.problem.fixed is None:
             self._stray()
         chain.scan_latent(tuning.time)
         state.hyper = resample(state.hyper, prior, state.point, rng)
 
-    def _jump(self, name: str, steps: int, stiffness: float) -> Decision:
+    def _jump(self, name: str, gait: Gait, stiffness: float) -> Decision:
         chain, logbook = self._chain, self._logbook
-        usual, prior = self._tuning.size, chain.problem.law
-        size = len(prior.leaders(chain.state.point.structure.cliques))
-        logbook.work += costs.JUMP + steps * pace(size, usual) * costs.step(chain.tori, size)
+        prior = chain.problem.law
+        size = prior.n_orbits(chain.state.point.structure)
+        steps = gait.ticks * pace(size, gait.usual)
+        logbook.work += costs.JUMP + steps * costs.step(chain.tori, size)
         unwalled = not stiffness and chain.rng.random() < self._tuning.unwalled_share
         logbook.unwalled += unwalled
         guide = self._tuning.guide.unwalled if unwalled else self._tuning.guide
-        proposal = jump(chain.state, prior, guide, steps, usual, stiffness, chain.rng)
+        proposal = jump(chain.state, prior, guide, gait, stiffness, chain.rng)
         old = chain.state.point
         decision = chain.attempt(name, proposal, self._plan)
         if proposal and math.isfinite(decision.log_ratio):
@@ -108,7 +111,7 @@ class AutoSampler:
         eager, excess = tuning.time >= _EAGER_TIME, variances.max() / (_HOPELESS * longest)
         noise = float(spans.sum() ** 2 / max(excess, 1)) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
-        rest = tuning.sweeps + (costs.JUMP + tuning.steps * costs.step(tori, 0)) / sweep
+        rest = tuning.sweeps + (costs.JUMP + tuning.gait.ticks * costs.step(tori, 0)) / sweep
         total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
         free, latent = (math.ceil(total * s / (spans.sum() or 1)) for s in spans)
         self._logbook.work += (tuning.sweeps + tuning.time + total) * sweep

@@ -12,7 +12,7 @@ from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf.clique import length
 from bmrf.sampler.auto.guide import Guide
-from bmrf.sampler.auto.library import Library, tally
+from bmrf.sampler.auto.library import SHIFTED, Library, tally
 from bmrf.sampler.auto.menu import OFF, Indices, Menu
 from bmrf.sampler.auto.spread import Spread, pieces
 from bmrf.sampler.auto.walk import Walk
@@ -30,6 +30,10 @@ _CYCLES, _LIBRARY_SIZE = 28, 800
 _FROM_ABOVE, _TIES_SAVE = 4, 3.0
 # An entry is drawn by this power of its posterior: a minor mode is then found often enough.
 _FLATTENING = 0.5
+# That posterior is an average over so many draws of the values.
+_TRIES = 24
+# The best entries get a shift, in so many rounds of so many draws, unless half of those count.
+_SHIFTED_ENTRIES, _ROUNDS, _ROUND_TRIES = 48, 5, 96
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,24 @@ class Findings:
 
 
 def explore(
-    problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, spread: Spread
+    problem: Problem,
+    guide: Guide,
+    starts: Sequence[Point],
+    sigma2: float,
+    spread: Spread,
+    fewest: int = _CYCLES,
 ) -> Guide:
-    """The guide with a new library and new weights of birth, from searches about these points."""
+    """The guide with a new library and new weights of birth, from searches about these points.
+
+    There is one cycle for each start, and no fewer than `fewest`.
+    """
     if problem.fixed is not None:
         return guide
-    cycles = [starts[k % len(starts)] for k in range(max(_CYCLES, len(starts)))]
+    cycles = [starts[k % len(starts)] for k in range(max(fewest, len(starts)))]
     tasks = [(guide, part, sigma2) for part in pieces(cycles)]
-    return _with_findings(guide, spread("searching for modes", _search, tasks))
+    guide = _with_findings(guide, spread("searching for modes", _search, tasks))
+    [shifts] = spread("searching for modes", _shifts, [(guide, starts[0], sigma2)])
+    return replace(guide, library=guide.library.shifted(shifts))
 
 
 def _search(
@@ -66,7 +80,7 @@ def _search(
             walk.run(_STAGE_STEPS if stage else 0)
             tags.append(walk.tags())
             components.append(walk.component)
-            scores.append(walk.log_posterior())
+            scores.append(_log_posterior(walk, _TRIES))
 
     for k, start in enumerate(starts):
         walk = guide.walk(start, sigma2, problem.law.kappa_sd, rng)
@@ -78,6 +92,11 @@ def _search(
         walk.settle_at(above, component, sigma2, draw=True)
         cycle(walk, 1.0)
     return Findings(np.array(tags), np.array(components, np.intc), np.array(scores))
+
+
+def _log_posterior(walk: Walk, tries: int) -> float:
+    """By draws of the values. The quadratic's own peak is no judge: it may lie behind a wall."""
+    return float(np.logaddexp.reduce(walk.trials(tries, np.zeros(0))[1]))
 
 
 def _from_above(menu: Menu, walk: Walk, base: Indices, component: int) -> list[Indices]:
@@ -93,7 +112,7 @@ def _from_above(menu: Menu, walk: Walk, base: Indices, component: int) -> list[I
         if (size := int(on.sum())) <= menu.most_on:
             tags = np.where(on, on.cumsum() - 1, OFF).astype(np.intc)
             walk.settle_at(tags, component, walk.sigma2)
-            ranked.append((walk.log_posterior() + _TIES_SAVE * size, tags))
+            ranked.append((_log_posterior(walk, _TRIES // 4) + _TIES_SAVE * size, tags))
     ranked.sort(key=lambda pair: -pair[0])
     return [tags for _, tags in ranked[:_FROM_ABOVE]]
 
@@ -104,10 +123,40 @@ def _with_findings(guide: Guide, parts: Sequence[Findings]) -> Guide:
     tags = np.concatenate([part.tags for part in parts])
     components = np.concatenate([part.components for part in parts])
     scores = np.concatenate([part.scores for part in parts])
-    found = Library(menu, tags, components, np.exp(_FLATTENING * (scores - scores.max())) + 1e-300)
+    # Of equal entries a library keeps the first, so each is weighed at its best σ².
+    order = np.argsort(-scores, kind="stable")
+    weights = np.exp(_FLATTENING * (scores[order] - scores.max())) + 1e-300
+    found = Library(menu, tags[order], components[order], weights)
     best = np.argsort(-found.weights, kind="stable")[:_LIBRARY_SIZE]
     library = Library(menu, found.entries[best], found.components[best], found.weights[best])
     return replace(guide, library=library, births=births(menu, np.mean(tags != OFF, axis=0)))
+
+
+def _shifts(
+    problem: Problem, guide: Guide, start: Point, sigma2: float, rng: np.random.Generator
+) -> Floats:
+    library, shifts = guide.library, np.zeros_like(guide.library.shifts)
+    walk = guide.walk(start, sigma2, problem.law.kappa_sd, rng)
+    assert walk is not None
+    for k in np.argsort(-library.weights, kind="stable")[:_SHIFTED_ENTRIES]:
+        walk.settle_at(library.entries[k], library.components[k], sigma2)
+        shifts[k] = _shift(walk)
+    return shifts
+
+
+def _shift(walk: Walk) -> Floats:
+    """The mean of the deviates where a walk stands, by adaptive importance sampling."""
+    shift = np.zeros(SHIFTED)
+    for _ in range(_ROUNDS):
+        deviates, log_weights = walk.trials(_ROUND_TRIES, shift)
+        weights = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+        n, noise = min(deviates.shape[1], SHIFTED), float(weights @ weights)
+        step = weights @ deviates[:, :n] - shift[:n]
+        # James and Stein's estimate leaves a shift of 0 alone where the quadratic is right.
+        shift[:n] += step * max(1 - (n - 2) * noise / float(step @ step), 0)
+        if noise < 2 / _ROUND_TRIES:
+            break
+    return shift
 
 
 def births(menu: Menu, shares: Floats) -> Indices:

@@ -16,6 +16,7 @@ from bmrf._base.types import Floats
 from bmrf.classical.approximation import ridges
 from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks
+from bmrf.sampler.auto.menu import in_use
 
 # The bend is shrunk towards 0, as if anchors with so much squared spread had shown none.
 _DOUBT = 10.0
@@ -34,16 +35,20 @@ class Shear(NamedTuple):
     matrix: Floats = np.zeros((0, 0))
     place: int = 0
 
-    def lift(self, vector: Floats) -> float:
-        if not self.matrix.size or not vector[self.place]:
-            return 0.0
-        on = np.flatnonzero(vector)
-        u = np.where(on == self.place, 1, vector[on])
-        return float(u @ self.matrix[on[:, None], on] @ u / 2)
+    def lift(self, vectors: Floats) -> Floats:
+        """Of one vector, or of each along the last axis."""
+        if not self.matrix.size:
+            return np.zeros(vectors.shape[:-1])
+        on = in_use(vectors)
+        u = np.where(on == self.place, 1, vectors[..., on])
+        lifts = np.vecdot(u @ self.matrix[on[:, None], on], u) / 2
+        return np.asarray(lifts * (vectors[..., self.place] != 0))
 
-    def straight(self, vector: Floats) -> Floats:
-        lift = self.lift(vector)
-        return vector + lift * (np.arange(len(vector)) == self.place) if lift else vector
+    def straight(self, vectors: Floats) -> Floats:
+        if self.matrix.size:
+            vectors = vectors.copy()
+            vectors[..., self.place] += self.lift(vectors)
+        return vectors
 
     def straight_banks(self, banks: Banks) -> Banks:
         """With the statistics that go with straight coordinates, by the chain rule."""
@@ -53,7 +58,7 @@ class Shear(NamedTuple):
         slopes = np.where(is_x, 1, banks.vectors) @ self.matrix * ~is_x
         slopes *= banks.vectors[:, is_x] != 0
         statistics = banks.statistics - banks.statistics[..., is_x] * slopes[:, None, None]
-        return Banks(np.array(list(map(self.straight, banks.vectors))), statistics, banks.spacing)
+        return Banks(self.straight(banks.vectors), statistics, banks.spacing)
 
 
 def fit_shear(tori: Tori, parts: list[Banks]) -> Shear:

@@ -65,7 +65,7 @@ def choose_sites(
     ]
     # By turns from each chain, and from those that are known already.
     lists = [list(map(Point.from_plain, logbook.false_modes)) for logbook in logbooks]
-    lowest = np.quantile([_levels(draw, guide) for draw in draws], 0.25, axis=0) - _RULED_OUT
+    lowest = np.quantile(_levels(draws, guide), 0.25, axis=0) - _RULED_OUT
     old_modes = _in_question(earlier.false_modes, guide, lowest)
     turns = itertools.zip_longest(*lists, old_modes[::2], old_modes[1::2])
     false_modes = tuple(point for turn in turns for point in turn if point)[: n // 5]
@@ -92,19 +92,22 @@ def _in_question(points: Sequence[Point], guide: Guide, lowest: Floats) -> list[
 
     The others came from a worse surrogate. Being farthest, they would be chosen for ever.
     """
-    return [point for point in points if np.any(_levels(point, guide) > lowest)]
+    plausible = _levels(points, guide) > lowest
+    return [point for point, either in zip(points, plausible, strict=True) if either.any()]
 
 
-def _levels(point: Point, guide: Guide) -> Floats:
-    vector = guide.vector(point.law)
-    return np.array([guide.surrogate.at(vector), guide.surrogate.trend_at(vector)])
+def _levels(points: Sequence[Point], guide: Guide) -> Floats:
+    if not points:
+        return np.zeros((0, 2))
+    vectors = guide.vectors(points)
+    return np.column_stack([guide.surrogate.at(vectors), guide.surrogate.trend_at(vectors)])
 
 
 def _fair_proposals(logbooks: Sequence[Logbook], menu: Menu) -> list[Point]:
     """They show the posterior's tails long before a chain has been there."""
     readings = (reading for logbook in logbooks for reading in logbook.readings())
     fair = (reading.new for reading in readings if reading.log_ratio > -_TAILS)
-    return [point for point in fair if menu.tags(point.partition) is not None]
+    return [point for point in fair if menu.holds(point.structure)]
 
 
 def _shelved(
@@ -127,7 +130,7 @@ def far_apart(
 
     Distance is the variance of the change in energy, plus the squared difference in size.
     """
-    vectors = np.array([guide.vector(point.law) for point in (*points, *taken)])
+    vectors = guide.vectors((*points, *taken))
     sizes = [len(point.structure) for point in (*points, *taken)]
     every = np.column_stack([vectors @ guide.surrogate.roots[-1], sizes])
     places, chosen = every[: len(points)], []

@@ -37,7 +37,7 @@ def stock(
     chances that owe nothing to the draws.
     """
     law = problem.law
-    largest = max(len(law.leaders(structure.cliques)) for structure in (*seen, *others))
+    largest = max(law.n_orbits(structure) for structure in (*seen, *others))
     if problem.fixed is not None:
         return Menu(problem, law.leaders(problem.fixed.structure.cliques), [], largest)
     on = Counter(clique for structure in seen for clique in law.leaders(structure.cliques))

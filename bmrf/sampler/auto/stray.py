@@ -27,7 +27,7 @@ def chance_to_stray(point: Point, menu: Menu, share: float) -> float:
 
     Off it, where a jump can start only if the strangers are guests, it takes them all.
     """
-    return 1.0 if menu.tags(point.partition) is None else share
+    return share if menu.holds(point.structure) else 1.0
 
 
 def stray(
@@ -40,7 +40,7 @@ def stray(
     shift is 1.
     """
     if rng.random() < _SHIFTS:
-        if menu.tags(point.partition) is not None:
+        if menu.holds(point.structure):
             return None
         values = point.values.copy()
         values[pick(range(len(values)), rng)] += rng.normal(0, pick(_STEPS, rng))

@@ -11,7 +11,7 @@ from bmrf._base.types import Floats
 from bmrf.sampler.auto.anchors import Banks, squared_distances
 from bmrf.sampler.auto.bumps import fit_bumps
 from bmrf.sampler.auto.cliffs import mean_field, on_cliffs, rival_lead
-from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.auto.menu import Menu, in_use
 from bmrf.sampler.auto.quadratics import components, fitted_quadratic
 from bmrf.sampler.auto.shear import Shear, fit_shear
 from bmrf.sampler.problem import Problem
@@ -96,42 +96,54 @@ class Surrogate:
     def nearness(self, vectors: Floats) -> Floats:
         """The bumps' covariance between vectors and each anchor, along a last axis."""
         bumps = slice(self.n_components, self.n_components + self.n_bumps)
-        squares = np.square(vectors @ self.roots[-1]).sum(axis=-1, keepdims=True) / 2
-        exponents = self.heights[bumps] + vectors @ self.slopes[:, bumps] - squares / self.width
-        return np.asarray(np.exp(exponents))
+        planes = self.heights[bumps] + vectors @ self.slopes[:, bumps]
+        return np.asarray(np.exp(planes - self._bend(vectors)[..., None] / self.width))
 
     def anchors_nearness(self) -> Floats:
         slopes = self.slopes[:, self.n_components :][:, : self.n_bumps]
         places = np.linalg.solve(self.roots[-1], slopes).T * self.width
         return np.asarray(np.exp(-squared_distances(places) / (2 * self.width)))
 
-    def trend_at(self, vector: Floats) -> float:
-        return float(self.linear[-1] @ vector - np.square(vector @ self.roots[-1]).sum() / 2)
+    def trend_at(self, vectors: Floats) -> Floats:
+        return np.asarray(vectors @ self.linear[-1] - self._bend(vectors))
 
-    def at(self, vector: Floats) -> float:
-        on, n = np.flatnonzero(vector), self.n_components
-        square = np.square(vector[on] @ self.roots[n, on]).sum() / 2
-        planes = self.heights[n:] + vector[on] @ self.slopes[on, n:]
-        exponents, factors = planes[: 2 * self.n_bumps].reshape(2, -1)
-        mended = (
-            self.linear[n] @ vector - square + factors @ np.exp(exponents - square / self.width)
-        )
-        cliffs = planes[2 * self.n_bumps :]
-        if len(cliffs) and (lift := self.shear.lift(vector)):
-            cliffs -= lift * self.slopes[self.shear.place, -len(cliffs) :]
-        if self.n_densities:
-            mended -= np.logaddexp(0, rival_lead(cliffs[: 2 * self.n_densities]))
-        return float(cliffs[2 * self.n_densities :].min(initial=self.constants[n] + mended))
+    def at(self, vectors: Floats) -> Floats:
+        """At one vector, or at each along the last axis."""
+        on, n, bumps = in_use(vectors), self.n_components, self.n_bumps
+        bend = self._bend(vectors)
+        planes = self.heights[n:] + vectors[..., on] @ self.slopes[on, n:]
+        nearness = np.exp(planes[..., :bumps] - bend[..., None] / self.width)
+        mended = self.constants[n] + vectors @ self.linear[n] - bend
+        mended += np.vecdot(nearness, planes[..., bumps : 2 * bumps])
+        cliffs, phases = planes[..., 2 * bumps :], 2 * self.n_densities
+        if self.shear.matrix.size:
+            along_x = self.slopes[self.shear.place, n + 2 * bumps :]
+            cliffs -= self.shear.lift(vectors)[..., None] * along_x
+        if phases:
+            mended -= np.logaddexp(0, rival_lead(cliffs[..., :phases]))
+        return np.asarray(np.minimum(mended, cliffs[..., phases:].min(axis=-1, initial=np.inf)))
+
+    def _bend(self, vectors: Floats) -> Floats:
+        on = in_use(vectors)
+        places = vectors[..., on] @ self.roots[-1, on]
+        return np.asarray(np.vecdot(places, places) / 2)
 
 
 def fit_surrogate(
-    problem: Problem, menu: Menu, draws: Banks, others: Banks, seen: Floats, borne_out: bool
+    problem: Problem,
+    menu: Menu,
+    draws: Banks,
+    others: Banks,
+    seen: Floats,
+    borne_out: bool,
+    depth: float,
 ) -> Surrogate:
     """Fit anchors that are `draws` from the posterior, and `others` that lie about it.
 
     Mean-field theory foresees most cliffs. An anchor on any other gives a wall with its slope, set
-    as low as clears the other anchors and every vector in `seen`. `borne_out` is the last
-    surrogate's: once proposals keep off the cliff, no anchor lies there to show it again.
+    as low as clears the other anchors and every vector in `seen`, or else `depth` nats below its
+    own anchor. `borne_out` is the last surrogate's: once proposals keep off the cliff, no anchor
+    lies there to show it again.
     """
     tori, vectors = problem.tori, np.vstack([draws.vectors, others.vectors])
     gradients = np.vstack([draws.slopes, others.slopes])
@@ -160,9 +172,12 @@ def fit_surrogate(
         shear=shear,
     )
 
-    cleared, cliffs = np.vstack([vectors[smooth], seen]), gradients[~smooth & (leads < -_NEAR)].T
-    levels = np.array([mended.at(shear.straight(vector)) for vector in cleared])
-    walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + _HEADROOM
+    cleared, walled = np.vstack([vectors[smooth], seen]), ~smooth & (leads < -_NEAR)
+    levels, cliffs = mended.at(shear.straight(cleared)), gradients[walled].T
+    edges = np.minimum(mended.at(shear.straight(vectors[walled])), levels.max())
+    edges -= np.vecdot(vectors[walled], cliffs.T)
+    clearing = (levels[:, None] - cleared @ cliffs).max(axis=0)
+    walls = np.maximum(clearing + _HEADROOM, edges - depth)
     at_draws, at_others, _ = np.split(levels, np.cumsum([len(draws), len(others)]))
     plausible = at_others > at_draws.min() - _IMPLAUSIBLE
     levels = np.append(at_draws, at_others[plausible])

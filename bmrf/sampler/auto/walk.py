@@ -40,8 +40,10 @@ SETTLING = cython.declare(cython.int, 8)
 FEW = cython.declare(cython.double, 5)
 # The most steps in one tick, which bounds the time that a walk can take.
 FASTEST = cython.declare(cython.double, 8)
-# In nats an orbit: about half of what the prior charges for one with a value of its own.
-LURE = cython.declare(cython.double, 1.5)
+# Values that lie far from a quadratic's peak are pressed against a cliff, and so have little room.
+# Deviates about a shift m get the precision I + SQUEEZE m m'.
+SQUEEZE = cython.declare(cython.double, 0.4)
+NOWHERE = cython.declare(cython.int, -1)
 
 
 @cython.ccall
@@ -54,6 +56,20 @@ def pace(n_orbits: cython.double, usual: cython.double) -> cython.double:
     if usual == 0:
         return 1
     return min((FEW * FEW + n_orbits * n_orbits) / (FEW * FEW + usual * usual), FASTEST)
+
+
+@cython.cfunc
+def log_tilt(
+    deviates: cython.double[::1], n: cython.int, shift: cython.double[::1]
+) -> cython.double:
+    """The log of the standard normal density of n deviates, over their density about a shift."""
+    square: cython.double = 0
+    along: cython.double = 0
+    k: cython.int
+    for k in range(min(n, shift.shape[0])):
+        square += shift[k] * shift[k]
+        along += shift[k] * (deviates[k] - shift[k])
+    return (SQUEEZE * along * along - square - log(1 + SQUEEZE * square)) / 2 - along
 
 
 @cython.final
@@ -115,6 +131,9 @@ class Walk:
     entry_components: cython.int[::1]
     copies: cython.double[::1]
     shelf: cython.int[::1]
+    shifts: cython.double[:, ::1]
+    # The entry that the proposal leaps to, if it is a leap.
+    landing: cython.int
 
     # By orbit: its group; its place in `on`; how many that are on have it as a face.
     group: cython.int[::1]
@@ -186,7 +205,7 @@ class Walk:
         self.births, self.birth_counts = births, np.bincount(births, minlength=n).astype(np.intc)
         self.marks, self.keys, self.entries = library.marks, library.keys, library.entries
         self.entry_components = library.components
-        self.shelf, self.copies = library.shelf, library.copies
+        self.shelf, self.copies, self.shifts = library.shelf, library.copies, library.shifts
 
         self.group = np.full(n, OFF, np.intc)
         self.place, self.carrying, self.touched, self.waiting = np.zeros((4, n), np.intc)
@@ -221,8 +240,8 @@ class Walk:
         self.become(tags)
         self.score_fit()
         for _ in range(SETTLING if draw else 0):
-            self.n_held = 0
-            self.weigh(0)
+            self.n_held, self.landing = 0, NOWHERE
+            self.judge(0)
         self.n_held = self.n_columns
 
     def tags(self) -> np.ndarray:
@@ -239,18 +258,29 @@ class Walk:
         """log p(M, S, σ²), with η and p* summed out."""
         return self.score_prior()
 
-    def log_posterior(self) -> float:
-        """Of the partition, σ² and the component, as if the values were at their mode."""
-        score = self.score_prior() + self.score_fit() + log(self.sigma2)
-        self.deviates[:] = 0
-        return score - self.quadratics.excess()
+    def trials(self, n: cython.int, shift: cython.double[::1]) -> tuple[np.ndarray, np.ndarray]:
+        """So many deviates from about a `shift`, and their log weights.
+
+        The mean weight estimates the posterior of the partition, log σ² and the component.
+        """
+        score: cython.double = self.score_prior() + self.score_fit() + log(self.sigma2)
+        drawn: cython.double[:, ::1] = np.empty((n, self.n_columns))
+        log_weights: cython.double[::1] = np.empty(n)
+        k: cython.int
+        j: cython.int
+        for k in range(n):
+            log_weights[k] = score + self.draw_about(shift) - self.quadratics.excess()
+            for j in range(self.n_columns):
+                drawn[k, j] = self.deviates[j]
+        return np.asarray(drawn), np.asarray(log_weights)
 
     def run(
         self,
         ticks: cython.double,
         usual: cython.double = 0,
-        temperature: cython.double = 1,
+        lure: cython.double = 0,
         lured_to: cython.int = 0,
+        temperature: cython.double = 1,
     ) -> bool:
         """Walk for so many ticks, and tell whether any step was accepted.
 
@@ -258,13 +288,12 @@ class Walk:
         is already a random part gone. So in ticks the walk is reversible, whatever its pace.
 
         Heat flattens the likelihood alone: a flatter prior would run off to the largest structures.
-        A lure favours each orbit that is on, but only until there are `lured_to` of them.
+        A `lure` favours each orbit that is on by so many nats, until there are `lured_to` of them.
         """
-        here: cython.double = self.score(temperature, lured_to)
+        here: cython.double = self.score(temperature) + lure * min(self.n_on, lured_to)
         there: cython.double
         ratio: cython.double
         log_ratio: cython.double
-        deferred: cython.double
         log_pairs: cython.double
         sigma2: cython.double
         component: cython.int
@@ -279,15 +308,14 @@ class Walk:
                 here += self.move_within() / temperature
                 continue
             log_pairs, sigma2, component = self.log_pairs, self.sigma2, self.component
-            n_eligible, self.n_edits = self.n_eligible, 0
+            n_eligible, self.n_edits, self.landing = self.n_eligible, 0, NOWHERE
             ratio = self.propose()
             if ratio > 0:
                 self.scored += 1
-                there = self.score(temperature, lured_to)
+                there = self.score(temperature) + lure * min(self.n_on, lured_to)
                 pace_there = pace(self.n_on, usual)
                 log_ratio = there - here + log(ratio * pace_there / pace_here)
-                deferred = min(max(log_ratio, -SLACK), SLACK)
-                if self.accepts(log_ratio - deferred) and self.weigh(deferred):
+                if self.judge(log_ratio):
                     here, pace_here = there, pace_there
                     self.accepted += 1
                     continue
@@ -303,19 +331,47 @@ class Walk:
         return log_ratio >= 0 or (log_ratio > -40 and self.random.uniform() < exp(log_ratio))
 
     @cython.cfunc
-    def weigh(self, deferred: cython.double) -> cython.bint:
-        """The second stage: correct for the quadratic's error at the values.
+    def judge(self, log_ratio: cython.double) -> cython.bint:
+        """Decide on a step, given its log ratio by the quadratics.
 
-        A new column's deviate is drawn from its own law, so it adds nothing to the ratio.
+        A leap may land where those are far out, so it has no first stage, and draws new deviates.
         """
+        if self.landing != NOWHERE:
+            return self.weigh(log_ratio + self.draw_about(self.shifts[self.landing]))
+        deferred: cython.double = min(max(log_ratio, -SLACK), SLACK)
+        if not self.accepts(log_ratio - deferred):
+            return False
+        # A new column's deviate is drawn from its own law, so it adds nothing to the ratio.
         k: cython.int
         for k in range(self.n_columns):
             self.deviates[k] = self.held[k] if k < self.n_held else self.random.normal()
+        return self.weigh(deferred)
+
+    @cython.cfunc
+    def weigh(self, deferred: cython.double) -> cython.bint:
+        """The second stage: correct for the quadratic's error at the values."""
         excess: cython.double = self.quadratics.excess()
         if not self.accepts(deferred + self.excess - excess):
             return False
         self.hold(excess)
         return True
+
+    @cython.cfunc
+    def draw_about(self, shift: cython.double[::1]) -> cython.double:
+        """Draw the deviates about a shift of the first few, and give their `log_tilt`."""
+        n: cython.int = min(self.n_columns, shift.shape[0])
+        square: cython.double = 0
+        along: cython.double = 0
+        k: cython.int
+        for k in range(self.n_columns):
+            self.deviates[k] = self.random.normal()
+        for k in range(n):
+            square += shift[k] * shift[k]
+            along += shift[k] * self.deviates[k]
+        stretch: cython.double = sqrt(1 + SQUEEZE * square)
+        for k in range(n):
+            self.deviates[k] += shift[k] * (1 - SQUEEZE * along / (stretch * (stretch + 1)))
+        return log_tilt(self.deviates, self.n_columns, shift)
 
     @cython.cfunc
     def hold(self, excess: cython.double) -> cython.void:
@@ -530,7 +586,7 @@ class Walk:
 
     @cython.cfunc
     def leap(self) -> cython.double:
-        """From one partition in the library to another, drawn by weight."""
+        """From one partition in the library to another, drawn by weight; or to new values."""
         key: cython.longlong = self.component
         k: cython.int
         for k in range(self.top):
@@ -546,11 +602,13 @@ class Walk:
         if low == self.keys.shape[0] or self.keys[low] != key:
             return IMPOSSIBLE
         k = self.shelf[self.random.below(self.shelf.shape[0])]
-        if k == low or (self.n_components == 1 and self.entry_components[k] != self.component):
+        if self.n_components == 1 and self.entry_components[k] != self.component:
             return IMPOSSIBLE
-        self.component = self.entry_components[k]
-        self.become(self.entries[k])
-        return self.copies[low] / self.copies[k]
+        self.component, self.landing = self.entry_components[k], k
+        if k != low:
+            self.become(self.entries[k])
+        back: cython.double = -log_tilt(self.held, self.n_held, self.shifts[low])
+        return self.copies[low] / self.copies[k] * exp(back)
 
     @cython.cfunc
     def rescale(self) -> cython.double:
@@ -609,8 +667,8 @@ class Walk:
     # Scoring.
 
     @cython.cfunc
-    def score(self, temperature: cython.double, lured_to: cython.int) -> cython.double:
-        return self.score_prior() + self.score_fit() / temperature + LURE * min(self.n_on, lured_to)
+    def score(self, temperature: cython.double) -> cython.double:
+        return self.score_prior() + self.score_fit() / temperature
 
     @cython.cfunc
     def score_prior(self) -> cython.double:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import fmean, pvariance
+from statistics import fmean
 
 import numpy as np
 
 from bmrf.sampler.auto import costs, scouts
+from bmrf.sampler.auto.gait import guessed_gait, shortened_gait
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.learning import Lesson, learn
 from bmrf.sampler.auto.levelling import levelled
@@ -42,11 +42,10 @@ _FALLS, _UNWALLED = 0.08, (0.2, 0.9)
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 _MOST_SWEEPS = 4096
-# In nominal seconds: the walk's time to cross a posterior whose sizes vary by one orbit, as seen on
-# real surveys; the longest walk; and a jump so dear that extras are cut back.
-_CROSSING, _DEAREST_WALK, _DEAR_JUMP = 0.001, 0.02, 0.05
-# With a fixed structure the walk only moves the values, but a wall may turn some steps back.
-_FIXED_STEPS = 24
+# The bounds on the share of iterations that make a short jump.
+_SHORT = 0.15, 0.4
+# Auxiliary runs are not lengthened past these nominal seconds.
+_DEAREST_RUN = 0.05
 
 
 def warm_up(
@@ -68,7 +67,7 @@ def warm_up(
         hunches = scouts.hunches(summits)
     tuning, logbooks = earlier, [chain.logbook for chain in past]
     remembered: list[Experience] = []
-    piloting = learning = 0.0
+    piloting = learning = overhead = 0.0
     for iterations, enough in _PILOTS if earlier else _FIRST_PILOTS:
         trusted = tuning is not None or problem.tori.n_observed >= _NEAR_NORMAL
         lesson, material = learn(problem, [*past, *remembered], logbooks, tuning, hunches, spread)
@@ -79,20 +78,22 @@ def warm_up(
         logbooks += [chain.logbook for chain in past]
         rates = [chain.acceptance for chain in past]
         piloting += fmean(chain.logbook.work for chain in past)
-        learning += lesson.work
+        learning, overhead = learning + lesson.work, overhead + costs.REFIT
         allowed = _ALL_PILOTS_WORK * (2 if fmean(rates) < _HOPELESS else 1)
         spent = piloting > allowed or learning > _ALL_LESSONS_WORK
         if spent or (trusted and min(fmean(rates), 2 * min(rates)) >= enough):
             break
-    [guide] = spread("fitting the surrogate", _level, [(lesson.guide, logbooks)])
-    lesson = replace(lesson, guide=with_outskirts(problem, guide, material, past, logbooks, spread))
+    assert tuning is not None
+    guide, visiting = with_outskirts(problem, tuning, material, past, spread)
+    [guide] = spread("fitting the surrogate", _level, [(guide, logbooks)])
+    lesson = replace(lesson, guide=guide)
     [tuning] = spread("making pilot runs", _settle, [(lesson, sweeps, past, tuning)])
     # The last pilots may have met a mode that the library lacks, and a chain is to start there.
     firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in past))]
-    menu, points = tuning.guide.menu, (*tuning.landmarks, *firsts, *firsts)
-    known = [point for point in points if menu.tags(point.partition) is not None]
-    guide = explore(problem, tuning.guide, known, middling_sigma2(past), spread)
-    return replace(tuning, guide=guide)
+    known = [p for p in (*tuning.landmarks, *firsts, *firsts) if guide.menu.holds(p.structure)]
+    guide = explore(problem, guide, known, middling_sigma2(past), spread)
+    gait = shortened_gait(guide, tuning.gait, tuning.starts, spread)
+    return replace(tuning, guide=guide, gait=gait, work=overhead + piloting + learning + visiting)
 
 
 def _level(
@@ -111,27 +112,20 @@ def _settle(
 ) -> Tuning:
     """Decide how much work goes where, and where the chains start."""
     seen = [point for chain in past for point in chain.points]
-    sizes = [len(problem.law.leaders(point.structure.cliques)) for point in seen]
     sweep = costs.sweep(problem.tori, seen)
     if sweeps is None:
         # Three forgetting times leave a thousandth. On a small scene more cost next to nothing.
         sweeps = max(3 * lesson.time, int(np.clip(costs.JUMP / 3 / sweep, 20, 200)))
         left, whole = np.concatenate([chain.memory for chain in past]).sum(axis=0)
         if earlier and left > _SAFE_MEMORY * whole:
-            longer = min(2 * earlier.sweeps, int(_DEAR_JUMP / sweep), _MOST_SWEEPS)
+            longer = min(2 * earlier.sweeps, int(_DEAREST_RUN / sweep), _MOST_SWEEPS)
             sweeps = max(sweeps, longer)
 
-    # A jump costs c + w and moves about w / t of the way, if the walk takes t to cross the
-    # posterior; the best w is near √(c t). And t grows with the variance of the structures' sizes.
     exchange = costs.JUMP + sweep * (sweeps + 12 * lesson.time + 200)
-    crossing = _CROSSING * (max(pvariance(sizes), 0.8) if earlier else 1)
-    walk = min(math.sqrt(exchange * crossing), _DEAREST_WALK)
-    size = math.sqrt(fmean(n * n for n in sizes))
-    step = costs.step(problem.tori, size)
-    steps = math.ceil(walk / step) if problem.fixed is None else _FIXED_STEPS
-    # Short jumps are for where long ones fail, and are dear where those are.
+    gait = guessed_gait(problem, [problem.law.n_orbits(p.structure) for p in seen], exchange)
+    # Short jumps are for where long ones fail.
     failing = 1.2 - 2 * fmean(chain.acceptance for chain in past)
-    short_share = float(np.clip(failing, 0.15, 1 if exchange < _DEAR_JUMP else 0.3))
+    short_share = float(np.clip(failing, *_SHORT))
     # As if one more had fallen, so that few trials are not taken for safety.
     trials, falls = np.sum([(c.logbook.unwalled, c.logbook.fallen) for c in past], axis=0) + 1
     unwalled_share = float(np.clip(_FALLS * trials / falls, *_UNWALLED))
@@ -142,6 +136,6 @@ def _settle(
     )
     starts = tuple(states[k] for k in chosen)
     return Tuning(
-        *(lesson.guide, lesson.time, sweeps, steps, size, short_share, unwalled_share),
+        *(lesson.guide, lesson.time, sweeps, gait, short_share, unwalled_share, 0.0),
         *(starts, lesson.landmarks, lesson.false_modes),
     )

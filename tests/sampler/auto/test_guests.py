@@ -10,6 +10,7 @@ from scipy import stats
 
 import bmrf
 from bmrf.sampler.auto import jump
+from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.guests import invite, log_chance_of_guests, without_guests
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
@@ -58,7 +59,7 @@ def test_a_jump_with_guests_is_balanced_and_would_not_be_without_their_chance(mo
     draws, rng = draws_of(problem.prior, 1200), np.random.default_rng(1)
 
     def propose(point, hyper):
-        return jump.jump(State(point, hyper, ()), problem.law, guide, 40, 3.0, 0.0, rng)
+        return jump.jump(State(point, hyper, ()), problem.law, guide, Gait(40, 3.0), 0.0, rng)
 
     assert_balanced(problem.prior, draws, propose)
     monkeypatch.setattr(jump, "log_chance_of_guests", lambda *_: 0.0)

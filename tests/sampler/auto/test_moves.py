@@ -12,6 +12,7 @@ from scipy import stats
 import bmrf
 from bmrf.clique import SYMMETRIES, Clique
 from bmrf.prior.law import TIES
+from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.jump import jump
 from bmrf.sampler.auto.stray import chance_to_stray, stray
 from bmrf.sampler.problem import Problem
@@ -40,8 +41,10 @@ def test_the_jump(case, stiffness):
     sheared, rng = problem.law.ties != "any", np.random.default_rng(1)
     guide = made_up_guide(problem, menu, library=library, strength=0.3, sheared=sheared)
 
+    gait = Gait(40, 3.0, lure=0.5, lured_to=5)
+
     def propose(point, hyper):
-        return jump(State(point, hyper, ()), problem.law, guide, 40, 3.0, stiffness, rng)
+        return jump(State(point, hyper, ()), problem.law, guide, gait, stiffness, rng)
 
     assert_balanced(problem.prior, draws, propose)
 

@@ -137,6 +137,12 @@ def test_the_noise_of_a_bridge_is_read_from_scenes_that_lie_apart(correlation, s
     assert np.all((ratios > 1 / 5) & (ratios < 1.5))
 
 
+def test_every_step_gets_a_bridge_however_few_the_scenes():
+    """Among so few quick scenes, the spaced ones' noise is often less than what is taken off it."""
+    banks = Banks(np.zeros((4, 12)), np.random.default_rng(0).normal(size=(4, 2, 32, 12)), 32)
+    assert np.linalg.eigvalsh(banks.bridge_noise() - banks.covariances()[0]).min() > 0
+
+
 @pytest.mark.parametrize(("dear", "batches"), [(0.0, 2), (np.inf, 0)])
 def test_dear_iterations_earn_anchors_at_large_structures(run, monkeypatch, dear, batches):
     monkeypatch.setattr(outskirts, "_DEAR_ITERATION", dear)
