@@ -3,13 +3,16 @@
 import io
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from internals import alter_tuning
 from small_runs import QUICK, quick_fit, small_scene
 
 import bmrf
 from bmrf.posterior import trust
+from bmrf.posterior.posterior import run_of
 from bmrf.runs import request, stopping
 
 
@@ -139,6 +142,19 @@ def test_a_dear_run_ends_when_its_work_is_done(judge, monkeypatch, budget, check
     asked = judge({8: 9})
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * draws
     assert asked == checks
+
+
+@pytest.mark.parametrize(("warm_up", "last_round"), [(0.0, 1), (4.0, 1), (8.0, 0)])
+def test_a_run_starts_afresh_only_if_that_repays_its_warm_up(
+    judge, monkeypatch, warm_up, last_round
+):
+    """After work of 8 it needs five times as much, which must be thrice all that it has done."""
+    monkeypatch.setattr(stopping, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(stopping, "_ENOUGH_SEEN", 0)
+    monkeypatch.setattr(stopping, "work_so_far", lambda state: state["kept"])
+    alter_tuning(monkeypatch, lambda tuning, problem: replace(tuning, work=warm_up))
+    judge({8: 5, 16: 0.5})
+    assert run_of(quick_fit(**OPEN_ENDED, workers=1)).round == last_round
 
 
 def test_a_hopeless_run_ends_early_but_not_on_a_first_impression(judge, monkeypatch):

@@ -7,8 +7,10 @@ from scipy import optimize, special
 
 import bmrf
 from bmrf.clique import Clique
+from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.cliffs import mean_field, rival_lead
 from bmrf.sampler.auto.quadratics import _damped
+from bmrf.sampler.auto.surrogate import fit_surrogate
 from bmrf.sampler.problem import Problem
 
 SIDE, PAIR = 20, 2.0
@@ -46,6 +48,23 @@ def test_the_other_phase_leads_by_its_free_energy(ones, sign):
 def test_a_cliff_that_the_draws_lie_beyond_is_moved_past_them():
     assert lead(0.05, ones=0.1, seen=-0.1) > 10
     assert lead(0.05, ones=0.1, seen=0.05) < -10
+
+
+@pytest.mark.parametrize("depth", [np.inf, 30])
+def test_a_wall_spares_the_draws_and_cuts_no_deeper_than_it_may(depth):
+    rng = np.random.default_rng(0)
+    problem = Problem.pose(bmrf.Scene(np.eye(SIDE), boundary="torus"), bmrf.Prior(), None)
+    centre = np.array([-3.0, 0.2])
+    vectors = np.vstack([rng.normal(centre, 0.1, (40, 2)), centre + np.array([0.8, 0])])
+    free = rng.normal(100 * (vectors - centre)[:, None, None], 10, (41, 1, 64, 2))
+    free[-1, ..., 0] += 300
+    banks = Banks(vectors, np.concatenate([free, 0 * free], axis=1), 1)
+    draws, fallen = banks[np.arange(40)], banks[np.array([40])]
+    menu = menu_of(problem, [Clique("xx")])
+    surrogate = fit_surrogate(problem, menu, draws, fallen, draws.vectors, False, depth)
+    cuts = surrogate.unwalled.at(vectors) - surrogate.at(vectors)
+    assert cuts[:-1] == pytest.approx(0)
+    assert cuts[-1] > 100 if depth == np.inf else cuts[-1] == pytest.approx(depth)
 
 
 @pytest.mark.parametrize("steepness", [0.1, 1000])

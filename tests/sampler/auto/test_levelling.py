@@ -64,6 +64,17 @@ def test_the_gap_between_two_modes_is_learned_though_every_bridge_falls_short(gu
     assert high - low == pytest.approx(GAP, abs=4 * 0.14)
 
 
+def test_jumps_that_fall_off_a_cliff_do_not_lower_the_ground_beside_it(guide):
+    """They are most of those that leave the first mode, so no robust fit would set them aside."""
+    rng, logbook = np.random.default_rng(0), Logbook()
+    for start, end, fall in [(0, 2, 0), (2, 0, 0), *[(0, 2.2, 20)] * 8] * 20:
+        old, new = point_of(start), point_of(end)
+        logbook.note(Reading(old, new, level(guide, new) - level(guide, old) - fall), rng)
+    mended = levelled(guide, [logbook])
+    low, high = (level(mended, point_of(v)) - level(guide, point_of(v)) for v in (0, 2))
+    assert high == pytest.approx(low, abs=1e-6)
+
+
 def test_readings_off_the_menu_are_left_out(guide):
     logbook = Logbook()
     logbook.note(Reading(point_of(0), point_of(2, ["x", "x/x"]), 5.0), np.random.default_rng(0))
