@@ -19,6 +19,7 @@ def hurry_warm_up(monkeypatch):
     """One short pilot, for tests that do not care how good the tuning is."""
     for name in ("_FIRST_PILOTS", "_PILOTS"):
         monkeypatch.setattr(warmup, name, ((6, 0.0),))
+    monkeypatch.setattr(warmup, "is_hard", lambda problem, past: False)
 
 
 def force_rounds(monkeypatch, rounds):

@@ -131,4 +131,5 @@ def experience(problem: Problem, state: ChainState, draws: Draws | None) -> Expe
         return Experience.standing(here)
     acceptance = draws.accepted["long jump"] / draws.proposed["long jump"]
     points = draws.points(np.unique(np.linspace(0, len(draws) - 1, _REMEMBERED).astype(int)))
-    return Experience(here, points, Logbook(**state["logbook"]), acceptance, draws.memory)
+    logbook, work = Logbook(**state["logbook"]), work_so_far(state) / state["iteration"]
+    return Experience(here, points, logbook, acceptance, draws.memory, work)

@@ -28,9 +28,9 @@ from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
 # Each batch of anchors is drawn from a surrogate that knows the batches before it.
-_BATCHES, _ANCHORS, _TICKS = 6, 16 * PIECES, 2000
-# In nominal seconds: a cheaper iteration does not repay the batches, and all of them together.
-_DEAR_ITERATION, _DEAREST = 0.012, 10.0
+_ANCHORS, _TICKS = 16 * PIECES, 2000
+# In nominal seconds: a cheaper accepted jump does not repay the batches, and all of one visit's.
+_DEAR_JUMP, _DEAREST = 0.025, 10.0
 # Every second walk has this lure, which is about half of what the prior charges for an orbit.
 _LURE = 1.5
 # Between batches, a search of so many cycles lets the walks reach every mode, false or true.
@@ -43,21 +43,29 @@ _FARTHEST = 16
 _DOING = "fitting the surrogate"
 
 
+def is_hard(problem: Problem, past: Sequence[Experience]) -> bool:
+    """Whether the outskirts matter, and these chains paid dearly for each accepted long jump."""
+    work = sum(chain.iteration_work for chain in past)
+    dear = work > _DEAR_JUMP * sum(chain.acceptance for chain in past)
+    return dear and problem.law.ties == "none" and problem.fixed is None
+
+
 def with_outskirts(
     problem: Problem,
     tuning: Tuning,
     material: Material,
     past: Sequence[Experience],
+    batches: int,
     spread: Spread,
 ) -> tuple[Guide, float]:
-    """The tuning's guide, fitted anew to more anchors if they are worth their cost; and that cost.
+    """The tuning's guide, fitted anew to up to so many batches of anchors; and their cost.
 
     It is in nominal seconds, for each piece.
     """
     guide, simulator, seen = tuning.guide, material.simulator, material.seen
     price = _batch_price(problem, material) + 2 * costs.REFIT
-    batches = min(int(_DEAREST / price), _BATCHES)
-    if not batches or not _are_worth_it(problem, past):
+    batches = min(int(_DEAREST / price), batches)
+    if not batches:
         return guide, 0.0
     gaits = [Gait(_TICKS, 0, lure, tuning.gait.lured_to) for lure in (_LURE, tuning.gait.lure)]
     sigma2 = middling_sigma2(past)
@@ -80,11 +88,6 @@ def _farthest(guide: Guide, past: Sequence[Experience]) -> list[Law]:
     """The chains will start from the last pilots' farthest draws, which no lesson has seen."""
     last = [point for chain in past for point in chain.points if guide.menu.holds(point.structure)]
     return [last[k].law for k in far_apart(last, guide, min(len(last), _FARTHEST))] if last else []
-
-
-def _are_worth_it(problem: Problem, past: Sequence[Experience]) -> bool:
-    dear = np.mean([chain.iteration_work for chain in past]) >= _DEAR_ITERATION
-    return bool(dear) and problem.law.ties == "none" and problem.fixed is None
 
 
 def _batch_price(problem: Problem, material: Material) -> float:

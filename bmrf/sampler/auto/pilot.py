@@ -37,7 +37,7 @@ class Experience:
     memory
         Its probes, as in `Draws`.
     iteration_work
-        The nominal seconds of one iteration, if it was a pilot.
+        The nominal seconds of one iteration.
     """
 
     state: State
@@ -63,9 +63,13 @@ def pilot(
     start: State,
     iterations: int,
     work: float,
+    probing: bool,
     rng: np.random.Generator,
 ) -> Experience:
-    """Run a chain for so many iterations, or until it has done so much work or is stuck."""
+    """Run a chain for so many iterations, or until it has done so much work or is stuck.
+
+    Probes of the auxiliary runs' memory are dear, and serve only to lengthen those runs.
+    """
     state, logbook = start.copy(), Logbook()
     chain, memory = Chain(problem, state, rng), []
     points: list[Point] = []
@@ -75,7 +79,7 @@ def pilot(
         check_time()
         sampler.iterate()
         points.append(state.point)
-        if len(points) % _PROBE_EVERY == 0:
+        if probing and len(points) % _PROBE_EVERY == 0:
             memory.append(probe(problem.tori, state.cells, state.point.law, tuning.sweeps, rng))
     acceptance = chain.accepted["long jump"] / len(points)
     # The first third may still be on its way down from the start.

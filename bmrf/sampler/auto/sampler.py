@@ -40,6 +40,9 @@ _HOPELESS = 10.0
 # From this forgetting time on, bridges make eager sweeps. On real surveys those divide the noise's
 # variance by about so much. Near a scene of coin tosses they would only turn it into its negative.
 _EAGER_TIME, _EAGER_GAIN = 4, 1.5
+# The latent cells get no more sweeps between jumps. The data hold them in one phase, so they forget
+# far sooner than a free scene.
+_LONGEST_SCAN = 100
 
 
 class AutoSampler:
@@ -49,6 +52,7 @@ class AutoSampler:
         self.sweeps = tuning.sweeps
         self._chain, self._tuning, self._logbook = chain, tuning, logbook
         sweep = costs.sweep(chain.problem.tori, [start.point for start in tuning.starts])
+        self._scan = min(tuning.time, _LONGEST_SCAN)
         self._turns = math.ceil(_OFF_THE_MENU / (costs.JUMP + 3 * tuning.sweeps * sweep))
 
     def iterate(self) -> None:
@@ -64,7 +68,7 @@ class AutoSampler:
             self._jump("short jump", brief, pick(_STIFFNESSES, rng))
         if chain.problem.fixed is None:
             self._stray()
-        chain.scan_latent(tuning.time)
+        chain.scan_latent(self._scan)
         state.hyper = resample(state.hyper, prior, state.point, rng)
 
     def _jump(self, name: str, gait: Gait, stiffness: float) -> Decision:
@@ -99,7 +103,7 @@ class AutoSampler:
     def _plan(self, old: Law, new: Law, span: float = _LONGEST_SPAN) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.
 
-        With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 4 where
+        With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 6 where
         the bridge is the whole cost, and grows as the cube root of K where the rest is.
         """
         tuning, tori = self._tuning, self._chain.problem.tori
@@ -111,8 +115,9 @@ class AutoSampler:
         eager, excess = tuning.time >= _EAGER_TIME, variances.max() / (_HOPELESS * longest)
         noise = float(spans.sum() ** 2 / max(excess, 1)) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
-        rest = tuning.sweeps + (costs.JUMP + tuning.gait.ticks * costs.step(tori, 0)) / sweep
-        total = min(noise / 4.0 + (noise * rest**2) ** (1 / 3) / 2, _DEAREST_BRIDGE / sweep)
+        # The rest of an iteration has as much Python again as its long jump.
+        rest = tuning.sweeps + (2 * costs.JUMP + tuning.gait.ticks * costs.step(tori, 0)) / sweep
+        total = min(noise / 6 + (noise * rest**2) ** (1 / 3) / 3.3, _DEAREST_BRIDGE / sweep)
         free, latent = (math.ceil(total * s / (spans.sum() or 1)) for s in spans)
-        self._logbook.work += (tuning.sweeps + tuning.time + total) * sweep
+        self._logbook.work += (tuning.sweeps + self._scan + total) * sweep
         return Effort(tuning.sweeps, free, latent, flips=True, eager=eager)

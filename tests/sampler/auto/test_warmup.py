@@ -15,8 +15,10 @@ from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.learning import Lesson
 from bmrf.sampler.auto.logbook import Logbook, Reading
 from bmrf.sampler.auto.material import fit_guide
+from bmrf.sampler.auto.pilot import pilot
 from bmrf.sampler.auto.quadratics import fitted_quadratic
 from bmrf.sampler.auto.sampler import AutoSampler
+from bmrf.sampler.auto.settling import settle
 from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.problem import Problem
@@ -38,23 +40,26 @@ def ising(beta):
     return Point.of(law, partition)
 
 
-def tasks_of_a_warm_up(run, monkeypatch, past):
-    """Each function that is spread, with its tasks, if three rounds of pilots are never enough."""
-    monkeypatch.setattr(warmup, "_PILOTS", ((4, 2.0),) * 3)
+def tasks_of_a_warm_up(run, monkeypatch, past, turns=3, hard=False):
+    """Each function that is spread, with its tasks, if so many turns of pilots never go well."""
+    constants = dict.fromkeys(["_FIRST_PILOTS", "_PILOTS"], ((4, 2.0),) * turns)
+    constants |= {"_FIRST_BATCHES": 1, "_LAST_BATCHES": 2, "_LONG_PILOT": (8, 1.0)}
+    for name, value in (constants | {"is_hard": lambda problem, past: hard}).items():
+        monkeypatch.setattr(warmup, name, value)
     called, rng = [], np.random.default_rng(0)
 
     def spread(doing, function, tasks):
         called.append((function, tasks))
         return [function(run.problem, *task, rng) for task in tasks]
 
-    warmup.warm_up(run.problem, 20, [past], run.tuning, spread)
+    warmup.warm_up(run.problem, 20, past, run.tuning if past else None, spread)
     return called
 
 
 def settled(run, logbook):
     past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=logbook)
     lesson = Lesson(run.tuning.guide, run.tuning.time, (), (), 0.0)
-    return warmup._settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
+    return settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
 
 
 def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
@@ -84,14 +89,14 @@ def test_an_anchor_is_dropped_once_even_the_trend_rules_it_out(run, kind, beta, 
 def test_dear_lessons_end_a_warm_up_whose_pilots_are_cheap(run, monkeypatch, price, lessons):
     monkeypatch.setattr(costs, "sweep", lambda tori, points: price)
     past = experience(run.problem, run.states[0], run.chains[0])
-    called = [function for function, _ in tasks_of_a_warm_up(run, monkeypatch, past)]
+    called = [function for function, _ in tasks_of_a_warm_up(run, monkeypatch, [past])]
     assert called.count(choose_sites) == lessons
 
 
 @pytest.mark.parametrize(("acceptance", "heeded"), [(0.5, [1, 1, 1]), (0.01, [1, 0, 0])])
 def test_every_lesson_heeds_a_chain_that_moved_freely(run, monkeypatch, acceptance, heeded):
     past = replace(experience(run.problem, run.states[0], run.chains[0]), acceptance=acceptance)
-    called = tasks_of_a_warm_up(run, monkeypatch, past)
+    called = tasks_of_a_warm_up(run, monkeypatch, [past])
     lessons = [tasks[0][0] for function, tasks in called if function is choose_sites]
     assert [sum(chain is past for chain in chains) for chains in lessons] == heeded
 
@@ -143,20 +148,50 @@ def test_every_step_gets_a_bridge_however_few_the_scenes():
     assert np.linalg.eigvalsh(banks.bridge_noise() - banks.covariances()[0]).min() > 0
 
 
-@pytest.mark.parametrize(("dear", "batches"), [(0.0, 2), (np.inf, 0)])
-def test_dear_iterations_earn_anchors_at_large_structures(run, monkeypatch, dear, batches):
-    monkeypatch.setattr(outskirts, "_DEAR_ITERATION", dear)
-    monkeypatch.setattr(outskirts, "_BATCHES", 2)
+@pytest.mark.parametrize(
+    ("work", "acceptances", "options", "hard"),
+    [
+        (0.01, [0.5, 0.6], {}, False),
+        (0.01, [0.5, 0.0], {}, True),
+        (0.03, [0.9, 0.9], {}, True),
+        (0.0, [0.0, 0.0], {}, False),
+        (0.03, [0.1, 0.1], {"ties": "any"}, False),
+    ],
+)
+def test_a_fit_is_hard_if_each_accepted_jump_is_dear(run, work, acceptances, options, hard):
     past = experience(run.problem, run.states[0], run.chains[0])
-    called = tasks_of_a_warm_up(run, monkeypatch, past)
-    materials = [tasks[0][0] for function, tasks in called if function is fit_guide]
-    assert len(materials) == 3 + batches
-    others, draws = (Banks.joined(b).vectors for b in (materials[-1].others, materials[-1].draws))
-    added = others[len(Banks.joined(materials[2].others)) :]
-    assert len(added) // outskirts._ANCHORS == batches
-    if batches:
-        assert len(added) > batches * outskirts._ANCHORS
-        assert (added != 0).sum(axis=1).mean() > (draws != 0).sum(axis=1).mean() + 0.3
+    assert past.iteration_work == run.states[0]["logbook"]["work"] / run.states[0]["iteration"] > 0
+    chains = [replace(past, acceptance=share, iteration_work=work) for share in acceptances]
+    prior = bmrf.Prior(**{"ties": "none"} | options)
+    assert outskirts.is_hard(Problem.pose(bmrf.Scene(np.eye(7)), prior, None), chains) == hard
+
+
+@pytest.mark.parametrize(
+    ("hard", "afresh", "expected"),
+    [
+        (False, False, "lp" * 5),
+        (False, True, "lp" * 5),
+        (True, False, "lp" * 3 + "o" + "p" + "loo"),
+        (True, True, "loo"),
+    ],
+)
+def test_a_hard_fit_learns_last_from_runs_that_knew_the_outskirts(
+    run, monkeypatch, hard, afresh, expected
+):
+    past = [experience(run.problem, run.states[0], run.chains[0])] * afresh
+    called = tasks_of_a_warm_up(run, monkeypatch, past, turns=5, hard=hard)
+    letters = {choose_sites: "l", pilot: "p", outskirts._banks: "o"}
+    assert "".join(letters.get(function, "") for function, _ in called) == expected
+
+
+def test_the_outskirts_are_anchored_at_large_structures(run, monkeypatch):
+    past = experience(run.problem, run.states[0], run.chains[0])
+    called = tasks_of_a_warm_up(run, monkeypatch, [past], hard=True)
+    first, _, last = (tasks[0][0] for function, tasks in called if function is fit_guide)
+    others, draws = (Banks.joined(banks).vectors for banks in (last.others, last.draws))
+    added = others[len(Banks.joined(first.others)) :]
+    assert 2 * outskirts._ANCHORS < len(added) < 3 * outskirts._ANCHORS
+    assert (added != 0).sum(axis=1).mean() > (draws != 0).sum(axis=1).mean() + 0.3
 
 
 @pytest.mark.parametrize("time", [1, 40])
