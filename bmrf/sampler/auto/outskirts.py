@@ -37,7 +37,7 @@ _LURE = 1.5
 _CYCLES = 8
 # A lesson's walls cut as deep as they can, and so may take ground that no pilot has seen. Here each
 # lowers its own anchor by at most so many nats, as the next batch finds what that leaves standing.
-_DEPTH = 30.0
+_DEPTH = 18.0
 # So many of the last pilots' draws become anchors too.
 _FARTHEST = 16
 _DOING = "fitting the surrogate"

@@ -20,8 +20,9 @@ from bmrf.sampler.state import Point, State
 
 # More often than when sampling, since a short pilot has to show whether the runs forget.
 _PROBE_EVERY = 4
-# After so many long jumps in a row have failed, a pilot has shown what is wrong.
-_PATIENCE = 12
+# After so many long jumps in a row have failed, a pilot has shown what is wrong. A long one waits
+# for this share of its iterations, lest it hand an outlying start on to the chains.
+_PATIENCE, _PATIENT_SHARE = 12, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def pilot(
     points: list[Point] = []
     # At its full pace, one walk into a false mode of a hundred orbits would take seconds.
     sampler = AutoSampler(chain, replace(tuning, gait=tuning.gait._replace(usual=0)), logbook)
-    while len(points) < iterations and logbook.work < work and logbook.wait < _PATIENCE:
+    patience = max(_PATIENCE, _PATIENT_SHARE * iterations)
+    while len(points) < iterations and logbook.work < work and logbook.wait < patience:
         check_time()
         sampler.iterate()
         points.append(state.point)
