@@ -184,6 +184,14 @@ def test_a_hard_fit_learns_last_from_runs_that_knew_the_outskirts(
     assert "".join(letters.get(function, "") for function, _ in called) == expected
 
 
+@pytest.mark.parametrize(("iterations", "made"), [(5, 5), (30, 12), (90, 30)])
+def test_a_long_pilot_waits_longer_for_a_jump(run, monkeypatch, iterations, made):
+    monkeypatch.setattr("bmrf.sampler.auto.sampler.jump", lambda *arguments: None)
+    start, rng = run.tuning.starts[0], np.random.default_rng(0)
+    stuck = pilot(run.problem, run.tuning, start, iterations, np.inf, False, rng)
+    assert (stuck.logbook.wait, stuck.acceptance, len(stuck.memory)) == (made, 0, 0)
+
+
 def test_the_outskirts_are_anchored_at_large_structures(run, monkeypatch):
     past = experience(run.problem, run.states[0], run.chains[0])
     called = tasks_of_a_warm_up(run, monkeypatch, [past], hard=True)
