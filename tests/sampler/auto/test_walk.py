@@ -121,6 +121,22 @@ def test_the_walk_visits_each_partition_as_often_as_it_should(symmetry, ties, mo
     assert p_value(orbits, chances * 1.15**orbits) < 1e-5
 
 
+@pytest.mark.parametrize("shift", [-0.7, 1.5])
+def test_where_leaps_land_does_not_change_the_law(shift):
+    problem, _, states = setting("full", "none")
+    menu = menu_of(problem, [Clique("xx/.x")])
+    guide = made_up_guide(problem, menu, components=1, library=states, strength=0.3)
+
+    def draws(shift):
+        library = guide.library.shifted(np.full_like(guide.library.shifts, shift))
+        walks = visits(replace(guide, library=library), states[0], 20_000, 50)
+        kappa, size = np.array([(w.values()[0][0], np.sum(w.tags() != OFF)) for w in walks]).T
+        return kappa, kappa**2, size
+
+    for name, plain, found in zip(("κ", "κ²", "size"), draws(0.0), draws(shift), strict=True):
+        assert_agrees(name, found, *mean_and_error(plain))
+
+
 @pytest.mark.parametrize("flaw", ["too narrow", "too low"])
 def test_a_poor_component_does_not_hold_the_walk(flaw):
     _, guide, states = setting("full", "none")
