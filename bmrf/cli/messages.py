@@ -32,8 +32,11 @@ _ARGUMENT = re.compile(
 )
 # As in Prior(max_range=2), and with one distribution's brackets inside.
 _PRIOR = re.compile(r"\bPrior\(((?:[^()]|\([^()]*\))+)\)")
-# As in "chains must be at least 1" and "lower max_order".
-_BARE = re.compile(r"^[a-z_0-9]+(?= (?:must|can be|is for) )|(?<![^\s(])[a-z]+_[a-z]+\b(?![./=])")
+# As in "chains must be at least 1" and "lower max_order", but not a quantity of the trace.
+_BARE = re.compile(
+    r"^[a-z_0-9]+(?= (?:must|can be|is for) )"
+    r"|(?<![^\s(])(?<!R-hat of )(?<!ESS of )[a-z]+_[a-z]+\b(?![./=])"
+)
 
 
 def tell(message: str) -> None:

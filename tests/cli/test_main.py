@@ -37,6 +37,7 @@ def test_the_examples_in_the_help_parse(run):
             "try --structure or --eta or --sigma2.",
         ),
         ("lower max_order; with store= it resumes", "lower --max-order; with --out it resumes"),
+        ("R-hat of p_star is 2; ESS of p_star is 7", "R-hat of p_star is 2; ESS of p_star is 7"),
         ("in/x=3/max_range.csv: covariate 'y=a'", "in/x=3/max_range.csv: covariate 'y=a'"),
     ],
 )
