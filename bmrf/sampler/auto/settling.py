@@ -11,6 +11,7 @@ import numpy as np
 from bmrf.sampler.auto import costs, scouts
 from bmrf.sampler.auto.gait import guessed_gait
 from bmrf.sampler.auto.learning import Lesson
+from bmrf.sampler.auto.outskirts import is_hard
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.tuning import Tuning
@@ -53,6 +54,9 @@ def settle(
 
     exchange = costs.JUMP + sweep * (sweeps + 2 * lesson.time + 200)
     gait = guessed_gait(problem, [problem.law.n_orbits(p.structure) for p in seen], exchange)
+    if not is_hard(problem, past):
+        # With no anchors in the outskirts, a lure only wastes jumps on dear walks.
+        gait = gait._replace(lure=0.0)
     # Short jumps are for where long ones fail.
     failing = 1.2 - 2 * fmean(chain.acceptance for chain in past)
     short_share = float(np.clip(failing, *_SHORT))

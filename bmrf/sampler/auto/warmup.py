@@ -24,9 +24,9 @@ from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 
 # The iterations of each pilot in turn, and the share of its long jumps at which no more is tried.
-_PILOTS = ((36, 0.52), (36, 0.45), (36, 0.45), *[(36, 0.3)] * 3)
+_PILOTS = ((36, 0.47), (36, 0.4), (36, 0.4), *[(36, 0.3)] * 3)
 # The first surrogate is anchored at the climbs' ends, where the posterior may not be.
-_FIRST_PILOTS = ((20, 0.75), (36, 0.58), *_PILOTS)
+_FIRST_PILOTS = ((20, 0.7), (36, 0.53), *_PILOTS)
 # With fewer observed cells the likelihood's tails are far from a quadratic's, however many jumps
 # are accepted. Only a second lesson has anchors there.
 _NEAR_NORMAL = 400

@@ -56,8 +56,9 @@ def tasks_of_a_warm_up(run, monkeypatch, past, turns=3, hard=False):
     return called
 
 
-def settled(run, logbook):
-    past = replace(experience(run.problem, run.states[0], run.chains[0]), logbook=logbook)
+def settled(run, logbook, **changes):
+    past = experience(run.problem, run.states[0], run.chains[0])
+    past = replace(past, logbook=logbook, **changes)
     lesson = Lesson(run.tuning.guide, run.tuning.time, (), (), 0.0)
     return settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
 
@@ -66,6 +67,11 @@ def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
     shares = [settled(run, Logbook(unwalled=99, fallen=n)).unwalled_share for n in (0, 19, 99)]
     assert shares == pytest.approx([0.9, 0.4, 0.2])
     assert settled(run, Logbook()).unwalled_share == 0.2
+
+
+def test_only_a_hard_fit_lures_its_walks(run):
+    assert settled(run, Logbook(), iteration_work=0.001).gait.lure == 0
+    assert settled(run, Logbook(), iteration_work=1.0).gait.lure > 0
 
 
 def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
