@@ -50,7 +50,7 @@ def clocked_sweeps():
         return call
 
     sweep = clocked(gibbs.sweep, lambda arguments: arguments[5])
-    bridge = clocked(gibbs.bridge, lambda arguments: arguments[7] * arguments[8])
+    bridge = clocked(gibbs.bridge, lambda arguments: arguments[7])
     with mock.patch.multiple(gibbs, sweep=sweep, bridge=bridge):
         yield tally
 

@@ -74,7 +74,7 @@ class Chain:
 
     def bridge(self, levels):
         ends = self.problem.weights + 0.01, self.problem.weights, 1.01 * self.field, self.field
-        gibbs.bridge(self.lattice, self.cells, self.shapes, *ends, levels, 1, next(self.seeds))
+        gibbs.bridge(self.lattice, self.cells, self.shapes, *ends, levels, next(self.seeds))
 
 
 class ReferenceChain:

@@ -23,7 +23,6 @@ def bridge(
     field_from: NDArray[np.float64] | None,
     field_to: NDArray[np.float64] | None,
     levels: int,
-    sweeps_per_level: int,
     seed: int,
     reverse: bool = False,
     eager: bool = False,

@@ -57,12 +57,12 @@ def sweep(
 
 def bridge(
     Lattice lattice not None, cells, Shapes shapes not None, weights_from, weights_to,
-    field_from, field_to, levels, sweeps_per_level, seed, bint reverse=False, bint eager=False
+    field_from, field_to, levels, seed, bint reverse=False, bint eager=False
 ):
     """Anneal from one model towards another; return the log weight for ``Z_to / Z_from``.
 
     That is the mean of ``U_to - U_from`` over the input and the scene after each level.
-    Level k sweeps at ``k / (levels + 1)`` of the way.
+    Level k makes one sweep, at ``k / (levels + 1)`` of the way.
 
     ``eager`` sweeps follow Metropolis's rule. They keep the same law, and a strong model mixes
     faster under them. But a site whose two values are equally likely only alternates.
@@ -70,7 +70,6 @@ def bridge(
     if (field_from is None) != (field_to is None):
         raise ValueError("give a field for both ends of the bridge, or for neither")
     cdef int64_t n_levels = natural(levels, "levels")
-    cdef int64_t sweeps = natural(sweeps_per_level, "sweeps_per_level")
     cdef Job job
     cdef const Kernel *kernel = prepare(
         &job, lattice, cells, shapes, weights_from, field_from, seed, reverse
@@ -80,7 +79,7 @@ def bridge(
     cdef double mean = 0
     cdef int status
     with nogil:
-        status = kernel.bridge(&job, n_levels, sweeps, &mean)
+        status = kernel.bridge(&job, n_levels, &mean)
     check_status(status)
     return mean
 

@@ -48,7 +48,7 @@ typedef struct Kernel {
     const struct Kernel *narrower; /* has vectors half as wide */
 
     int (*sweep)(const Job *job, int64_t sweeps);
-    int (*bridge)(const Job *job, int64_t levels, int64_t sweeps, double *mean);
+    int (*bridge)(const Job *job, int64_t levels, double *mean);
     int (*collect)(const Job *job, int64_t spacing, Scenes *scenes);
     int (*bound)(const Job *job, uint8_t *upper, int64_t sweeps);
     int (*scan)(const Job *job, int64_t *turns);

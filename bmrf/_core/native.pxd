@@ -61,7 +61,7 @@ cdef extern from "kernel.h" nogil:
     ctypedef struct Kernel:
         const char *name
         int (*sweep)(const Job *, int64_t sweeps) noexcept nogil
-        int (*bridge)(const Job *, int64_t levels, int64_t sweeps, double *mean) noexcept nogil
+        int (*bridge)(const Job *, int64_t levels, double *mean) noexcept nogil
         int (*collect)(const Job *, int64_t spacing, Scenes *) noexcept nogil
         int (*bound)(const Job *, uint8_t *upper, int64_t sweeps) noexcept nogil
         int (*scan)(const Job *, int64_t *turns) noexcept nogil

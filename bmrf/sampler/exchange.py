@@ -52,14 +52,13 @@ def exchange(
         log_ratio += gibbs.bridge(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
             *(tori.heeding(k, before).field, tori.heeding(k, after).field),
-            *(effort.latent_levels * torus.has_latent, 1),
-            *(draw_seed(rng), reverse),
+            *(effort.latent_levels * torus.has_latent, draw_seed(rng), reverse),
             eager=effort.eager,
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
-            *(effort.levels, 1, draw_seed(rng), reverse),
+            *(effort.levels, draw_seed(rng), reverse),
             eager=effort.eager,
         )
     return log_ratio, carried

@@ -100,37 +100,28 @@ def test_one_seed_gives_one_scene_on_every_path(seed):
 
 
 @pytest.mark.parametrize("eager", [False, True])
-def test_bridges_follow_the_definition(seed, eager):
-    for start, rng in cases(seed, 40, most_sites=500):
+@pytest.mark.parametrize(("n", "most_sites", "fewest_levels"), [(40, 500, 0), (4, 60, 520)])
+def test_bridges_follow_the_definition(seed, eager, n, most_sites, fewest_levels):
+    """The kernel counts a site's ones in a byte, which it must empty every 255 levels."""
+    for start, rng in cases(seed, n, most_sites=most_sites):
         end = start.nudged(rng, rng.choice([0.1, 3, 40]))
-        levels, sweeps, reverse = rng.integers(4), rng.integers(1, 3), rng.random() < 0.5
+        levels, reverse = fewest_levels + rng.integers(4), rng.random() < 0.5
         models = []
-        for t in np.arange(1, levels + 1).repeat(sweeps) / (levels + 1):
+        for t in np.arange(1, levels + 1) / (levels + 1):
             field = None if end.field is None else start.field + t * (end.field - start.field)
             weights = start.weights + t * (end.weights - start.weights)
             models.append(replace(start, weights=weights, field=field))
-        scenes = [start.cells, *(replay(models, seed, reverse, eager) if levels else [])][::sweeps]
+        scenes = [start.cells, *(replay(models, seed, reverse, eager) if levels else [])]
         field = None if end.field is None else end.field - start.field
         change = replace(start, weights=end.weights - start.weights, field=field)
         for _ in each_kernel():
             cells = start.cells.copy()
             ends = start.weights, end.weights, start.field, end.field
             mean = gibbs.bridge(
-                start.lattice, cells, start.shapes, *ends, levels, sweeps, seed, reverse, eager
+                start.lattice, cells, start.shapes, *ends, levels, seed, reverse, eager
             )
             assert_array_equal(cells, scenes[-1])
             assert_allclose(mean, np.mean([change.energy(x) for x in scenes]), atol=1e-8)
-
-
-def test_a_long_bridge_counts_every_level(kernel, seed):
-    for start, rng in cases(seed, 10, most_sites=500):
-        end = start.nudged(rng, 1)
-        ends = start.weights, end.weights, start.field, end.field
-        short, long = (
-            gibbs.bridge(start.lattice, start.cells.copy(), start.shapes, *ends, levels, 0, seed)
-            for levels in (0, 1000)
-        )
-        assert_allclose(long, short, atol=1e-8)
 
 
 def test_a_bank_holds_the_scenes_of_the_chain(kernel, seed):

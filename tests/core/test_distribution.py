@@ -107,7 +107,7 @@ def test_bridge_weights_are_unbiased(kernel, name, levels, eager):
     scenes, ends = list(start.scenes()), (start.weights, end.weights, start.field, end.field)
     log_weights = [
         gibbs.bridge(
-            start.lattice, scenes[n].copy(), start.shapes, *ends, levels, 1, seed, seed % 2, eager
+            start.lattice, scenes[n].copy(), start.shapes, *ends, levels, seed, seed % 2, eager
         )
         for seed, n in enumerate(
             rng.choice(len(scenes), 200 if levels > 5 else 4000, p=probabilities)
@@ -122,7 +122,7 @@ def test_eager_sweeps_make_the_bridge_of_a_strong_model_less_noisy():
     scenes = [case.swept(300, seed) for seed in range(400)]
 
     def variance(eager):
-        runs = ((x.copy(), case.shapes, *ends, 200, 1, 1000 + k) for k, x in enumerate(scenes))
+        runs = ((x.copy(), case.shapes, *ends, 200, 1000 + k) for k, x in enumerate(scenes))
         return np.var([gibbs.bridge(case.lattice, *run, eager=eager) for run in runs])
 
     # The log of the ratio has an error of √(4 / 400).
@@ -164,7 +164,7 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, job):
         if job != "sweep":
             tilt = rng.normal(size=shape)
             ends = 0.5 * case.weights, 1.5 * case.weights, field - tilt, field + tilt
-            gibbs.bridge(case.lattice, cells, case.shapes, *ends, 1, 1, 5, eager=job != "bridge")
+            gibbs.bridge(case.lattice, cells, case.shapes, *ends, 1, 5, eager=job != "bridge")
         else:
             gibbs.sweep(case.lattice, cells, case.shapes, case.weights, field, 1, 5)
         assert_array_equal(cells, wanted)

@@ -107,7 +107,7 @@ def test_a_bridge_needs_both_fields_or_neither():
     case = ising()
     ends = case.weights, case.weights, None, np.zeros((6, 7))
     with pytest.raises(ValueError, match="both ends"):
-        gibbs.bridge(case.lattice, case.cells, case.shapes, *ends, 1, 1, 0)
+        gibbs.bridge(case.lattice, case.cells, case.shapes, *ends, 1, 0)
 
 
 def test_read_only_inputs_and_empty_jobs(kernel):
@@ -145,7 +145,7 @@ def test_ctrl_c_stops_a_call_that_would_never_end(job):
     lattice, cells, shapes, weights, _ = arguments = case.arguments(case.cells)
     calls = {
         "sweep": (*arguments, forever, 0),
-        "bridge": (*arguments[:4], -weights, None, None, forever, 0, 0),
+        "bridge": (*arguments[:4], -weights, None, None, forever, 0),
         "collect": (*arguments, 2, forever, 0),
         "bound": (lattice, cells, cells + 1, shapes, weights, None, forever, 0),
     }

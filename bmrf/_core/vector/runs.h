@@ -75,7 +75,7 @@ static double field_difference(const Chain *chain, Bytes *visits, uint8_t *by_si
 }
 
 /* Moves from one energy towards the other, and averages their difference over the levels. */
-static int bridge(const Job *job, int64_t levels, int64_t sweeps, double *mean)
+static int bridge(const Job *job, int64_t levels, double *mean)
 {
     Chain chain;
     int status = chain_open(&chain, job, job->cells);
@@ -87,7 +87,7 @@ static int bridge(const Job *job, int64_t levels, int64_t sweeps, double *mean)
     for (int64_t level = 0; level <= levels && !status; level++) {
         if (level) {
             move_to(&chain, (double)level / (levels + 1));
-            if ((status = run_sweeps(&chain, sweeps))) break;
+            if ((status = run_sweeps(&chain, 1))) break;
         }
         sum += clique_difference(&chain);
         if (visits) {
@@ -95,7 +95,6 @@ static int bridge(const Job *job, int64_t levels, int64_t sweeps, double *mean)
             if (level % UINT8_MAX == UINT8_MAX - 1 || level == levels)
                 sum += field_difference(&chain, aligned(visits), by_site);
         }
-        if (!sweeps) status = poll_after(&chain, chain.n_pieces);
     }
     free(visits);
     free(by_site);
