@@ -36,6 +36,11 @@ class Guide:
     def unwalled(self) -> Guide:
         return replace(self, surrogate=self.surrogate.unwalled)
 
+    @cached_property
+    def _unshifted(self) -> Library:
+        """The shifts mend errors of the surrogate's likelihood, which a tether leaves out."""
+        return self.library.shifted(np.zeros((len(self.library.keys), 0)))
+
     def vector(self, law: Law) -> Floats:
         """A law as the surrogate takes it."""
         return self.surrogate.shear.straight(self.menu.vector(law))
@@ -46,6 +51,7 @@ class Guide:
     def straight(self, point: Point, sign: int = 1) -> Point:
         """A point in the walk's coordinates; or with a `sign` of −1, back from them."""
         shear = self.surrogate.shear
+        # Only a shortcut, but every jump comes here four times.
         if not shear.matrix.size:
             return point
         lift = shear.lift(self.menu.vector(point.law))
@@ -83,9 +89,7 @@ class Guide:
             *surrogate.shear, stiffness and stiffness - 1, pulls, room, room,
         )  # fmt: skip
         quadratics.precisions[:n_kappa] = kappa_sd**-2.0
-        # The shifts mend errors of the surrogate's likelihood, which a tethered walk leaves out.
-        unshifted = self.library.shifted(np.zeros((len(self.library.keys), 0)))
-        choices = self.births, unshifted if stiffness else self.library, draw_seed(rng)
+        choices = self.births, self._unshifted if stiffness else self.library, draw_seed(rng)
         walk = Walk(self.menu.tables, quadratics, n_kappa, surrogate.n_components, *choices)
         # The walk's values are independent normals. A point knows only their differences.
         mean = rng.normal(0, math.sqrt(sigma2 / len(start.values)))

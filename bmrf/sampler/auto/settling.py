@@ -39,9 +39,10 @@ def settle(
     sweeps: int | None,
     past: Sequence[Experience],
     earlier: Tuning | None,
+    work: float,
     rng: np.random.Generator,
 ) -> Tuning:
-    """The tuning, whose auxiliary runs make `sweeps` if that is given."""
+    """The tuning after so much `work`. Its auxiliary runs make `sweeps` if that is given."""
     seen = [point for chain in past for point in chain.points]
     sweep = costs.sweep(problem.tori, seen)
     if sweeps is None:
@@ -70,6 +71,6 @@ def settle(
     )
     starts = tuple(states[k] for k in chosen)
     return Tuning(
-        *(lesson.guide, lesson.time, sweeps, gait, short_share, unwalled_share, 0.0),
+        *(lesson.guide, lesson.time, sweeps, gait, short_share, unwalled_share, work),
         *(starts, lesson.landmarks, lesson.false_modes),
     )

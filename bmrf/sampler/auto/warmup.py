@@ -110,7 +110,7 @@ class _Course:
         )
         self._learning += self._lesson.work
         self._overhead += costs.REFIT
-        return self._settle(self._lesson.guide)
+        return self._settle()
 
     def make_pilots(self, tuning: Tuning, iterations: int, work: float) -> None:
         self._remembered += [chain for chain in self.past if chain.acceptance > _HOPELESS]
@@ -134,18 +134,19 @@ class _Course:
         """The last lesson's tuning, levelled and searched anew, with its walk shortened."""
         problem, spread = self._problem, self._spread
         [guide] = spread("fitting the surrogate", _level, [(self._lesson.guide, self._logbooks)])
-        tuning = self._settle(guide)
+        self._lesson = replace(self._lesson, guide=guide)
+        tuning = self._settle()
         # The last pilots may have met a mode that the library lacks, and a chain is to start there.
         firsts = [state.point for state in (*tuning.starts, *(chain.state for chain in self.past))]
         known = [p for p in (*tuning.landmarks, *firsts, *firsts) if guide.menu.holds(p.structure)]
         guide = explore(problem, guide, known, middling_sigma2(self.past), spread)
         gait = shortened_gait(guide, tuning.gait, tuning.starts, spread)
-        work = self._piloting + self._learning + self._overhead
-        self._tuning = replace(tuning, guide=guide, gait=gait, work=work)
+        self._tuning = replace(tuning, guide=guide, gait=gait)
         return self._tuning
 
-    def _settle(self, guide: Guide) -> Tuning:
-        task = replace(self._lesson, guide=guide), self._sweeps, self.past, self._tuning
+    def _settle(self) -> Tuning:
+        work = self._piloting + self._learning + self._overhead
+        task = self._lesson, self._sweeps, self.past, self._tuning, work
         [tuning] = self._spread("making pilot runs", settle, [task])
         self._tuning = tuning
         return tuning

@@ -60,7 +60,7 @@ def settled(run, logbook, **changes):
     past = experience(run.problem, run.states[0], run.chains[0])
     past = replace(past, logbook=logbook, **changes)
     lesson = Lesson(run.tuning.guide, run.tuning.time, (), (), 0.0)
-    return settle(run.problem, lesson, None, [past], run.tuning, np.random.default_rng(0))
+    return settle(run.problem, lesson, None, [past], run.tuning, 0.0, np.random.default_rng(0))
 
 
 def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
