@@ -13,6 +13,7 @@ def sweep(
     sweeps: int,
     seed: int,
     reverse: bool = False,
+    eager: bool = False,
 ) -> None: ...
 def bridge(
     lattice: Lattice,

@@ -43,12 +43,17 @@ cdef int64_t natural(value, str name) except -1:
 
 def sweep(
     Lattice lattice not None, cells, Shapes shapes not None, weights, field, sweeps, seed,
-    bint reverse=False
+    bint reverse=False, bint eager=False
 ):
-    """Update each site so many times. ``reverse`` visits the sites in the opposite order."""
+    """Update each site so many times. ``reverse`` visits the sites in the opposite order.
+
+    ``eager`` sweeps follow Metropolis's rule. They keep the same law, and a strong model mixes
+    faster under them. But a site whose two values are equally likely only alternates.
+    """
     cdef int64_t count = natural(sweeps, "sweeps")
     cdef Job job
     cdef const Kernel *kernel = prepare(&job, lattice, cells, shapes, weights, field, seed, reverse)
+    job.eager = eager
     cdef int status
     with nogil:
         status = kernel.sweep(&job, count)
@@ -63,9 +68,6 @@ def bridge(
 
     That is the mean of ``U_to - U_from`` over the input and the scene after each level.
     Level k makes one sweep, at ``k / (levels + 1)`` of the way.
-
-    ``eager`` sweeps follow Metropolis's rule. They keep the same law, and a strong model mixes
-    faster under them. But a site whose two values are equally likely only alternates.
     """
     if (field_from is None) != (field_to is None):
         raise ValueError("give a field for both ends of the bridge, or for neither")

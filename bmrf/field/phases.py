@@ -13,12 +13,24 @@ from bmrf.scene.torus import Torus
 
 
 def free_run(
-    torus: Torus, start: Cells, law: Law, sweeps: int, rng: np.random.Generator, *, flips: bool
+    torus: Torus,
+    start: Cells,
+    law: Law,
+    sweeps: int,
+    rng: np.random.Generator,
+    *,
+    flips: bool,
+    eager: bool = True,
 ) -> Cells:
-    """Draw a scene from the law, as nearly as a Gibbs run from `start` does."""
-    cells, energy = start.copy(), law.on(torus)
-    for part in (sweeps // 2, sweeps - sweeps // 2) if flips else (sweeps,):
-        gibbs.sweep(torus.free, cells, *energy, part, draw_seed(rng))
+    """Draw a scene from the law, as nearly as a run from `start` does.
+
+    Without `flips` it is a plain Gibbs run. With them it has two parts, and a flip after each. The
+    first third may be `eager`, as a strong model then forgets two or three times as fast. The rest
+    is not: only under Gibbs's rule do two runs with one seed meet, and a weak model forget at all.
+    """
+    cells, energy, third = start.copy(), law.on(torus), sweeps // 3
+    for part, hasty in ((third, eager), (sweeps - third, False)) if flips else ((sweeps, False),):
+        gibbs.sweep(torus.free, cells, *energy, part, draw_seed(rng), eager=hasty)
         if flips:
             cells = flip(torus, cells, torus.sampled, energy, rng)
     return cells

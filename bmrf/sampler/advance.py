@@ -28,8 +28,8 @@ from bmrf.sampler.state import State
 ChainState = Plain
 # Raise this when a stored ChainState would no longer be understood, and teach `upgraded` the old.
 STATE_VERSION = 2
-# A probe costs as much as five auxiliary runs.
-_PROBE_EVERY = 10
+# A probe costs as much as four auxiliary runs. So after a chain's first draws, fewer are probed.
+_FIRST_DRAWS, _PROBE_FIRST, _PROBE_LATER = 1000, 10, 40
 # So many of a chain's draws are enough for the next warm-up.
 _REMEMBERED = 150
 
@@ -83,7 +83,7 @@ def advance(
             chain.forget_tallies()
         elif (iteration - settings.warmup) % settings.thin == 0:
             recorder.add()
-            if tuning and kept % _PROBE_EVERY == 0:
+            if tuning and kept % (_PROBE_FIRST if kept < _FIRST_DRAWS else _PROBE_LATER) == 0:
                 here = chain.state.cells, chain.state.point.law
                 recorder.memory.append(probe(problem.tori, *here, tuning.sweeps, chain.rng))
             kept += 1

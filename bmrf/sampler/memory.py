@@ -17,15 +17,22 @@ from bmrf.field.tori import Filling, Tori
 from bmrf.scene.torus import Torus
 
 # The other start has this many times as long to settle into a phase of its own.
-_LONGER = 3
+_LONGER = 2
 # A flip that costs less energy than this is taken often.
 _EASY_FLIP = 4.0
-# Enough for a standard error, and no more, as each costs five runs.
+# Enough for a standard error, and no more, as each costs four runs.
 _PROBES = 6
+# The data hold the latent cells in one phase, so they forget far sooner than a slow free scene.
+_LATENT_SWEEPS = 100
+
+
+def latent_sweeps(free_sweeps: int) -> int:
+    """Those that serve the latent cells as well as so many serve a free scene."""
+    return min(free_sweeps, _LATENT_SWEEPS)
 
 
 def probe(
-    tori: Tori, cells: Filling, law: Law, sweeps: int, rng: np.random.Generator
+    tori: Tori, cells: Filling, law: Law, sweeps: int, rng: np.random.Generator, eager: bool = True
 ) -> tuple[float, float]:
     """Return what is left of a difference between two starts after `sweeps` sweeps, and its size.
 
@@ -38,7 +45,7 @@ def probe(
     if not law.structure.pairs or tori.observed_share == 0:
         return 0.0, 1.0
     before, after = np.hstack(
-        [_gaps(*own, law, sweeps, rng) for own in zip(tori, cells, strict=True)]
+        [_gaps(*own, law, sweeps, rng, eager) for own in zip(tori, cells, strict=True)]
     )
     size = float(before @ before)
     # A gap of a count's Poisson noise, which any two scenes have, is given half weight.
@@ -47,7 +54,9 @@ def probe(
     return float(after @ before) / scale, size / scale
 
 
-def _gaps(torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Generator) -> Floats:
+def _gaps(
+    torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Generator, eager: bool
+) -> Floats:
     shapes = law.structure.shapes
     far = free_run(torus, coin_tosses(torus, rng), law, _LONGER * sweeps, rng, flips=True)
     # Where flips are easy, the phase is forgotten at once and would hide all other memory.
@@ -60,21 +69,25 @@ def _gaps(torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Gene
     def gap(one: Cells, other: Cells) -> Floats:
         return count(torus.free, folded(one), shapes) - count(torus.free, folded(other), shapes)
 
+    def end(start: Cells) -> Cells:
+        same = np.random.default_rng(seed)
+        return free_run(torus, folded(start), law, sweeps, same, flips=True, eager=eager)
+
     seed = draw_seed(rng)
-    ends = (
-        free_run(torus, folded(start), law, sweeps, np.random.default_rng(seed), flips=True)
-        for start in (cells, far)
-    )
-    return np.array([gap(cells, far), gap(*ends)])
+    return np.array([gap(cells, far), gap(end(cells), end(far))])
 
 
 def forgetting_time(
     tori: Tori, cells: Filling, laws: Sequence[Law], rng: np.random.Generator, guess: int, most: int
 ) -> int:
-    """About how many sweeps it takes until the statistics keep under a tenth of their start."""
+    """About how many Gibbs sweeps leave the statistics under a tenth of their start.
+
+    Eager sweeps drive two runs apart, and so few probes of them would show mostly noise.
+    """
     sweeps, tried = max(1, guess // 2), [laws[k % len(laws)] for k in range(_PROBES)]
     while sweeps < most:
-        left, size = np.transpose([probe(tori, cells, law, sweeps, rng) for law in tried])
+        probes = [probe(tori, cells, law, sweeps, rng, eager=False) for law in tried]
+        left, size = np.transpose(probes)
         # One standard error's margin keeps a lucky set of probes from ending the search.
         if left.mean() + left.std() / math.sqrt(_PROBES) <= 0.1 * size.mean():
             break

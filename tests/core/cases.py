@@ -39,9 +39,9 @@ class Case:
     def arguments(self, cells):
         return self.lattice, cells, self.shapes, self.weights, self.field
 
-    def swept(self, sweeps, seed, reverse=False):
+    def swept(self, sweeps, seed, reverse=False, eager=False):
         cells = self.cells.copy()
-        gibbs.sweep(*self.arguments(cells), sweeps, seed, reverse)
+        gibbs.sweep(*self.arguments(cells), sweeps, seed, reverse, eager)
         return cells
 
     def energy(self, cells):

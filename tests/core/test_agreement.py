@@ -71,24 +71,26 @@ def test_no_step_of_a_scan_holds_two_sites_of_a_clique(seed):
         assert_array_equal(gibbs.scan(case.lattice, case.shapes, True)[0], step.max() - step)
 
 
-def test_sweeps_follow_the_definition_bit_for_bit(seed):
+@pytest.mark.parametrize("eager", [False, True])
+def test_sweeps_follow_the_definition_bit_for_bit(seed, eager):
     for case, rng in cases(seed, 50, most_sites=700):
         key, reverse = int(rng.integers(2**64, dtype=np.uint64)), rng.random() < 0.5
-        *_, expected = replay([case, case], key, reverse)
+        *_, expected = replay([case, case], key, reverse, eager)
         for _ in each_kernel():
-            assert_array_equal(case.swept(2, key, reverse), expected)
+            assert_array_equal(case.swept(2, key, reverse, eager), expected)
 
 
-def test_hard_constraints_follow_the_definition(seed):
+@pytest.mark.parametrize("eager", [False, True])
+def test_hard_constraints_follow_the_definition(seed, eager):
     for case, rng in cases(seed, 60, most_sites=500):
         hard = rng.choice([-1, 1]) * rng.choice([15, 1e3, 1e9])
         soft = rng.normal(0, 2, len(case.offsets))
         case.weights = np.where(rng.random(len(soft)) < 0.4, hard, soft)
         if case.field is not None:
             case.field = rng.normal(0, rng.choice([1, 30, abs(hard)]), case.cells.shape)
-        *_, expected = replay([case, case], seed)
+        *_, expected = replay([case, case], seed, eager=eager)
         for _ in each_kernel():
-            assert_array_equal(case.swept(2, seed), expected)
+            assert_array_equal(case.swept(2, seed, eager=eager), expected)
 
 
 def test_one_seed_gives_one_scene_on_every_path(seed):

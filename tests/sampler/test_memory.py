@@ -1,6 +1,7 @@
 """What auxiliary runs remember, and that a fit remembers nothing of the one before."""
 
 import numpy as np
+from oracle import Z
 from small_runs import auto_fit
 
 import bmrf
@@ -35,6 +36,25 @@ def test_memory_fades_with_the_length_of_a_run():
     given = setting(model, model.sample((24, 24), rng=0))
     assert remembered(*given, 1) > 0.3
     assert abs(remembered(*given, 200)) < 0.02
+
+
+def test_a_strong_model_forgets_sooner_after_an_eager_start():
+    tori, [zeros], law = setting(bmrf.Model.ising(0.75), np.zeros((40, 40)))
+    rng = np.random.default_rng(0)
+
+    def lag(eager):
+        # By symmetry half the cells are ones in the end. A flip changes no distance from that.
+        ends = [free_run(tori[0], zeros, law, 24, rng, flips=True, eager=eager) for _ in range(200)]
+        distances = np.abs(np.mean(ends, axis=(1, 2)) - 0.5)
+        return distances.mean(), distances.var() / len(ends)
+
+    (plain, one), (eager, other) = lag(False), lag(True)
+    assert plain - eager > Z * np.sqrt(one + other)
+
+
+def test_a_run_forgets_under_coin_tosses_which_eager_sweeps_only_turn_over():
+    given = setting(bmrf.Model.ising(1e-9), np.zeros((20, 20)))
+    assert abs(remembered(*given, 6)) < 1e-3
 
 
 def test_a_stronger_model_takes_longer_to_forget():

@@ -15,6 +15,7 @@ from bmrf.field.phases import free_run
 from bmrf.field.tori import Filling, Tori, copied
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
 
 # So many scenes in a row span several times the correlation time.
@@ -112,9 +113,14 @@ class Simulator(NamedTuple):
     burn_in: int
 
 
+def burning(burn_in: int) -> int:
+    """The sweeps before an anchor's first scenes, free and clamped together."""
+    return burn_in + latent_sweeps(burn_in)
+
+
 def anchor_cost(tori: Tori, sweep: float, n_types: int, spacing: int, burn_in: int) -> float:
     """The nominal seconds of an anchor that is there for its slope, given those of a `sweep`."""
-    return 2 * ((burn_in + SLOPE_SCENES * spacing) * sweep + costs.count(tori, n_types))
+    return (burning(burn_in) + 2 * SLOPE_SCENES * spacing) * sweep + 2 * costs.count(tori, n_types)
 
 
 def simulate_banks(
@@ -131,7 +137,7 @@ def simulate_banks(
     shapes, statistics = menu.shapes(), []
     for law in laws:
         held = copied(start)
-        tori.sweep(held, law, burn_in, rng, clamped=True)
+        tori.sweep(held, law, latent_sweeps(burn_in), rng, clamped=True)
         # As in an auxiliary run, so that the bank shows the phase that the chain would meet.
         runs = zip(tori, held, strict=True)
         free = tuple(free_run(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs)

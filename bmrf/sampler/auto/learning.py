@@ -13,7 +13,14 @@ from bmrf.clique import Clique
 from bmrf.field.law import Law
 from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
-from bmrf.sampler.auto.anchors import BATCH, SLOPE_SCENES, Simulator, anchor_cost, simulate_banks
+from bmrf.sampler.auto.anchors import (
+    BATCH,
+    SLOPE_SCENES,
+    Simulator,
+    anchor_cost,
+    burning,
+    simulate_banks,
+)
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.material import Material, fit_guide
@@ -32,12 +39,12 @@ _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
 _MOST_SCENES, _FEWEST_SCENES = 6000, 512
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
-# However dear, so many sweeps are allowed to that time; and at most a third of the longest run.
-_FORGETTING_SWEEPS = 32, 1365
+# However dear, so many sweeps are allowed to that time; and at most half of the longest run.
+_FORGETTING_SWEEPS = 32, 1400
 # The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
 _WIDEST = 32
 # Measuring a forgetting time takes about so many of them.
-_SWEEPS_TO_TIME = 60
+_SWEEPS_TO_TIME = 50
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,7 @@ def learn(
     # Half the starts will do here: warm-up ends with a search from all the landmarks.
     starts = [*sites.landmarks[::2], *sites.draws[::2]]
     guide = explore(problem, guide, starts, middling_sigma2(past), spread)
-    sweeps = sum(2 * (len(bank) * burn_in + bank.n_scenes * spacing) for bank in banks) / PIECES
+    sweeps = sum(len(b) * burning(burn_in) + 2 * b.n_scenes * spacing for b in banks) / PIECES
     work = (sweeps + _SWEEPS_TO_TIME * time) * sweep
     return Lesson(guide, time, sites.landmarks, sites.false_modes, work), material
 
@@ -108,7 +115,7 @@ def learn(
 def _spacing_and_burn_in(time: int, widest: int = _WIDEST) -> tuple[int, int]:
     """Scenes a quarter of a forgetting time apart are worth half as much as independent ones."""
     spacing = max(1, min(time // 4, widest))
-    return spacing, min(2 * time + 10, 50 * spacing)
+    return spacing, min(4 * time // 3 + 10, 32 * spacing)
 
 
 def _forgetting_time(

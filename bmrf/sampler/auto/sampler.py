@@ -19,6 +19,7 @@ from bmrf.sampler.auto.walk import pace
 from bmrf.sampler.chain import Chain, Decision
 from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import resample
+from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.proposal import pick
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
@@ -40,9 +41,6 @@ _HOPELESS = 10.0
 # From this forgetting time on, bridges make eager sweeps. On real surveys those divide the noise's
 # variance by about so much. Near a scene of coin tosses they would only turn it into its negative.
 _EAGER_TIME, _EAGER_GAIN = 4, 1.5
-# The latent cells get no more sweeps between jumps. The data hold them in one phase, so they forget
-# far sooner than a free scene.
-_LONGEST_SCAN = 100
 
 
 class AutoSampler:
@@ -52,7 +50,7 @@ class AutoSampler:
         self.sweeps = tuning.sweeps
         self._chain, self._tuning, self._logbook = chain, tuning, logbook
         sweep = costs.sweep(chain.problem.tori, [start.point for start in tuning.starts])
-        self._scan = min(tuning.time, _LONGEST_SCAN)
+        self._scan = latent_sweeps(tuning.time)
         self._turns = math.ceil(_OFF_THE_MENU / (costs.JUMP + 3 * tuning.sweeps * sweep))
 
     def iterate(self) -> None:
