@@ -40,7 +40,7 @@ _ALL_LESSONS_WORK = 3.0
 # A hard fit turns to its outskirts after so many lessons, which alone would never be enough.
 _PLAIN_LESSONS = 3
 # Its batches of anchors there, before and after a long pilot of so many iterations or seconds.
-_FIRST_BATCHES, _LAST_BATCHES, _LONG_PILOT = 4, 6, (100, 1.4)
+_FIRST_BATCHES, _LAST_BATCHES, _LONG_PILOT = 4, 6, (260, 2.5)
 
 
 def warm_up(
