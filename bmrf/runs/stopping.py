@@ -16,8 +16,9 @@ from bmrf.sampler.advance import longest_wait, work_so_far
 # With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
 MAX_DRAWS = 25_000
 UNINFORMATIVE_DRAWS = 250
-# It also gives up rather than take a chain past this many nominal seconds.
-MAX_WORK = 120.0
+# It also gives up rather than take a chain past this many nominal seconds; or past so many times
+# that, while the checks say that it would converge by then.
+MAX_WORK, OVERTIME = 120.0, 1.75
 # The first check comes at this many draws a chain, and no fewer in all than four chains have.
 FIRST_CHECK = 250
 # A round's first few draws show whether it can afford so many.
@@ -62,7 +63,7 @@ def least_next_goal(ledger: Ledger) -> int:
 def judge(ledger: Ledger) -> Verdict:
     """For chains that have reached their goal."""
     states, affordable = _states(ledger), _affordable(ledger)
-    if least_next_goal(ledger) <= ledger.goal or affordable < _LEAST_GROWTH:
+    if least_next_goal(ledger) <= ledger.goal or OVERTIME * affordable < _LEAST_GROWTH:
         return Verdict(ledger.goal)
     # Draws that an earlier release made are the user's to keep.
     renewable = affordable > 2 and not any(state.get("inherited") for state in states)
@@ -78,7 +79,10 @@ def judge(ledger: Ledger) -> Verdict:
         shortfall = trust.shortfall(pool)
     if renewable and shortfall > _worth_renewing(ledger) and _could_learn(ledger, states):
         return Verdict(first_goal(ledger), afresh=True)
-    if ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS:
+    if shortfall < OVERTIME * affordable:
+        affordable *= OVERTIME
+    far_off = ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS
+    if far_off or affordable < _LEAST_GROWTH:
         return Verdict(ledger.goal)
     growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
     return Verdict(_grown(ledger, min(growth, affordable)))

@@ -134,14 +134,25 @@ def test_a_run_that_never_converges_ends_at_the_cap(judge):
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * 40
 
 
-@pytest.mark.parametrize(("budget", "checks", "draws"), [(5, [], 5), (1, [], 2), (12, [8], 12)])
-def test_a_dear_run_ends_when_its_work_is_done(judge, monkeypatch, budget, checks, draws):
+@pytest.mark.parametrize(
+    ("budget", "shortfalls", "draws"),
+    [
+        (5, {5: 9}, 5),
+        (1, {}, 2),
+        (12, {8: 9, 12: 1.8}, 12),
+        (12, {8: 9, 12: 1.25, 15: 1.1}, 18),
+        (12, {8: 9, 12: 1.25, 15: 1.5}, 15),
+    ],
+)
+def test_a_dear_run_ends_when_its_work_is_done_unless_overtime_would_be_enough(
+    judge, monkeypatch, budget, shortfalls, draws
+):
     monkeypatch.setattr(stopping, "_PRICED_AFTER", 2)
     monkeypatch.setattr(stopping, "MAX_WORK", budget)
     monkeypatch.setattr(stopping, "work_so_far", lambda state: state["kept"])
-    asked = judge({8: 9})
+    asked = judge(shortfalls)
     assert len(quick_fit(**OPEN_ENDED, workers=1).trace) == 4 * draws
-    assert asked == checks
+    assert asked == list(shortfalls)
 
 
 @pytest.mark.parametrize(("warm_up", "last_round"), [(0.0, 1), (4.0, 1), (8.0, 0)])
