@@ -39,7 +39,7 @@ _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6
 _MOST_SCENES, _FEWEST_SCENES = 6000, 512
 # In nominal seconds: the scenes at the draws, the other anchors, and one forgetting time.
 _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
-# However dear, so many sweeps are allowed to that time; and at most half of the longest run.
+# However dear, so many sweeps are allowed to that time; and at most these, whatever they cost.
 _FORGETTING_SWEEPS = 32, 1400
 # The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
 _WIDEST = 32

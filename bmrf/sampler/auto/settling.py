@@ -23,7 +23,7 @@ _FALLS, _UNWALLED = 0.08, (0.2, 0.9)
 # Auxiliary runs are lengthened if they remember more than this, half of what a fit warns of.
 _SAFE_MEMORY = 0.05
 # They are not lengthened past so many sweeps, or these nominal seconds.
-_MOST_SWEEPS, _DEAREST_RUN = 2800, 0.04
+_MOST_SWEEPS, _DEAREST_RUN = 3000, 0.04
 # The bounds on the share of iterations that make a short jump.
 _SHORT = 0.15, 0.4
 
@@ -47,8 +47,8 @@ def settle(
     sweep = costs.sweep(problem.tori, seen)
     if sweeps is None:
         # Two forgetting times leave a hundredth, and with their eager start about a thousandth.
-        # On a small scene more cost next to nothing.
-        sweeps = max(2 * lesson.time, int(np.clip(costs.JUMP / 3 / sweep, 20, 200)))
+        # The rest cost next to nothing, and allow for a time that was measured too short.
+        sweeps = 2 * lesson.time + int(np.clip(costs.JUMP / 3 / sweep, 20, 200))
         left, whole = np.concatenate([chain.memory for chain in past]).sum(axis=0)
         if earlier and left > _SAFE_MEMORY * whole:
             longer = min(2 * earlier.sweeps, int(_DEAREST_RUN / sweep), _MOST_SWEEPS)
