@@ -37,6 +37,7 @@ def collect(
     count: int,
     spacing: int,
     seed: int,
+    eager: bool = False,
 ) -> Bank: ...
 def bound(
     lattice: Lattice,

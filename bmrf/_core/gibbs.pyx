@@ -87,12 +87,14 @@ def bridge(
 
 
 def collect(
-    Lattice lattice not None, cells, Shapes shapes not None, weights, field, count, spacing, seed
+    Lattice lattice not None, cells, Shapes shapes not None, weights, field, count, spacing, seed,
+    bint eager=False
 ):
     """A bank of ``count`` scenes, one every ``spacing`` sweeps."""
     cdef int64_t sweeps = natural(spacing, "spacing")
     cdef Job job
     cdef const Kernel *kernel = prepare(&job, lattice, cells, shapes, weights, field, seed, False)
+    job.eager = eager
     cdef Bank bank = Bank(lattice, natural(count, "count"))
     cdef int status
     with nogil:

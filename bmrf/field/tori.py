@@ -131,17 +131,19 @@ class Tori:
         seed: int,
         *,
         clamped: bool = False,
+        eager: bool = False,
     ) -> Floats:
         """Advance the cells; give ``[scene, statistic]`` for `n` scenes, `spacing` sweeps apart.
 
-        With one seed, a free run and a clamped one agree far from the observed cells.
+        With one seed, a free run and a clamped one agree far from the observed cells, unless
+        they are `eager`. Even so, eager runs give the difference of their means with less noise.
         """
         check_time()
         total = np.zeros((n, len(self.names) + len(shapes)))
         for k, torus in enumerate(self):
             lattice, energy = self._setting(k, law, clamped)
             runs = (n, spacing) if torus.has_latent or not clamped else (1, 0)
-            bank = gibbs.collect(lattice, cells[k], *energy, *runs, (seed + k) % 2**64)
+            bank = gibbs.collect(lattice, cells[k], *energy, *runs, (seed + k) % 2**64, eager)
             total[:, len(self.names) :] += bank.count(shapes)
             for place in torus.acting:
                 total[:, place] += bank.dot(torus.covariates[place])

@@ -24,6 +24,9 @@ _EASY_FLIP = 4.0
 _PROBES = 6
 # The data hold the latent cells in one phase, so they forget far sooner than a slow free scene.
 _LATENT_SWEEPS = 100
+# From this forgetting time on, eager sweeps mix faster. Near a scene of coin tosses they would only
+# turn it into its negative.
+EAGER_TIME = 4
 
 
 def latent_sweeps(free_sweeps: int) -> int:

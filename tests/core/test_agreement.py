@@ -130,13 +130,14 @@ def test_a_bank_holds_the_scenes_of_the_chain(kernel, seed):
     for case, rng in cases(seed, 15):
         count, spacing = rng.choice([1, 7, 8, 65, 512, 530]), rng.integers(1, 3)
         cells = case.cells.copy()
-        bank = gibbs.collect(*case.arguments(cells), count, spacing, seed)
+        eager = rng.random() < 0.5
+        bank = gibbs.collect(*case.arguments(cells), count, spacing, seed, eager)
         assert len(bank) == count
-        assert_array_equal(cells, case.swept(count * spacing, seed))
+        assert_array_equal(cells, case.swept(count * spacing, seed, eager=eager))
         offsets, field = random_case(rng, cells.shape).offsets, rng.normal(size=cells.shape)
         counts, sums = bank.count(Shapes(offsets)), bank.dot(field)
         for n in {0, rng.integers(count), count - 1}:
-            scene = case.swept((n + 1) * spacing, seed)
+            scene = case.swept((n + 1) * spacing, seed, eager=eager)
             assert_array_equal(counts[n], reference.count(scene, offsets, case.half))
             assert_allclose(sums[n], np.sum(field * scene), atol=1e-10)
 

@@ -52,14 +52,16 @@ def test_statistics_add_over_tori_and_give_the_gain_in_energy(everything):
 
 
 @pytest.mark.parametrize("clamped", [False, True])
-def test_simulated_statistics_have_their_exact_means(everything, clamped):
+@pytest.mark.parametrize("eager", [False, True])
+def test_simulated_statistics_have_their_exact_means(everything, clamped, eager):
     scenes, statistics = everything
     law, tori = law_of([-1, 0.4, 0.7], 0.3), Tori([torus_of()])
     if clamped:
         statistics = statistics[np.all((scenes == VALUES) | np.isnan(VALUES), axis=(1, 2))]
     exact = special.softmax(statistics @ law.vector_on(law.structure)) @ statistics
     cells = tori.filled_at_random(np.random.default_rng(0))
-    found = tori.simulate(cells, law, law.structure.shapes, 20_000, 2, 1, clamped=clamped)
+    run = law, law.structure.shapes, 20_000, 2, 1
+    found = tori.simulate(cells, *run, clamped=clamped, eager=eager)
     for name, series, mean in zip(["y", *LABELS], found.T, exact, strict=True):
         assert_agrees(name, series, mean)
 

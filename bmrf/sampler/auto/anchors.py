@@ -111,6 +111,7 @@ class Simulator(NamedTuple):
     detection: float | None
     spacing: int
     burn_in: int
+    eager: bool
 
 
 def burning(burn_in: int) -> int:
@@ -132,7 +133,7 @@ def simulate_banks(
     rng: np.random.Generator,
 ) -> Banks:
     """Simulate `n` scenes at each of the `laws`."""
-    menu, detection, spacing, burn_in = simulator
+    menu, detection, spacing, burn_in, eager = simulator
     tori = problem.tori.detecting(detection)
     shapes, statistics = menu.shapes(), []
     for law in laws:
@@ -141,9 +142,9 @@ def simulate_banks(
         # As in an auxiliary run, so that the bank shows the phase that the chain would meet.
         runs = zip(tori, held, strict=True)
         free = tuple(free_run(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs)
-        seed = draw_seed(rng)
+        run = law, shapes, n, spacing, draw_seed(rng)
         for cells, clamped in ((free, False), (held, True)):
-            counts = tori.simulate(cells, law, shapes, n, spacing, seed, clamped=clamped)
+            counts = tori.simulate(cells, *run, clamped=clamped, eager=eager)
             statistics.append(menu.by_orbit(counts))
     vectors = np.array([menu.vector(law) for law in laws])
     return Banks(vectors, np.reshape(statistics, (len(laws), 2, n, vectors.shape[1])), spacing)

@@ -29,7 +29,7 @@ from bmrf.sampler.auto.search import explore
 from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.auto.spread import PIECES, Spread, pieces
 from bmrf.sampler.auto.tuning import Tuning
-from bmrf.sampler.memory import forgetting_time
+from bmrf.sampler.memory import EAGER_TIME, forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 
@@ -42,7 +42,7 @@ _DEAREST_BANKS, _DEAREST_ANCHORS, _DEAREST_FORGETTING = 0.8, 2.5, 0.015
 # However dear, so many sweeps are allowed to that time; and at most these, whatever they cost.
 _FORGETTING_SWEEPS = 32, 1400
 # The most sweeps between two scenes of a bank. Slower models get rougher slopes instead.
-_WIDEST = 32
+_WIDEST = 48
 # Measuring a forgetting time takes about so many of them.
 _SWEEPS_TO_TIME = 50
 
@@ -93,12 +93,12 @@ def learn(
     spacing, burn_in = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all anchors, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
-    simulator = Simulator(sites.menu, fmean(drawn) if drawn else None, spacing, burn_in)
-    sizes = BATCH * max(4, int(scenes) // (BATCH * len(draws))), SLOPE_SCENES
-    at_draws, at_others = (
-        [(simulator, part, cells[k], size) for k, part in enumerate(pieces(laws))]
-        for laws, size in zip((draws, others), sizes, strict=True)
-    )
+    detection = fmean(drawn) if drawn else None
+    simulator = Simulator(sites.menu, detection, spacing, burn_in, time >= EAGER_TIME)
+    # The banks at the draws also give `Banks.bridge_noise`, which is gauged for Gibbs's rule.
+    plain, size = simulator._replace(eager=False), max(4, int(scenes) // (BATCH * len(draws)))
+    at_draws = [(plain, part, cells[k], BATCH * size) for k, part in enumerate(pieces(draws))]
+    at_others = [(simulator, part, cells[k], SLOPE_SCENES) for k, part in enumerate(pieces(others))]
     banks = spread(doing, simulate_banks, at_draws + at_others)
     borne_out = earlier is not None and earlier.guide.surrogate.borne_out
     material = Material(simulator, banks[: len(at_draws)], banks[len(at_draws) :], seen, borne_out)

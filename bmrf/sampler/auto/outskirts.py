@@ -30,7 +30,7 @@ from bmrf.sampler.state import Point
 # Each batch of anchors is drawn from a surrogate that knows the batches before it.
 _ANCHORS, _TICKS = 16 * PIECES, 2000
 # In nominal seconds: a cheaper accepted jump does not repay the batches, and all of one visit's.
-_DEAR_JUMP, _DEAREST = 0.025, 10.0
+_DEAR_JUMP, _DEAREST = 0.016, 10.0
 # Every second walk has this lure, which is about half of what the prior charges for an orbit.
 _LURE = 1.5
 # Between batches, a search of so many cycles lets the walks reach every mode, false or true.
@@ -91,7 +91,7 @@ def _farthest(guide: Guide, past: Sequence[Experience]) -> list[Law]:
 
 
 def _batch_price(problem: Problem, material: Material) -> float:
-    menu, _, spacing, burn_in = material.simulator
+    menu, _, spacing, burn_in, _ = material.simulator
     sweep = costs.sweep(problem.tori, material.seen)
     return _ANCHORS * anchor_cost(problem.tori, sweep, len(menu.place), spacing, burn_in)
 

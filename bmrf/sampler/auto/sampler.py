@@ -19,7 +19,7 @@ from bmrf.sampler.auto.walk import pace
 from bmrf.sampler.chain import Chain, Decision
 from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import resample
-from bmrf.sampler.memory import latent_sweeps
+from bmrf.sampler.memory import EAGER_TIME, latent_sweeps
 from bmrf.sampler.proposal import pick
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
@@ -38,9 +38,8 @@ _SLOWING = 0.75
 _STRAY_SPAN = 10.0
 # Past so many times its longest span a step is hopeless, and its bridge shrinks again.
 _HOPELESS = 10.0
-# From this forgetting time on, bridges make eager sweeps. On real surveys those divide the noise's
-# variance by about so much. Near a scene of coin tosses they would only turn it into its negative.
-_EAGER_TIME, _EAGER_GAIN = 4, 1.5
+# On real surveys eager sweeps divide the variance of a bridge's noise by about so much.
+_EAGER_GAIN = 1.5
 
 
 class AutoSampler:
@@ -110,7 +109,7 @@ class AutoSampler:
         variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
         longest = span * tuning.time**_SLOWING / max(tori.observed_share, 0.1)
         spans = np.sqrt(np.clip(variances, 0, longest))
-        eager, excess = tuning.time >= _EAGER_TIME, variances.max() / (_HOPELESS * longest)
+        eager, excess = tuning.time >= EAGER_TIME, variances.max() / (_HOPELESS * longest)
         noise = float(spans.sum() ** 2 / max(excess, 1)) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
         # The rest of an iteration has as much Python again as its long jump.
