@@ -49,16 +49,14 @@ def exchange(
     log_ratio, carried = 0.0, copied(cells)
     for k, torus in enumerate(tori):
         before, after = old.on(torus), new.on(torus)
+        fields = tori.heeding(k, before).field, tori.heeding(k, after).field
         log_ratio += gibbs.bridge(
-            *(torus.clamped, carried[k], both.shapes, beta_old, beta_new),
-            *(tori.heeding(k, before).field, tori.heeding(k, after).field),
-            *(effort.latent_levels * torus.has_latent, draw_seed(rng), reverse),
-            eager=effort.eager,
+            *(torus.clamped, carried[k], both.shapes, beta_old, beta_new, *fields),
+            *(effort.latent_levels * torus.has_latent, draw_seed(rng), reverse, effort.eager),
         )
         auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
-            *(effort.levels, draw_seed(rng), reverse),
-            eager=effort.eager,
+            *(effort.levels, draw_seed(rng), reverse, effort.eager),
         )
     return log_ratio, carried

@@ -7,6 +7,7 @@ from small_runs import auto_fit
 import bmrf
 from bmrf.field.law import Law
 from bmrf.field.phases import free_run
+from bmrf.posterior.posterior import run_of
 from bmrf.sampler.memory import forgetting_time, probe
 from bmrf.sampler.problem import Problem
 
@@ -65,6 +66,12 @@ def test_a_stronger_model_takes_longer_to_forget():
 
     assert 3 * time(0.2) < time(0.8) < 1000
     assert time(0.8, most=3) == 3
+
+
+def test_a_long_chain_is_probed_less_often(hurried, monkeypatch):
+    monkeypatch.setattr("bmrf.sampler.advance._FIRST_DRAWS", 30)
+    [chain] = run_of(auto_fit(chains=1, draws=90, structure=["x", "xx"], workers=1)).chains
+    assert len(chain.memory) == len([0, 10, 20, 40, 80])
 
 
 def test_no_fit_depends_on_what_ran_before_it(hurried):

@@ -29,6 +29,7 @@ class Material(NamedTuple):
     seen: list[Point]
     borne_out: bool
     depth: float = math.inf
+    most_components: float = math.inf
 
 
 def fit_guide(
@@ -38,8 +39,7 @@ def fit_guide(
     menu, seen = material.simulator.menu, material.seen
     draws = Banks.joined(material.draws)
     others = Banks.joined(material.others or [draws[np.zeros(0, int)]])
-    surrogate = fit_surrogate(
-        problem, menu, draws, others, menu.vectors(seen), material.borne_out, material.depth
-    )
+    options = material.borne_out, material.depth, material.most_components
+    surrogate = fit_surrogate(problem, menu, draws, others, menu.vectors(seen), *options)
     shares = np.mean([menu.tags(point.partition) != OFF for point in seen], axis=0)
     return levelled(Guide(menu, surrogate, births(menu, shares), Library.empty(menu)), logbooks)

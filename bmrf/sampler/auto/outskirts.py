@@ -80,7 +80,10 @@ def with_outskirts(
             guide = explore(problem, guide, spaced, sigma2, spread, _CYCLES)
         tasks = [(guide, simulator, *own, sigma2, gaits) for own in zip(starts, cells, strict=True)]
         others = others + spread(_DOING, _banks, tasks)
-        [guide] = spread(_DOING, fit_guide, [(material._replace(others=others, depth=_DEPTH), ())])
+        # Trying more components is most of a fit's cost, and only the last fit repays it.
+        most = guide.surrogate.n_components if batch + 1 < batches else np.inf
+        grown = material._replace(others=others, depth=_DEPTH, most_components=most)
+        [guide] = spread(_DOING, fit_guide, [(grown, ())])
     return guide, batches * (price + 2 * costs.REFIT) / PIECES
 
 

@@ -108,7 +108,7 @@ def _damped(root: Floats, slope: Floats) -> Floats:
 
 
 def components(
-    tori: Tori, draws: Banks, others: Banks, levels: Floats, trend: Quadratic
+    tori: Tori, draws: Banks, others: Banks, levels: Floats, trend: Quadratic, most: float
 ) -> list[tuple[float, Quadratic]]:
     """The fewest quadratics, with their constants, that follow the `levels` at these anchors."""
     vectors = np.vstack([draws.vectors, others.vectors])
@@ -116,6 +116,7 @@ def components(
     places, slopes = vectors @ trend.root, np.vstack([draws.slopes, others.slopes])
     features = np.hstack([places, np.linalg.solve(trend.root, slopes.T).T + places])
     best: tuple[float, list[tuple[float, Quadratic]]] = math.inf, []
+    most = min(most, len(vectors))
     for count in _COUNTS:
         labels, fitted, errors = _clusters(features, count), [], np.empty(len(vectors))
         for own in (labels == label for label in np.unique(labels)):
@@ -128,7 +129,7 @@ def components(
         # One wild anchor that no count can follow must not hide what a count does for the draws.
         fault = max(errors[: len(draws)].std() / _TYPICAL, min(errors.max() / _WORST, 1.5))
         best = min(best, (fault, fitted), key=lambda pair: pair[0])
-        if fault <= 1 or count >= len(vectors) or 2 * count * trend.root.size > _MOST_NUMBERS:
+        if fault <= 1 or count >= most or 2 * count * trend.root.size > _MOST_NUMBERS:
             break
     return best[1]
 

@@ -23,7 +23,7 @@ from bmrf.sampler.memory import EAGER_TIME, latent_sweeps
 from bmrf.sampler.proposal import pick
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
-_STIFFNESSES = (1.0, 2.5, 6.0)
+_STIFFNESSES = (2.0, 4.0, 8.0)
 _SHORT_WALK = 0.25
 # On the menu an iteration tries so many stray moves; off it, as many as take these nominal seconds.
 _STRAYS, _OFF_THE_MENU = 0.12, 0.06

@@ -11,7 +11,6 @@ import numpy as np
 from bmrf.sampler.auto import costs, scouts
 from bmrf.sampler.auto.gait import guessed_gait
 from bmrf.sampler.auto.learning import Lesson
-from bmrf.sampler.auto.outskirts import is_hard
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.siting import far_apart
 from bmrf.sampler.auto.tuning import Tuning
@@ -40,6 +39,7 @@ def settle(
     past: Sequence[Experience],
     earlier: Tuning | None,
     work: float,
+    lured: bool,
     rng: np.random.Generator,
 ) -> Tuning:
     """The tuning after so much `work`. Its auxiliary runs make `sweeps` if that is given."""
@@ -56,7 +56,7 @@ def settle(
 
     exchange = costs.JUMP + sweep * (sweeps + 2 * lesson.time + 200)
     gait = guessed_gait(problem, [problem.law.n_orbits(p.structure) for p in seen], exchange)
-    if not is_hard(problem, past):
+    if not lured:
         # With no anchors in the outskirts, a lure only wastes jumps on dear walks.
         gait = gait._replace(lure=0.0)
     # Short jumps are for where long ones fail.

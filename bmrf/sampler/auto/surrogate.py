@@ -137,6 +137,7 @@ def fit_surrogate(
     seen: Floats,
     borne_out: bool,
     depth: float,
+    most_components: float = np.inf,
 ) -> Surrogate:
     """Fit anchors that are `draws` from the posterior, and `others` that lie about it.
 
@@ -181,7 +182,8 @@ def fit_surrogate(
     at_draws, at_others, _ = np.split(levels, np.cumsum([len(draws), len(others)]))
     plausible = at_others > at_draws.min() - _IMPLAUSIBLE
     levels = np.append(at_draws, at_others[plausible])
-    constants, parts = zip(*components(tori, draws, others[plausible], levels, trend), strict=True)
+    fitted = components(tori, draws, others[plausible], levels, trend, most_components)
+    constants, parts = zip(*fitted, strict=True)
     # A gate favours the nearest centre; squared distances differ by a plane.
     places = np.array([part.centre for part in parts]) @ root * _SOFTNESS
     gates = root @ places.T * _SOFTNESS

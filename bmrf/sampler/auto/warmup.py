@@ -90,6 +90,7 @@ class _Course:
         self._remembered: list[Experience] = []
         self._logbooks = [chain.logbook for chain in self.past]
         self._piloting = self._learning = self._overhead = 0.0
+        self._knows_outskirts = False
 
     def take_turns(self) -> None:
         """Lessons and pilot runs take turns, until the pilots go well or have cost enough."""
@@ -121,14 +122,15 @@ class _Course:
         self._piloting += fmean(chain.logbook.work for chain in self.past)
 
     def visit_outskirts(self, batches: int) -> bool:
-        """Add up to so many batches of anchors to the last lesson; say if any was affordable."""
+        """Add up to so many batches of anchors to the last lesson; say if any are known now."""
         assert self._tuning is not None, "a lesson comes first"
         guide, work = with_outskirts(
             self._problem, self._tuning, self._material, self.past, batches, self._spread
         )
         self._lesson = replace(self._lesson, guide=guide)
         self._overhead += work
-        return work > 0
+        self._knows_outskirts |= work > 0
+        return self._knows_outskirts
 
     def polish(self) -> Tuning:
         """The last lesson's tuning, levelled and searched anew, with its walk shortened."""
@@ -146,7 +148,9 @@ class _Course:
 
     def _settle(self) -> Tuning:
         work = self._piloting + self._learning + self._overhead
-        task = self._lesson, self._sweeps, self.past, self._tuning, work
+        # A hard fit may look easy once its outskirts are known.
+        lured = self._knows_outskirts or is_hard(self._problem, self.past)
+        task = self._lesson, self._sweeps, self.past, self._tuning, work, lured
         [tuning] = self._spread("making pilot runs", settle, [task])
         self._tuning = tuning
         return tuning

@@ -60,7 +60,8 @@ def settled(run, logbook, **changes):
     past = experience(run.problem, run.states[0], run.chains[0])
     past = replace(past, logbook=logbook, **changes)
     lesson = Lesson(run.tuning.guide, run.tuning.time, (), (), 0.0)
-    return settle(run.problem, lesson, None, [past], run.tuning, 0.0, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    return settle(run.problem, lesson, None, [past], run.tuning, 0.0, False, rng)
 
 
 def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
@@ -69,9 +70,18 @@ def test_the_walls_are_heeded_as_far_as_jumps_past_them_fall(run):
     assert settled(run, Logbook()).unwalled_share == 0.2
 
 
-def test_only_a_hard_fit_lures_its_walks(run):
-    assert settled(run, Logbook(), iteration_work=0.001).gait.lure == 0
-    assert settled(run, Logbook(), iteration_work=1.0).gait.lure > 0
+@pytest.mark.parametrize("hard", [False, True])
+def test_only_a_hard_fit_lures_its_walks_even_if_it_comes_to_look_easy(run, monkeypatch, hard):
+    past, rng = [experience(run.problem, run.states[0], run.chains[0])], np.random.default_rng(0)
+    verdicts = iter([hard])
+    monkeypatch.setattr(warmup, "is_hard", lambda problem, past: next(verdicts, False))
+    monkeypatch.setattr(warmup, "_PILOTS", ((4, 0.0),))
+    monkeypatch.setattr(warmup, "_LAST_BATCHES", 1)
+
+    def spread(doing, function, tasks):
+        return [function(run.problem, *task, rng) for task in tasks]
+
+    assert (warmup.warm_up(run.problem, 20, past, run.tuning, spread).gait.lure > 0) == hard
 
 
 def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
@@ -157,7 +167,7 @@ def test_every_step_gets_a_bridge_however_few_the_scenes():
 @pytest.mark.parametrize(
     ("work", "acceptances", "options", "hard"),
     [
-        (0.01, [0.5, 0.6], {}, False),
+        (0.007, [0.5, 0.6], {}, False),
         (0.01, [0.5, 0.0], {}, True),
         (0.03, [0.9, 0.9], {}, True),
         (0.0, [0.0, 0.0], {}, False),
