@@ -30,7 +30,9 @@ from bmrf.sampler.state import Point
 # Each batch of anchors is drawn from a surrogate that knows the batches before it.
 _ANCHORS, _TICKS = 16 * PIECES, 2000
 # In nominal seconds: a cheaper accepted jump does not repay the batches, and all of one visit's.
-_DEAR_JUMP, _DEAREST = 0.016, 10.0
+_DEAR_JUMP, _DEAREST = 0.012, 10.0
+# Where more of the long jumps are accepted, the batches have little to mend.
+_ENOUGH_ACCEPTED = 1 / 3
 # Every second walk has this lure, which is about half of what the prior charges for an orbit.
 _LURE = 1.5
 # Between batches, a search of so many cycles lets the walks reach every mode, false or true.
@@ -44,10 +46,10 @@ _DOING = "fitting the surrogate"
 
 
 def is_hard(problem: Problem, past: Sequence[Experience]) -> bool:
-    """Whether the outskirts matter, and these chains paid dearly for each accepted long jump."""
-    work = sum(chain.iteration_work for chain in past)
-    dear = work > _DEAR_JUMP * sum(chain.acceptance for chain in past)
-    return dear and problem.law.ties == "none" and problem.fixed is None
+    """Whether the outskirts matter, and these chains' accepted long jumps were few and dear."""
+    work, accepted = sum(c.iteration_work for c in past), sum(c.acceptance for c in past)
+    failing = accepted < _ENOUGH_ACCEPTED * len(past) and work > _DEAR_JUMP * accepted
+    return failing and problem.law.ties == "none" and problem.fixed is None
 
 
 def with_outskirts(

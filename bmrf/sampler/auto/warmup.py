@@ -56,7 +56,8 @@ def warm_up(
     from runs that knew them: a long pilot, or the chains that it is to replace.
     """
     course = _Course(problem, sweeps, past, earlier, spread)
-    if earlier is None or not is_hard(problem, past):
+    # Only a hard fit has a lure. It may look easy since, but only thanks to its outskirts.
+    if earlier is None or not (earlier.gait.lure or is_hard(problem, past)):
         course.take_turns()
         if not (is_hard(problem, course.past) and course.visit_outskirts(_FIRST_BATCHES)):
             return course.polish()

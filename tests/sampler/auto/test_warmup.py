@@ -81,7 +81,10 @@ def test_only_a_hard_fit_lures_its_walks_even_if_it_comes_to_look_easy(run, monk
     def spread(doing, function, tasks):
         return [function(run.problem, *task, rng) for task in tasks]
 
-    assert (warmup.warm_up(run.problem, 20, past, run.tuning, spread).gait.lure > 0) == hard
+    tuning = run.tuning
+    for _ in range(2):
+        tuning = warmup.warm_up(run.problem, 20, past, tuning, spread)
+        assert (tuning.gait.lure > 0) == hard
 
 
 def test_a_chain_ignores_the_walls_as_often_as_it_is_told(run):
@@ -167,14 +170,14 @@ def test_every_step_gets_a_bridge_however_few_the_scenes():
 @pytest.mark.parametrize(
     ("work", "acceptances", "options", "hard"),
     [
-        (0.007, [0.5, 0.6], {}, False),
+        (0.002, [0.2, 0.3], {}, False),
         (0.01, [0.5, 0.0], {}, True),
-        (0.03, [0.9, 0.9], {}, True),
+        (0.03, [0.4, 0.4], {}, False),
         (0.0, [0.0, 0.0], {}, False),
         (0.03, [0.1, 0.1], {"ties": "any"}, False),
     ],
 )
-def test_a_fit_is_hard_if_each_accepted_jump_is_dear(run, work, acceptances, options, hard):
+def test_a_fit_is_hard_if_accepted_jumps_are_few_and_dear(run, work, acceptances, options, hard):
     past = experience(run.problem, run.states[0], run.chains[0])
     assert past.iteration_work == run.states[0]["logbook"]["work"] / run.states[0]["iteration"] > 0
     chains = [replace(past, acceptance=share, iteration_work=work) for share in acceptances]
