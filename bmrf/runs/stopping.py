@@ -25,6 +25,8 @@ FIRST_CHECK = 250
 _PRICED_AFTER = 20
 # The shortfall is a rough estimate, and a check costs little beside the draws that it may save.
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 1.25
+# So a dear run grows by the least, or by so many nominal seconds a chain if that is more.
+_WORK_TO_A_CHECK = 1.0
 # From this many draws on, a run stops if it would need over twice the cap.
 FAIR_TRIAL = 2_000
 # Starting afresh costs the draws so far and a warm-up, so a run has to need this many times as much
@@ -84,8 +86,8 @@ def judge(ledger: Ledger) -> Verdict:
     far_off = ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS
     if far_off or affordable < _LEAST_GROWTH:
         return Verdict(ledger.goal)
-    growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
-    return Verdict(_grown(ledger, min(growth, affordable)))
+    growth = min(shortfall, _MOST_GROWTH, 1 + _WORK_TO_A_CHECK / _work(ledger), affordable)
+    return Verdict(_grown(ledger, max(growth, _LEAST_GROWTH)))
 
 
 def _worth_renewing(ledger: Ledger) -> float:

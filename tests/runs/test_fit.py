@@ -102,6 +102,7 @@ def judge(monkeypatch, hurried):
     monkeypatch.setattr(stopping, "FIRST_CHECK", 8)
     monkeypatch.setattr(stopping, "_LEAST_GROWTH", 1.2)
     monkeypatch.setattr(stopping, "_MOST_GROWTH", 2.0)
+    monkeypatch.setattr(stopping, "_WORK_TO_A_CHECK", np.inf)
     monkeypatch.setattr(stopping, "MAX_DRAWS", 40)
     monkeypatch.setattr(stopping, "_MOST_ROUNDS", 1)
 
@@ -127,6 +128,15 @@ def test_checks_are_spaced_by_the_shortfall(judge, tiny_blocks, workers):
     posterior = quick_fit(**OPEN_ENDED, workers=workers)
     assert asked == [8, 16, 20, 28]
     assert posterior == quick_fit(**{**OPEN_ENDED, "draws": 28}, workers=1)
+
+
+def test_a_dear_run_is_checked_more_often(judge, monkeypatch):
+    monkeypatch.setattr(stopping, "work_so_far", lambda state: state["kept"])
+    shortfalls = {8: 9, 12: 9, 16: 9, 20: 9, 24: 9, 29: 0.9}
+    asked = judge(shortfalls)
+    monkeypatch.setattr(stopping, "_WORK_TO_A_CHECK", 4)
+    quick_fit(**OPEN_ENDED, workers=1)
+    assert asked == list(shortfalls)
 
 
 def test_a_run_that_never_converges_ends_at_the_cap(judge):
