@@ -77,7 +77,7 @@ def test_p_values_of_the_true_model_are_seldom_small():
     assert 0 < np.mean(small) < 0.1 + 4 * np.std(small) / math.sqrt(len(small))
 
 
-def assert_only_the_first_fits(right, wrong, **options):
+def assert_only_the_first_fits(right, wrong, least=5, **options):
     def distance(posterior):
         """From the predictive median, in standard deviations, of the near-normal statistics."""
         check = posterior.check(rng=0, **options).filter(regex="^(agreement|pattern)", axis=0)
@@ -86,8 +86,7 @@ def assert_only_the_first_fits(right, wrong, **options):
     assert distance(right).max() < 5
     misfit = distance(wrong)
     assert misfit["agreement[diagonal 1]"] > 5
-    # This one is near 5 itself, with a Monte Carlo error of 0.6 from the width of its band.
-    assert misfit["pattern[10/01]"] > 3
+    assert misfit["pattern[10/01]"] > least
 
 
 def test_check_passes_the_2x2_model_and_flags_an_ising_model_of_its_scene():
@@ -102,7 +101,8 @@ def test_check_passes_the_2x2_model_and_flags_an_ising_model_of_its_scene():
 def test_check_passes_a_full_fit_to_the_2x2_scene_and_flags_an_ising_fit():
     scene, options = bmrf.example_scene("2x2"), {"chains": 1, "draws": 100, "rng": 0}
     ising = bmrf.fit(scene, structure=["x", ("xx", "x/x")], **options)
-    assert_only_the_first_fits(bmrf.fit(scene, **options), ising)
+    # Here the pattern's distance is near 5, with a Monte Carlo error of 0.6 from its band's width.
+    assert_only_the_first_fits(bmrf.fit(scene, **options), ising, least=3)
 
 
 @pytest.mark.parametrize("values", [np.zeros((6, 6)), [[1]], [[0, 1, 1, np.nan]]])
