@@ -14,7 +14,7 @@ from common import mcising_seconds_per_site
 
 import bmrf
 from bmrf._core import gibbs
-from bmrf.simulated import MODELS
+from bmrf.simulate.examples import MODELS
 
 SEED = int(os.environ.get("BMRF_SEED", "1"))
 

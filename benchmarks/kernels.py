@@ -12,7 +12,7 @@ from common import interleaved, mcising_sweeps
 from models import ISING, PROBLEMS, Chain, ReferenceChain, check, mixture
 
 from bmrf._core import dispatch, energy, gibbs, reference, statistics
-from bmrf.config import _use_kernel
+from bmrf.report.config import _use_kernel
 
 SHAPE, SITES, SWEEPS = (100, 100), 10_000, 200
 SIZES = [(20, 20), (25, 25), (41, 40), (14, 179), (101, 97), SHAPE, (1000, 1000), (4000, 4000)]

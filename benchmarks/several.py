@@ -11,7 +11,7 @@ from fits import timed_fit
 from surveys import SEEDS
 
 import bmrf
-from bmrf.posterior.posterior import run_of
+from bmrf.results.posterior import run_of
 from bmrf.sampler.advance import Job, advance
 
 # The file, and how to read it.

@@ -16,11 +16,11 @@ from common import yardstick
 from fits import SEED, clocked_sweeps, timed_fit
 
 import bmrf
-from bmrf.posterior import trust
-from bmrf.posterior.diagnostics import probability_error
-from bmrf.posterior.posterior import pool_of, run_of
+from bmrf.results import trust
+from bmrf.results.diagnostics import probability_error
+from bmrf.results.posterior import pool_of, run_of
 from bmrf.sampler.advance import Job, advance
-from bmrf.simulated import MODELS
+from bmrf.simulate.examples import MODELS
 
 SURVEYS = (
     *("endive", "vineyard_2010", "webworms", "pepper_F1", "pepper_F2", "protea", "bramble_canes"),

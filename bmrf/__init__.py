@@ -8,33 +8,40 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from bmrf._base.warnings import ConvergenceWarning
-    from bmrf.classical.maximum import fit_likelihood
-    from bmrf.classical.pseudolikelihood import fit_pseudolikelihood
-    from bmrf.clique import Clique
-    from bmrf.config import show_config
-    from bmrf.inference import fit, load
-    from bmrf.io import read_scene, read_scenes
-    from bmrf.model import Model, statistics
-    from bmrf.posterior import Posterior
-    from bmrf.prior import Prior
+    from bmrf.estimate.pseudolikelihood import PseudolikelihoodFit, fit_pseudolikelihood
+    from bmrf.fitting.fit import fit, load
+    from bmrf.fitting.likelihood import fit_likelihood
+    from bmrf.fitting.validation import cross_validate
+    from bmrf.io.reading import read_scene, read_scenes
+    from bmrf.model.clique import Clique
+    from bmrf.model.model import Model, statistics
+    from bmrf.model.prior import Prior
+    from bmrf.report.config import show_config
+    from bmrf.report.plots.plots import Plots
     from bmrf.report.prior_plot import plot_expected_neighbours
+    from bmrf.report.summary import Summary
+    from bmrf.results.likelihood import LikelihoodFit
+    from bmrf.results.posterior import Posterior
     from bmrf.sampler.settings import PaperTuning
-    from bmrf.scene import Scene
-    from bmrf.simulated import example_scene
-    from bmrf.validation import cross_validate
+    from bmrf.scene.scene import Scene
+    from bmrf.simulate.examples import example_scene
 
 __all__ = [
     "Clique",
     "ConvergenceWarning",
+    "LikelihoodFit",
     "Model",
     "PaperTuning",
+    "Plots",
     "Posterior",
     "Prior",
+    "PseudolikelihoodFit",
     "Scene",
+    "Summary",
     "cross_validate",
     "example_scene",
     "fit",
@@ -50,24 +57,28 @@ __all__ = [
 
 # Each name is imported at its first use, so that `import bmrf` and `bmrf --help` stay quick.
 _HOMES = {
-    "Clique": "clique",
+    "Clique": "model.clique",
     "ConvergenceWarning": "_base.warnings",
-    "Model": "model",
+    "LikelihoodFit": "results.likelihood",
+    "Model": "model.model",
     "PaperTuning": "sampler.settings",
-    "Posterior": "posterior",
-    "Prior": "prior",
-    "Scene": "scene",
-    "cross_validate": "validation",
-    "example_scene": "simulated",
-    "fit": "inference",
-    "fit_likelihood": "classical.maximum",
-    "fit_pseudolikelihood": "classical.pseudolikelihood",
-    "load": "inference",
+    "Plots": "report.plots.plots",
+    "Posterior": "results.posterior",
+    "Prior": "model.prior",
+    "PseudolikelihoodFit": "estimate.pseudolikelihood",
+    "Scene": "scene.scene",
+    "Summary": "report.summary",
+    "cross_validate": "fitting.validation",
+    "example_scene": "simulate.examples",
+    "fit": "fitting.fit",
+    "fit_likelihood": "fitting.likelihood",
+    "fit_pseudolikelihood": "estimate.pseudolikelihood",
+    "load": "fitting.fit",
     "plot_expected_neighbours": "report.prior_plot",
-    "read_scene": "io",
-    "read_scenes": "io",
-    "show_config": "config",
-    "statistics": "model",
+    "read_scene": "io.reading",
+    "read_scenes": "io.reading",
+    "show_config": "report.config",
+    "statistics": "model.model",
 }
 
 if not TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import sys
 
-from bmrf.cli import main
+from bmrf.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -11,8 +11,8 @@ from oracle import Z, draw_from_prior
 from scipy import stats
 
 import bmrf
-from bmrf.clique import sort_key
-from bmrf.prior import law_of
+from bmrf.model.clique import sort_key
+from bmrf.model.prior import law_of
 
 
 def lively_prior(sigma2=0.3, **arguments):

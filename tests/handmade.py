@@ -7,7 +7,7 @@ from bmrf.sampler.draws import PROBABILITY_UNITS, Draws
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import Settings
-from bmrf.scene import counts_of
+from bmrf.scene.scene import counts_of
 
 ISING = "empty | x | xx x/x"
 MIXTURE = {

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmrf.clique import sort_key
+from bmrf.model.clique import sort_key
+from bmrf.model.structure import closure, structure_of
 from bmrf.runs import stopping
 from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.guide import Guide
@@ -12,7 +13,6 @@ from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.auto.shear import Shear
 from bmrf.sampler.auto.surrogate import Surrogate
-from bmrf.structure import closure, structure_of
 
 
 def hurry_warm_up(monkeypatch):

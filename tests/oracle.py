@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from bmrf.clique import Clique
-from bmrf.prior import law_of
+from bmrf.model.clique import Clique
+from bmrf.model.prior import law_of
+from bmrf.model.structure import Partition, structure_of
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition, structure_of
 
 RANGE_ONE = "x xx x/x x./.x .x/x. xx/x. xx/.x x./xx .x/xx xx/xx".split()  # noqa: SIM905
 # A correct sampler passes this many standard errors once in 150,000 comparisons.

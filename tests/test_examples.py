@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 import bmrf
-from bmrf.simulated import MODELS
+from bmrf.simulate.examples import MODELS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NOTEBOOKS = sorted(EXAMPLES.glob("*.ipynb"))

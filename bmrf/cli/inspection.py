@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bmrf.scene import Axis, Scene, axes_of, contents_of, counts_of
-from bmrf.scene.crs import name_of
+from bmrf.geo.coordinates import Axis
+from bmrf.geo.crs import name_of
+from bmrf.scene.scene import Scene, axes_of, contents_of, counts_of
 
 _SKETCH_ROWS, _SKETCH_COLUMNS = 25, 76
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats
-from bmrf.scene import Scene
+from bmrf.scene.scene import Scene
 
 if TYPE_CHECKING:
     import pandas as pd

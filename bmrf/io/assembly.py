@@ -12,6 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._base.types import Floats, Mask
+from bmrf._base.wording import listing
+from bmrf.geo.align import Aligner
+from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.labelled import as_layer
 from bmrf.io import columns
 from bmrf.io.coding import Records, fill_blanks, notify_no_zeros
 from bmrf.io.covariates import covariate_entries, hint_at_classes
@@ -20,11 +24,7 @@ from bmrf.io.levels import without
 from bmrf.io.raster import Purpose
 from bmrf.io.request import Request, as_list
 from bmrf.io.sources import File, layers_in, single_layer
-from bmrf.scene.align import Aligner
 from bmrf.scene.contents import Contents, gather, placed, region_on
-from bmrf.scene.coordinates import Coordinates, Layer
-from bmrf.scene.labelled import as_layer
-from bmrf.scene.layers import check_varies, listing
 
 
 @dataclasses.dataclass
@@ -169,9 +169,6 @@ def check_categorical(names: Sequence[str], request: Request) -> None:
 def check_together(drafts: Sequence[Draft], request: Request) -> None:
     """What may hold in one of several scenes, but not in all."""
     notify_no_zeros([draft.values for draft in drafts], request)
-    for name in drafts[0].covariates:
-        entries = np.concatenate([draft.covariates[name][draft.region] for draft in drafts])
-        check_varies(f"covariate {name!r}", entries)
 
 
 def finished(draft: Draft, request: Request) -> Contents:
@@ -179,7 +176,7 @@ def finished(draft: Draft, request: Request) -> Contents:
     return gather(
         Layer(draft.values, draft.aligner.coordinates, notes=draft.notes),
         draft.visits,
-        covariates={name: Layer(cells, shared=True) for name, cells in draft.covariates.items()},
+        covariates=draft.covariates,
         region=None if draft.region.all() else draft.region,
         evidence=draft.evidence,
         **options,

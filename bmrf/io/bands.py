@@ -9,6 +9,8 @@ import pandas as pd
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Layer
 from bmrf.io import assembly
 from bmrf.io.coding import decode_records
 from bmrf.io.levels import Levels, keys_of
@@ -16,8 +18,6 @@ from bmrf.io.raster import SOLE, Raster
 from bmrf.io.request import Request, as_list
 from bmrf.io.sources import band_position, covariate_sources, positions_in, resolved, source_of
 from bmrf.scene.contents import Contents
-from bmrf.scene.coordinates import Layer
-from bmrf.scene.layers import listing
 
 
 def contents_of_raster(raster: Raster, request: Request) -> Contents:

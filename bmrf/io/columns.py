@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import MAP_NAMES
 from bmrf.io.levels import ONES, ZEROS, Levels, keys_of
 from bmrf.io.numbers import UNCALCULATED, tidy
 from bmrf.io.request import Request, as_list
-from bmrf.scene.coordinates import MAP_NAMES
-from bmrf.scene.layers import listing
 
 _ROWS = ("row", "rows")
 # The usual names: for the rows, for the columns, and whether they are map coordinates.

@@ -14,11 +14,11 @@ import numpy as np
 
 from bmrf._base.notices import notify, optional_module
 from bmrf._base.types import Floats
+from bmrf.geo.coordinates import MAP_NAMES, Coordinates, Layer, Transform, map_role
 from bmrf.io import gdal
 from bmrf.io.georasters import Bands, place_of, read_dataset
 from bmrf.io.raster import SOLE, Purpose, Raster
 from bmrf.io.request import Request, decoding
-from bmrf.scene.coordinates import MAP_NAMES, Coordinates, Layer, Transform, map_role
 
 _MOST_PARTS = 200
 Readers = dict[str, Callable[[], Layer]]

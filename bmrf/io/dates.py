@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from bmrf._base.wording import listing
 from bmrf.io.numbers import tidy
-from bmrf.scene.layers import listing
 
 # Every mark between the parts is first turned into one blank.
 _DAYS = (

@@ -11,11 +11,11 @@ import numpy as np
 from bmrf._base.checks import check_cell_count
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
+from bmrf.geo.coordinates import Coordinates, Transform
+from bmrf.geo.grids import is_no_data
 from bmrf.io.numbers import parse_either
 from bmrf.io.raster import Raster
 from bmrf.io.text import lines_of
-from bmrf.scene.coordinates import Coordinates, Transform
-from bmrf.scene.layers import is_no_data
 
 _ESRI_KEY = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s", re.I

@@ -12,6 +12,9 @@ import pandas as pd
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Layer, Transform
+from bmrf.geo.labelled import as_layer
 from bmrf.io import assembly, columns, points
 from bmrf.io.assembly import Draft
 from bmrf.io.coding import Records, decode_records
@@ -22,9 +25,6 @@ from bmrf.io.numbers import to_numbers
 from bmrf.io.request import Request, as_list
 from bmrf.io.sources import covariate_sources, positions_in, source_of
 from bmrf.scene.contents import Contents
-from bmrf.scene.coordinates import Layer, Transform
-from bmrf.scene.labelled import as_layer
-from bmrf.scene.layers import listing
 
 # Some of a table's lines.
 Lines = Indices | slice

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from bmrf._base.checks import MAX_CELLS, check_cell_count
 from bmrf._base.notices import notify, optional_module
+from bmrf.geo.coordinates import Coordinates, Layer, Transform
+from bmrf.geo.grids import is_no_data, unpacked
+from bmrf.geo.resample import footprint
 from bmrf.io import gdal
 from bmrf.io.colours import from_colours, is_grey
 from bmrf.io.raster import SOLE, Purpose, Raster, north_up
 from bmrf.io.request import Request, decoding
 from bmrf.io.sidecars import projection_in
-from bmrf.scene.coordinates import Coordinates, Layer, Transform
-from bmrf.scene.layers import is_no_data, unpacked
-from bmrf.scene.resample import footprint
 
 _ORIENTATION = 274
 # Interpolation looks this many cells past the scene's edge.

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from bmrf._base.checks import MAX_CELLS
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Axis, Coordinates
 from bmrf.io.levels import Levels
 from bmrf.io.numbers import place, to_numbers
 from bmrf.io.request import Request
-from bmrf.scene.coordinates import Axis, Coordinates
-from bmrf.scene.layers import listing
 
 Indices = NDArray[np.intp]
 

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.notices import notify
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Layer, map_role
+from bmrf.geo.labelled import labelled
 from bmrf.io.levels import Levels
 from bmrf.io.numbers import is_gap, parse_either, tidy
 from bmrf.io.request import Request
 from bmrf.io.text import Delimited, is_cell, is_comment, lines_of
-from bmrf.scene.coordinates import Layer, map_role
-from bmrf.scene.labelled import labelled
-from bmrf.scene.layers import listing
 
 Fields = list[str]
 

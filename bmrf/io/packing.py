@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from bmrf._base.wording import listing
 from bmrf.io.request import RefusedError, decoding
 from bmrf.io.sidecars import is_sidecar_of
-from bmrf.scene.layers import listing
 
 _MOST_UNPACKED = 1 << 30
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh[1-9]1AY&SY": "bz2", b"\xfd7zXZ\0": "lzma"}

@@ -7,9 +7,9 @@ import numpy as np
 from bmrf._base.checks import check_cell_count, finite_number
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
+from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform
 from bmrf.io.grid import Grid
 from bmrf.io.request import as_list
-from bmrf.scene.coordinates import Axis, Coordinates, Layer, Transform
 
 # A point this near to a grid line, in cells, is on it: 0.3 / 0.1 is a little less than 3.
 _ON_THE_LINE = 1e-7

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from numpy.typing import NDArray
 
-from bmrf.scene.coordinates import Coordinates, Layer
+from bmrf.geo.coordinates import Coordinates, Layer
 
 # The name of the band of a file that has only one.
 SOLE = "value"

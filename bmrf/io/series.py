@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
-from bmrf._base.types import Floats
 from bmrf.io import assembly, dates
-from bmrf.io.assembly import Draft
 from bmrf.io.formats import naming
 from bmrf.io.frame import LongTable
 from bmrf.io.grid import Indices
@@ -21,6 +19,7 @@ from bmrf.io.levels import key_of
 from bmrf.io.numbers import place, tidy
 from bmrf.io.request import Request
 from bmrf.scene.contents import Contents
+from bmrf.scene.past import NAMES
 
 _TIME_NAMES = {"date", "time", "year", "month", "week", "day", "season", "survey"}
 _MOST_SCENES = 10_000
@@ -65,18 +64,22 @@ def contents_by(
             scenes[key] = lines[key], grid._replace(cells=cells)
     drafts = dict(zip(scenes, table.drafts(list(scenes.values())), strict=True))
 
+    pasts = {}
     if time is not None:
         for keys in series.values():
             _check_series([name_of(key) for key in keys], [key[time] for key in keys])
-            # From the last date back, as a date may lose cells that the next one still needs.
-            for before, now in reversed(list(itertools.pairwise(keys))):
-                _add_previous(drafts[now], drafts[before], name_of(now), table.request)
+            plot = np.logical_or.reduce([drafts[key].region for key in keys])
+            for before, now in itertools.pairwise(keys):
+                pasts[now] = np.where(plot, drafts[before].values, 0.0)
             del drafts[keys[0]]
     assembly.check_together(list(drafts.values()), table.request)
     contents = {}
     for key in sorted(drafts):
         with naming(f"scene {name_of(key)!r}"):
-            contents[name_of(key)] = assembly.finished(drafts[key], table.request)
+            if lag and (taken := drafts[key].covariates.keys() & NAMES):
+                raise ValueError(f"two covariates would be called {min(taken)!r}; rename one")
+            made = assembly.finished(drafts[key], table.request)
+            contents[name_of(key)] = made.after(pasts[key]) if lag else made
     return contents
 
 
@@ -137,23 +140,3 @@ def _check_series(names: list[Any], ranks: list[int]) -> None:
     if (steps == 1).sum() * 2 >= len(steps) and steps.max() > usual:
         k = int(steps.argmax())
         notify(f"a date is missing, so 'previous' in scene {names[k + 1]!r} is {names[k]!r}")
-
-
-def _add_previous(draft: Draft, before: Draft, name: Hashable, request: Request) -> None:
-    previous = before.values.copy()
-    unknown = np.isnan(previous) & ~np.isnan(draft.values)
-    if unknown.any() and not request.options.get("fill_covariates"):
-        draft.values = np.where(unknown, np.nan, draft.values)
-        notify(
-            f"{unknown.sum():,} cells of scene {name!r} had no value on the date before, so they "
-            "count as unobserved; fill_covariates=True takes the nearest cell's instead"
-        )
-    wraps = request.options.get("boundary") == "torus"
-    draft.add({"previous": previous, "previous_neighbours": _neighbours(previous, wraps)})
-    draft.covariates["previous_neighbours"][~draft.region] = np.nan
-
-
-def _neighbours(values: Floats, wraps: bool) -> Floats:
-    """The number of ones among the nearest four."""
-    ones = np.pad((values == 1).astype(float), 1, "wrap" if wraps else "constant")
-    return np.asarray(ones[:-2, 1:-1] + ones[2:, 1:-1] + ones[1:-1, :-2] + ones[1:-1, 2:])

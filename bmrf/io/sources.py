@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Layer
 from bmrf.io import columns
 from bmrf.io.formats import naming, open_file
 from bmrf.io.grid import coordinates_in, locate, refuse_repeats
 from bmrf.io.raster import SOLE, Purpose, Raster, Table
 from bmrf.io.request import Request, as_list
-from bmrf.scene.coordinates import Layer
-from bmrf.scene.layers import listing
 
 _MOST_BANDS = 100
 

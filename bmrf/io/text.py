@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bmrf._base.wording import listing
 from bmrf.io.levels import ONES, ZEROS, key_of
 from bmrf.io.numbers import GAPS, LINE, parse, tidy
-from bmrf.scene.layers import listing
 
 BLANKS = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}

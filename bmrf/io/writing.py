@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 
 from bmrf._base.notices import notify, optional_module
 from bmrf._base.types import Floats, Mask, PathLike
+from bmrf._base.wording import listing
+from bmrf.geo.coordinates import Coordinates, Transform
+from bmrf.geo.crs import rasterio_crs
 from bmrf.io.numbers import parse
 from bmrf.io.raster import north_up
 from bmrf.scene.contents import Contents
-from bmrf.scene.coordinates import Coordinates, Transform
-from bmrf.scene.crs import rasterio_crs
-from bmrf.scene.layers import listing
 
 _RASTERS = (".tif", ".tiff", ".asc")
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from bmrf.posterior import covariates, trust
-from bmrf.posterior.pool import Pool
-from bmrf.posterior.trust import MAX_AT_EDGE, MAX_MEMORY, MAX_R_HAT, MIN_ESS
-from bmrf.prior import law_of
+from bmrf.model.prior import law_of
+from bmrf.results import covariates, trust
+from bmrf.results.pool import Pool
+from bmrf.results.trust import MAX_AT_EDGE, MAX_MEMORY, MAX_R_HAT, MIN_ESS
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
-from bmrf.scene.torus import widest_range
+from bmrf.simulate.torus import widest_range
 
 # Chains that would need more draws than this each are not slow, but in different places.
 _MOST_DRAWS_ADVISED = 20_000

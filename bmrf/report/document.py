@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from bmrf.clique import Clique, orbit
+from bmrf.model.clique import Clique, orbit
 from bmrf.report.display import clique_svg, table_html
 
 _WIDTH = 96

@@ -7,8 +7,8 @@ import os
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import PathLike
 from bmrf._base.warnings import ConvergenceWarning
-from bmrf.posterior.pool import Pool
 from bmrf.report.concerns import after_sampling, went_far_enough
+from bmrf.results.pool import Pool
 from bmrf.runs.failures import (
     CutShortWarning,
     InterruptedWarning,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bmrf._base.types import Plain
-from bmrf.clique import Clique, mirrored
+from bmrf.model.clique import Clique, mirrored
 from bmrf.report.document import Block, Cell, Heading, Paragraph, Table, counted, type_cell
 
 _VERDICTS = (

@@ -13,14 +13,14 @@ import numpy as np
 
 from bmrf import __version__
 from bmrf._base.checks import RngLike
-from bmrf.classical import checking
-from bmrf.posterior.pool import Pool
-from bmrf.posterior.predictive import sources_of
+from bmrf.questions import checking
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
+from bmrf.results.pool import Pool
+from bmrf.results.predictive import sources_of
 
 if TYPE_CHECKING:
-    from bmrf.report.plots import Plots
+    from bmrf.report.plots.plots import Plots
 
 _DOTS_PER_INCH = 150
 _PAGE = """<!DOCTYPE html>
@@ -55,7 +55,7 @@ specification of neighbourhood and interaction structure in binary Markov random
 
 def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None:
     # First, as it says what to install if matplotlib is missing.
-    from bmrf.report.plots import Plots
+    from bmrf.report.plots.plots import Plots
 
     plot = Plots(pool)
     from matplotlib import pyplot as plt

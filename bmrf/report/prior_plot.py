@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from bmrf.prior import Prior
+from bmrf.model.prior import Prior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bmrf._base.types import Plain
-from bmrf.clique import Clique, orbit
-from bmrf.posterior.digest import digest
-from bmrf.posterior.pool import Pool
-from bmrf.posterior.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
+from bmrf.model.clique import Clique, orbit
+from bmrf.model.structure import Partition
 from bmrf.report import display
 from bmrf.report.concerns import concerns, notes
 from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table, counted, type_cell
 from bmrf.report.findings import what_was_found
-from bmrf.structure import Partition
+from bmrf.results.digest import digest
+from bmrf.results.pool import Pool
+from bmrf.results.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
 
 _MOST_SCENES = 8
 _HYPERS = {
@@ -35,10 +35,6 @@ _TRUSTED = {
         "measured. See whether a fit with four times the sweeps gives the same answer."
     ),
 }
-_PICKLED_EARLIER = (
-    "This summary was pickled by bmrf 0.1.0, and to_dict() has its numbers. For the findings, call "
-    "summary() on its posterior again."
-)
 _STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
 _ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
 _ORBITS = (
@@ -70,10 +66,6 @@ class Summary:
         advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
         plain = self._plain | advice
         yield _overview(plain)
-        if "effects" not in plain:
-            yield Paragraph(_PICKLED_EARLIER, "aside")
-            yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
-            return
         if plain["findings"]:
             for section in (what_was_found, _structures, _cliques, _covariates, _hyperparameters):
                 yield from section(plain)

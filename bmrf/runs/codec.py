@@ -11,13 +11,13 @@ import numpy as np
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
-from bmrf.field.scenes import Scenes
-from bmrf.prior import Prior, arguments_of, law_of
-from bmrf.prior.hyper import NAMES, HyperLike
+from bmrf.model.hyper import NAMES, HyperLike
+from bmrf.model.prior import Prior, arguments_of, law_of
+from bmrf.model.structure import Partition
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.settings import PaperTuning, Settings
-from bmrf.scene import Scene
-from bmrf.structure import Partition
+from bmrf.scene.scene import Scene
+from bmrf.scene.scenes import Scenes
 
 
 def scenes_to_plain(scenes: Scenes) -> Plain:

@@ -7,7 +7,13 @@ import threading
 from contextlib import suppress
 
 # In steps, as an import cannot be stopped half way and Ctrl-C is to be prompt.
-MODULES = ("bmrf.posterior", "scipy.special", "scipy.optimize", "scipy.stats", "arviz_stats.base")
+MODULES = (
+    "bmrf.results.posterior",
+    "scipy.special",
+    "scipy.optimize",
+    "scipy.stats",
+    "arviz_stats.base",
+)
 
 
 class Preload:

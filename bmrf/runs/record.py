@@ -9,14 +9,14 @@ import numpy as np
 
 import bmrf
 from bmrf._base.types import Plain
-from bmrf.sampler.advance import Job, experience, start, upgraded, work_so_far
+from bmrf.sampler.advance import Job, experience, start, work_so_far
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.draws import Draws, join
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import Settings
-from bmrf.scene import counts_of
+from bmrf.scene.scene import counts_of
 
 # The newest draws are copied at every block, in memory and on disk, until there are this many.
 PART_DRAWS = 10_000
@@ -84,11 +84,7 @@ class Ledger:
     @classmethod
     def from_run(cls, run: Run) -> Ledger:
         empty = _no_draws(*draw_widths(run.problem))
-        # A pickle of bmrf 0.1.0 holds states of the first layout.
-        states = [
-            upgraded(state, 1, index) if state and "adapted" in state else state
-            for index, state in enumerate(run.states or [None] * len(run.chains))
-        ]
+        states = run.states or [None] * len(run.chains)
         chains = [
             ChainRecord((draws,), empty, sweeps, state)
             for draws, sweeps, state in zip(run.chains, run.sweeps, states, strict=True)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.checks import RngLike
-from bmrf.field.scenes import Scenes
-from bmrf.prior import Prior
+from bmrf._base.wording import listing
+from bmrf.model.prior import Prior
+from bmrf.model.structure import StructureLike
 from bmrf.runs import codec, stopping
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import PAPER_DRAWS, Settings
-from bmrf.scene import Scene
-from bmrf.scene.layers import listing
-from bmrf.structure import StructureLike
+from bmrf.scene.scene import Scene
+from bmrf.scene.scenes import Scenes
 
 # From a method of Request to the user's call of fit.
 _USER = 5

@@ -7,8 +7,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from bmrf._base.types import Plain
-from bmrf.posterior import trust
-from bmrf.posterior.pool import Pool
+from bmrf.results import trust
+from bmrf.results.pool import Pool
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far

@@ -12,7 +12,7 @@ import numpy as np
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
-from bmrf.clique import EMPTY, SINGLE, Clique, faces, sort_key
+from bmrf.model.clique import EMPTY, SINGLE, Clique, faces, sort_key
 from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.library import SHIFTED
 from bmrf.sampler.auto.logbook import Logbook

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmrf.field.law import Law
-from bmrf.field.tori import Tori
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.proposal import Proposal, accepts
 from bmrf.sampler.state import State
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Tori
 
 # The chance of detection and the number of missed ones hold each other back.
 _TURNS = 3

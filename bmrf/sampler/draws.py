@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from bmrf._base.types import Floats, Ints
 from bmrf._core import energy
-from bmrf.model import logistic
+from bmrf.model.model import logistic
+from bmrf.model.structure import Partition
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._core import gibbs
-from bmrf.field.law import Law
-from bmrf.field.phases import free_run
-from bmrf.field.tori import Filling, Tori, copied
+from bmrf.simulate.law import Law
+from bmrf.simulate.phases import free_run
+from bmrf.simulate.tori import Filling, Tori, copied
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bmrf.prior.hyper import UPPER, Hyper
-from bmrf.prior.law import PriorLaw
-from bmrf.prior.partitions import log_values_prior
+from bmrf.model.hyper import UPPER, Hyper
+from bmrf.model.partitions import log_values_prior
+from bmrf.model.prior_law import PriorLaw
 from bmrf.sampler.state import Point
 
 LogDensity = Callable[[float], float]

@@ -11,10 +11,10 @@ from bmrf._base.checks import draw_seed
 from bmrf._base.clock import check_time
 from bmrf._base.types import Cells, Floats
 from bmrf._core.statistics import count
-from bmrf.field.law import Law
-from bmrf.field.phases import coin_tosses, energy_gain, free_run, phases
-from bmrf.field.tori import Filling, Tori
-from bmrf.scene.torus import Torus
+from bmrf.simulate.law import Law
+from bmrf.simulate.phases import coin_tosses, energy_gain, free_run, phases
+from bmrf.simulate.tori import Filling, Tori
+from bmrf.simulate.torus import Torus
 
 # The other start has this many times as long to settle into a phase of its own.
 _LONGER = 2

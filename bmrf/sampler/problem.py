@@ -9,13 +9,13 @@ import numpy as np
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.types import Floats
-from bmrf.field.scenes import Scenes
-from bmrf.field.tori import Tori
-from bmrf.prior import Prior, law_of, with_range
-from bmrf.prior.law import DEFAULT_RANGE, PriorLaw
-from bmrf.scene import Scene
-from bmrf.scene.torus import widest_range
-from bmrf.structure import Partition, StructureLike
+from bmrf.model.prior import Prior, law_of, with_range
+from bmrf.model.prior_law import DEFAULT_RANGE, PriorLaw
+from bmrf.model.structure import Partition, StructureLike
+from bmrf.scene.scene import Scene
+from bmrf.scene.scenes import Scenes
+from bmrf.simulate.tori import Tori
+from bmrf.simulate.torus import widest_range
 
 # Fewer observed cells than this, or fewer of either value, leave the prior in charge.
 _FEW_CELLS = 25
@@ -29,10 +29,6 @@ class Problem:
     scenes: Scenes
     prior: Prior
     fixed: Partition | None
-
-    def __post_init__(self) -> None:
-        # A pickle of 0.1.0 holds a bare scene.
-        object.__setattr__(self, "scenes", Scenes.gather(self.scenes))
 
     @classmethod
     def pose(

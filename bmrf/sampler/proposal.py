@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.prior.hyper import Hyper
+from bmrf.model.hyper import Hyper
 from bmrf.sampler.state import Point
 
 T = TypeVar("T")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from bmrf.clique import SINGLE, Clique
-from bmrf.prior.hyper import Hyper
-from bmrf.prior.law import PriorLaw
+from bmrf.model.clique import SINGLE, Clique
+from bmrf.model.hyper import Hyper
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import Partition, structure_of
 from bmrf.sampler.problem import Problem
-from bmrf.structure import Partition, structure_of
 
 
 def starting_partition(problem: Problem, neighbourhood: str) -> Partition:

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from bmrf._base.types import Floats, Plain
-from bmrf.clique import Clique
-from bmrf.field.law import Law
-from bmrf.field.tori import Filling, Tori, copied
-from bmrf.prior.hyper import Hyper
-from bmrf.prior.law import PriorLaw
-from bmrf.prior.partitions import log_values_prior
-from bmrf.structure import Partition, Structure
+from bmrf.model.clique import Clique
+from bmrf.model.hyper import Hyper
+from bmrf.model.partitions import log_values_prior
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import Partition, Structure
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Filling, Tori, copied
 
 
 @dataclass(frozen=True, eq=False)

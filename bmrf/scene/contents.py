@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +12,13 @@ from numpy.typing import NDArray
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask, Plain
-from bmrf.scene.align import Aligner
-from bmrf.scene.coordinates import Coordinates, Layer
-from bmrf.scene.crs import as_wkt, differ, name_of
-from bmrf.scene.labelled import as_layer
-from bmrf.scene.layers import (
-    as_binary,
-    as_covariate,
-    as_region,
-    check_varies,
-    named_covariates,
-    notify_sentinels,
-)
+from bmrf.geo.align import Aligner
+from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.crs import as_wkt, differ, name_of
+from bmrf.geo.grids import as_grid, notify_sentinels
+from bmrf.geo.labelled import as_layer
+from bmrf.scene.layers import as_binary, as_covariate, as_region, named_covariates
+from bmrf.scene.past import NAMES, covariates_of
 from bmrf.scene.uncertain import Counts, as_counts, as_evidence
 
 if TYPE_CHECKING:
@@ -48,6 +43,10 @@ class Contents:
     evidence: Floats | None = None
     # How a reader understood the file.
     notes: Mapping[str, str] = field(default_factory=dict)
+    # For each covariate that became indicators, its classes. The first has no indicator.
+    classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # As in `bmrf.scene.past`.
+    past: Floats | None = None
 
     def __post_init__(self) -> None:
         for array in self.arrays():
@@ -84,6 +83,12 @@ class Contents:
             table[name] = layer[rows, cols]
         return pd.DataFrame(table)
 
+    def after(self, past: Floats) -> Contents:
+        """With the date before, and the covariates that it gives."""
+        lagged = covariates_of(past, self.boundary)
+        inside = {name: np.where(self.region, layer, np.nan) for name, layer in lagged.items()}
+        return dataclasses.replace(self, covariates={**self.covariates, **inside}, past=past)
+
     def to_plain(self) -> Plain:
         """JSON values and arrays. Saved runs hold this, so keys may be added but not changed."""
         return {
@@ -95,23 +100,28 @@ class Contents:
             "standardize": self.standardize,
             **self.coordinates.to_plain(),
             **self._optional(),
+            "classes": {name: list(classes) for name, classes in self.classes.items()},
+            **({} if self.past is None else {"past": self.past}),
         }
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> Contents:
         """Checked again, but without the warnings that the user has had."""
         covariates = zip(plain["covariate_names"], plain["covariates"], strict=True)
+        lagged = NAMES if "past" in plain else ()
         contents = gather(
             plain.get("detections", plain["values"]),
             plain.get("visits"),
             False,
-            covariates=dict(covariates),
+            covariates={name: layer for name, layer in covariates if name not in lagged},
             region=plain["region"],
             boundary=plain["boundary"],
             standardize=plain["standardize"],
             evidence=plain.get("evidence"),
         )
-        return dataclasses.replace(contents, coordinates=Coordinates.from_plain(plain))
+        place, classes = Coordinates.from_plain(plain), plain.get("classes", {})
+        contents = dataclasses.replace(contents, coordinates=place, classes=classes)
+        return contents.after(as_grid("past", plain["past"], place.shape)) if lagged else contents
 
 
 def _name_taken(name: str) -> ValueError:
@@ -179,8 +189,6 @@ def gather(
         if fresh:
             notify_sentinels(what, grid[inside])
         checked[name] = as_covariate(what, grid, seen, inside, fill_covariates)
-        if fresh and not (isinstance(array, Layer) and array.shared):
-            check_varies(what, grid[inside])
     return Contents(
         cells, inside, checked, str(boundary), bool(standardize), aligner.coordinates,
         detections, visits, evidence, layer.notes,

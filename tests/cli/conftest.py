@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bmrf.cli import main
+from bmrf.cli.main import main
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 import pytest
 
 from bmrf._core import dispatch
-from bmrf.config import _use_kernel
+from bmrf.report.config import _use_kernel
 
 
 @pytest.fixture(params=dispatch.available())

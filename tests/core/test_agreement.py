@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bmrf._core import dispatch, energy, gibbs, reference, statistics
 from bmrf._core.lattice import Lattice, Shapes
-from bmrf.config import _use_kernel
+from bmrf.report.config import _use_kernel
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
 pytestmark = pytest.mark.parametrize("seed", SEEDS)

@@ -18,7 +18,7 @@ from scipy.special import expit, logit
 
 from bmrf._core import gibbs, reference
 from bmrf._core.lattice import Shapes
-from bmrf.classical.perfect import perfect_sample
+from bmrf.simulate.perfect import perfect_sample
 
 ONSAGER = 0.607057
 ISING_WEIGHTS = np.array([-1.6, 0.8, 0.8])
@@ -224,7 +224,7 @@ def test_perfect_ising_scenes_meet_onsager(kernel, sign):
 
 
 def test_perfect_sampling_gives_up_and_names_the_way_out(monkeypatch):
-    monkeypatch.setattr("bmrf.classical.perfect._BUDGET", 2**22)
+    monkeypatch.setattr("bmrf.simulate.perfect._BUDGET", 2**22)
     with pytest.raises(ValueError, match='method="gibbs"'):
         perfect_sample((30, 30), ISING, 5 * ISING_WEIGHTS, None, None, np.random.default_rng(0))
 

@@ -18,7 +18,7 @@ from numpy.testing import assert_array_equal
 import bmrf
 from bmrf._core import dispatch, energy, gibbs, statistics
 from bmrf._core.lattice import Lattice, Shapes
-from bmrf.config import show_config
+from bmrf.report.config import show_config
 
 
 def ising(shape=(6, 7)):

@@ -6,6 +6,7 @@ import pytest
 from file_writers import csv, long_frame, raster, saved
 from numpy.testing import assert_array_equal
 
+import bmrf
 from bmrf import Scene, read_scenes
 
 nan = np.nan
@@ -75,13 +76,14 @@ def test_each_plot_has_its_own_series_and_grid(read_all, by):
     assert_array_equal(named[2, 3].covariates["previous"], CELLS[2].T)
 
 
-def test_a_cell_that_was_not_seen_before_is_pointed_out(read_all):
+@pytest.mark.parametrize("fill", [False, True])
+def test_a_past_that_was_not_seen_stays_unknown(read_all, fill):
     frame = stacked([1, 2, 3]).query("t > 1 or col < 2")
-    with pytest.warns(UserWarning, match="2 cells of scene 2 had no value"):
-        scenes = read_all(frame, lag=True)
-    assert_array_equal(scenes[2].values, [[1, 1, nan], [1, 0, nan]])
+    scenes = read_all(frame, lag=True, fill_covariates=fill)
+    assert_array_equal(scenes[2].values, CELLS[1])
+    assert_array_equal(np.isnan(scenes[2].covariates["previous"]), [[0, 0, 1]] * 2)
+    assert_array_equal(np.isnan(scenes[2].covariates["previous_neighbours"]), [[0, 1, 1]] * 2)
     assert_array_equal(scenes[3].covariates["previous"], CELLS[1])
-    assert_array_equal(read_all(frame, lag=True, fill_covariates=True)[2].values, CELLS[1])
 
 
 def test_a_missing_date_is_pointed_out(read_all):
@@ -99,7 +101,7 @@ def test_scenes_share_one_coding_and_the_same_covariates(read_all):
         list(scenes["a"].covariates) == list(scenes["b"].covariates) == ["soil=loam", "soil=sand"]
     )
     with pytest.raises(ValueError, match="'dose' is constant"):
-        read_all(frame.assign(dose=2), one="sick", covariates="dose")
+        bmrf.fit(read_all(frame.assign(dose=2), one="sick", covariates="dose"))
 
 
 def test_lists_of_points_share_one_grid(read_all):

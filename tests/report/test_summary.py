@@ -124,7 +124,7 @@ def test_without_the_extras_html_works_and_the_rest_says_what_to_install(monkeyp
     posterior = mixture(lengths=(9,))
     posterior.diagnostics()
     for name in list(sys.modules):
-        if name.startswith(("bmrf.report.plots", "bmrf.posterior.dataset")):
+        if name.startswith(("bmrf.report.plots", "bmrf.results.dataset")):
             monkeypatch.delitem(sys.modules, name)
     for name in ("matplotlib", "matplotlib.axes", "xarray"):
         monkeypatch.setitem(sys.modules, name, None)

@@ -10,7 +10,7 @@ import pytest
 from small_runs import QUICK, lengths, quick_fit, small_scene, workers_of
 
 import bmrf
-from bmrf.cli import main
+from bmrf.cli.main import main
 from bmrf.runs import crew, driver
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
@@ -78,7 +78,7 @@ def test_a_run_that_was_cut_short_resumes(folder, tiny_blocks, monkeypatch, unbr
 
 COMMAND = """
 import os, sys
-from bmrf.cli import main
+from bmrf.cli.main import main
 from bmrf.runs import driver
 
 driver.TRIAL_BLOCK = driver.WORTH_PROCESSES = 0.0

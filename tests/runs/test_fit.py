@@ -11,8 +11,8 @@ from internals import alter_tuning
 from small_runs import QUICK, quick_fit, small_scene
 
 import bmrf
-from bmrf.posterior import trust
-from bmrf.posterior.posterior import run_of
+from bmrf.results import trust
+from bmrf.results.posterior import run_of
 from bmrf.runs import request, stopping
 
 

@@ -14,7 +14,7 @@ from internals import force_rounds, hurry_warm_up
 from small_runs import auto_fit, contents, script
 
 import bmrf
-from bmrf.posterior.posterior import run_of
+from bmrf.results.posterior import run_of
 from bmrf.runs.claim import Claim
 from bmrf.runs.store import Store
 

@@ -22,7 +22,7 @@ def test_a_run_killed_twenty_times_ends_as_an_unbroken_one(folder):
 
     # Forking from a process that has done the imports makes each of the twenty starts cheap.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["bmrf.inference", "scipy.ndimage", "pytest"])
+    context.set_forkserver_preload(["bmrf.fitting.fit", "scipy.ndimage", "pytest"])
     rng = np.random.default_rng()
     kept = 0
     for kill in range(20):

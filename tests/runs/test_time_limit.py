@@ -12,7 +12,7 @@ from small_runs import AUTO, auto_fit, lengths, small_scene, workers_of
 
 import bmrf
 from bmrf._base.clock import check_time
-from bmrf.cli import main
+from bmrf.cli.main import main
 from bmrf.runs import driver
 from bmrf.runs.failures import TimeLimitWarning
 from bmrf.runs.progress import Progress

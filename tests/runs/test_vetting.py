@@ -7,7 +7,7 @@ from internals import SPOILERS, force_rounds, hurry_warm_up
 from small_runs import auto_fit, contents
 
 import bmrf
-from bmrf.posterior.posterior import run_of
+from bmrf.results.posterior import run_of
 from bmrf.runs import archive, vetting
 
 PRIOR = bmrf.Prior(max_range=1, ties="order")

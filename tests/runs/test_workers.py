@@ -210,7 +210,7 @@ def test_a_worker_imports_nothing_heavy(tmp_path):
     code = "import sys, bmrf.runs.block; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert "bmrf.sampler.chain" in modules
-    assert not {"pandas", "scipy.stats", "matplotlib", "bmrf.posterior"} & set(modules)
+    assert not {"pandas", "scipy.stats", "matplotlib", "bmrf.results.posterior"} & set(modules)
 
 
 @pytest.mark.slow

@@ -7,8 +7,8 @@ from oracle import RANGE_ONE, Z, draw_from_prior
 from scipy import stats
 
 import bmrf
-from bmrf.field.phases import coin_tosses
 from bmrf.sampler.problem import Problem
+from bmrf.simulate.phases import coin_tosses
 
 pytestmark = pytest.mark.slow
 

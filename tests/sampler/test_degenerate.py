@@ -6,7 +6,7 @@ from internals import hurry_warm_up
 from scipy import special
 
 import bmrf
-from bmrf.structure import pairs_within
+from bmrf.model.structure import pairs_within
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::bmrf.ConvergenceWarning")
 slow = pytest.mark.slow

@@ -16,7 +16,7 @@ from oracle import (
 from scipy import special, stats
 
 import bmrf
-from bmrf.prior import with_range
+from bmrf.model.prior import with_range
 from bmrf.sampler import chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")

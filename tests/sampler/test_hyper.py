@@ -3,7 +3,7 @@ import pytest
 from oracle import Z, draw_from_prior
 
 import bmrf
-from bmrf.prior import law_of
+from bmrf.model.prior import law_of
 from bmrf.sampler.hyper import conditional, resample
 from bmrf.sampler.paper.sampler import metropolis_update
 

@@ -5,11 +5,11 @@ from oracle import Z
 from small_runs import auto_fit
 
 import bmrf
-from bmrf.field.law import Law
-from bmrf.field.phases import free_run
-from bmrf.posterior.posterior import run_of
+from bmrf.results.posterior import run_of
 from bmrf.sampler.memory import forgetting_time, probe
 from bmrf.sampler.problem import Problem
+from bmrf.simulate.law import Law
+from bmrf.simulate.phases import free_run
 
 
 def setting(model, values):
@@ -76,10 +76,10 @@ def test_a_long_chain_is_probed_less_often(hurried, monkeypatch):
 
 def test_no_fit_depends_on_what_ran_before_it(hurried):
     def fit(eta):
-        return auto_fit(prior=bmrf.Prior(eta=eta, max_range=2), chains=1, draws=10)
+        return auto_fit(prior=bmrf.Prior(eta=eta, max_range=2, max_order=2), chains=1, draws=10)
 
-    first, other, again = fit(1), fit(6), fit(1)
+    first, other, again = fit(0.1), fit(6), fit(0.1)
     assert again == first
-    assert set(again.trace.eta) == {1}
+    assert set(again.trace.eta) == {0.1}
     assert set(other.trace.eta) == {6}
     assert other.trace.n_cliques.mean() < first.trace.n_cliques.mean()

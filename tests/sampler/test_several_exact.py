@@ -11,6 +11,7 @@ from oracle import assert_agrees, count_in, draw_from_prior
 from scipy.special import logsumexp, softmax
 
 import bmrf
+from bmrf.model.prior import with_range
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
@@ -159,7 +160,7 @@ def test_hidden_scenes(method):
 @pytest.mark.parametrize(("scenes", "n_kappa"), [(TWO, 1), (HIDDEN, 0)], ids=["two", "hidden"])
 def test_the_structure_is_learned_from_all_the_scenes(scenes, n_kappa):
     rng, labels = np.random.default_rng(0), ["x", *PAIRS]
-    prior = bmrf.prior.with_range(OPEN, 1)
+    prior = with_range(OPEN, 1)
     points = [draw_from_prior(prior, rng, n_kappa)[0] for _ in range(30_000)]
     betas = [dict(zip(map(str, p.structure.terms), p.law.beta, strict=True)) for p in points]
     beta = np.array([[own.get(label, 0) for label in labels] for own in betas])

@@ -105,7 +105,6 @@ def test_gaps_in_a_covariate_are_filled_from_the_nearest_cell():
         (CELLS, {"covariates": [HEIGHT]}, "map names"),
         (CELLS, {"covariates": {1: HEIGHT}}, "string"),
         (CELLS, {"covariates": {"h": HEIGHT.T}}, "'h' has shape"),
-        (CELLS, {"covariates": {"h": 0 * HEIGHT + 0.1}}, "'h' is constant"),
         (CELLS, {"covariates": {"h": GAPPY}}, r"cell \[0, 1\].*fill_covariates"),
         (CELLS, {"covariates": {"h": HEIGHT * np.nan}}, "throughout"),
         (CELLS, {"covariates": {"h": np.where(CELLS, np.inf, HEIGHT)}}, "finite"),

@@ -12,7 +12,7 @@ from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files,
 from bmrf.cli.parser import Command, given
 
 if TYPE_CHECKING:
-    from bmrf.classical.estimate import LikelihoodFit
+    from bmrf.results.likelihood import LikelihoodFit
 
 _EXAMPLES = """
   bmrf fit-likelihood field.csv --boundary free --structure 'x | xx x/x'

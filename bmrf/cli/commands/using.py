@@ -75,7 +75,7 @@ def other_scene(arguments: Namespace, posterior: Posterior) -> Any:
 
 
 def _first(posterior: Posterior) -> Scene:
-    from bmrf.posterior.posterior import run_of
+    from bmrf.results.posterior import run_of
 
     return run_of(posterior).problem.scenes.members[0]
 

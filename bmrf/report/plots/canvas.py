@@ -17,7 +17,7 @@ from matplotlib.offsetbox import AnnotationBbox, DrawingArea
 from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
 from bmrf.report.display import CELL_COLOURS
 
 INK = CELL_COLOURS["1"]

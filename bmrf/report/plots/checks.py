@@ -12,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bmrf._base.types import Floats, Mask
-from bmrf.classical.checking import DIRECTIONS
 from bmrf.report.plots.canvas import (
     INK,
     RED,
@@ -24,6 +23,7 @@ from bmrf.report.plots.canvas import (
     tidy,
     wrapped,
 )
+from bmrf.simulate.patterns import DIRECTIONS
 
 _BAND = "#b9d9ee"
 _FARTHEST = 4.0

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from bmrf._base.types import Floats
+from bmrf.geo.coordinates import Transform
 from bmrf.report.display import CELL_COLOURS, cell_kinds
 from bmrf.report.plots.canvas import (
     GREY,
@@ -27,9 +28,8 @@ from bmrf.report.plots.canvas import (
     panels,
     wrapped,
 )
-from bmrf.scene import Scene, axes_of, coordinates_of
-from bmrf.scene.coordinates import Transform
 from bmrf.scene.layers import is_indicator
+from bmrf.scene.scene import Scene, axes_of, coordinates_of
 
 # A scene this many times as wide as it is high gets a row to itself.
 _WIDE = 3

@@ -14,12 +14,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bmrf._base.types import Floats, Mask
-from bmrf.clique import Clique
-from bmrf.field.scenes import Scenes
-from bmrf.posterior.diagnostics import quantities
-from bmrf.posterior.pool import Pool
-from bmrf.prior import Prior, law_of
-from bmrf.prior.hyper import NAMES
+from bmrf.model.clique import Clique
+from bmrf.model.hyper import NAMES
+from bmrf.model.prior import Prior, law_of
 from bmrf.report.plots.canvas import (
     BLUE,
     COLOURS,
@@ -40,6 +37,9 @@ from bmrf.report.plots.canvas import (
     tidy,
     wrapped,
 )
+from bmrf.results.diagnostics import quantities
+from bmrf.results.pool import Pool
+from bmrf.scene.scenes import Scenes
 
 _BINS = 36
 _TRACE_POINTS = 1500

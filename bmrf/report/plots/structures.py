@@ -13,9 +13,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from bmrf._base.types import Floats
-from bmrf.clique import Clique, faces, orbit
-from bmrf.posterior.pool import Pool
-from bmrf.prior import law_of
+from bmrf.model.clique import Clique, faces, orbit
+from bmrf.model.prior import law_of
+from bmrf.model.structure import Partition, pair_offsets
 from bmrf.report.plots.canvas import (
     BLUE,
     COLOURS,
@@ -32,7 +32,7 @@ from bmrf.report.plots.canvas import (
     tidy,
     write_probability,
 )
-from bmrf.structure import Partition, pair_offsets
+from bmrf.results.pool import Pool
 
 # Past this range, the cells are too small to write in.
 _WRITTEN_RANGE = 7

@@ -10,13 +10,13 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
-from bmrf.field.law import Law
-from bmrf.field.phases import free_run
-from bmrf.field.tori import Filling, Tori, copied
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
+from bmrf.simulate.law import Law
+from bmrf.simulate.phases import free_run
+from bmrf.simulate.tori import Filling, Tori, copied
 
 # So many scenes in a row span several times the correlation time.
 BATCH = 8

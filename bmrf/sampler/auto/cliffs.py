@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Floats, Mask
-from bmrf.field.tori import Tori
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.menu import Menu
+from bmrf.simulate.tori import Tori
 
 # An anchor whose count of ones varies or strays this many times more than usual lies on a cliff.
 _SCATTER = 7

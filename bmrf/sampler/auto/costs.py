@@ -1,4 +1,4 @@
-"""What the sampler's work costs, in the nominal seconds of `bmrf.classical.prices`.
+"""What the sampler's work costs, in the nominal seconds of `bmrf.simulate.prices`.
 
 Choices that bear on the draws may not look at the clock. Only the ratios of these matter much.
 """
@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from statistics import fmean
 
-from bmrf.classical.prices import sweep_price
-from bmrf.field.tori import Tori
 from bmrf.sampler.state import Point
+from bmrf.simulate.prices import sweep_price
+from bmrf.simulate.tori import Tori
 
 # The Python of one jump.
 JUMP = 1e-3

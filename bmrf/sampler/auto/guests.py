@@ -11,12 +11,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.clique import Clique, sort_key
-from bmrf.prior.law import PriorLaw
+from bmrf.model.clique import Clique, sort_key
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import structure_of
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.state import Point
-from bmrf.structure import structure_of
 
 # A guest's β is taken to be as likely as if the data pinned it to 0 with this share of a menu
 # orbit's precision: the data may favour it by chance.

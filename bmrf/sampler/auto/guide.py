@@ -12,7 +12,6 @@ import numpy as np
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats, Plain
 from bmrf._core.algebra import Quadratics
-from bmrf.field.law import Law
 from bmrf.sampler.auto.library import Library
 from bmrf.sampler.auto.menu import Indices, Menu
 from bmrf.sampler.auto.shear import Shear
@@ -21,6 +20,7 @@ from bmrf.sampler.auto.walk import Walk
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.proposal import pick_weighted
 from bmrf.sampler.state import Point
+from bmrf.simulate.law import Law
 
 
 @dataclass(frozen=True, eq=False)

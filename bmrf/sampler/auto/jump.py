@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from bmrf.prior.hyper import Hyper
-from bmrf.prior.law import PriorLaw
+from bmrf.model.hyper import Hyper
+from bmrf.model.prior_law import PriorLaw
 from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.guests import invite, log_chance_of_guests, without_guests
 from bmrf.sampler.auto.guide import Guide

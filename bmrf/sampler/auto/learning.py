@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bmrf.clique import Clique
-from bmrf.field.law import Law
-from bmrf.field.tori import Filling
+from bmrf.model.clique import Clique
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.anchors import (
     BATCH,
@@ -32,6 +30,8 @@ from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.memory import EAGER_TIME, forgetting_time
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Filling
 
 # Past the first of these the surrogate gains little, and every step of the walk pays for each.
 _MOST_ANCHORS, _FEWEST_ANCHORS = 120, 6

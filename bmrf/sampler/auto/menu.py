@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from bmrf._base.types import Floats, Ints, Plain
 from bmrf._core.lattice import Shapes
-from bmrf.clique import Clique, faces, length, subshapes
-from bmrf.field.law import Law
-from bmrf.prior.partitions import log_partition_prior
+from bmrf.model.clique import Clique, faces, length, subshapes
+from bmrf.model.partitions import log_partition_prior
+from bmrf.model.structure import Partition, Structure, shapes_of, structure_of
 from bmrf.sampler.auto.summed_prior import SummedPrior
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition, Structure, shapes_of, structure_of
+from bmrf.simulate.law import Law
 
 Indices = NDArray[np.intc]
 

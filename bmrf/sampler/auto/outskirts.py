@@ -12,8 +12,6 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from bmrf.field.law import Law
-from bmrf.field.tori import Filling
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.anchors import SLOPE_SCENES, Banks, Simulator, anchor_cost, simulate_banks
 from bmrf.sampler.auto.gait import Gait
@@ -26,6 +24,8 @@ from bmrf.sampler.auto.spread import PIECES, Spread, pieces
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Filling
 
 # Each batch of anchors is drawn from a surrogate that knows the batches before it.
 _ANCHORS, _TICKS = 16 * PIECES, 2000

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Floats, Ints
-from bmrf.classical.approximation import ridges
-from bmrf.field.tori import Tori
+from bmrf.estimate.approximation import ridges
 from bmrf.sampler.auto.anchors import Banks
+from bmrf.simulate.tori import Tori
 
 # More components are tried until their error at the draws is typically within the first of these,
 # and none underrates any anchor by more than the second. A walk stands still at such a place.

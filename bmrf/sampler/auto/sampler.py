@@ -7,8 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from bmrf.classical.prices import sweep_price
-from bmrf.field.law import Law
 from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.jump import jump
@@ -21,6 +19,8 @@ from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import resample
 from bmrf.sampler.memory import EAGER_TIME, latent_sweeps
 from bmrf.sampler.proposal import pick
+from bmrf.simulate.law import Law
+from bmrf.simulate.prices import sweep_price
 
 # A short jump has one of these stiffnesses, and walks this share of a long one's steps.
 _STIFFNESSES = (2.0, 4.0, 8.0)

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.checks import draw_seed
-from bmrf.classical.approximation import Climber, independence
-from bmrf.classical.coordinates import Coordinates
-from bmrf.classical.prices import sweep_price
-from bmrf.classical.screening import screen, small_shapes
-from bmrf.clique import Clique, length, subshapes
-from bmrf.field.law import Law
-from bmrf.field.phases import coin_tosses, free_run
-from bmrf.field.tori import copied
+from bmrf.estimate.approximation import Climber, independence
+from bmrf.estimate.coordinates import Coordinates
+from bmrf.estimate.screening import screen, small_shapes
+from bmrf.model.clique import Clique, length, subshapes
+from bmrf.model.structure import Partition, closure
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import central, starting_partition
 from bmrf.sampler.state import Point, State
-from bmrf.structure import Partition, closure
+from bmrf.simulate.law import Law
+from bmrf.simulate.phases import coin_tosses, free_run
+from bmrf.simulate.prices import sweep_price
+from bmrf.simulate.tori import copied
 
 # Each scout climbs from its own neighbourhood, so that they may come down in different modes.
 NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")

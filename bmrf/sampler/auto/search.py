@@ -10,7 +10,7 @@ import numpy as np
 
 from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
-from bmrf.clique import length
+from bmrf.model.clique import length
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import SHIFTED, Library, tally
 from bmrf.sampler.auto.menu import OFF, Indices, Menu

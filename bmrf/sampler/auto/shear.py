@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.classical.approximation import ridges
-from bmrf.field.tori import Tori
+from bmrf.estimate.approximation import ridges
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.menu import in_use
+from bmrf.simulate.tori import Tori
 
 # The bend is shrunk towards 0, as if anchors with so much squared spread had shown none.
 _DOUBT = 10.0

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
+from bmrf.model.structure import Partition
 from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import Menu
@@ -19,7 +20,6 @@ from bmrf.sampler.auto.stocking import stock
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
 
 # A chain that waited this long for a jump was stuck.
 _STUCK = 10

@@ -6,12 +6,12 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from bmrf.classical.screening import small_shapes
-from bmrf.clique import EMPTY, SINGLE, Clique, faces, length, sort_key
-from bmrf.prior.law import PriorLaw
+from bmrf.estimate.screening import small_shapes
+from bmrf.model.clique import EMPTY, SINGLE, Clique, faces, length, sort_key
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import Structure, closure
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.problem import Problem
-from bmrf.structure import Structure, closure
 
 # Orbits are added until those left out that a structure could switch on are this few, on average.
 # With ties they can be on as guests. Without, they are all but lost to the posterior.

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmrf.clique import SINGLE, Clique, sort_key
-from bmrf.prior.law import PriorLaw
+from bmrf.model.clique import SINGLE, Clique, sort_key
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import Structure
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.proposal import Proposal, log_normal, pick, pick_weighted
 from bmrf.sampler.state import Point
-from bmrf.structure import Structure
 
 # Orbits on the menu are the walk's business, and get this much of the others' weight.
 _ON_MENU = 0.02

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.clique import length
-from bmrf.prior.hyper import Hyper, Hyperprior
-from bmrf.prior.law import PriorLaw
+from bmrf.model.clique import length
+from bmrf.model.hyper import Hyper, Hyperprior
+from bmrf.model.prior_law import PriorLaw
+from bmrf.model.structure import Structure
 from bmrf.sampler.proposal import pick_weighted
-from bmrf.structure import Structure
 
 # A bin of η is then about a tenth of its value, as is its posterior's width with twenty pairs on.
 _BINS = 64

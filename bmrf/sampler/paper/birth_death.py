@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from functools import lru_cache
 
-from bmrf.clique import EMPTY, SINGLE, Clique, Offset
+from bmrf.model.clique import EMPTY, SINGLE, Clique, Offset
+from bmrf.model.structure import Structure, grow
 from bmrf.sampler.paper.context import Context
 from bmrf.sampler.proposal import Proposal, log_normal, pick
 from bmrf.sampler.state import Point
-from bmrf.structure import Structure, grow
 
 
 def birth_or_death_tied(point: Point, context: Context) -> Proposal | None:

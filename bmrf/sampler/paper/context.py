@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.prior.law import PriorLaw
+from bmrf.model.prior_law import PriorLaw
 from bmrf.sampler.proposal import Proposal
 from bmrf.sampler.settings import PaperTuning
 from bmrf.sampler.state import Point

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bmrf.clique import from_nodes
+from bmrf.model.clique import from_nodes
 from bmrf.sampler.paper.context import Context
 from bmrf.sampler.proposal import Proposal, pick
 from bmrf.sampler.state import Point

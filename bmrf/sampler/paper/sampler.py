@@ -8,7 +8,7 @@ from bisect import bisect
 
 import numpy as np
 
-from bmrf.classical.pseudolikelihood import rough_fit
+from bmrf.estimate.pseudolikelihood import rough_fit
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import LogDensity, conditional

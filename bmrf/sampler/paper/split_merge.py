@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bmrf._base.types import Floats
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
 from bmrf.sampler.paper.context import Context, log_group_pair_chances
 from bmrf.sampler.proposal import Proposal, log_normal, pick, pick_weighted
 from bmrf.sampler.state import Point

@@ -6,7 +6,7 @@ from internals import menu_of
 from scipy import optimize, special
 
 import bmrf
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.cliffs import mean_field, rival_lead
 from bmrf.sampler.auto.quadratics import _damped

@@ -9,12 +9,12 @@ from oracle import assert_agrees, mean_and_error
 from scipy import signal, stats
 
 import bmrf
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
+from bmrf.model.structure import Partition
 from bmrf.sampler.auto.gait import forgetting_lag, guessed_gait
 from bmrf.sampler.auto.search import explore
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
 
 PRIOR = bmrf.Prior.isotropic(eta=0.7, sigma2=1.0, max_range=1, max_order=2)
 PROBLEM = Problem.pose(bmrf.Scene(np.eye(7), boundary="torus"), PRIOR, None)

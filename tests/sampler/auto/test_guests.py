@@ -9,12 +9,12 @@ from internals import made_up_guide, menu_of
 from scipy import stats
 
 import bmrf
+from bmrf.model.structure import Partition
 from bmrf.sampler.auto import jump
 from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.guests import invite, log_chance_of_guests, without_guests
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
-from bmrf.structure import Partition
 
 SCENE = bmrf.Scene(np.eye(7), covariates={"y": np.eye(7)}, boundary="torus")
 

@@ -8,13 +8,13 @@ from internals import made_up_guide, menu_of
 from scipy import stats
 
 import bmrf
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
+from bmrf.model.structure import Partition
 from bmrf.sampler.auto.bumps import fit_bumps
 from bmrf.sampler.auto.levelling import levelled
 from bmrf.sampler.auto.logbook import Logbook, Reading
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
 
 GAP = 3.0
 

@@ -10,8 +10,8 @@ from internals import made_up_guide, menu_of
 from scipy import stats
 
 import bmrf
-from bmrf.clique import SYMMETRIES, Clique
-from bmrf.prior.law import TIES
+from bmrf.model.clique import SYMMETRIES, Clique
+from bmrf.model.prior_law import TIES
 from bmrf.sampler.auto.gait import Gait
 from bmrf.sampler.auto.jump import jump
 from bmrf.sampler.auto.stray import chance_to_stray, stray

@@ -5,8 +5,8 @@ import pytest
 from oracle import assert_agrees
 
 import bmrf
-from bmrf.clique import Clique, subshapes
-from bmrf.structure import Partition
+from bmrf.model.clique import Clique, subshapes
+from bmrf.model.structure import Partition
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 

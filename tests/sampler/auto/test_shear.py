@@ -6,12 +6,12 @@ from internals import made_up_guide, menu_of
 from scipy import optimize
 
 import bmrf
-from bmrf.clique import Clique
+from bmrf.model.clique import Clique
+from bmrf.model.structure import Partition
 from bmrf.sampler.auto.anchors import Banks
 from bmrf.sampler.auto.shear import Shear, fit_shear
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
 
 CLUMPS = 50
 

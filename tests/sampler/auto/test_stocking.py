@@ -7,15 +7,15 @@ from internals import alter_tuning, hurry_warm_up, menu_of, with_menu
 from oracle import mean_and_error
 
 import bmrf
-from bmrf.classical.screening import small_shapes
-from bmrf.clique import Clique
-from bmrf.posterior.posterior import pool_of, run_of
+from bmrf.estimate.screening import small_shapes
+from bmrf.model.clique import Clique
+from bmrf.model.structure import closure
+from bmrf.results.posterior import pool_of, run_of
 from bmrf.runs import stopping
 from bmrf.sampler.auto import warmup
 from bmrf.sampler.auto.scouts import Summit, hunches
 from bmrf.sampler.auto.stocking import neglect, stock
 from bmrf.sampler.problem import Problem
-from bmrf.structure import closure
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 

@@ -12,8 +12,8 @@ from oracle import assert_agrees, mean_and_error, tags_of
 from scipy import stats
 
 import bmrf
-from bmrf.clique import Clique
-from bmrf.prior.hyper import Hyper
+from bmrf.model.clique import Clique
+from bmrf.model.hyper import Hyper
 from bmrf.sampler.auto import walk as compiled
 from bmrf.sampler.auto.menu import OFF
 from bmrf.sampler.problem import Problem

@@ -7,8 +7,8 @@ import pytest
 from scipy import signal
 
 import bmrf
-from bmrf.field.law import Law
-from bmrf.posterior.posterior import run_of
+from bmrf.model.structure import Partition
+from bmrf.results.posterior import run_of
 from bmrf.sampler.advance import experience
 from bmrf.sampler.auto import costs, outskirts, warmup
 from bmrf.sampler.auto.anchors import Banks
@@ -23,7 +23,7 @@ from bmrf.sampler.auto.siting import choose_sites
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
-from bmrf.structure import Partition
+from bmrf.simulate.law import Law
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 

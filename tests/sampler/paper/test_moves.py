@@ -3,7 +3,7 @@ import pytest
 from balance import assert_balanced, draws_of, lively_prior
 
 import bmrf
-from bmrf.prior import law_of
+from bmrf.model.prior import law_of
 from bmrf.sampler.paper.context import Context
 from bmrf.sampler.paper.sampler import MOVES
 

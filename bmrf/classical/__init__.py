@@ -1,1 +1,0 @@
-"""What needs no posterior: estimates, exact likelihoods, and simulation under given laws."""

@@ -1,0 +1,1 @@
+"""Pseudo-likelihood, maximum likelihood, and the exact likelihood."""

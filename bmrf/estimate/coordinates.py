@@ -1,0 +1,59 @@
+"""The free parameters of a partition, in units that suit a climb."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf.model.clique import SINGLE
+from bmrf.model.structure import Partition
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Tori
+
+
+class Coordinates:
+    """A *position* is κ of each covariate once it is standardised, then each group's value.
+
+    `value_sd` and `kappa_sd` are those of a normal prior that keeps the summit finite.
+
+    Attributes
+    ----------
+    design
+        The matrix that takes a position to κ and β, and statistics to those of a position.
+    precision
+        Of the prior, for each coordinate.
+    """
+
+    def __init__(
+        self, tori: Tori, partition: Partition, value_sd: float, kappa_sd: float = math.inf
+    ) -> None:
+        self.structure, n_kappa = partition.structure, len(tori.names)
+        n_values = partition.n_groups - 1
+        covariates = np.hstack([torus.covariates[:, torus.region] for torus in tori])
+        # Centring moves β of x alone, which a tie would forbid.
+        centred = (SINGLE,) in partition.groups
+        centre = covariates.mean(axis=1) * centred
+        scale = np.sqrt(np.mean((covariates - centre[:, None]) ** 2, axis=1))
+        scale[scale == 0] = 1
+
+        self.design = np.zeros((n_kappa + len(self.structure.terms), n_kappa + n_values))
+        self.design[:n_kappa, :n_kappa] = np.diag(1 / scale)
+        self.design[n_kappa:, n_kappa:] = partition.to_beta[:, 1:]
+        if centred:
+            self.design[n_kappa, :n_kappa] = -centre / scale
+        spreads = [*(kappa_sd * scale if kappa_sd < math.inf else [value_sd] * n_kappa)]
+        self.precision = np.array(spreads + [value_sd] * n_values) ** -2.0
+
+    def __len__(self) -> int:
+        return len(self.precision)
+
+    def law_at(self, position: Floats) -> Law:
+        return Law.from_vector(self.structure, self.design @ position)
+
+    def nearest(self, law: Law) -> Floats:
+        """The position of a law, or the nearest one if it has other types or ties."""
+        beta = dict(zip(law.structure.terms, law.beta, strict=True))
+        vector = [*law.kappa, *(beta.get(clique, 0.0) for clique in self.structure.terms)]
+        return np.asarray(np.linalg.lstsq(self.design, vector, rcond=None)[0])

@@ -1,1 +1,0 @@
-"""Laws, and the tori that they are simulated on."""

@@ -1,0 +1,1 @@
+"""The calls that make, open or validate a fit."""

@@ -1,0 +1,191 @@
+"""Cross-validation, against a logistic regression with the same covariates."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from bmrf._base.checks import RngLike, draw_seed, whole_number
+from bmrf._base.types import Floats, Ints, Mask
+from bmrf._base.waiting import someone_is_watching
+from bmrf._base.warnings import ConvergenceWarning
+from bmrf.estimate.pseudolikelihood import fit_pseudolikelihood, rough_fit
+from bmrf.fitting.fit import fit
+from bmrf.fitting.scores import scores
+from bmrf.model.structure import Partition
+from bmrf.report.concerns import after_sampling, before_sampling
+from bmrf.results.posterior import pool_of
+from bmrf.runs.failures import InterruptedWarning
+from bmrf.runs.jobs import run_jobs
+from bmrf.runs.workers import as_executor
+from bmrf.sampler.problem import Problem
+from bmrf.scene.scene import Scene, contents_of, scene_of
+from bmrf.scene.scenes import Scenes
+
+# Where the regression has no maximum, κ is shrunk as the default prior shrinks it.
+_KAPPA_SD = 10.0
+
+
+def cross_validate(
+    scene: Scene | Any, *, folds: int = 5, block: int = 1, rng: RngLike = None, **fit_arguments: Any
+) -> pd.DataFrame:
+    """Score predictions of held-out cells, beside those of a logistic regression.
+
+    The scene is cut into squares, which are dealt at random into folds. Each fold in turn is made
+    unobserved, and predicted by a fit of the rest.
+
+    Parameters
+    ----------
+    scene : Scene, array_like, list or dict
+        As for `fit`. Each fold takes squares from all the scenes. Only cells whose values are known
+        are held out; evidence on the others goes to the fits, and not to the regression.
+    folds : int
+        How many fits to make.
+    block : int
+        The side of a square, in cells. With 1, the scores are for filling scattered gaps; make it
+        as large as the gaps that you mean to fill.
+    rng : optional
+        What `numpy.random.default_rng` takes. One seed gives one answer on any number of workers.
+    **fit_arguments
+        As for `fit`. The folds run in parallel, as `workers` or `executor` allow. Each is kept in
+        a folder of its own inside `store`, and has the whole of any `time_limit`.
+
+    Returns
+    -------
+    DataFrame
+        The rows ``mrf`` and ``independent``, with ``log_score`` (the mean log probability of the
+        held-out values: higher is better), ``brier`` (the mean squared error: lower is better),
+        ``auc``, and ``gain``, the log score less that of ``independent``. Each has a standard
+        error, as in ``log_score_se``, that takes the squares to be independent.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit of some fold should not be trusted.
+
+    Examples
+    --------
+    >>> cells = bmrf.Model.ising(0.7).sample((24, 24), rng=1)
+    >>> quick = {"structure": ["x", ("xx", "x/x")], "chains": 1, "draws": 20, "workers": 1}
+    >>> bmrf.cross_validate(cells, folds=2, rng=1, **quick)["log_score"].idxmax()
+    'mrf'
+    """
+    scenes = Scenes.gather(scene, fit_arguments.pop("own_levels", False))
+    if scenes.has_visits:
+        raise ValueError(
+            "a scene of detections has no true zeros to score predictions against; to see whether "
+            "its model fits, use check() on a fit"
+        )
+    folds, block = whole_number("folds", folds, 2), whole_number("block", block, 1)
+    workers, progress, store = (
+        fit_arguments.pop(k, None) for k in ("workers", "progress", "store")
+    )
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    executor = as_executor(fit_arguments.pop("executor", None))
+    if progress not in (None, True, False):
+        raise TypeError(f"progress must be True, False or None, not {progress!r}")
+    if store is not None and rng is None:
+        raise ValueError("with store=, give rng= too, so that the same folds can be made again")
+    generator = np.random.default_rng(rng)
+    square, fold = _deal(scenes, folds, block, generator)
+    problem = Problem.pose(scenes, fit_arguments.get("prior"), fit_arguments.get("structure"))
+    for concern in before_sampling(problem):
+        warnings.warn(concern, ConvergenceWarning, stacklevel=2)
+
+    jobs = []
+    for k in range(folds):
+        folder = None if store is None else Path(store) / f"fold-{k + 1}"
+        own = {"rng": draw_seed(generator), "store": folder, "workers": 1, "progress": False}
+        jobs.append((_without(scenes, fold == k), fold == k, fit_arguments | own))
+    # Also out here, as threads that each put the filters back may leave another's in place.
+    with warnings.catch_warnings():
+        shown = someone_is_watching() if progress is None else progress
+        results = run_jobs(_predict, jobs, workers, executor, "fold", shown)
+
+    mrf, independent = np.empty((2, len(fold)))
+    doubts = {}
+    for k, (by_mrf, by_regression, concerns) in enumerate(results):
+        mrf[fold == k], independent[fold == k] = by_mrf, by_regression
+        if concerns:
+            doubts[k + 1] = concerns[0]
+    if doubts:
+        warnings.warn(
+            f"The fits of {len(doubts)} of the {folds} folds should not be trusted. They are "
+            f"scored as they are, and better fits may score better. Fold {min(doubts)}: "
+            f"{doubts[min(doubts)]}",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    seen, ones = fold >= 0, _end_to_end(one.values for one in scenes) == 1
+    chances = {"mrf": mrf[seen], "independent": independent[seen]}
+    return scores(chances, "independent", ones[seen], square[seen], fold[seen])
+
+
+def _end_to_end(layers: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    """The cells of all the scenes in one row, as the functions below take and give them."""
+    return np.concatenate([layer.ravel() for layer in layers])
+
+
+def _deal(scenes: Scenes, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """The square and the fold of each cell, or −1 where it is not observed."""
+    numbered, first = [], 0
+    for scene in scenes:
+        rows, cols = np.indices(scene.shape) // min(block, max(scene.shape))
+        numbered.append(first + rows * scene.shape[1] + cols)
+        first += rows.size
+    seen = ~np.isnan(_end_to_end(scene.values for scene in scenes))
+    names, squares = np.unique(_end_to_end(numbered)[seen], return_inverse=True)
+    if len(names) < folds:
+        raise ValueError(
+            f"{folds} folds need as many squares with an observed cell, but with block={block} "
+            f"there are {len(names)}; use fewer folds or a smaller block"
+        )
+    square, fold = np.full((2, *seen.shape), -1)
+    square[seen], fold[seen] = squares, rng.permutation(len(names))[squares] % folds
+    return square, fold
+
+
+def _without(scenes: Scenes, held_out: Mask) -> Scenes:
+    ends, members = np.cumsum([scene.values.size for scene in scenes]), []
+    for scene, own in zip(scenes, np.split(held_out, ends[:-1]), strict=True):
+        values = np.where(own.reshape(scene.shape), np.nan, scene.values)
+        members.append(scene_of(dataclasses.replace(contents_of(scene), values=values)))
+    return dataclasses.replace(scenes, members=tuple(members))
+
+
+def _predict(
+    training: Scenes, held_out: Mask, arguments: dict[str, Any]
+) -> tuple[Floats, Floats, list[str]]:
+    """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        posterior = fit(training.by_name(training), own_levels=training.own_levels, **arguments)
+    # Ctrl-C makes a fit return what it has, and is meant for all the folds.
+    if any(warning.category is InterruptedWarning for warning in caught):
+        raise KeyboardInterrupt
+    concerns = after_sampling(pool_of(posterior))
+    by_mrf = _end_to_end(training.in_order(posterior.predict()))
+    return by_mrf[held_out], _regression(training)[held_out], concerns
+
+
+def _regression(scenes: Scenes) -> Floats:
+    """P(1) in each cell, from the covariates alone."""
+    plain = (scene_of(dataclasses.replace(contents_of(scene), evidence=None)) for scene in scenes)
+    scenes = dataclasses.replace(scenes, members=tuple(plain))
+    tori = scenes.tori(1)
+    try:
+        found = fit_pseudolikelihood(scenes, ["x"])
+        level, kappa = found.model.beta["x"], scenes.scaling.scale * list(found.kappa.values())
+    except ValueError:
+        cells = tuple(torus.cells for torus in tori)
+        (_, level), kappa = rough_fit(tori, Partition.parse(["x"]), cells, _KAPPA_SD)
+    fields = (np.tensordot(kappa, torus.covariates, 1)[torus.window] for torus in tori)
+    return np.asarray(expit(level + _end_to_end(fields)))

@@ -1,0 +1,1 @@
+"""Grids, projections, and the pairing of layers."""

@@ -1,0 +1,236 @@
+"""Where the cells of a grid lie: the labels of its rows and columns, and its place on a map."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bmrf._base.types import Floats, Plain
+
+# The usual names of map coordinates, x and then y, in the order in which they are looked for.
+MAP_NAMES = (
+    (("x",), ("y",)),
+    (("easting", "east"), ("northing", "north")),
+    (("lon", "long", "lng", "longitude"), ("lat", "latitude")),
+    (("decimallongitude",), ("decimallatitude",)),
+    (("xlocation", "xloc", "xcoord", "x_coord"), ("ylocation", "yloc", "ycoord", "y_coord")),
+)
+# How far, in cells, rounding may have moved a coordinate.
+ROUNDING = 0.31
+
+
+class Axis(NamedTuple):
+    """The user's name for the rows or the columns, and the coordinate of each."""
+
+    name: str
+    positions: NDArray[Any]
+
+    def line(self) -> tuple[float, float] | None:
+        """The first position and the step, if they are evenly spaced. One alone has step 0."""
+        positions, k = self.positions.astype(float), np.arange(len(self.positions))
+        first, step = positions[0], (positions[-1] - positions[0]) / max(k[-1], 1)
+        if np.abs(positions - first - step * k).max() > 1e-6 * abs(step):
+            step, shift = np.polyfit(k, positions - first, 1)
+            first += shift
+        even = np.abs(positions - first - step * k).max() <= ROUNDING * abs(step)
+        # On a short axis, a line that is missing might pass for rounding.
+        gaps = np.abs(np.diff(positions))
+        even = even and (not gaps.size or gaps.max() < 1.9 * gaps.min())
+        return (float(first), float(step)) if even else None
+
+
+class Transform(NamedTuple):
+    """x = a col + b row + c, and y = d col + e row + f, counting from the grid's corner."""
+
+    a: float
+    b: float
+    c: float
+    d: float
+    e: float
+    f: float
+
+    @classmethod
+    def checked(cls, numbers: Any) -> Transform:
+        try:
+            transform = cls(*(float(number) for number in tuple(numbers)[:6]))
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"transform must be rasterio's Affine, or its six numbers, not {numbers!r}"
+            ) from None
+        if not (all(abs(number) < 1e15 for number in transform) and transform.area > 0):
+            raise ValueError(f"the transform {tuple(transform)} puts the cells on no map")
+        return transform
+
+    @classmethod
+    def through(
+        cls, rows: NDArray[Any], cols: NDArray[Any], x: Floats, y: Floats
+    ) -> Transform | None:
+        """The transform that puts these cells' centres at these points, if there is one."""
+        design = np.column_stack([cols, rows, np.full(len(x), 0.5)]) + 0.5
+        points = np.column_stack([x - x[0], y - y[0]])
+        solution, _, rank, _ = np.linalg.lstsq(design, points)
+        # Without the solver's noise, a grid that runs with the axes is seen to.
+        digits = 9 - int(np.log10(np.abs(solution[:2]).max() or 1))
+        (a, d), (b, e), (c, f) = solution.round(digits).tolist()
+        found = cls(a, b, c + float(x[0]), d, e, f + float(y[0]))
+        if rank < 3 or not found.area > 1e-3 * (a * a + b * b + d * d + e * e):
+            return None
+        i, j = found.cells_at(x, y)
+        return found if max(np.abs(i - rows).max(), np.abs(j - cols).max()) <= ROUNDING else None
+
+    @property
+    def area(self) -> float:
+        return abs(self.a * self.e - self.b * self.d)
+
+    def centres(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Floats, Floats]:
+        """The x and the y of the middle of each cell."""
+        i, j = np.add(rows, 0.5), np.add(cols, 0.5)
+        return self.a * j + self.b * i + self.c, self.d * j + self.e * i + self.f
+
+    def cells_at(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """The row and the column of each point: whole numbers in the middle of a cell."""
+        u, v = np.subtract(x, self.c), np.subtract(y, self.f)
+        det = self.a * self.e - self.b * self.d
+        return (self.a * v - self.d * u) / det - 0.5, (self.e * u - self.b * v) / det - 0.5
+
+    def starting_at(self, row: int, col: int) -> Transform:
+        x, y = self.centres(row - 0.5, col - 0.5)
+        return self._replace(c=float(x), f=float(y))
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """The axes of a grid and, if it is on a map, its transform and CRS.
+
+    Attributes
+    ----------
+    is_map
+        Whether the axes are map coordinates themselves. Those of a rotated grid are not.
+    given
+        The transform, if it came with the data and is not worked out from the axes.
+    crs
+        As WKT, so that it can be kept without rasterio.
+    map_names
+        What x and y are called, where they are not the axes.
+    """
+
+    axes: tuple[Axis, Axis]
+    is_map: bool = False
+    given: Transform | None = None
+    crs: str | None = None
+    map_names: tuple[str, str] = ("x", "y")
+
+    @classmethod
+    def counting(cls, shape: Sequence[int]) -> Coordinates:
+        return cls((Axis("row", np.arange(shape[0])), Axis("col", np.arange(shape[1]))))
+
+    @classmethod
+    def on_map(cls, shape: Sequence[int], transform: Any, crs: str | None = None) -> Coordinates:
+        given = Transform.checked(transform)
+        if given.b or given.d:
+            return cls(cls.counting(shape).axes, False, given, crs)
+        x, y = given.centres(0, np.arange(shape[1]))[0], given.centres(np.arange(shape[0]), 0)[1]
+        return cls((Axis("y", y), Axis("x", x)), True, given, crs)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.axes[0].positions), len(self.axes[1].positions)
+
+    @property
+    def only_count(self) -> bool:
+        """Whether they are those that a plain array gets."""
+        plain = Coordinates.counting(self.shape).axes
+        return not self.given and all(
+            mine.name == its.name and np.array_equal(mine.positions, its.positions)
+            for mine, its in zip(self.axes, plain, strict=True)
+        )
+
+    @cached_property
+    def transform(self) -> Transform | None:
+        if self.given or not self.is_map:
+            return self.given
+        down, across = (axis.line() for axis in self.axes)
+        if down is None or across is None:
+            return None
+        # A single row or column is taken to have square cells.
+        dx = across[1] or abs(down[1]) or 1.0
+        dy = down[1] or -abs(dx)
+        return Transform(dx, 0.0, across[0] - dx / 2, 0.0, dy, down[0] - dy / 2)
+
+    def columns(self, rows: NDArray[Any], cols: NDArray[Any]) -> list[tuple[str, NDArray[Any]]]:
+        """The coordinates of these cells, as the first columns of a table."""
+        down, across = self.axes
+        columns = [(down.name, down.positions[rows]), (across.name, across.positions[cols])]
+        if self.is_map:
+            return columns[::-1]
+        if self.given:
+            columns += zip(self.map_names, self.given.centres(rows, cols), strict=True)
+        return columns
+
+    def to_plain(self) -> Plain:
+        plain = {
+            "axis_names": [axis.name for axis in self.axes],
+            "row_positions": self.axes[0].positions,
+            "col_positions": self.axes[1].positions,
+            "is_map": self.is_map,
+        }
+        if self.given:
+            plain |= {"transform": list(self.given), "map_names": list(self.map_names)}
+        return plain | ({"crs": self.crs} if self.crs else {})
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> Coordinates:
+        down, across = plain["axis_names"]
+        x, y = plain.get("map_names", "xy")
+        return cls(
+            (
+                Axis(down, np.array(plain["row_positions"])),
+                Axis(across, np.array(plain["col_positions"])),
+            ),
+            bool(plain["is_map"]),
+            Transform.checked(plain["transform"]) if "transform" in plain else None,
+            plain.get("crs"),
+            (x, y),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """An array with what is known of where its cells lie. `Scene` takes one for any array.
+
+    Attributes
+    ----------
+    coordinates
+        None if there is nothing but the cells' order to go by.
+    words
+        For the rows and for the columns, their labels if those are not numbers.
+    numbered
+        Whether the labels are unnamed, and only words or a count from 0 or 1, as any frame has.
+    classes
+        Whether the numbers stand for classes, which must not be averaged.
+    notes
+        How a reader understood the file.
+    """
+
+    cells: NDArray[Any]
+    coordinates: Coordinates | None = None
+    words: tuple[NDArray[Any] | None, NDArray[Any] | None] = (None, None)
+    numbered: bool = False
+    classes: bool = False
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+
+def map_role(name: object) -> str | None:
+    """Whether a name is a usual one for "x" or for "y". A unit may follow, as in "x (m)"."""
+    bare = re.sub(r" ?[(\[].*[)\]]$", "", str(name).strip().casefold())
+    for pair in MAP_NAMES:
+        for role, spellings in zip("xy", pair, strict=True):
+            if bare in spellings:
+                return role
+    return None

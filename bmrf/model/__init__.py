@@ -1,0 +1,1 @@
+"""Clique types, structures, one model, and the prior."""

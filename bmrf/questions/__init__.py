@@ -1,0 +1,1 @@
+"""What any set of laws can be asked."""

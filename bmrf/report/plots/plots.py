@@ -1,0 +1,236 @@
+"""The pictures. Importing this needs matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise ImportError("the pictures need matplotlib: pip install 'bmrf[plot]'") from error
+
+from bmrf._base.checks import RngLike
+from bmrf._base.types import Floats
+from bmrf._base.wording import listing
+from bmrf.model.clique import EMPTY, as_cliques
+from bmrf.model.model import Model, Parameters, read_parameters
+from bmrf.model.structure import StructureLike
+from bmrf.questions import checking, prediction, simulation
+from bmrf.report.plots import checks, maps, parameters, structures
+from bmrf.results import odds
+from bmrf.results.digest import listed_types
+from bmrf.results.pool import Cliques, Pool
+from bmrf.results.predictive import effects, predicted_in_fit, sources_of
+from bmrf.scene.scene import Scene
+from bmrf.scene.scenes import Scenes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_PANELS, _MOST_ROWS = 12, 4
+# Draws a scene, given its number, on these axes or on new ones.
+_Draw = Callable[[Scene, int, Axes | None], Axes | Figure]
+
+
+class Plots:
+    """The pictures of a posterior, reached as ``posterior.plot``.
+
+    A picture with one panel takes ``ax=`` and returns its matplotlib ``Axes``. One with several
+    returns its ``Figure``. Either has ``.figure.savefig(path)``. Under a prior with a symmetry,
+    one type is drawn for each orbit.
+
+    After a fit of several scenes, a map has a panel for each of the first twelve.
+    ``posterior.plot[name]`` has the same pictures, with the maps of that scene alone.
+    """
+
+    def __init__(self, pool: Pool, only: int | None = None) -> None:
+        self._draws, self._only = pool, only
+
+    def __getitem__(self, name: Hashable) -> Plots:
+        names = self._draws.scenes.names or ()
+        if name not in names:
+            known = f"its scenes are {listing(names)}" if names else "it has one, with no name"
+            raise ValueError(f"the fit has no scene {name!r}; {known}")
+        return Plots(self._draws, names.index(name))
+
+    def __reduce__(self) -> tuple[type[Plots], tuple[Pool, int | None]]:
+        return Plots, (self._draws, self._only)
+
+    def __repr__(self) -> str:
+        names = (f"{name}()" for name in vars(Plots) if not name.startswith("_"))
+        return f"<Pictures of a posterior: {', '.join(names)}>"
+
+    @property
+    def _pool(self) -> Pool:
+        self._draws.require_draws("draw")
+        return self._draws
+
+    def scene(self, *, ax: Axes | None = None) -> Axes | Figure:
+        """The data, and for one scene a further panel for each layer, unless `ax` is given."""
+        return self._map(self._draws.scenes, lambda scene, k, ax: maps.scene_plot(scene, ax), ax)
+
+    def neighbourhood(self, *, ax: Axes | None = None) -> Axes:
+        """Each offset's probability of being a neighbour of the centre cell."""
+        return structures.neighbourhood_plot(self._pool, ax)
+
+    def neighbour_odds(self, *, ax: Axes | None = None) -> Axes:
+        """How the odds of a 1 change with a neighbour, for the pairs in the summary."""
+        table = odds.neighbour_odds(self._pool, odds.listed_pairs(self._pool))
+        return structures.odds_plot(table, self._pool.run.problem.prior.symmetry, ax)
+
+    def structure(self, structure: StructureLike | None = None, *, ax: Axes | None = None) -> Axes:
+        """Clique types joined to their sub-shapes, coloured by the likeliest partition.
+
+        `structure` is one that was visited, by default the likeliest.
+        """
+        return structures.structure_plot(self._pool, self._pool.find(structure), ax)
+
+    def ties(self, cliques: Cliques = None, *, ax: Axes | None = None) -> Axes:
+        """For each two types, the probability that both are on and share a value.
+
+        By default the types are ``empty`` and those in the summary.
+        """
+        types = [EMPTY, *listed_types(self._pool)] if cliques is None else as_cliques(cliques)
+        return structures.ties_plot(self._pool, types, ax)
+
+    def phi(
+        self,
+        cliques: Cliques = None,
+        *,
+        truth: Model | Parameters | None = None,
+        split: bool | str = False,
+    ) -> Figure:
+        """Histograms of φ − φ_empty.
+
+        Parameters
+        ----------
+        cliques : label, Clique or several, optional
+            By default, the types in the summary.
+        truth : Model or mapping, optional
+            True values to mark: a model's, or a mapping from labels to φ − φ_empty.
+        split : {False, "structure", "on", True}
+            Colour the draws of the likeliest structure apart from the rest; or those where the
+            type is on apart from those where it is off; or, with True, first the one and then
+            the other, as the paper's supplement does.
+        """
+        types = listed_types(self._pool) if cliques is None else as_cliques(cliques)
+        if isinstance(truth, Model):
+            values = {clique: truth.phi(clique) for clique in types}
+        else:
+            values = {} if truth is None else read_parameters("truth", truth)
+        return parameters.phi_plot(self._pool, types, values, split)
+
+    def hyperparameters(self) -> Figure:
+        """η, p* and σ² against their priors."""
+        return parameters.hyperparameters_plot(self._pool)
+
+    def kappa(self, *, ax: Axes | None = None) -> Axes:
+        """Each covariate's effect, with 50% and 95% intervals."""
+        return parameters.kappa_plot(self._pool, ax)
+
+    def trace(self) -> Figure:
+        """Each chain's path, for each quantity in `Posterior.diagnostics`."""
+        return parameters.trace_plot(self._pool)
+
+    def expected_neighbours(self, *, ax: Axes | None = None) -> Axes:
+        """The expected number of neighbours against η, with the prior and posterior of η.
+
+        Before a fit, use `plot_expected_neighbours`.
+        """
+        eta = self._pool.hyper("eta")
+        return parameters.expected_neighbours_plot(self._pool.run.problem.prior, eta, ax)
+
+    def effects(self, *, ax: Axes | None = None) -> Axes:
+        """Each covariate's direct and total effect on the share of ones, with 95% intervals."""
+        if not self._draws.scenes.scaling.measured:
+            raise ValueError("the scene has no covariates, so there is no effect to draw")
+        return parameters.effects_plot(self._draws.scenes, effects(self._pool), ax)
+
+    def simulations(
+        self,
+        n: int = 3,
+        *,
+        scene: Scene | None = None,
+        conditional: bool = False,
+        rng: RngLike = None,
+    ) -> Figure:
+        """The data, or another `scene`, beside `n` scenes from `Posterior.simulate`.
+
+        Of a scene with visits they show the cells that are detected, unless `conditional`.
+        """
+        sources = sources_of(self._draws, "draw").with_options(scene, None)
+        scenes, chosen = sources.scenes, self._chosen(sources.scenes)[:_MOST_ROWS]
+        shown = {label: scenes.members[k] for k, label in chosen}
+        surveyed = not conditional and any(one.visits is not None for one in shown.values())
+        members = [sources.members[k] for k, _ in chosen]
+        simulated = simulation.simulate(members, n, conditional, rng, surveyed)
+        total = len(scenes) if len(chosen) > 1 else 1
+        return maps.simulations_plot(shown, dict(zip(shown, simulated, strict=True)), total)
+
+    def check(self, check: pd.DataFrame | None = None, *, rng: RngLike = None) -> Figure:
+        """The data's statistics against those of simulated scenes.
+
+        `check` is a result of `Posterior.check`. By default a new one is made.
+        """
+        if check is None:
+            check = sources_of(self._draws, "draw").check(checking.DEFAULT_SCENES, rng)
+        return checks.check_plot(check)
+
+    def prediction(self, scene: Scene | None = None, *, ax: Axes | None = None) -> Axes | Figure:
+        """P(1) in the unobserved cells of the fitted scene or of another, among the observed."""
+        if scene is None:
+            scenes, chances = self._draws.scenes, predicted_in_fit(self._draws)
+        else:
+            sources = sources_of(self._draws, "draw").with_options(scene, None)
+            scenes, chances = sources.scenes, sources.scenes.in_order(sources.predict(None, 0))
+        return self._map(scenes, lambda one, k, ax: maps.prediction_plot(one, chances[k], ax), ax)
+
+    def fitted(self, *, ax: Axes | None = None) -> Axes | Figure:
+        """P(1) in each cell given the others, from `Posterior.fitted`."""
+        scenes = self._pool.scenes
+        return self._map(scenes, lambda one, k, ax: maps.fitted_plot(one, self._fitted(k), ax), ax)
+
+    def residuals(self, *, ax: Axes | None = None) -> Axes | Figure:
+        """Each observed value less its fitted one. A patch of one colour is a misfit.
+
+        For a cell that was seen with error, its chance of being 1 stands for its value.
+        """
+        tori, chances = self._pool.run.problem.tori, predicted_in_fit(self._pool)
+
+        def draw(scene: Scene, k: int, ax: Axes | None) -> Axes:
+            values = np.where(tori[k].seen[tori[k].window], chances[k], np.nan)
+            return maps.residuals_plot(scene, values - self._fitted(k), ax)
+
+        return self._map(self._pool.scenes, draw, ax)
+
+    @cached_property
+    def _fitted(self) -> Callable[[int], Floats]:
+        """By the scene's number. Each is worked out once, and only if it is drawn."""
+        members = sources_of(self._draws, "draw").members
+        return cache(lambda k: prediction.fitted(members[k], None, 0))
+
+    def _chosen(self, scenes: Scenes) -> list[tuple[int, str]]:
+        """The number and the label of each scene to draw."""
+        every = list(enumerate(scenes.labels or [""]))
+        picked = self._only is not None and scenes is self._draws.scenes
+        return [pair for pair in every if not picked or pair[0] == self._only]
+
+    def _map(self, scenes: Scenes, draw: _Draw, ax: Axes | None) -> Axes | Figure:
+        places = {label: k for k, label in self._chosen(scenes)[:_MOST_PANELS]}
+        if len(places) == 1:
+            (k,) = places.values()
+            return draw(scenes.members[k], k, ax)
+        if ax is not None:
+            raise ValueError(
+                f"ax= has room for one scene, and there are {len(scenes):,}; leave it out, or pick "
+                "one with posterior.plot[name]"
+            )
+        shown = {label: scenes.members[k] for label, k in places.items()}
+        return maps.side_by_side(
+            shown, lambda label, panel: draw(shown[label], places[label], panel), len(scenes)
+        )

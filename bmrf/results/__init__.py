@@ -1,0 +1,1 @@
+"""The two kinds of fit: their tables, diagnostics and trust."""

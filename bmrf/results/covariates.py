@@ -1,0 +1,78 @@
+"""Effects and chances that cannot be learned, as can be told before any sampling."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bmrf.model.prior import law_of
+from bmrf.sampler.problem import Problem
+
+# The share of a covariate's variance that the others may explain.
+MAX_EXPLAINED = 0.95
+
+
+def collinear(problem: Problem) -> dict[str, float]:
+    """Those that a constant and the others explain too well, with the share explained."""
+    tori = problem.tori
+    columns = np.hstack([torus.covariates[:, torus.seen] for torus in tori]).T
+    if not tori.names or len(columns) <= len(tori.names) + 1:
+        return {}
+    columns = columns - columns[0]
+    columns -= columns.mean(axis=0)
+    norms = np.linalg.norm(columns, axis=0)
+    columns /= np.where(norms > 0, norms, 1)
+    explained = {}
+    # Many scenes' indicators explain much of each other, and that is no fault.
+    for k, name in enumerate(problem.scenes.scaling.measured):
+        others = np.delete(columns, k, axis=1)
+        left = columns[:, k] - others @ np.linalg.lstsq(others, columns[:, k])[0]
+        if (share := 1 - left @ left) > MAX_EXPLAINED:
+            explained[name] = float(share)
+    return explained
+
+
+def far_from_zero(problem: Problem) -> dict[str, float]:
+    """Those whose effect the prior on φ holds down, with their distance from 0 in deviations.
+
+    An effect of one log odds for each standard deviation moves φ of ``x`` by that distance.
+    """
+    limit = 2 * math.sqrt(law_of(problem.prior).hypers["sigma2"].centre)
+    return {
+        name: abs(mean) / sd
+        for name, mean, sd in _unstandardised(problem)
+        if abs(mean) > limit * sd
+    }
+
+
+def too_narrow(problem: Problem) -> dict[str, float]:
+    """Those whose effect the prior on κ holds down, with their standard deviations.
+
+    One log odds for each standard deviation is over two of the prior's deviations for them.
+    """
+    kappa_sd = law_of(problem.prior).kappa_sd
+    return {
+        name: sd for name, _, sd in _unstandardised(problem) if 2 * kappa_sd * sd < 1 and sd < 1
+    }
+
+
+def _unstandardised(problem: Problem) -> Iterator[tuple[str, float, float]]:
+    scenes = problem.scenes
+    if not scenes.members[0].standardize:
+        for name in scenes.scaling.measured:
+            inside = scenes.covariate(name)
+            if sd := float(inside.std()):
+                yield name, float(inside.mean()), sd
+
+
+def repeat_visits(problem: Problem) -> int | None:
+    """The visits, beyond one each, to cells with a detection; None if there are no visits.
+
+    Only on these can a cell be seen to be missed.
+    """
+    tori = problem.tori
+    if tori.detection is None:
+        return None
+    return sum(int((t.visits - 1)[t.observed].sum()) for t in tori if t.visits is not None)

@@ -1,0 +1,186 @@
+"""What a user gives to be fitted, as named scenes. A single scene is a list of one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf._base.wording import listing
+from bmrf.scene.scene import Scene
+from bmrf.simulate.tori import Tori
+from bmrf.simulate.torus import Scaling, Torus
+
+
+@dataclass(frozen=True, eq=False)
+class Scenes:
+    """Scenes that can share a model.
+
+    Attributes
+    ----------
+    names
+        A dictionary's keys, or a list's places. None for a scene that was given by itself.
+    own_levels
+        Whether each scene but the first has an indicator, as one more covariate.
+    """
+
+    members: tuple[Scene, ...]
+    names: tuple[Hashable, ...] | None = None
+    own_levels: bool = False
+
+    @classmethod
+    def gather(cls, given: Any, own_levels: bool = False) -> Scenes:
+        """From a scene, anything that `Scene` takes, or a list or dictionary of scenes."""
+        if own_levels not in (True, False):
+            raise TypeError(f"own_levels must be True or False, not {own_levels!r}")
+        if isinstance(given, Scenes):
+            return given
+        scenes = replace(cls.named(given), own_levels=bool(own_levels))
+        if own_levels and scenes.names is None:
+            raise ValueError(
+                "own_levels=True is for several scenes; give a list or a dictionary of "
+                "bmrf.Scene, or leave it out"
+            )
+        _check_covariates(scenes)
+        return scenes
+
+    @classmethod
+    def named(cls, given: Any) -> Scenes:
+        """As `gather`, for scenes that are not to be fitted, and so need not go together."""
+        if (named := _named(given)) is None:
+            return cls((given if isinstance(given, Scene) else Scene(given),))
+        _check_members(named)
+        return cls(tuple(named.values()), tuple(named))
+
+    def __eq__(self, other: object) -> bool:
+        """Names count as they print, which is all that a run folder keeps of some."""
+        if not isinstance(other, Scenes):
+            return NotImplemented
+        mine, theirs = ((s.labels, s.own_levels, s.members) for s in (self, other))
+        return mine == theirs
+
+    def __hash__(self) -> int:
+        return hash(self.members)
+
+    def __iter__(self) -> Iterator[Scene]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @property
+    def labels(self) -> list[str]:
+        """The names as text; none for a scene by itself."""
+        return [str(name) for name in self.names or ()]
+
+    @property
+    def levels(self) -> list[str]:
+        """The names of the indicators of `own_levels`."""
+        return [f"scene={label}" for label in self.labels[1:]] if self.own_levels else []
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of(*self.members).with_levels(self.levels)
+
+    def tori(self, reach: int) -> Tori:
+        """Each scene in a torus that suits cliques of up to `reach` rows and columns."""
+        levels = [None, *self.levels] if self.own_levels else [None] * len(self)
+        pairs = zip(self.members, levels, strict=True)
+        return Tori([Torus(scene, reach, self.scaling, level) for scene, level in pairs])
+
+    def by_name(self, results: Iterable[Any]) -> Any:
+        """A result for each scene, as users get it: in a dictionary, or else the only one."""
+        if self.names is None:
+            (only,) = results
+            return only
+        return dict(zip(self.names, results, strict=True))
+
+    def in_order(self, results: Any) -> list[Any]:
+        """Undo `by_name`."""
+        return [results] if self.names is None else list(results.values())
+
+    def covariate(self, name: str) -> Floats:
+        """In the user's units, at each cell of the regions where it is known."""
+        if name in self.levels:
+            own = np.arange(len(self)) == 1 + self.levels.index(name)
+            return np.repeat(own * 1.0, [scene.region.sum() for scene in self])
+        inside = np.concatenate([scene.covariates[name][scene.region] for scene in self])
+        return np.asarray(inside[~np.isnan(inside)])
+
+    @property
+    def has_visits(self) -> bool:
+        return any(scene.visits is not None for scene in self)
+
+    @property
+    def description(self) -> str:
+        if len(self) > 1:
+            return f"{len(self):,} scenes"
+        rows, cols = self.members[0].shape
+        return f"a {rows} x {cols} scene"
+
+    def mention(self, k: int) -> str:
+        """What a message calls scene number `k`."""
+        return "the scene" if self.names is None else f"scene {self.names[k]!r}"
+
+
+def _named(given: Any) -> dict[Hashable, Any] | None:
+    """None for what is one scene, as a list of rows is."""
+    if isinstance(given, Mapping):
+        return {_plain(name): scene for name, scene in given.items()}
+    if isinstance(given, ValuesView):
+        given = list(given)
+    if isinstance(given, str | bytes) or not isinstance(given, Sequence):
+        return None
+    grids = any(isinstance(item, Scene) or getattr(item, "ndim", 0) == 2 for item in given)
+    return dict(enumerate(given)) if grids or not given else None
+
+
+def _plain(name: Hashable) -> Hashable:
+    """An equal name that prints without NumPy's types, which ``groupby`` leaves in its keys."""
+    if isinstance(name, tuple):
+        return tuple(map(_plain, name))
+    return name.item() if isinstance(name, np.integer | np.floating | np.str_ | np.bool_) else name
+
+
+def _check_members(named: dict[Hashable, Any]) -> None:
+    if not named:
+        raise ValueError("the list or dictionary of scenes is empty; give at least one bmrf.Scene")
+    for name, scene in named.items():
+        if not isinstance(scene, Scene):
+            raise TypeError(
+                f"each of several scenes must be a bmrf.Scene, but scene {name!r} is of type "
+                f"{type(scene).__name__}; make it one with bmrf.Scene(...) or bmrf.read_scene(...)"
+            )
+    labels: dict[str, Hashable] = {}
+    for name in named:
+        if (other := labels.setdefault(str(name), name)) is not name:
+            raise ValueError(f"the scenes' names {other!r} and {name!r} print alike; change one")
+
+
+def _check_covariates(scenes: Scenes) -> None:
+    first = scenes.members[0]
+    for k, scene in enumerate(scenes):
+        if set(scene.covariates) != set(first.covariates):
+            mine, theirs = (listing(list(s.covariates)) or "none" for s in (first, scene))
+            raise ValueError(
+                f"the scenes must have the same covariates, but {scenes.mention(0)} has {mine} "
+                f"and {scenes.mention(k)} has {theirs}; give each the same ones, in the same units"
+            )
+        if scene.covariates and scene.standardize != first.standardize:
+            raise ValueError(
+                f"covariates are standardised over all the scenes or not at all, but "
+                f"{scenes.mention(0)} has standardize={first.standardize} and {scenes.mention(k)} "
+                f"has standardize={scene.standardize}; give each the same"
+            )
+    if taken := [name for name in scenes.levels if name in first.covariates]:
+        raise ValueError(f"own_levels=True needs the name {taken[0]!r}; rename that covariate")
+    for name in first.covariates:
+        if not (known := scenes.covariate(name)).size or known.min() == known.max():
+            raise ValueError(
+                f"covariate {name!r} is constant, so it has no effect to learn; "
+                "leave it out, or add a scene in which it differs"
+            )

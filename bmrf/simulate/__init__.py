@@ -1,0 +1,1 @@
+"""Tori, and Gibbs runs on them."""

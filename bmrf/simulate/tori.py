@@ -1,0 +1,150 @@
+"""Several scenes under one law. A single scene is a list of one."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bmrf._base.checks import draw_seed
+from bmrf._base.clock import check_time
+from bmrf._base.types import Cells, Floats
+from bmrf._core import gibbs
+from bmrf._core.lattice import Lattice, Shapes
+from bmrf._core.statistics import count
+from bmrf.simulate.detection import hits_and_misses, rough_rates, updated, worth
+from bmrf.simulate.law import Energy, Law
+from bmrf.simulate.torus import Torus
+
+# The cells of each torus, with no gap.
+Filling = tuple[Cells, ...]
+
+
+def copied(cells: Filling) -> Filling:
+    return tuple(part.copy() for part in cells)
+
+
+class Tori:
+    """Independent tori that share their covariates' names, as they were observed.
+
+    A *free* run samples every cell. A *clamped* one keeps the observed cells, and heeds the
+    evidence on the others. Statistics are the covariates' sums over the ones, then clique counts.
+
+    Attributes
+    ----------
+    detection
+        The probability of detection that sets the evidence of visits, or None if there are none.
+        It is a rough estimate, unless `detecting` gave another.
+    prevalence
+        The share of ones, were the cells independent.
+    n_observed, observed_share
+        How many observed cells all that was seen is worth, and their share of those sampled.
+    """
+
+    def __init__(self, tori: Sequence[Torus]) -> None:
+        self._tori = tuple(tori)
+        self.names = tori[0].names
+        self.size = sum(torus.cells.size for torus in tori)
+        self.has_latent = any(torus.has_latent for torus in tori)
+        self.prevalence, self.detection = rough_rates(tori)
+        self._evidence = tuple(torus.log_ratios(self.detection) for torus in tori)
+        self.n_observed = sum(map(worth, tori, self._evidence))
+        self.observed_share = self.n_observed / sum(int(torus.sampled.sum()) for torus in tori)
+
+    def detecting(self, detection: float | None) -> Tori:
+        """The same tori, with the evidence of this probability of detection."""
+        if detection is None or detection == self.detection:
+            return self
+        tori = copy.copy(self)
+        tori.detection = detection
+        tori._evidence = tuple(torus.log_ratios(detection) for torus in self)
+        return tori
+
+    def __iter__(self) -> Iterator[Torus]:
+        return iter(self._tori)
+
+    def __len__(self) -> int:
+        return len(self._tori)
+
+    def __getitem__(self, k: int) -> Torus:
+        return self._tori[k]
+
+    def best_guesses(self) -> list[Floats]:
+        """For each scene, the value that each cell's own data favour, or NaN if it has none."""
+        guesses = []
+        for torus, evidence in zip(self, self._evidence, strict=True):
+            guess = np.where(torus.observed, torus.cells, 0 if evidence is None else evidence > 0)
+            guesses.append(np.where(torus.seen, guess, np.nan)[torus.window])
+        return guesses
+
+    def filled_at_random(self, rng: np.random.Generator) -> Filling:
+        """The scenes, with the latent cells drawn as if all cells were independent."""
+        filling = copied(tuple(torus.cells for torus in self))
+        for torus, cells, evidence in zip(self, filling, self._evidence, strict=True):
+            chances = updated(self.prevalence, 0.0 if evidence is None else evidence[torus.latent])
+            cells[torus.latent] = rng.random(int(torus.latent.sum())) < chances
+        return filling
+
+    def heeding(self, k: int, energy: Energy) -> Energy:
+        """That of a clamped run on torus number `k`, given that of a free one."""
+        return energy.plus(self._evidence[k])
+
+    def _setting(self, k: int, law: Law, clamped: bool) -> tuple[Lattice, Energy]:
+        torus = self._tori[k]
+        energy = law.on(torus)
+        return (torus.clamped, self.heeding(k, energy)) if clamped else (torus.free, energy)
+
+    def sweep(
+        self, cells: Filling, law: Law, n: int, rng: np.random.Generator, *, clamped: bool = False
+    ) -> None:
+        for k, torus in enumerate(self):
+            if torus.has_latent or not clamped:
+                lattice, energy = self._setting(k, law, clamped)
+                gibbs.sweep(lattice, cells[k], *energy, n, draw_seed(rng))
+
+    def redrawn(self, cells: Filling, rng: np.random.Generator) -> Tori:
+        """With a probability of detection that is drawn given the cells, if there are visits."""
+        if self.detection is None:
+            return self
+        hits, misses = hits_and_misses(self, cells)
+        # At 1, which rounding could give, the evidence would be infinite.
+        return self.detecting(min(rng.beta(1 + hits, 1 + misses), 1 - 1e-15))
+
+    def statistics(self, cells: Filling, shapes: Shapes) -> Floats:
+        total = np.zeros(len(self.names) + len(shapes))
+        for torus, part in zip(self, cells, strict=True):
+            sums = (
+                torus.covariates.reshape(len(self.names), part.size)
+                @ (part & torus.sampled).ravel()
+            )
+            total += np.concatenate([sums, count(torus.free, part, shapes)])
+        return total
+
+    def simulate(
+        self,
+        cells: Filling,
+        law: Law,
+        shapes: Shapes,
+        n: int,
+        spacing: int,
+        seed: int,
+        *,
+        clamped: bool = False,
+        eager: bool = False,
+    ) -> Floats:
+        """Advance the cells; give ``[scene, statistic]`` for `n` scenes, `spacing` sweeps apart.
+
+        With one seed, a free run and a clamped one agree far from the observed cells, unless
+        they are `eager`. Even so, eager runs give the difference of their means with less noise.
+        """
+        check_time()
+        total = np.zeros((n, len(self.names) + len(shapes)))
+        for k, torus in enumerate(self):
+            lattice, energy = self._setting(k, law, clamped)
+            runs = (n, spacing) if torus.has_latent or not clamped else (1, 0)
+            bank = gibbs.collect(lattice, cells[k], *energy, *runs, (seed + k) % 2**64, eager)
+            total[:, len(self.names) :] += bank.count(shapes)
+            for place in torus.acting:
+                total[:, place] += bank.dot(torus.covariates[place])
+        return total
