@@ -1,10 +1,50 @@
-"""Pieces of messages."""
+"""Pieces of messages. An argument or a call is spelt as the reader would type it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _LISTED, _LONGEST = 12, 60
+
+_flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
+
+
+@contextmanager
+def in_the_shell(flags: Mapping[str, str]) -> Iterator[None]:
+    """Speak to a user of the command line. `flags` has those not named after their arguments."""
+    token = _flags.set(flags)
+    try:
+        yield
+    finally:
+        _flags.reset(token)
+
+
+def either(python: str, shell: str) -> str:
+    """Advice that reads differently in the two."""
+    return python if _flags.get() is None else shell
+
+
+def named(name: str) -> str:
+    """An argument as a noun: ``max_range``, or ``--max-range``."""
+    flags = _flags.get()
+    return name if flags is None else flags.get(name, "--" + name.replace("_", "-"))
+
+
+def argument(name: str, value: object = ...) -> str:
+    """``one=``, ``draws=500`` or ``lag=True``; or ``--one``, ``--draws 500`` or ``--lag``."""
+    if _flags.get() is None:
+        return f"{name}=" if value is ... else f"{name}={value!r}"
+    if value is ... or value is True:
+        return named(name)
+    if isinstance(value, Mapping):
+        return " ".join(argument(name, f"{key}={entry}") for key, entry in value.items())
+    if value is False:
+        return named(name).replace("--", "--no-", 1)
+    words = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return f"{named(name)} {shlex.quote(words)}"
 
 
 def listing(items: Sequence[object]) -> str:

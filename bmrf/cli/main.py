@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from bmrf._base.wording import in_the_shell
 from bmrf.cli import messages
 from bmrf.cli.parser import all_commands, build_parser, options_of
 from bmrf.runs.failures import (
@@ -65,7 +66,7 @@ def _run(argv: Sequence[str] | None) -> int:
         messages.tell(f"warning: {messages.with_flags(str(message), flags)}")
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), in_the_shell(flags):
             warnings.showwarning = show
             # They decide the status, so the user's filters must not hide them.
             for ending in _ENDINGS:
