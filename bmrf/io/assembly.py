@@ -40,6 +40,7 @@ class Draft:
     # Why a layer that is on a map cannot be paired with it, if that is so.
     unplaced: str | None = None
     covariates: dict[str, Floats] = dataclasses.field(default_factory=dict)
+    classes: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
     @property
     def seen(self) -> Mask:
@@ -112,7 +113,9 @@ def add_layers(drafts: Sequence[Draft], name: str, source: Any, request: Request
         ends = np.cumsum([layer.size for layer in layers])
         with naming(source.path) if isinstance(source, File) else nullcontext():
             coded = covariate_entries(column, label, classes, request)
-        for key, numbers in coded.items():
+        for draft in drafts:
+            draft.classes |= coded.classes
+        for key, numbers in coded.layers.items():
             for draft, part in zip(drafts, np.split(numbers, ends[:-1]), strict=True):
                 draft.add({key: part.reshape(draft.values.shape)})
     return [name, *found[0], *([str(source.path)] if isinstance(source, File) else [])]
@@ -173,7 +176,7 @@ def check_together(drafts: Sequence[Draft], request: Request) -> None:
 
 def finished(draft: Draft, request: Request) -> Contents:
     options = {k: v for k, v in request.options.items() if k not in ("region", "crs")}
-    return gather(
+    contents = gather(
         Layer(draft.values, draft.aligner.coordinates, notes=draft.notes),
         draft.visits,
         covariates=draft.covariates,
@@ -181,3 +184,4 @@ def finished(draft: Draft, request: Request) -> Contents:
         evidence=draft.evidence,
         **options,
     )
+    return dataclasses.replace(contents, classes=draft.classes)

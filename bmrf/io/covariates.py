@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,24 +28,30 @@ _CLASS_NAME = re.compile(
 _MOST_CODES, _MOST_CONSECUTIVE_CODES, _GLANCE = 30, 9, 2000
 
 
-def covariate_entries(
-    column: pd.Series[Any], name: str, classes: bool, request: Request
-) -> dict[str, Floats]:
+class Coded(NamedTuple):
+    """Covariates by name, and the classes of any that became indicators."""
+
+    layers: dict[str, Floats]
+    classes: dict[str, list[str]]
+
+
+def covariate_entries(column: pd.Series[Any], name: str, classes: bool, request: Request) -> Coded:
     """A column as numbers or, if it holds text or classes, as an indicator of each later level."""
     what = f"covariate {name!r}"
     column = without(column, request.missing)
     ordered = isinstance(column.dtype, pd.CategoricalDtype)
     numbers = None if ordered or classes else to_numbers(column, what, request.decimal)
     if numbers is not None:
-        return {name: numbers}
+        return Coded({name: numbers}, {})
 
     levels = Levels(column)
     levels.refuse_errors(what)
-    if levels.is_usual_coding:
-        return {name: levels.binary(what, None)[0]}
-    if not 2 <= len(levels.labels) <= MAX_INDICATORS + 1:
+    lone_code = (classes or ordered) and levels.labels.keys() in ({0.0}, {1.0}, {-1.0})
+    if levels.is_usual_coding and not lone_code:
+        return Coded({name: levels.binary(what, None)[0]}, {})
+    if len(levels.labels) > MAX_INDICATORS + 1:
         raise ValueError(
-            f"{what} is {'categorical' if classes else 'text'}, which needs from 2 to "
+            f"{what} is {'categorical' if classes else 'text'}, which needs at most "
             f"{MAX_INDICATORS + 1} levels to become indicators, but it has "
             f"{len(levels.labels):,} ({levels.describe()}); recode it or leave it out"
         )
@@ -59,7 +65,9 @@ def covariate_entries(
         )
     order = map(key_of, column.cat.categories) if ordered else levels.sorted_keys()
     keys = [key for key in dict.fromkeys(order) if key is not None and key in levels.labels]
-    return {f"{name}={_spelt(levels.labels[key])}": levels.indicator({key}) for key in keys[1:]}
+    spelt = {key: _spelt(levels.labels[key]) for key in keys}
+    indicators = {f"{name}={spelt[key]}": levels.indicator({key}) for key in keys[1:]}
+    return Coded(indicators, {name: list(spelt.values())})
 
 
 def _spelt(level: object) -> str:

@@ -18,7 +18,7 @@ from bmrf.geo.labelled import as_layer
 from bmrf.io import assembly, columns, points
 from bmrf.io.assembly import Draft
 from bmrf.io.coding import Records, decode_records
-from bmrf.io.covariates import covariate_entries, hint_at_classes
+from bmrf.io.covariates import Coded, covariate_entries, hint_at_classes
 from bmrf.io.grid import Grid, Indices, check_contact, coordinates_in, locate, refuse_repeats
 from bmrf.io.levels import Levels, keys_of, without
 from bmrf.io.numbers import to_numbers
@@ -125,9 +125,10 @@ class LongTable:
             if not isinstance(source, int):
                 known += assembly.add_layers(drafts, name, source, request)
                 continue
-            for label, entries in self._covariate(name, source).items():
-                for draft, (lines, grid) in zip(drafts, scenes, strict=True):
-                    draft.add({label: grid.spread(entries[lines])})
+            coded = self._covariate(name, source)
+            for draft, (lines, grid) in zip(drafts, scenes, strict=True):
+                draft.add({k: grid.spread(entries[lines]) for k, entries in coded.layers.items()})
+                draft.classes |= coded.classes
         assembly.check_categorical(known, request)
         for draft, (lines, grid) in zip(drafts, scenes, strict=True):
             if isinstance(evidence, int):
@@ -178,12 +179,12 @@ class LongTable:
             )
         return draft
 
-    def _covariate(self, name: str, position: int) -> dict[str, Floats]:
+    def _covariate(self, name: str, position: int) -> Coded:
         classes = assembly.is_categorical(name, self.request)
-        entries = covariate_entries(self.frame.iloc[:, position], name, classes, self.request)
-        if name in entries and position not in (self._down, self._across):
-            hint_at_classes(name, entries[name])
-        return entries
+        coded = covariate_entries(self.frame.iloc[:, position], name, classes, self.request)
+        if name in coded.layers and position not in (self._down, self._across):
+            hint_at_classes(name, coded.layers[name])
+        return coded
 
     def _evidence(self, position: int, lines: Lines) -> Floats:
         column = without(self.frame.iloc[lines, position], self.request.missing)

@@ -7,6 +7,7 @@ from file_writers import GRID, csv, esri, long_frame, raster, saved
 from numpy.testing import assert_array_equal
 
 from bmrf import Scene
+from bmrf.scene.scene import contents_of
 
 nan = np.nan
 CELLS = np.array([[1, 0, 0, 1, 1], [0, 0, 1, 1, 0], [1, 1, 0, 0, 1]])
@@ -80,6 +81,18 @@ def test_class_codes_become_indicators_in_their_numerical_order(read, file):
         assert read(raster(CELLS), covariates=covariates, categorical=["lc"]) == expected
         with pytest.warns(UserWarning, match=r"9, 41, 100.*categorical='lc'"):
             read(raster(CELLS), covariates=covariates)
+
+
+@pytest.mark.parametrize("codes", [[41, 9, 100], [41], [1]])
+def test_a_scene_knows_its_classes_even_if_there_is_only_one(read, file, codes):
+    cover, spelt = np.resize(codes, CELLS.shape), [str(code) for code in sorted(codes)]
+    frame = long_frame(CELLS).assign(lc=cover.ravel())
+    for scene in (
+        Scene.from_frame(frame, covariates="lc", categorical="lc"),
+        read(raster(CELLS), covariates=[file("lc.tif", raster(cover * 1.0))], categorical="lc"),
+    ):
+        assert contents_of(scene).classes == {"lc": spelt}
+        assert list(scene.covariates) == [f"lc={code}" for code in spelt[1:]]
 
 
 def test_a_class_that_lies_outside_the_region_gets_no_indicator(read):
