@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from bmrf._base.wording import subject
+
 # What numpy.random.default_rng takes.
 RngLike = Any
 
@@ -16,24 +18,24 @@ MAX_CELLS = 25_000_000
 
 def whole_number(name: str, value: object, minimum: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
+        raise TypeError(f"{subject(name)} must be a whole number, not {value!r}")
     if int(value) < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, not {value}")
+        raise ValueError(f"{subject(name)} must be at least {minimum}, not {value}")
     return int(value)
 
 
 def finite_number(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise TypeError(f"{subject(name)} must be a number, not {value!r}")
     if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {value}")
+        raise ValueError(f"{subject(name)} must be finite, not {value}")
     return float(value)
 
 
 def positive_number(name: str, value: object) -> float:
     number = finite_number(name, value)
     if number <= 0:
-        raise ValueError(f"{name} must be positive, not {value}")
+        raise ValueError(f"{subject(name)} must be positive, not {value}")
     return number
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 _LISTED, _LONGEST = 12, 60
@@ -14,12 +14,22 @@ _flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
 @contextmanager
 def in_the_shell(flags: Mapping[str, str]) -> Iterator[None]:
-    """Speak to a user of the command line. `flags` has those not named after their arguments."""
+    """Speak to a user of the command line. `flags` has the command's own, by argument."""
     token = _flags.set(flags)
     try:
         yield
     finally:
         _flags.reset(token)
+
+
+def without_flags() -> AbstractContextManager[None]:
+    """For checks of what a file holds, whose keys may be spelt as arguments are."""
+    return nullcontext() if _flags.get() is None else in_the_shell({})
+
+
+def subject(name: str) -> str:
+    """What a check speaks of: a flag if the command has it, or else the words as they are."""
+    return (_flags.get() or {}).get(name, name)
 
 
 def either(python: str, shell: str) -> str:

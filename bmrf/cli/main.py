@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from bmrf._base.warnings import GaveUpWarning
 from bmrf._base.wording import in_the_shell
 from bmrf.cli import messages
 from bmrf.cli.parser import all_commands, build_parser, options_of
@@ -19,8 +20,13 @@ from bmrf.runs.failures import (
 )
 
 # 124 is the status of timeout(1).
-FAILED, MISTAKE, OUT_OF_TIME, INTERRUPTED, PIPE_CLOSED = 1, 2, 124, 130, 141
-_ENDINGS = {CutShortWarning: FAILED, TimeLimitWarning: OUT_OF_TIME, InterruptedWarning: INTERRUPTED}
+FAILED, MISTAKE, GAVE_UP, OUT_OF_TIME, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 124, 130, 141
+_ENDINGS = {
+    CutShortWarning: FAILED,
+    TimeLimitWarning: OUT_OF_TIME,
+    InterruptedWarning: INTERRUPTED,
+    GaveUpWarning: GAVE_UP,
+}
 _NO_MISTAKE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ESTALE)
 
 
@@ -80,5 +86,6 @@ def _run(argv: Sequence[str] | None) -> int:
         failed = isinstance(error, WorkersLostError) or getattr(error, "errno", None) in _NO_MISTAKE
         return FAILED if failed else MISTAKE
     except MemoryError:
-        messages.tell("error: out of memory; ask for less, or use fewer --workers")
+        may_use_fewer = getattr(arguments, "workers", 1) != 1
+        messages.tell(f"error: out of memory; ask for less{', or fewer --workers' * may_use_fewer}")
         return FAILED

@@ -77,9 +77,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def options_of(arguments: argparse.Namespace) -> dict[str, str]:
-    """For each argument of the library that this command sets, its flag."""
-    flags = {name: "--" + name.replace("_", "-") for name in vars(arguments)}
-    flags |= {name: flag for name, flag in _RENAMED.items() if name in flags}
+    """The flags of this command, and all that are not named after their arguments."""
+    flags = {name: "--" + name.replace("_", "-") for name in vars(arguments)} | _RENAMED
     return {name: flag for name, flag in flags.items() if name not in ("command", "file", "run")}
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmrf._base.checks import finite_number
+from bmrf._base.wording import subject
 
 # None, a number, or a frozen SciPy distribution.
 HyperLike = Any
@@ -59,18 +60,18 @@ def hyperprior(name: str, given: HyperLike) -> Hyperprior:
     if isinstance(given, numbers.Real) and not isinstance(given, bool):
         value = finite_number(name, given)
         if not (0 <= value <= 1 if name == "p_star" else value > 0):
-            raise ValueError(f"{name} must be {domain}, not {given}")
+            raise ValueError(f"{subject(name)} must be {domain}, not {given}")
         return Hyperprior(value, (value, value), None, lambda rng: value)
     if not hasattr(given, "dist") or not hasattr(given.dist, "logpdf"):
         raise TypeError(
-            f"{name} must be None, a number, or a frozen continuous SciPy distribution such as "
+            f"{subject(name)} must be None, a number, or a frozen continuous SciPy distribution such as "
             f"scipy.stats.gamma(3), not {given!r}"
         )
     low, high = given.support()
     if np.ndim(low) or not 0 <= low < high <= UPPER[name]:
         raise ValueError(
-            f"{name} must be {domain}, but its distribution runs from {low} to {high}; "
-            "give one distribution, with valid parameters, that stays inside that range"
+            f"{subject(name)} must be {domain}, but its distribution runs from {low} to "
+            f"{high}; give one distribution, with valid parameters, that stays inside that range"
         )
     return Hyperprior(
         float(given.median()),

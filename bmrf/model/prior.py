@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.checks import RngLike, positive_number, whole_number
+from bmrf._base.wording import subject
 from bmrf.model.clique import MAX_ORDER, SYMMETRIES, length
 from bmrf.model.hyper import HyperLike, describe
 from bmrf.model.model import Model
@@ -150,11 +151,13 @@ def with_range(prior: Prior, reach: int) -> Prior:
 
 def _limit(name: str, value: int | None, largest: int) -> int | None:
     if value is not None and whole_number(name, value, 1) > largest:
-        raise ValueError(f"{name} can be at most {largest}, not {value}")
+        raise ValueError(f"{subject(name)} can be at most {largest}, not {value}")
     return None if value is None else int(value)
 
 
 def _choice(name: str, value: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise ValueError(
+            f"{subject(name)} must be one of {', '.join(map(repr, choices))}, not {value!r}"
+        )
     return str(value)

@@ -13,6 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from bmrf._base.types import Floats
+from bmrf._base.wording import named
 from bmrf.model.clique import MAX_ORDER, SINGLE, Clique, length, orbit
 from bmrf.model.hyper import NAMES, Hyper, HyperLike, hyperprior
 from bmrf.model.partitions import draw_tags, log_partition_prior
@@ -98,7 +99,8 @@ class PriorLaw:
             if len(cliques) > _MAX_SAMPLED_TYPES:
                 raise ValueError(
                     f"this draw, with eta={hyper.eta:.3g} and p_star={hyper.p_star:.3g}, has over "
-                    f"{_MAX_SAMPLED_TYPES:,} clique types; raise eta or lower max_order"
+                    f"{_MAX_SAMPLED_TYPES:,} clique types; raise {named('eta')} or lower "
+                    f"{named('max_order')}"
                 )
         return structure_of(cliques)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import json
+import stat
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmrf._base.types import Plain
+from bmrf._base.wording import without_flags
 
 _TREE = "tree.json"
 _ARRAY = "$array"
@@ -73,11 +75,15 @@ def reading(path: Path) -> Iterator[bytes]:
     """Give a file's content, and blame the file for whatever fails while that is interpreted."""
     advice = "restore it from a copy, or fit again into a new folder"
     try:
+        # A pipe or a device would be read for ever.
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise FileNotFoundError
         content = path.read_bytes()
-    except (FileNotFoundError, IsADirectoryError):
+    except FileNotFoundError:
         raise ValueError(f"{path} is missing; {advice}") from None
     try:
-        yield content
+        with without_flags():
+            yield content
     except Exception as error:
         # Damage surfaces as almost any error of zipfile, zlib, json or NumPy.
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error

@@ -13,13 +13,13 @@ from bmrf._base.checks import whole_number
 from bmrf._base.types import PathLike, Plain
 from bmrf.runs import codec, vetting
 from bmrf.runs.archive import digest, pack, reading, unpack
-from bmrf.runs.claim import DRAFT, LOCK, Claim
+from bmrf.runs.claim import DRAFT, WRITER, Claim
 from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.advance import STATE_VERSION, upgraded
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 
-FORMAT = 2
+FORMAT = 3
 
 _HEADER = "run.json"
 _SCENE = "scene.npz"
@@ -95,7 +95,7 @@ class Store:
             return
         if not self.folder.is_dir():
             raise ValueError(f"{self.folder} is a file, but a run is a folder; name a new one")
-        names = set(os.listdir(self.folder)) - _LITTER - {LOCK}
+        names = {name for name in os.listdir(self.folder) if not name.startswith(WRITER)} - _LITTER
         if _HEADER + DRAFT in names:
             names = {name for name in names if not _OWN_NAME.fullmatch(name)}
         if names:

@@ -4,15 +4,16 @@ import errno
 import os
 import shutil
 import signal
+from contextlib import suppress
 
 import pytest
-from small_runs import contents, quick_fit, script
+from small_runs import contents, lengths, quick_fit, script
 
 import bmrf
-from bmrf.runs import store
+from bmrf.runs import claim, store
 from bmrf.runs.block import Block
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files and signals")
+fcntl = pytest.importorskip("fcntl", reason="needs POSIX files and signals")
 
 
 def empty(folder):
@@ -97,9 +98,95 @@ def refuse(code):
     return refused
 
 
-def test_a_file_system_without_locks_takes_a_run(folder, monkeypatch, unbroken):
-    monkeypatch.setattr("fcntl.flock", refuse(errno.ENOSYS))
+@pytest.fixture
+def no_locks(monkeypatch):
+    """Gives a function after which the file system refuses every lock, with that error."""
+    monkeypatch.setattr(claim, "_LEASE_SECONDS", 0.4)
+
+    def lose(code=errno.ENOLCK):
+        for name in ("flock", "lockf"):
+            monkeypatch.setattr(f"fcntl.{name}", refuse(code))
+
+    return lose
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
+def test_a_file_system_without_locks_takes_a_run(folder, no_locks, unbroken, code):
+    no_locks(code)
     assert quick_fit(store=folder, workers=1) == unbroken == bmrf.load(folder)
+    assert quick_fit(store=folder, workers=1) == unbroken
+
+
+@pytest.mark.parametrize("second_has_locks", [False, True])
+def test_without_locks_a_second_writer_is_still_refused(stored, no_locks, second_has_locks):
+    flock = fcntl.flock
+    no_locks()
+    with store.writing(stored):
+        if second_has_locks:
+            fcntl.flock = flock
+        with pytest.raises(ValueError, match="another fit is writing"):
+            quick_fit(store=stored, draws=31)
+    assert len(quick_fit(store=stored, draws=31).trace) == 2 * 31
+
+
+def test_a_holder_whose_lock_cannot_be_seen_writes_no_more(stored, no_locks):
+    with store.writing(stored) as first:
+        no_locks()
+        quick_fit(store=stored, draws=31)
+        with pytest.raises(OSError, match="no longer this fit's"):
+            first.claim.write("run.json", b"")
+
+
+def test_a_lease_that_nobody_renews_is_taken_over(stored, tmp_path, no_locks):
+    no_locks()
+    with store.writing(stored):
+        left = shutil.copytree(stored, tmp_path / "as a kill leaves it")
+    assert len(quick_fit(store=left, draws=31).trace) == 2 * 31
+
+
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+@pytest.mark.parametrize("ending", ["", ".tmp"])
+@pytest.mark.parametrize("name", ["run.json", "chain-0.npz", "writer.lock", "writer.lease"])
+def test_no_link_leads_a_write_out_of_the_folder(stored, tmp_path, no_locks, link, name, ending):
+    outside, inside = tmp_path / "outside", stored / (name + ending)
+    outside.mkdir()
+    if inside.exists():
+        inside.rename(outside / "file")
+    else:
+        (outside / "file").write_text("my notes")
+    link(outside / "file", inside)
+    before = contents(outside)
+    with suppress(ValueError):
+        quick_fit(store=stored, draws=31)
+    assert contents(outside) == before
+    assert lengths(stored) == [31, 31] or inside.name.startswith("writer.")
+
+
+@pytest.mark.parametrize("name", ["writer.lock", "writer.lease", "chain-0.npz.tmp"])
+def test_a_link_to_nothing_makes_no_file(stored, tmp_path, name):
+    (stored / name).unlink(missing_ok=True)
+    os.symlink(tmp_path / "new", stored / name)
+    with suppress(ValueError):
+        quick_fit(store=stored, draws=31)
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("name", ["writer.lock", "run.json", "chain-0.npz"])
+def test_a_pipe_in_a_run_is_refused_and_not_waited_for(stored, name):
+    (stored / name).unlink()
+    os.mkfifo(stored / name)
+    with pytest.raises(ValueError, match=name):
+        quick_fit(store=stored)
+
+
+def test_each_rename_is_flushed_before_the_next(folder, monkeypatch):
+    events, replace = [], os.replace
+    monkeypatch.setattr(os, "replace", lambda *a, **k: (replace(*a, **k), events.append("rename")))
+    monkeypatch.setattr(os, "fsync", lambda file: events.append(os.fstat(file).st_ino))
+    quick_fit(store=folder, workers=1)
+    assert events[0] == folder.parent.stat().st_ino
+    after = {events[k + 1] for k, event in enumerate(events) if event == "rename"}
+    assert after == {folder.stat().st_ino}
 
 
 @pytest.mark.parametrize("block", [1, 2])

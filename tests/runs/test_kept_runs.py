@@ -14,7 +14,7 @@ import pytest
 import bmrf
 from bmrf.runs import store
 
-STRUCTURES = {"format-1": None, "format-2": "x | xx x/x"}
+STRUCTURES = {"format-1": None, "format-2": "x | xx x/x", "format-3": "x | xx x/x"}
 
 
 @pytest.fixture(params=range(1, store.FORMAT + 1))

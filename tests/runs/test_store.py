@@ -275,6 +275,8 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(tmp_path, monkeypatch, sho
     expected, writes, room = quick_fit(**options), [], 0
 
     def fsync(descriptor):
+        if os.path.isdir(descriptor):
+            return
         writes.append(descriptor)
         if len(writes) > room:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
