@@ -2,44 +2,27 @@
 
 from __future__ import annotations
 
-import os
+import dataclasses
+import io
 import re
 import sys
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats
-from bmrf.scene.scene import Scene
+from bmrf.io.placing import check_target, fingerprints, put_in_place
+from bmrf.io.writing import RASTERS, TABLES, table_text
+from bmrf.scene.scene import Scene, contents_of, inputs_of, scene_of
 
-if TYPE_CHECKING:
-    import pandas as pd
+OneOrSeveral = Scene | Mapping[Hashable, Scene]
 
-_TABLES = {".csv": ",", ".tsv": "\t"}
 _GEOTIFF = (".tif", ".tiff")
-_RASTERS = (*_GEOTIFF, ".asc")
 _DECIMALS = 6
-
-
-def check_path(path: str, inputs: Iterable[str] = (), future_folder: str | None = None) -> None:
-    """Find out, before any long work, that a file could not or should not be written."""
-    target = Path(path)
-    if target.is_dir() or not path or path.endswith(os.sep):
-        raise ValueError(f"cannot write {path!r}: it names a folder; give a file's name")
-    if target.exists() and any(os.path.exists(i) and target.samefile(i) for i in inputs):
-        raise ValueError(f"writing {path} would overwrite the input; choose another name")
-    if future_folder is not None and target.resolve() == Path(future_folder).resolve():
-        raise ValueError(f"{path} is named for both the run and a file; choose another name")
-    if not target.parent.is_dir():
-        if future_folder is not None and target.parent.resolve() == Path(future_folder).resolve():
-            return
-        raise ValueError(f"cannot write {path}: there is no folder {target.parent}; make it first")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise ValueError(f"cannot write {path}: permission is denied; choose another place")
 
 
 def check_layers_path(
@@ -48,10 +31,16 @@ def check_layers_path(
     future_folder: str | None = None,
     several: bool = False,
 ) -> None:
+    """Find out, before anything is read, that a file could not or should not be written."""
     if path is None:
         return
-    check_path(path, inputs, future_folder)
-    suffixes = [*_TABLES, *_GEOTIFF, ".npy"] + [".asc", ".txt"] * (not several)
+    target = Path(path).expanduser().resolve()
+    folder = future_folder and Path(future_folder).expanduser().resolve()
+    if target == folder:
+        raise ValueError(f"{path} is named for both the run and a file; choose another name")
+    if target.parent != folder or target.parent.is_dir():
+        check_target(path, {mark for name in inputs for mark in fingerprints(name)})
+    suffixes = [*TABLES, *_GEOTIFF, ".npy"] + [".asc", ".txt"] * (not several)
     if _suffix(path) not in suffixes:
         raise ValueError(
             f"cannot write {'several scenes' if several else 'a grid'} to {path}: "
@@ -62,38 +51,21 @@ def check_layers_path(
 
 
 def write_predictions(
-    path: str, probabilities: Any, scene: Scene | Mapping[Hashable, Scene]
+    path: str, probabilities: Any, scene: OneOrSeveral, fitted_to: OneOrSeveral | None = None
 ) -> None:
     """Of several scenes, a table holds them all, and any other format gets a file for each."""
-    import pandas as pd
-
-    if isinstance(scene, Scene):
-        if _suffix(path) in _TABLES:
-            _write_table(path, _prediction_table(probabilities, scene))
-        elif _suffix(path) in _RASTERS:
-            with naming(path):
-                scene.write(path, {"probability": probabilities})
-        else:
-            _write_array(path, probabilities)
-    elif _suffix(path) in _TABLES:
+    inputs = inputs_of(scene, fitted_to)
+    if _suffix(path) in TABLES and isinstance(scene, Scene):
+        _write_table(path, _prediction_table(probabilities, scene), inputs)
+    elif isinstance(scene, Scene):
+        _write_grids(path, {"probability": probabilities}, scene, inputs)
+    elif _suffix(path) in TABLES:
         tables = [_prediction_table(probabilities[name], part) for name, part in scene.items()]
         stacked = pd.concat(tables, keys=list(map(_spelt, scene)), names=["scene", None])
-        _write_table(path, stacked.reset_index("scene"))
+        _write_table(path, stacked.reset_index("scene"), inputs)
     else:
-        for name, own in _file_each(path, scene).items():
-            write_predictions(own, probabilities[name], scene[name])
-
-
-def _file_each(path: str, names: Collection[Hashable]) -> dict[Hashable, str]:
-    tags = [re.sub(r"[^\w.-]+", "_", _spelt(name)) for name in names]
-    if len({tag.casefold() for tag in tags}) < len(tags):
-        tags = [f"{k}-{tag}" for k, tag in enumerate(tags, 1)]
-    files = (str(Path(path).with_stem(f"{Path(path).stem}-{tag}")) for tag in tags)
-    return dict(zip(names, files, strict=True))
-
-
-def _spelt(name: Hashable) -> str:
-    return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        for name, own in _file_each(path, scene, inputs).items():
+            _write_grids(own, {"probability": probabilities[name]}, scene[name], inputs)
 
 
 def _prediction_table(probabilities: Floats, scene: Scene) -> pd.DataFrame:
@@ -103,62 +75,74 @@ def _prediction_table(probabilities: Floats, scene: Scene) -> pd.DataFrame:
 
 
 def write_scenes(
-    path: str | None, scenes: Any, like: Scene | Mapping[Hashable, Scene] | None
+    path: str | None, scenes: Any, like: OneOrSeveral | None, fitted_to: OneOrSeveral | None = None
 ) -> None:
     """Standard output gets a matrix, unless there are coordinates or several scenes to tell.
 
     If they are `like` several scenes, each of those gets a file.
     """
-    import pandas as pd
+    inputs = inputs_of(like, fitted_to)
+    if not isinstance(like, Mapping):
+        _write_simulations(path, scenes, like, inputs)
+    elif path is None:
+        raise ValueError(f"each of the {len(like)} scenes gets a file; name them with --out")
+    else:
+        for name, own in _file_each(path, like, inputs).items():
+            _write_simulations(own, scenes[name], like[name], inputs)
 
-    if isinstance(like, Mapping):
-        if path is None:
-            raise ValueError(f"each of the {len(like)} scenes gets a file; name them with --out")
-        for name, own in _file_each(path, like).items():
-            write_scenes(own, scenes[name], like[name])
-        return
-    single = len(scenes) == 1
-    if path and _suffix(path) in _RASTERS:
+
+def _write_simulations(
+    path: str | None, scenes: Floats, like: Scene | None, inputs: frozenset[str]
+) -> None:
+    single, grid = len(scenes) == 1, like or Scene(scenes[0])
+    if path is None and single and like is None:
+        np.savetxt(sys.stdout, scenes[0], fmt="%.6g")
+    elif path is None or _suffix(path) in TABLES:
+        tables = [grid.to_frame(cells).astype({"value": "Int32"}) for cells in scenes]
+        stacked = pd.concat(tables, keys=range(1, len(scenes) + 1), names=["scene", None])
+        _write_table(path, tables[0] if single else stacked.reset_index("scene"), inputs)
+    else:
         bands = {"value" if single else f"scene{k}": cells for k, cells in enumerate(scenes, 1)}
-        with naming(path):
-            (like or Scene(scenes[0])).write(path, bands)
-        return
-    if _suffix(path) not in _TABLES if path else single and like is None:
-        _write_array(path, scenes[0] if single else scenes)
-        return
-    like = like or Scene(scenes[0])
-    tables = [like.to_frame(cells).astype({"value": "Int32"}) for cells in scenes]
-    stacked = pd.concat(tables, keys=range(1, len(scenes) + 1), names=["scene", None])
-    _write_table(path, tables[0] if single else stacked.reset_index("scene"))
+        _write_grids(path, bands, grid, inputs)
 
 
-@contextmanager
-def naming(path: str | None) -> Iterator[None]:
-    """The system names a file that cannot be opened, but not one that cannot be filled."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno and not error.filename:
-            error.filename = path or "standard output"
-        raise
+def _file_each(
+    path: str, names: Collection[Hashable], inputs: frozenset[str]
+) -> dict[Hashable, str]:
+    """All are checked before any is written."""
+    tags = [re.sub(r"[^\w.-]+", "_", _spelt(name)) for name in names]
+    if len({tag.casefold() for tag in tags}) < len(tags):
+        tags = [f"{k}-{tag}" for k, tag in enumerate(tags, 1)]
+    files = [str(Path(path).with_stem(f"{Path(path).stem}-{tag}")) for tag in tags]
+    for file in files:
+        check_target(file, inputs)
+    return dict(zip(names, files, strict=True))
+
+
+def _spelt(name: Hashable) -> str:
+    return " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 def _suffix(path: str) -> str:
     return Path(path).suffix.lower()
 
 
-def _write_table(path: str | None, table: pd.DataFrame) -> None:
-    from bmrf.io.writing import write_table
-
-    separator = _TABLES[_suffix(path)] if path else ","
-    with naming(path):
-        write_table(table, path or sys.stdout, separator)
-
-
-def _write_array(path: str | None, array: Floats) -> None:
-    if path and _suffix(path) == ".npy":
-        with naming(path), open(path, "wb") as file:
-            np.save(file, array)
+def _write_table(path: str | None, table: pd.DataFrame, inputs: frozenset[str]) -> None:
+    if path is None:
+        sys.stdout.write(table_text(table))
     else:
-        with naming(path):
-            np.savetxt(path or sys.stdout, array, fmt="%.6g")
+        put_in_place(path, table_text(table, TABLES[_suffix(path)]).encode(), inputs)
+
+
+def _write_grids(
+    path: str, grids: Mapping[str, Floats], like: Scene, inputs: frozenset[str]
+) -> None:
+    if _suffix(path) in RASTERS:
+        return scene_of(dataclasses.replace(contents_of(like), inputs=inputs)).write(path, grids)
+    stack, content = np.array(list(grids.values())), io.BytesIO()
+    array = stack[0] if len(stack) == 1 else stack
+    if _suffix(path) == ".npy":
+        np.save(content, array)
+    else:
+        np.savetxt(content, array, fmt="%.6g")
+    return put_in_place(path, content.getvalue(), inputs)

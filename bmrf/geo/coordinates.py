@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
 from bmrf._base.types import Floats, Plain
@@ -85,23 +86,29 @@ class Transform(NamedTuple):
         return found if max(np.abs(i - rows).max(), np.abs(j - cols).max()) <= ROUNDING else None
 
     @property
+    def affine(self) -> Affine:
+        return Affine(*self)
+
+    @property
     def area(self) -> float:
-        return abs(self.a * self.e - self.b * self.d)
+        return abs(self.affine.determinant)
 
     def centres(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Floats, Floats]:
         """The x and the y of the middle of each cell."""
-        i, j = np.add(rows, 0.5), np.add(cols, 0.5)
-        return self.a * j + self.b * i + self.c, self.d * j + self.e * i + self.f
+        return _applied(self.affine, np.add(cols, 0.5), np.add(rows, 0.5))
 
     def cells_at(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """The row and the column of each point: whole numbers in the middle of a cell."""
-        u, v = np.subtract(x, self.c), np.subtract(y, self.f)
-        det = self.a * self.e - self.b * self.d
-        return (self.a * v - self.d * u) / det - 0.5, (self.e * u - self.b * v) / det - 0.5
+        cols, rows = _applied(~self.affine, np.asarray(x), np.asarray(y))
+        return rows - 0.5, cols - 0.5
 
     def starting_at(self, row: int, col: int) -> Transform:
-        x, y = self.centres(row - 0.5, col - 0.5)
-        return self._replace(c=float(x), f=float(y))
+        return Transform.checked(self.affine @ Affine.translation(col, row))
+
+
+def _applied(affine: Any, first: NDArray[Any], second: NDArray[Any]) -> tuple[Floats, Floats]:
+    x, y = affine @ (first, second)
+    return x, y
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +231,20 @@ class Layer:
     numbered: bool = False
     classes: bool = False
     notes: Mapping[str, str] = field(default_factory=dict)
+
+    def north_up(self) -> Layer:
+        """With north at the top and west on the left, however it was stored, unless rotated."""
+        cells, where = self.cells, self.coordinates
+        if where is None or (t := where.transform) is None:
+            return self
+        if t.a == t.e == 0:
+            cells, t = cells.T, t._replace(a=t.b, b=0.0, d=0.0, e=t.d)
+        if t.b == t.d == 0:
+            if t.e > 0:
+                cells, t = cells[::-1], t.starting_at(len(cells), 0)._replace(e=-t.e)
+            if t.a < 0:
+                cells, t = cells[:, ::-1], t.starting_at(0, cells.shape[1])._replace(a=-t.a)
+        return replace(self, cells=cells, coordinates=Coordinates.on_map(cells.shape, t, where.crs))
 
 
 def map_role(name: object) -> str | None:

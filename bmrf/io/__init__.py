@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Files in and out. A file goes through `formats`, `values` and `building` to become a scene."""

@@ -7,12 +7,12 @@ import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from bmrf.io.bands import contents_of_raster
-from bmrf.io.formats import naming, open_file
-from bmrf.io.frame import contents_of_frame
-from bmrf.io.raster import Purpose, Table
+from bmrf.io.building.bands import contents_of_raster
+from bmrf.io.building.frame import contents_of_frame
+from bmrf.io.building.series import contents_by
+from bmrf.io.formats.content import Purpose, Table
+from bmrf.io.formats.opening import naming, open_file
 from bmrf.io.request import Request, as_list
-from bmrf.io.series import contents_by
 from bmrf.scene.contents import check_flags
 from bmrf.scene.scene import Scene, scene_of
 

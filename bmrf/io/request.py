@@ -41,11 +41,13 @@ class Request:
     evidence: Any = None
     by: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    # The fingerprints of the files that have been opened for it.
+    inputs: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
         """From keywords, among which are those that go on to `Scene`."""
-        own = {entry.name for entry in fields(cls)} - {"options"}
+        own = {entry.name for entry in fields(cls)} - {"options", "inputs"}
         options = {name: given for name, given in arguments.items() if name not in own}
         return cls(**{name: arguments[name] for name in own & arguments.keys()}, options=options)
 

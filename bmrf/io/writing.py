@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-import os
+import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bmrf._base.notices import notify, optional_module
+from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats, Mask, PathLike
 from bmrf._base.wording import listing
-from bmrf.geo.coordinates import Coordinates, Transform
+from bmrf.geo.coordinates import Coordinates, Layer, Transform
 from bmrf.geo.crs import rasterio_crs
-from bmrf.io.numbers import parse
-from bmrf.io.raster import north_up
+from bmrf.io.placing import put_in_place
+from bmrf.io.values.numbers import parse
 from bmrf.scene.contents import Contents
 
-_RASTERS = (".tif", ".tiff", ".asc")
-_SEPARATORS = {".csv": ",", ".tsv": "\t"}
+TABLES = {".csv": ",", ".tsv": "\t"}
+RASTERS = (".tif", ".tiff", ".asc")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
@@ -30,43 +30,48 @@ def write_map(
     path: PathLike, contents: Contents, layers: Mapping[str, NDArray[Any]], own: bool
 ) -> None:
     """`own` says that the layers are the scene's, of which an ASCII grid takes only the values."""
-    path = Path(os.path.expanduser(path))
-    suffix = path.suffix.lower()
-    if suffix in _SEPARATORS:
-        return write_table(contents.to_frame(layers), path, _SEPARATORS[suffix])
-    if suffix not in _RASTERS:
-        raise ValueError(f"cannot tell the format of {path.name!r}; end it in .tif, .asc or .csv")
-    where, region = contents.coordinates, contents.region
-    if where.is_map and not where.transform:
+    suffix = Path(path).suffix.lower()
+    if suffix in TABLES:
+        text = table_text(contents.to_frame(layers), TABLES[suffix])
+        return put_in_place(path, text.encode(), contents.inputs)
+    if suffix not in RASTERS:
+        raise ValueError(
+            f"cannot tell the format of {Path(path).name!r}; end it in .tif, .asc or .csv"
+        )
+    if contents.coordinates.is_map and not contents.coordinates.transform:
         raise ValueError("the scene's coordinates are uneven, unlike a raster's; write it as .csv")
-    stack = [np.where(region, layer, np.nan) for layer in layers.values()]
-    if where.transform:
-        *stack, region = (north_up(a, where.transform, None).cells for a in (*stack, region))
-        where = north_up(contents.region, where.transform, where.crs).coordinates or where
+    region, *stack = (
+        Layer(cells, contents.coordinates).north_up()
+        for cells in (contents.region, *layers.values())
+    )
+    bands = np.where(region.cells, [layer.cells for layer in stack], np.nan)
+    assert region.coordinates
     if suffix != ".asc":
-        return _write_geotiff(path, dict(zip(layers, stack, strict=True)), region, where)
+        content = _geotiff(bands, tuple(layers), region.cells, region.coordinates)
+        return put_in_place(path, content, contents.inputs, {})
     if len(layers) > 1 and not own:
         raise ValueError(
             f"an .asc file holds one layer, not {listing(list(layers))}; write each to a file of "
             "its own, or all to a .tif"
         )
-    return _write_ascii(path, stack[0], region, where)
+    content, projection = _ascii_grid(bands[0], region.coordinates)
+    return put_in_place(path, content, contents.inputs, {".prj": projection})
 
 
-def _write_geotiff(
-    path: Path, layers: Mapping[str, Floats], region: Mask, where: Coordinates
-) -> None:
-    rasterio = optional_module("rasterio", "writing a GeoTIFF")
-    bands = np.array(list(layers.values()))
-    with np.errstate(over="ignore"):
-        if np.array_equal(single := bands.astype(np.float32), bands, equal_nan=True):
-            bands = single
-    profile = {"count": len(bands), "height": where.shape[0], "width": where.shape[1]}
-    place = {
-        "transform": where.transform and rasterio.Affine(*where.transform),
+def _profile(where: Coordinates, transform: Transform | None) -> dict[str, Any]:
+    return {
+        "height": where.shape[0],
+        "width": where.shape[1],
+        "transform": transform and transform.affine,
         "crs": where.crs and rasterio_crs(where.crs),
     }
-    # Made in memory, so that GDAL is handed no name that it might take for a URL.
+
+
+def _geotiff(bands: Floats, names: tuple[str, ...], region: Mask, where: Coordinates) -> bytes:
+    rasterio = optional_module("rasterio", "writing a GeoTIFF")
+    with np.errstate(over="ignore"):
+        exact = np.array_equal(bands.astype(np.float32), bands, equal_nan=True)
+    profile = _profile(where, where.transform) | {"dtype": "float32" if exact else "float64"}
     with (
         warnings.catch_warnings(),
         rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True),
@@ -74,18 +79,18 @@ def _write_geotiff(
     ):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with memory.open(
-            driver="GTiff", dtype=bands.dtype, nodata=np.nan, compress="deflate", **profile, **place
+            driver="GTiff", count=len(bands), nodata=np.nan, compress="deflate", **profile
         ) as dataset:
             dataset.write(bands)
-            dataset.descriptions = tuple(layers)
+            dataset.descriptions = names
             if np.isnan(bands[0][region]).any():
                 # The mask tells the cells outside the region from those that are unobserved.
                 dataset.write_mask(region)
-        path.write_bytes(memory.read())
-    _remove_stale(path, f"{path.name}.aux.xml", f"{path.name}.msk", f"{path.name}.ovr")
+        return bytes(memory.read())
 
 
-def _write_ascii(path: Path, cells: Floats, region: Mask, where: Coordinates) -> None:
+def _ascii_grid(cells: Floats, where: Coordinates) -> tuple[bytes, bytes | None]:
+    """The grid and its .prj. GDAL's writer is passed over, as it rounds the size of a cell."""
     rows, cols = where.shape
     t = where.transform or Transform(1, 0, 0, 0, -1, rows)
     if t.b or t.d:
@@ -99,40 +104,23 @@ def _write_ascii(path: Path, cells: Floats, region: Mask, where: Coordinates) ->
         **({"cellsize": t.a} if square else {"dx": t.a, "dy": -t.e}),
         "NODATA_value": int(no_data),
     }
-    # GDAL reads WKT in ESRI's dialect only; one that came from a .prj is in it already.
-    wkt = where.crs
-    if wkt and ("AUTHORITY[" in wkt or "CRS[" in wkt):
-        wkt = rasterio_crs(wkt).to_wkt(version="WKT1_ESRI")
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        file.writelines(f"{key} {number}\n" for key, number in header.items())
-        # The format has one mark for a gap, so unobserved cells get it too.
-        for row in np.where(region & ~np.isnan(cells), cells, no_data):
-            file.write(" ".join(str(number).removesuffix(".0") for number in row.tolist()) + "\n")
-    _remove_stale(path, f"{path.name}.aux.xml")
-    if wkt:
-        path.with_suffix(".prj").write_text(wkt, encoding="utf-8")
-    elif path.with_suffix(".prj").exists():
-        notify(f"the scene has no CRS, but {path.stem}.prj will be taken for its; remove that file")
+    text = io.BytesIO()
+    lines = "\n".join(f"{key} {number}" for key, number in header.items())
+    # The format has one mark for a gap, so unobserved cells get it too.
+    np.savetxt(text, np.where(np.isnan(cells), no_data, cells), "%.15g", header=lines, comments="")
+    # A .prj is WKT in ESRI's dialect.
+    wkt = where.crs and rasterio_crs(where.crs).to_wkt(version="WKT1_ESRI")
+    return text.getvalue(), wkt.encode() if wkt else None
 
 
-def _remove_stale(path: Path, *names: str) -> None:
-    """These described the file that was overwritten, and GDAL would apply them to the new one."""
-    for name in names:
-        path.with_name(name).unlink(missing_ok=True)
-
-
-def write_table(table: pd.DataFrame, target: PathLike | IO[str], separator: str = ",") -> None:
-    """Write CSV in which no text can become a formula in a spreadsheet."""
+def table_text(table: pd.DataFrame, separator: str = ",") -> str:
+    """CSV in which no text can become a formula in a spreadsheet."""
     safe = table.copy(deep=False)
     for k, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             safe.isetitem(k, table.iloc[:, k].astype(object).map(_inert).to_numpy())
     safe.columns = pd.Index([_inert(name) for name in table.columns])
-    text = safe.to_csv(sep=separator, index=False, lineterminator="\n")
-    if isinstance(target, str | os.PathLike):
-        Path(target).write_text(text, encoding="utf-8", newline="")
-    else:
-        target.write(text)
+    return safe.to_csv(sep=separator, index=False, lineterminator="\n")
 
 
 def _inert(entry: Any) -> Any:

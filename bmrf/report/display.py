@@ -6,8 +6,7 @@ The classes that show themselves through it lie far below, so it takes labels an
 from __future__ import annotations
 
 import base64
-import struct
-import zlib
+import io
 from collections.abc import Collection, Iterable, Sequence
 from html import escape
 from typing import Protocol
@@ -145,16 +144,12 @@ def png_address(png: bytes) -> str:
 
 def _png(kinds: NDArray[np.uint8]) -> bytes:
     """An image with a palette, in which the cells outside the region are transparent."""
-    rows, cols = kinds.shape
-    chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", cols, rows, 8, 3, 0, 0, 0),
-        b"PLTE": bytes.fromhex("".join(colour[1:] for colour in CELL_COLOURS.values())),
-        b"tRNS": b"\xff\xff\xff\x00",
-        # Each row starts with its filter, 0.
-        b"IDAT": zlib.compress(np.pad(kinds, ((0, 0), (1, 0))).tobytes()),
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(body)) + tag + body + struct.pack(">I", zlib.crc32(tag + body))
-        for tag, body in chunks.items()
-    )
+    import png
+
+    palette = [
+        (*bytes.fromhex(colour[1:]), 0 if name == "outside" else 255)
+        for name, colour in CELL_COLOURS.items()
+    ]
+    image = io.BytesIO()
+    png.Writer(*kinds.shape[::-1], palette=palette).write(image, kinds.tolist())
+    return image.getvalue()

@@ -13,11 +13,13 @@ import numpy as np
 
 from bmrf import __version__
 from bmrf._base.checks import RngLike
+from bmrf.io.placing import check_target, put_in_place
 from bmrf.questions import checking
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
 from bmrf.results.pool import Pool
 from bmrf.results.predictive import sources_of
+from bmrf.scene.scene import inputs_of
 
 if TYPE_CHECKING:
     from bmrf.report.plots.plots import Plots
@@ -60,12 +62,10 @@ def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None
     plot = Plots(pool)
     from matplotlib import pyplot as plt
 
-    path = Path(path).expanduser()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"there is no folder {str(path.parent)!r} for the report")
     # Another ending asks for a format that this is not, or names data that would be lost.
-    if path.suffix.lower() not in ("", ".html", ".htm"):
+    if Path(path).suffix.lower() not in ("", ".html", ".htm"):
         raise ValueError(f"cannot write {path}: the report is a web page; end its name in .html")
+    check_target(path, inputs_of(pool.scenes))
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(pool, plot, rng)) if pool.size else ""
@@ -77,7 +77,7 @@ def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None
         pictures=pictures,
         version=__version__,
     )
-    path.write_text(page, encoding="utf-8")
+    put_in_place(path, page.encode(), inputs_of(pool.scenes))
 
 
 def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 BOUNDARIES = ("padded", "torus", "free")
+# Stands for the inputs of a scene that was saved without them.
+UNKNOWN_INPUTS = "unknown"
 _OPTIONAL = ("detections", "visits", "evidence")
 
 
@@ -47,6 +49,8 @@ class Contents:
     classes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # As in `bmrf.scene.past`.
     past: Floats | None = None
+    # The fingerprints of the files that it was read from, as in `bmrf.io.placing`.
+    inputs: frozenset[str] = frozenset()
 
     def __post_init__(self) -> None:
         for array in self.arrays():
@@ -101,6 +105,7 @@ class Contents:
             **self.coordinates.to_plain(),
             **self._optional(),
             "classes": {name: list(classes) for name, classes in self.classes.items()},
+            "inputs": sorted(self.inputs),
             **({} if self.past is None else {"past": self.past}),
         }
 
@@ -120,7 +125,8 @@ class Contents:
             evidence=plain.get("evidence"),
         )
         place, classes = Coordinates.from_plain(plain), plain.get("classes", {})
-        contents = dataclasses.replace(contents, coordinates=place, classes=classes)
+        inputs = frozenset(map(str, plain.get("inputs", [UNKNOWN_INPUTS])))
+        contents = dataclasses.replace(contents, coordinates=place, classes=classes, inputs=inputs)
         return contents.after(as_grid("past", plain["past"], place.shape)) if lagged else contents
 
 

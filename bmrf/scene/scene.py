@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bmrf._base.checks import positive_number
-from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats, Mask, PathLike
 from bmrf.geo.align import Aligner
 from bmrf.geo.coordinates import Axis, Coordinates, Layer
@@ -171,7 +170,7 @@ class Scene:
         array([[ 0., nan],
                [ 1.,  0.]])
         """
-        from bmrf.io.frame import contents_of_arguments
+        from bmrf.io.building.frame import contents_of_arguments
 
         named = {"value": value, "row": row, "col": col, "x": x, "y": y, "one": one}
         named |= {"missing": missing, "covariates": covariates, "where": where, "blank": blank}
@@ -218,7 +217,7 @@ class Scene:
         array([[1., 0., 0.],
                [0., 0., 1.]])
         """
-        from bmrf.io.frame import contents_of_arguments
+        from bmrf.io.building.frame import contents_of_arguments
 
         named = {"x": x, "y": y, "cell": positive_number("cell", cell), "bounds": bounds}
         return scene_of(contents_of_arguments(frame, named | {"region": region} | options))
@@ -277,8 +276,8 @@ class Scene:
     @property
     def transform(self) -> Any:
         """The ``Affine`` from (column, row) to the map's (x, y), as rasterio has it; or None."""
-        numbers = self._contents.coordinates.transform
-        return numbers and optional_module("affine", "a scene's transform").Affine(*numbers)
+        transform = self._contents.coordinates.transform
+        return transform and transform.affine
 
     def to_frame(self, values: ArrayLike | None = None, *, name: str = "value") -> pd.DataFrame:
         """A long table of the region's cells, in the coordinates that the scene was read with.
@@ -324,6 +323,8 @@ class Scene:
         self, path: PathLike, layers: ArrayLike | Mapping[str, ArrayLike] | None = None
     ) -> None:
         """Write a map, in the scene's place and CRS. Cells outside the region have no data.
+
+        The file is replaced whole or not at all. One that the scene was read from is refused.
 
         Parameters
         ----------
@@ -410,6 +411,17 @@ def scene_of(contents: Contents) -> Scene:
 def contents_of(scene: Scene) -> Contents:
     """Its arrays and coordinates. ``scene_of(dataclasses.replace(...))`` makes a changed copy."""
     return scene._contents
+
+
+def inputs_of(*given: Any) -> frozenset[str]:
+    """The fingerprints of the files behind each scene, collection of scenes or None."""
+    inputs: frozenset[str] = frozenset()
+    for item in given:
+        if isinstance(item, Scene):
+            inputs |= item._contents.inputs
+        elif item is not None:
+            inputs |= inputs_of(*(item.values() if isinstance(item, Mapping) else item))
+    return inputs
 
 
 def coordinates_of(scene: Scene) -> Coordinates:

@@ -71,7 +71,7 @@ def outcome_of(read, data):
 def raised_by_us(error):
     """Whether the error under the one that adds the file's name comes of a `raise` in bmrf."""
     last = traceback.extract_tb(error.__context__.__traceback__)[-1]
-    return "bmrf" in last.filename.split("/")[-3:] and last.line.startswith("raise ")
+    return "bmrf" in last.filename.split("/")[-4:] and last.line.startswith("raise ")
 
 
 @pytest.mark.parametrize("name", ["esri", "sgems", "pbm", "plain pbm", "npy", "png", "gzip"])

@@ -13,7 +13,7 @@ from file_writers import GRID
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bmrf import Scene, read_scene
-from bmrf.io.writing import write_table
+from bmrf.io.writing import table_text
 
 nan = np.nan
 VALUES = np.array([[1, 0, nan], [nan, 0, 1]])
@@ -118,10 +118,9 @@ def test_a_dataset_saved_as_netcdf_is_read_back(tmp_path, turned):
     "text", ["=1+1", "@SUM(A1)", "+A1", "-2+3", "\t=1", " =1", "a\r=1", "a\n=1"]
 )
 def test_no_text_becomes_a_formula(tmp_path, text):
-    table = io.StringIO()
-    write_table(pd.DataFrame({text: [text, "-1.5"], "n": [-2, 3]}), table)
+    table = table_text(pd.DataFrame({text: [text, "-1.5"], "n": [-2, 3]}))
     SCENE.write(tmp_path / "map.csv", {text: P})
-    rows = list(csv.reader(io.StringIO(table.getvalue(), newline="")))
+    rows = list(csv.reader(io.StringIO(table, newline="")))
     with (tmp_path / "map.csv").open(newline="") as file:
         header = next(csv.reader(file))
     assert [rows[1][1], *rows[2]] == ["-2", "-1.5", "3"]

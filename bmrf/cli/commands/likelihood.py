@@ -47,12 +47,12 @@ def fit_likelihood(arguments: Namespace) -> int:
     other = target if arguments.scene else None
     if arguments.predictions:
         chances = estimate.predict(other, sweeps=sweeps, rng=rng)
-        output.write_predictions(arguments.predictions, chances, target)
+        output.write_predictions(arguments.predictions, chances, target, scene)
     if arguments.simulations:
         scenes = estimate.simulate(
             n, scene=other, rng=rng, **given(arguments, "conditional sweeps")
         )
-        output.write_scenes(arguments.simulations, scenes, target)
+        output.write_scenes(arguments.simulations, scenes, target, scene)
     return 0
 
 

@@ -112,7 +112,7 @@ def read_scenes(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
         return bmrf.Scene(
             example.values, covariates=example.covariates, region=example.region, **options
         )
-    reading["covariates"] = unique("--covariates", _covariates(arguments))
+    reading["covariates"] = unique("--covariates", covariates_in(arguments))
     if arguments.where:
         reading["where"] = unique("--where", arguments.where)
     if arguments.by:
@@ -124,12 +124,12 @@ def read_scenes(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
 
 def input_files(arguments: Namespace) -> list[str]:
     named = [arguments.file, arguments.region, arguments.evidence]
-    named += [source for _, source in _covariates(arguments)]
+    named += [source for _, source in covariates_in(arguments)]
     # A band may follow a file's name, after a colon.
     return [file for name in named if name for file in (name, name.rpartition(":")[0]) if file]
 
 
-def _covariates(arguments: Namespace) -> list[tuple[str, str]]:
+def covariates_in(arguments: Namespace) -> list[tuple[str, str]]:
     """The name and the column or file of each covariate."""
     pairs = []
     for item in arguments.covariates or ():

@@ -29,19 +29,25 @@ def summary(arguments: Namespace) -> int:
     from bmrf.cli import output
 
     output.check_layers_path(arguments.predictions)
-    present(bmrf.load(arguments.run), arguments)
+    present(load_for(arguments.run, arguments.predictions), arguments)
     return 0
 
 
 def report(arguments: Namespace) -> int:
-    from bmrf.cli import output
-
-    output.check_path(arguments.out)
-    posterior = bmrf.load(arguments.run)
-    with output.naming(arguments.out):
-        posterior.report(arguments.out)
+    bmrf.load(arguments.run).report(arguments.out)
     messages.tell(f"wrote {arguments.out}")
     return 0
+
+
+def load_for(run: str, out: str | None) -> Posterior:
+    """Open a run and, before any long work, refuse to write over what it was fitted to."""
+    from bmrf.io.placing import check_target
+    from bmrf.scene.scene import inputs_of
+
+    fit = bmrf.load(run)
+    if out is not None:
+        check_target(out, inputs_of(fit.scene))
+    return fit
 
 
 def present(posterior: Posterior, arguments: Namespace) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import bmrf
 from bmrf.cli import values
 from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scene
+from bmrf.cli.commands.results import load_for
 from bmrf.cli.commands.using import SCENE_HELP, other_scene
 from bmrf.cli.parser import Command, given, unique
 
@@ -35,11 +36,11 @@ def simulate(arguments: Namespace) -> int:
     if arguments.run is not None:
         if misplaced := list(given(arguments, "method given" + " shape" * (not arguments.file))):
             raise ValueError(f"--{misplaced[0]} is for a model given by flags, not for a run")
-        posterior = bmrf.load(arguments.run)
+        posterior = load_for(arguments.run, arguments.out)
         scene = other_scene(arguments, posterior)
         options = given(arguments, "conditional detected sweeps rng")
         scenes = posterior.simulate(count, scene=scene, **options)
-        output.write_scenes(arguments.out, scenes, scene or posterior.scene)
+        output.write_scenes(arguments.out, scenes, scene or posterior.scene, posterior.scene)
         return 0
     if arguments.detected:
         raise ValueError("--detected is for a run that was fitted with --detections")

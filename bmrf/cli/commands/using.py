@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
-from bmrf.cli.commands.reading import add_reading_flags, input_files, read_scenes
-from bmrf.cli.commands.results import JSON_HELP, RUN_HELP, print_table
+from bmrf.cli.commands.reading import add_reading_flags, covariates_in, input_files, read_scenes
+from bmrf.cli.commands.results import JSON_HELP, RUN_HELP, load_for, print_table
 from bmrf.cli.parser import Command, given
 
 if TYPE_CHECKING:
@@ -24,10 +25,10 @@ def predict(arguments: Namespace) -> int:
     from bmrf.cli import output
 
     output.check_layers_path(arguments.out, input_files(arguments))
-    posterior = bmrf.load(arguments.run)
+    posterior = load_for(arguments.run, arguments.out)
     scene = other_scene(arguments, posterior)
     chances = posterior.predict(scene, **given(arguments, "n sweeps rng"))
-    output.write_predictions(arguments.out, chances, scene or posterior.scene)
+    output.write_predictions(arguments.out, chances, scene or posterior.scene, posterior.scene)
     return 0
 
 
@@ -35,7 +36,7 @@ def fitted(arguments: Namespace) -> int:
     from bmrf.cli import output
 
     output.check_layers_path(arguments.out)
-    posterior = bmrf.load(arguments.run)
+    posterior = load_for(arguments.run, arguments.out)
     chances = posterior.fitted(**given(arguments, "n rng"))
     output.write_predictions(arguments.out, chances, posterior.scene)
     return 0
@@ -65,19 +66,26 @@ def other_scene(arguments: Namespace, posterior: Posterior) -> Any:
         if stray := list(given(arguments, "value where covariates boundary by")):
             raise ValueError(f"--{stray[0]} says how to read --scene; name that file too")
         return None
+    from bmrf.scene.past import NAMES
+    from bmrf.scene.scene import contents_of
+
     own = _first(posterior)
-    # A column of classes became covariates named like soil=clay.
-    columns = list(dict.fromkeys(name.partition("=")[0] for name in own.covariates))
+    classes = contents_of(own).classes
+    # Classes became covariates named like soil=clay.
+    columns = [*dict.fromkeys([*(name.partition("=")[0] for name in own.covariates), *classes])]
     if arguments.lag:
-        columns = [name for name in columns if name not in ("previous", "previous_neighbours")]
+        columns = [name for name in columns if name not in NAMES]
     usual = {"covariates": columns, "boundary": own.boundary}
-    return read_scenes(Namespace(**vars(arguments) | usual | given(arguments, " ".join(usual))))
+    flags = Namespace(**vars(arguments) | usual | given(arguments, " ".join(usual)))
+    named = {Path(name).stem for name, _ in covariates_in(flags)} | set(flags.covariates)
+    coded = {*classes, *(name.partition("=")[0] for name in own.covariates if "=" in name)}
+    flags.categorical = arguments.categorical or sorted(coded & named) or None
+    return read_scenes(flags)
 
 
 def _first(posterior: Posterior) -> Scene:
-    from bmrf.results.posterior import run_of
-
-    return run_of(posterior).problem.scenes.members[0]
+    scene: Scene | dict[Any, Scene] = posterior.scene
+    return next(iter(scene.values())) if isinstance(scene, dict) else scene
 
 
 def _add_run(parser: ArgumentParser, n_help: str = "the number of draws to average over") -> None:

@@ -13,25 +13,26 @@ from pathlib import Path
 
 from bmrf._base.checks import MAX_CELLS
 from bmrf._base.types import PathLike
-from bmrf.io import (
-    containers,
-    esri,
+from bmrf.io.formats import (
+    archives,
     gdal,
-    georasters,
     gslib,
     images,
     limits,
     matrix,
-    packing,
+    netcdf,
+    rasters,
     table,
+    textgrids,
     workbook,
 )
-from bmrf.io.parquet import read_parquet
-from bmrf.io.raster import SOLE, Purpose, Raster, Table
+from bmrf.io.formats.content import SOLE, Purpose, Raster, Table
+from bmrf.io.formats.parquet import read_parquet
+from bmrf.io.formats.text import SEPARATORS, Delimited, decode
+from bmrf.io.formats.unread import refuse_folder, refuse_unread
+from bmrf.io.placing import fingerprints
 from bmrf.io.request import Request
-from bmrf.io.sidecars import projection_in, sidecars_of
-from bmrf.io.text import SEPARATORS, Delimited, decode
-from bmrf.io.unread import refuse_folder, refuse_unread
+from bmrf.io.sidecars import sidecars_of
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_WRAPPINGS = 3
@@ -50,6 +51,7 @@ def naming(path: PathLike) -> Iterator[None]:
 @contextmanager
 def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Table | Raster]:
     """A raster's bands can be read for as long as it is open."""
+    request.inputs.update(fingerprints(path))
     with ExitStack() as stack:
         yield _open(Path(os.path.expanduser(path)), request, purpose, stack)
 
@@ -63,14 +65,14 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
     path = name
     with path.open("rb") as stream:
         if not stream.seekable():
-            path = packing.copied(stream, scratch() / "piped")
+            path = archives.copied(stream, scratch() / "piped")
     for _ in range(_MOST_WRAPPINGS):
         start = _start_of(path)
-        if plain := packing.decompressed(path, start, scratch):
+        if plain := archives.decompressed(path, start, scratch):
             path, name = plain, name.with_suffix("")
         elif not start.startswith(_ZIP):
             break
-        elif member := packing.extracted(path, request.sheet, scratch()):
+        elif member := archives.extracted(path, request.sheet, scratch()):
             path = name = member
             request = dataclasses.replace(request, sheet=None)
         else:
@@ -92,7 +94,7 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
         if re.match(rb"PAR1[\0-\x1f]", start):
             return read_parquet(stream, request)
         if head := limits.head_of(stream, request):
-            grid = esri.header_of(head) if purpose.around else None
+            grid = textgrids.header_of(head) if purpose.around else None
             if grid and "ESRI" in grid.format and math.prod(grid.shape) > MAX_CELLS:
                 return _open_by_gdal(path, name, gdal.ESRI, request, purpose, stack)
             limits.check_text(head, stream, request)
@@ -116,22 +118,22 @@ def _open_by_gdal(
     sidecars = sidecars_of(name)
     raster = stack.enter_context(gdal.staged(path, sidecars, driver))
     if driver == gdal.NETCDF:
-        return containers.read_netcdf(raster, purpose)
+        return netcdf.read_netcdf(raster, purpose)
     if driver == gdal.GEOPACKAGE:
-        return containers.read_geopackage(raster, purpose)
+        return netcdf.read_geopackage(raster, purpose)
     dataset = stack.enter_context(gdal.opened(raster, driver))
     what = f"a {driver.what}"
     if driver == gdal.TIFF:
-        georasters.check_tiff(path, dataset)
+        rasters.check_tiff(path, dataset)
         what = "a TIFF image" if dataset.transform.is_identity else "a GeoTIFF"
-    return georasters.read_dataset(dataset, what, sidecars, request, purpose)
+    return rasters.read_dataset(dataset, what, sidecars, request, purpose)
 
 
 def _read_text(
     text: str, encoding: str, name: Path, request: Request, purpose: Purpose
 ) -> Table | Raster:
-    if grid := esri.header_of(text):
-        return esri.read_grid(text, grid, projection_in(sidecars_of(name)))
+    if grid := textgrids.header_of(text):
+        return textgrids.read_grid(text, grid, rasters.projection_in(sidecars_of(name)))
     if variables := gslib.header_of(text):
         if gslib.holds_points(variables, request):
             return gslib.read_points(text, variables)

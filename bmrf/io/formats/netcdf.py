@@ -15,9 +15,9 @@ import numpy as np
 from bmrf._base.notices import notify, optional_module
 from bmrf._base.types import Floats
 from bmrf.geo.coordinates import MAP_NAMES, Coordinates, Layer, Transform, map_role
-from bmrf.io import gdal
-from bmrf.io.georasters import Bands, place_of, read_dataset
-from bmrf.io.raster import SOLE, Purpose, Raster
+from bmrf.io.formats import gdal
+from bmrf.io.formats.content import SOLE, Purpose, Raster
+from bmrf.io.formats.rasters import Bands, place_of, read_dataset
 from bmrf.io.request import Request, decoding
 
 _MOST_PARTS = 200

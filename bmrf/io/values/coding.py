@@ -12,9 +12,9 @@ from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import listing
 from bmrf.geo.grids import notify_sentinels
-from bmrf.io.levels import Levels, keys_of, without
-from bmrf.io.numbers import to_numbers
 from bmrf.io.request import Request
+from bmrf.io.values.levels import Levels, keys_of, without
+from bmrf.io.values.numbers import to_numbers
 
 # What an entry is, if it has no value.
 _EMPTY, _WRITTEN_GAP = 1.0, 2.0

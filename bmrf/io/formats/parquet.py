@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import IO
 
 from bmrf._base.notices import optional_module
-from bmrf.io.limits import check_lines
-from bmrf.io.raster import Table
+from bmrf.io.formats.content import Table
+from bmrf.io.formats.limits import check_lines
 from bmrf.io.request import Request, decoding
 
 

@@ -16,14 +16,14 @@ from bmrf._base.wording import listing
 from bmrf.geo.align import Aligner
 from bmrf.geo.coordinates import Coordinates, Layer
 from bmrf.geo.labelled import as_layer
-from bmrf.io import columns
-from bmrf.io.coding import Records, fill_blanks, notify_no_zeros
-from bmrf.io.covariates import covariate_entries, hint_at_classes
-from bmrf.io.formats import naming
-from bmrf.io.levels import without
-from bmrf.io.raster import Purpose
+from bmrf.io.building.sources import File, layers_in, single_layer
+from bmrf.io.formats.content import Purpose
+from bmrf.io.formats.opening import naming
 from bmrf.io.request import Request, as_list
-from bmrf.io.sources import File, layers_in, single_layer
+from bmrf.io.values import columns
+from bmrf.io.values.coding import Records, fill_blanks, notify_no_zeros
+from bmrf.io.values.covariates import covariate_entries, hint_at_classes
+from bmrf.io.values.levels import without
 from bmrf.scene.contents import Contents, gather, placed, region_on
 
 
@@ -184,4 +184,4 @@ def finished(draft: Draft, request: Request) -> Contents:
         evidence=draft.evidence,
         **options,
     )
-    return dataclasses.replace(contents, classes=draft.classes)
+    return dataclasses.replace(contents, classes=draft.classes, inputs=frozenset(request.inputs))

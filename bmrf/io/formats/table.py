@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
-from bmrf.io import columns
-from bmrf.io.numbers import tidy
+from bmrf.io.formats.text import Delimited, Line, is_cell, is_comment
 from bmrf.io.request import Request
-from bmrf.io.text import Delimited, Line, is_cell, is_comment
+from bmrf.io.values import columns
+from bmrf.io.values.numbers import tidy
 
 _FEW_LINES = 6
 

@@ -13,9 +13,9 @@ from bmrf._base.notices import notify
 from bmrf._base.types import Floats
 from bmrf._base.wording import listing
 from bmrf.geo.grids import SENTINELS, notify_sentinels
-from bmrf.io.levels import Levels, key_of, without
-from bmrf.io.numbers import tidy, to_numbers
 from bmrf.io.request import Request
+from bmrf.io.values.levels import Levels, key_of, without
+from bmrf.io.values.numbers import tidy, to_numbers
 
 # In a column this long, a level that comes only once is likely a typing error.
 _LONG = 50

@@ -8,9 +8,9 @@ from typing import IO
 import numpy as np
 
 from bmrf._base.checks import MAX_CELLS, check_cell_count
-from bmrf.io import esri, gslib, table
+from bmrf.io.formats import gslib, table, textgrids
+from bmrf.io.formats.text import Delimited, decode
 from bmrf.io.request import Request
-from bmrf.io.text import Delimited, decode
 
 _HEAD = 1 << 20
 
@@ -24,7 +24,7 @@ def head_of(stream: IO[bytes], request: Request) -> str | None:
 
 def check_text(head: str, stream: IO[bytes], request: Request) -> None:
     """By the header if there is one, and otherwise by a count of the lines."""
-    if grid := esri.header_of(head):
+    if grid := textgrids.header_of(head):
         return check_cell_count(*grid.shape, "the header's grid")
     variables = gslib.header_of(head)
     if variables and not gslib.holds_points(variables, request):

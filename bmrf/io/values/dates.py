@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bmrf._base.wording import listing
-from bmrf.io.numbers import tidy
+from bmrf.io.values.numbers import tidy
 
 # Every mark between the parts is first turned into one blank.
 _DAYS = (

@@ -17,10 +17,10 @@ from bmrf._base.notices import notify
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Layer, map_role
 from bmrf.geo.labelled import labelled
-from bmrf.io.levels import Levels
-from bmrf.io.numbers import is_gap, parse_either, tidy
+from bmrf.io.formats.text import Delimited, is_cell, is_comment, lines_of
 from bmrf.io.request import Request
-from bmrf.io.text import Delimited, is_cell, is_comment, lines_of
+from bmrf.io.values.levels import Levels
+from bmrf.io.values.numbers import is_gap, parse_either, tidy
 
 Fields = list[str]
 

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.wording import listing
-from bmrf.io.levels import ONES, ZEROS, key_of
-from bmrf.io.numbers import GAPS, LINE, parse, tidy
+from bmrf.io.values.levels import ONES, ZEROS, key_of
+from bmrf.io.values.numbers import GAPS, LINE, parse, tidy
 
 BLANKS = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}

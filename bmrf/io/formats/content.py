@@ -45,17 +45,3 @@ class Purpose(NamedTuple):
     # A large raster is read only around these cells.
     around: Coordinates | None = None
     classes: bool = False
-
-
-def north_up(cells: NDArray[Any], transform: Any, crs: str | None) -> Layer:
-    """A raster with north at the top and west on the left, however it was stored."""
-    t = Coordinates.on_map(cells.shape, transform).transform
-    assert t
-    if t.a == t.e == 0:
-        cells, t = cells.T, t._replace(a=t.b, b=0.0, d=0.0, e=t.d)
-    if t.b == t.d == 0:
-        if t.e > 0:
-            cells, t = cells[::-1], t.starting_at(len(cells), 0)._replace(e=-t.e)
-        if t.a < 0:
-            cells, t = cells[:, ::-1], t.starting_at(0, cells.shape[1])._replace(a=-t.a)
-    return Layer(cells, Coordinates.on_map(cells.shape, t, crs))

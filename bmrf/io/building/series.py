@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
-from bmrf.io import assembly, dates
-from bmrf.io.formats import naming
-from bmrf.io.frame import LongTable
-from bmrf.io.grid import Indices
-from bmrf.io.levels import key_of
-from bmrf.io.numbers import place, tidy
+from bmrf.geo.lattice import Indices
+from bmrf.io.building import assembly
+from bmrf.io.building.frame import LongTable
+from bmrf.io.formats.opening import naming
 from bmrf.io.request import Request
+from bmrf.io.values import dates
+from bmrf.io.values.levels import key_of
+from bmrf.io.values.numbers import place, tidy
 from bmrf.scene.contents import Contents
 from bmrf.scene.past import NAMES
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,7 @@ from numpy.typing import NDArray
 from bmrf._base.checks import MAX_CELLS
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Axis, Coordinates
-from bmrf.io.levels import Levels
-from bmrf.io.numbers import place, to_numbers
-from bmrf.io.request import Request
 
 Indices = NDArray[np.intp]
 
@@ -29,9 +25,6 @@ _LEAST_SHARE_WITH_NEIGHBOUR = 0.2
 _LEAST_PREVALENCE = 0.02
 # An empty stretch of more lines than this, and than all the rest, suggests a stray coordinate.
 _WIDE_GAP = 10
-
-# Past this, floats no longer tell neighbouring whole numbers apart.
-_LARGEST_COORDINATE = 2.0**53
 
 _OFF_GRID_REMEDY = (
     "mend the coordinates, or number the cells and use row= and col=; "
@@ -84,21 +77,6 @@ class Grid(NamedTuple):
         taken = np.zeros(self.shape, bool)
         taken.reshape(-1)[self.cells] = True
         return taken
-
-
-def coordinates_in(column: pd.Series[Any], request: Request) -> Floats:
-    what = f"coordinate {column.name!r}"
-    numbers = to_numbers(column, what, request.decimal)
-    if numbers is None:
-        raise ValueError(
-            f"{what} must hold numbers, but it holds {Levels(column).describe()}; "
-            "number them in their order on the grid"
-        )
-    if not (usable := np.abs(numbers) < _LARGEST_COORDINATE).all():
-        first = int(usable.argmin())
-        fault = "missing" if np.isnan(numbers[first]) else f"{numbers[first]:g}"
-        raise ValueError(f"{what} is {fault} at {place(column, first)}; mend or remove that line")
-    return numbers
 
 
 def locate(names: tuple[str, str], down: Floats, across: Floats, is_map: bool) -> Grid:
@@ -250,39 +228,6 @@ def check_contact(grid: Grid, blank: str | None) -> None:
             "number the rows and columns in steps of 1 or, if the cells not listed are 0, use "
             "blank='zero'"
         )
-
-
-def refuse_repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> None:
-    if np.count_nonzero(grid.occupied()) < len(frame):
-        raise ValueError(_repeats(frame, grid, down, across))
-
-
-def _repeats(frame: pd.DataFrame, grid: Grid, down: int, across: int) -> str:
-    """Say which cell comes twice, and look for the column that tells the scenes apart."""
-    cells = pd.Series(grid.cells, frame.index)
-    repeated = cells.duplicated().to_numpy()
-    second = int(repeated.argmax())
-    first = int(np.argmax(grid.cells == grid.cells[second]))
-    cell = ", ".join(f"{frame.columns[k]} {frame.iloc[second, k]!s}" for k in (down, across))
-    message = (
-        f"coordinates are repeated ({repeated.sum():,} of {len(frame):,} lines): "
-        f"{place(cells, first)} and {place(cells, second)} both have {cell}; "
-    )
-    copies = np.bincount(grid.cells).max()
-    hints = []
-    for position, name in enumerate(frame.columns):
-        codes, levels = pd.factorize(frame.iloc[:, position])
-        plausible = 1 < len(levels) <= 2 * copies and np.bincount(codes + 1)[1:].min() > 1
-        if plausible and pd.Index(grid.cells * (len(levels) + 1) + codes + 1).is_unique:
-            hint = (
-                f"column {name!r} tells them apart, so pick one of {listing(levels.tolist())}, "
-                f"as in where={{{name!r}: {levels.tolist()[0]!r}}}, or read them all with by="
-            )
-            hints.append((np.count_nonzero(np.diff(codes)), hint))
-    if hints:
-        # The column that names the scenes changes least often.
-        return message + min(hints)[1]
-    return message + "remove the repeats, pick one scene with where=, or give cell= for sightings"
 
 
 def _notify_gap(lines: Lines) -> None:

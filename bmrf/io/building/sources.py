@@ -12,11 +12,12 @@ import numpy as np
 
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Layer
-from bmrf.io import columns
-from bmrf.io.formats import naming, open_file
-from bmrf.io.grid import coordinates_in, locate, refuse_repeats
-from bmrf.io.raster import SOLE, Purpose, Raster, Table
+from bmrf.geo.lattice import locate
+from bmrf.io.building.lines import coordinates_in, refuse_repeats
+from bmrf.io.formats.content import SOLE, Purpose, Raster, Table
+from bmrf.io.formats.opening import naming, open_file
 from bmrf.io.request import Request, as_list
+from bmrf.io.values import columns
 
 _MOST_BANDS = 100
 
@@ -93,7 +94,11 @@ def positions_in(*sources: Any) -> set[int]:
 def layers_in(file: File, name: str, request: Request, purpose: Purpose) -> dict[str, Layer]:
     """The layers of a file. A single one gets `name`, and those of a stack their own names."""
     options = Request(
-        value=file.band, encoding=request.encoding, decimal=request.decimal, shape=request.shape
+        value=file.band,
+        encoding=request.encoding,
+        decimal=request.decimal,
+        shape=request.shape,
+        inputs=request.inputs,
     )
     with naming(file.path), open_file(file.path, options, purpose) as content:
         if isinstance(content, Table):

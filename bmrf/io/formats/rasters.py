@@ -16,11 +16,10 @@ from bmrf._base.notices import notify, optional_module
 from bmrf.geo.coordinates import Coordinates, Layer, Transform
 from bmrf.geo.grids import is_no_data, unpacked
 from bmrf.geo.resample import footprint
-from bmrf.io import gdal
-from bmrf.io.colours import from_colours, is_grey
-from bmrf.io.raster import SOLE, Purpose, Raster, north_up
+from bmrf.io.formats import gdal
+from bmrf.io.formats.colours import from_colours, is_grey
+from bmrf.io.formats.content import SOLE, Purpose, Raster
 from bmrf.io.request import Request, decoding
-from bmrf.io.sidecars import projection_in
 
 _ORIENTATION = 274
 # Interpolation looks this many cells past the scene's edge.
@@ -99,7 +98,10 @@ class Bands:
         if self._transform is None:
             return Layer(cells)
         (top, _), (left, _) = self._window
-        return north_up(cells, self._transform.starting_at(top, left), self._crs)
+        return Layer(
+            cells,
+            Coordinates.on_map(cells.shape, self._transform.starting_at(top, left), self._crs),
+        ).north_up()
 
 
 def read_dataset(
@@ -181,3 +183,17 @@ def world_of(path: Path, sidecars: dict[str, Path], kind: str) -> tuple[Any, str
     driver = gdal.Driver({"PPM": "PNM"}.get(kind, kind), f".{kind.lower()}", f"{kind} image")
     with gdal.staged(path, sidecars, driver) as raster, gdal.opened(raster, driver) as dataset:
         return place_of(dataset, sidecars)
+
+
+def projection_in(sidecars: dict[str, Path]) -> str | None:
+    """The WKT of a .prj file."""
+    if ".prj" not in sidecars:
+        return None
+    text = sidecars[".prj"].read_text("utf-8-sig", errors="replace").strip()
+    if text.partition("[")[0].strip().isupper() and "[" in text:
+        return text
+    notify(
+        f"{sidecars['.prj'].name} is not WKT, so the projection is not known and not compared; "
+        "write it again with gdalsrsinfo -o wkt_esri"
+    )
+    return None

@@ -14,12 +14,12 @@ import pandas as pd
 from bmrf._base.checks import MAX_CELLS, check_cell_count, whole_number
 from bmrf._base.types import Floats, Mask
 from bmrf.geo.coordinates import Coordinates, Layer
-from bmrf.io import columns
-from bmrf.io.esri import check_count, from_corner, grid_side, read_numbers
-from bmrf.io.numbers import LINE, is_gap, parse_either
-from bmrf.io.raster import Raster, Table
+from bmrf.io.formats.content import Raster, Table
+from bmrf.io.formats.text import Line, lines_of
+from bmrf.io.formats.textgrids import check_count, from_corner, grid_side, read_numbers
 from bmrf.io.request import Request, as_list
-from bmrf.io.text import Line, lines_of
+from bmrf.io.values import columns
+from bmrf.io.values.numbers import LINE, is_gap, parse_either
 
 # GSLIB's programs write the first, and SGeMS the second, which six digits round to the third.
 _NO_DATA = (-999.0, -9966699.0, -9966700.0)

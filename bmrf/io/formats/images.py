@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.notices import optional_module
-from bmrf.io.colours import from_colours
-from bmrf.io.georasters import world_of
-from bmrf.io.raster import SOLE, Raster, north_up
+from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.io.formats.colours import from_colours
+from bmrf.io.formats.content import SOLE, Raster
+from bmrf.io.formats.rasters import world_of
 from bmrf.io.request import decoding
 
 SIGNATURE = rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s"
@@ -42,7 +43,11 @@ def read_image(path: Path, start: bytes, sidecars: dict[str, Path]) -> Raster:
     transform, crs = world_of(path, sidecars, image.format)
     if transform is None:
         return Raster.of(what, cells, None, **notes)
-    return Raster(what, {SOLE: lambda: north_up(cells, transform, crs)}, notes)
+    return Raster(
+        what,
+        {SOLE: lambda: Layer(cells, Coordinates.on_map(cells.shape, transform, crs)).north_up()},
+        notes,
+    )
 
 
 def _levels(image: Any) -> NDArray[Any]:

@@ -13,17 +13,20 @@ import pandas as pd
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
 from bmrf._base.wording import listing
+from bmrf.geo import squares
 from bmrf.geo.coordinates import Layer, Transform
 from bmrf.geo.labelled import as_layer
-from bmrf.io import assembly, columns, points
-from bmrf.io.assembly import Draft
-from bmrf.io.coding import Records, decode_records
-from bmrf.io.covariates import Coded, covariate_entries, hint_at_classes
-from bmrf.io.grid import Grid, Indices, check_contact, coordinates_in, locate, refuse_repeats
-from bmrf.io.levels import Levels, keys_of, without
-from bmrf.io.numbers import to_numbers
+from bmrf.geo.lattice import Grid, Indices, check_contact, locate
+from bmrf.io.building import assembly
+from bmrf.io.building.assembly import Draft
+from bmrf.io.building.lines import coordinates_in, refuse_repeats
+from bmrf.io.building.sources import covariate_sources, positions_in, source_of
 from bmrf.io.request import Request, as_list
-from bmrf.io.sources import covariate_sources, positions_in, source_of
+from bmrf.io.values import columns
+from bmrf.io.values.coding import Records, decode_records
+from bmrf.io.values.covariates import Coded, covariate_entries, hint_at_classes
+from bmrf.io.values.levels import Levels, keys_of, without
+from bmrf.io.values.numbers import to_numbers
 from bmrf.scene.contents import Contents
 
 # Some of a table's lines.
@@ -79,7 +82,7 @@ class LongTable:
             region = request.options.get("region")
             if region is not None:
                 region = as_layer("region", assembly.region_layer(region, request, None))
-            return points.squares(labels, y, x, float(request.cell), request.bounds, region)
+            return squares.squares(labels, y, x, float(request.cell), request.bounds, region)
         grid = locate(labels, y, x, self._is_map)
         check_contact(grid, request.blank)
         if self._beside is None:
@@ -164,7 +167,7 @@ class LongTable:
             records = records.map(grid.spread)
         else:
             outside = ~inside.ravel()[grid.cells[grid.cells >= 0]]
-            points.notify_left_out(int(outside.sum()), len(grid.cells), "region")
+            squares.notify_left_out(int(outside.sum()), len(grid.cells), "region")
             values = grid.largest(records.values)
             records = Records(values, np.where(np.isnan(values), grid.largest(records.gaps), 0))
             # Where absences are listed too, a square without a point was not surveyed.

@@ -15,8 +15,8 @@ from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import listing
 from bmrf.geo.grids import SENTINELS, is_no_data
-from bmrf.io.numbers import UNCALCULATED, UNCALCULATED_REMEDY, is_gap, parse_either, tidy
 from bmrf.io.request import as_list
+from bmrf.io.values.numbers import UNCALCULATED, UNCALCULATED_REMEDY, is_gap, parse_either, tidy
 
 Key = float | str
 

@@ -15,9 +15,9 @@ from typing import Any
 from bmrf._base.checks import MAX_CELLS, check_cell_count
 from bmrf._base.notices import optional_module
 from bmrf._base.wording import listing
-from bmrf.io.numbers import UNCALCULATED
+from bmrf.io.formats.text import HEAD_LINES, Delimited, is_cell
 from bmrf.io.request import RefusedError, Request, decoding
-from bmrf.io.text import HEAD_LINES, Delimited, is_cell
+from bmrf.io.values.numbers import UNCALCULATED
 
 _LEAST_BYTES_A_CELL = 15
 

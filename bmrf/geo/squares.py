@@ -8,8 +8,7 @@ from bmrf._base.checks import check_cell_count, finite_number
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
 from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform
-from bmrf.io.grid import Grid
-from bmrf.io.request import as_list
+from bmrf.geo.lattice import Grid
 
 # A point this near to a grid line, in cells, is on it: 0.3 / 0.1 is a little less than 3.
 _ON_THE_LINE = 1e-7
@@ -72,7 +71,9 @@ def _along(positions: Floats, low: float, high: float, cell: float) -> tuple[Flo
 
 
 def _checked(bounds: object) -> list[float]:
-    numbers = [finite_number("each of bounds", number) for number in as_list(bounds)]
+    numbers = [
+        finite_number("each of bounds", number) for number in np.ravel(np.array(bounds, object))
+    ]
     if len(numbers) != 4 or numbers[0] >= numbers[2] or numbers[1] >= numbers[3]:
         raise ValueError(f"bounds must be (west, south, east, north), not {bounds!r}")
     return numbers

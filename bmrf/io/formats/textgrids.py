@@ -13,9 +13,9 @@ from bmrf._base.notices import notify
 from bmrf._base.types import Floats
 from bmrf.geo.coordinates import Coordinates, Transform
 from bmrf.geo.grids import is_no_data
-from bmrf.io.numbers import parse_either
-from bmrf.io.raster import Raster
-from bmrf.io.text import lines_of
+from bmrf.io.formats.content import Raster
+from bmrf.io.formats.text import lines_of
+from bmrf.io.values.numbers import parse_either
 
 _ESRI_KEY = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|center)|cellsize|d[xy]|nodata_value)\s", re.I

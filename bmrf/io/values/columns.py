@@ -10,9 +10,9 @@ import pandas as pd
 
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import MAP_NAMES
-from bmrf.io.levels import ONES, ZEROS, Levels, keys_of
-from bmrf.io.numbers import UNCALCULATED, tidy
 from bmrf.io.request import Request, as_list
+from bmrf.io.values.levels import ONES, ZEROS, Levels, keys_of
+from bmrf.io.values.numbers import UNCALCULATED, tidy
 
 _ROWS = ("row", "rows")
 # The usual names: for the rows, for the columns, and whether they are map coordinates.

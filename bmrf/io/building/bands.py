@@ -11,12 +11,18 @@ from bmrf._base.notices import notify
 from bmrf._base.types import Floats
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Layer
-from bmrf.io import assembly
-from bmrf.io.coding import decode_records
-from bmrf.io.levels import Levels, keys_of
-from bmrf.io.raster import SOLE, Raster
+from bmrf.io.building import assembly
+from bmrf.io.building.sources import (
+    band_position,
+    covariate_sources,
+    positions_in,
+    resolved,
+    source_of,
+)
+from bmrf.io.formats.content import SOLE, Raster
 from bmrf.io.request import Request, as_list
-from bmrf.io.sources import band_position, covariate_sources, positions_in, resolved, source_of
+from bmrf.io.values.coding import decode_records
+from bmrf.io.values.levels import Levels, keys_of
 from bmrf.scene.contents import Contents
 
 

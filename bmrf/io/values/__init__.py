@@ -1,0 +1,1 @@
+"""What the columns of a table, and the entries in them, mean."""
