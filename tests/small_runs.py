@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 
 import bmrf
-from bmrf.runs import driver, preload, record
+from bmrf.runs import driver, record
 from bmrf.runs.store import load_run
 
 QUICK = {"method": "paper", "chains": 2, "draws": 30, "warmup": 20, "sweeps": 3, "rng": 7}
@@ -43,7 +43,7 @@ def fit_restlessly(folder, workers):
     """Never end. With blocks this short most of the time goes on writing, where a kill hurts."""
     driver.TRIAL_BLOCK = driver.SHORTEST_BLOCK = driver.LONGEST_BLOCK = 0.001
     record.PART_DRAWS = 10
-    preload.MODULES = ()
+    driver.PRELOADED = ()
     quick_fit(store=folder, workers=workers, draws=10**9, warmup=150)
 
 

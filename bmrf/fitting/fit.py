@@ -83,15 +83,16 @@ def fit(
         The number of chains. Convergence is hard to judge from fewer than four.
     draws : int, optional
         How many draws each chain keeps. By default "auto" goes on until R-hat < 1.01 and
-        ESS ≥ 400, and may mend its proposals and start afresh on the way. It gives up at 25,000
-        draws or a few minutes of work a chain. "paper" keeps 2,500.
+        ESS ≥ 400, and may mend its proposals and start afresh on the way. Without a `time_limit` it
+        gives up at 25,000 draws or a few minutes of work a chain, and "paper" stops at 2,500.
     warmup : int, optional
         How many iterations come before those, and are not kept.
     thin : int, optional
         One draw is kept every `thin` iterations. By default 1, or 100 for "paper" if `draws`
         is left out too.
     sweeps : int, optional
-        The length of an auxiliary Gibbs run. By default "auto" chooses, and "paper" takes 200.
+        The length of an auxiliary Gibbs run. By default "auto" chooses, and samples again with
+        longer runs if they prove too short. "paper" takes 200.
     tuning : PaperTuning, optional
         The weights and steps of the moves, for "paper" only.
     rng : int or numpy.random.Generator, optional
@@ -109,7 +110,8 @@ def fit(
         notebook.
     time_limit : float, optional
         Seconds after which the fit stops and returns the draws so far, with a warning unless they
-        have converged. With `store`, the same call goes on from there.
+        have converged. It does not give up sooner. With `store`, the same call goes on from there,
+        in warm-up too.
 
     Returns
     -------
@@ -142,11 +144,9 @@ def fit(
         draws=None if draws is None else whole_number("draws", draws, 1),
         options={"warmup": warmup, "thin": thin, "sweeps": sweeps, "tuning": tuning},
         seed=None if rng is None else seed_from(rng),
+        patient=time_limit is not None,
     )
     shown = someone_is_watching() if progress is None else progress
-    from bmrf.report.endings import warnings_of
-    from bmrf.results.posterior import Posterior, pool_of
-
     # Every argument is checked before the folder is touched.
     ledger = request.begin()
     run, cause = _run(
@@ -156,8 +156,11 @@ def fit(
         partial(Driver, workers=workers, executor=executor, deadline=deadline),
         shown,
     )
+    from bmrf.report.endings import warnings_of
+    from bmrf.results.posterior import Posterior, pool_of
+
     posterior = Posterior(run)
-    for warning in warnings_of(pool_of(posterior), store, cause):
+    for warning in warnings_of(pool_of(posterior), store, cause, workers):
         warnings.warn(warning, stacklevel=2)
     return posterior
 

@@ -24,8 +24,7 @@ from bmrf.model.structure import Partition
 from bmrf.report.concerns import after_sampling, before_sampling
 from bmrf.results.posterior import pool_of
 from bmrf.runs.failures import InterruptedWarning
-from bmrf.runs.jobs import run_jobs
-from bmrf.runs.workers import as_executor
+from bmrf.runs.workers import as_executor, run_jobs
 from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene, contents_of, scene_of
 from bmrf.scene.scenes import Scenes

@@ -64,8 +64,8 @@ def hyperprior(name: str, given: HyperLike) -> Hyperprior:
         return Hyperprior(value, (value, value), None, lambda rng: value)
     if not hasattr(given, "dist") or not hasattr(given.dist, "logpdf"):
         raise TypeError(
-            f"{subject(name)} must be None, a number, or a frozen continuous SciPy distribution such as "
-            f"scipy.stats.gamma(3), not {given!r}"
+            f"{subject(name)} must be None, a number, or a frozen continuous SciPy distribution "
+            f"such as scipy.stats.gamma(3), not {given!r}"
         )
     low, high = given.support()
     if np.ndim(low) or not 0 <= low < high <= UPPER[name]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from bmrf.model.prior import law_of
+from bmrf._base.wording import argument, either, named
+from bmrf.model.prior import MAX_RANGE, law_of
 from bmrf.results import covariates, trust
 from bmrf.results.pool import Pool
 from bmrf.results.trust import MAX_AT_EDGE, MAX_MEMORY, MAX_R_HAT, MIN_ESS
@@ -26,13 +27,13 @@ def before_sampling(problem: Problem) -> list[str]:
 
 def after_sampling(pool: Pool) -> list[str]:
     """What the draws show."""
-    found = (
-        _unfinished(pool),
-        _stuck(pool),
-        _not_converged(pool),
-        _too_few_sweeps(pool.run),
-        _piled_up(pool),
-    )
+    found = _unfinished(pool), *shortcomings(pool), _piled_up(pool)
+    return [concern for concern in found if concern]
+
+
+def shortcomings(pool: Pool) -> list[str]:
+    """Those of `after_sampling` that a fit with no fixed length sets out to remove."""
+    found = _stuck(pool), _not_converged(pool), too_few_sweeps(pool.run)
     return [concern for concern in found if concern]
 
 
@@ -42,13 +43,18 @@ def concerns(pool: Pool) -> list[str]:
 
 def notes(pool: Pool) -> list[str]:
     """What is worth knowing, but is no reason for distrust."""
-    found = []
-    if law_of(pool.run.problem.prior).reach == 1 and trust.at_edge(pool) > MAX_AT_EDGE:
-        found = ["With max_range=1, neighbours farther than the nearest eight were not looked for."]
+    found, reach = [], law_of(pool.run.problem.prior).reach
+    if reach == 1 and trust.at_edge(pool) > MAX_AT_EDGE:
+        found.append(
+            f"With {argument('max_range', 1)}, neighbours farther than the nearest eight were not "
+            "looked for."
+        )
     if (share := trust.neglected(pool)) > trust.MAX_NEGLECT:
         found.append(
             f"A shape of three or more cells that {share:.0%} of the draws allow was seldom "
-            "proposed, so its probability may read too low. A smaller max_range leaves fewer."
+            "proposed, so its probability may read too low."
+            + f" A smaller {named('max_range')} leaves fewer."
+            * (reach > 1)
         )
     if went_far_enough(pool):
         found.append("The run is not finished, but the draws so far have converged.")
@@ -74,7 +80,8 @@ def _few_repeats(problem: Problem) -> str | None:
     return (
         f"The probability of detection is barely identified: {cause}, so a rare species that is "
         "easy to find looks like a common one that is hard to find. The results rest on the form "
-        "of the model and on the prior. Add repeat visits, or give a known rate as evidence=."
+        "of the model and on the prior. Add repeat visits, or give a known rate as "
+        f"{argument('evidence')}."
     )
 
 
@@ -100,7 +107,7 @@ def _unstandardised(problem: Problem) -> str | None:
     if not faults:
         return None
     return (
-        f"With standardize=False the prior pulls a covariate's effect towards 0: "
+        f"With {argument('standardize', False)} the prior pulls a covariate's effect towards 0: "
         f"{'; '.join(faults)}. Leave the covariates to be standardised, which still gives kappa "
         "for each of their own units, or centre and scale them yourself."
     )
@@ -126,14 +133,22 @@ def _smaller_searches(run: Run) -> list[str]:
     if run.problem.fixed is None:
         # The paper's sampler refuses that prior.
         if run.settings.method != "paper" and (law.symmetry, law.ties) != ("full", "none"):
-            ways.append("Prior.isotropic(), which takes all directions to be alike")
-        narrower = ["max_order=2"] * (law.order > 2) + ["max_range=2"] * (law.reach > 2)
+            ways.append(
+                f"{either('Prior.isotropic()', '--isotropic')}, which takes all directions to be "
+                "alike"
+            )
+        narrower = [argument("max_order", 2)] * (law.order > 2)
+        narrower += [argument("max_range", 2)] * (law.reach > 2)
         if narrower:
             ways.append(f"a prior with {' or '.join(narrower)}")
-        ways.append("one fixed structure=...")
+        ways.append(f"one fixed {either('structure=...', '--structure')}")
     if run.settings.method == "paper":
-        ways.insert(0, "method='auto'")
+        ways.insert(0, argument("method", "auto"))
     return ways
+
+
+def _in_the_prior(name: str, value: object) -> str:
+    return either(f"Prior({argument(name, value)})", argument(name, value))
 
 
 def _try(ways: list[str]) -> str:
@@ -145,7 +160,13 @@ def _stuck(pool: Pool) -> str | None:
     if not stuck:
         return None
     which = f"Chains {', '.join(map(str, stuck))} are" if stuck[1:] else f"Chain {stuck[0]} is"
-    ways = [*_smaller_searches(pool.run), "a longer warmup", "weaker models, with Prior(sigma2=1)"]
+    run = pool.run
+    ways = [
+        *_smaller_searches(run),
+        argument("warmup", _round_up(max(4 * run.settings.warmup, 100))),
+    ]
+    if run.problem.law.hypers["sigma2"].centre > 1:
+        ways.append(f"weaker models, with {_in_the_prior('sigma2', 1)}")
     return f"{which} stuck: the model is the same in every draw. {_try(ways)}"
 
 
@@ -165,13 +186,21 @@ def _not_converged(pool: Pool) -> str | None:
         return None
 
     enough = _round_up(1.5 * trust.shortfall(pool) * max(pool.lengths))
-    longer = [f"draws={enough}"] if enough <= _MOST_DRAWS_ADVISED else []
-    smaller = _smaller_searches(pool.run)
-    ways = smaller + longer if disagree else longer + smaller
-    hopeless = "" if longer else " More draws are unlikely to be enough."
+    within_reach, run = enough <= _MOST_DRAWS_ADVISED, pool.run
+    longer = []
+    if not run.finished and (run.draws is None or enough <= run.draws):
+        longer = ["letting the run go on"]
+    elif run.draws is None:
+        # Only a fit that has no time limit gives up.
+        longer = [f"a {named('time_limit')}, with which a fit goes on until that time is up"]
+    elif within_reach:
+        longer = [argument("draws", enough)]
+    smaller = _smaller_searches(run)
+    ways = longer + smaller if within_reach and not disagree else smaller + longer
+    hopeless = "" if within_reach else " More draws are unlikely to be enough."
+    otherwise = f"maximum likelihood, with {either('bmrf.fit_likelihood', 'bmrf fit-likelihood')}"
     return (
-        f"The chains have not converged: {'; '.join(faults)}.{hopeless} "
-        f"{_try(ways or ['fewer clique types, or more of them tied'])}"
+        f"The chains have not converged: {'; '.join(faults)}.{hopeless} {_try(ways or [otherwise])}"
     )
 
 
@@ -181,15 +210,29 @@ def _round_up(number: float) -> int:
     return math.ceil(number / unit) * unit
 
 
-def _too_few_sweeps(run: Run) -> str | None:
+def too_few_sweeps(run: Run) -> str | None:
     memory = trust.memory(run)
     if memory is None or trust.auxiliary_verdict(run) != "failed":
         return None
     sweeps = max(run.sweeps)
+    if run.settings.sweeps is not None:
+        remedy = f"Leave {named('sweeps')} out, and a fit finds the length that it needs."
+    elif any(state and state.get("inherited") for state in run.states):
+        remedy = (
+            "The run keeps the draws that it had before it was extended. A fit into a new folder "
+            "lengthens them as it needs."
+        )
+    elif not run.finished:
+        remedy = "The run lengthens them when it goes on."
+    else:
+        remedy = (
+            f"To lengthen them takes longer than a fit allows itself: begin a new one with a "
+            f"{named('time_limit')}."
+        )
     return (
         f"The auxiliary runs are too short: after {sweeps} sweeps the statistics still remember "
         f"{memory.share:.0%} of their start, and should remember at most {MAX_MEMORY:.0%}. This "
-        f"biases the answer, mostly towards wider intervals. Try sweeps={_round_up(4 * sweeps)}."
+        f"biases the answer, mostly towards wider intervals. {remedy}"
     )
 
 
@@ -198,9 +241,14 @@ def _piled_up(pool: Pool) -> str | None:
     reach, at_edge = law_of(problem.prior).reach, trust.at_edge(pool)
     if reach == 1 or at_edge <= MAX_AT_EDGE:
         return None
-    padded = " with boundary='padded'" if reach in map(widest_range, problem.scenes) else ""
+    ways = []
+    if reach < MAX_RANGE:
+        wider = min(reach + 2, MAX_RANGE)
+        cramped = any(wider > (widest_range(scene) or wider) for scene in problem.scenes)
+        padded = f" with {argument('boundary', 'padded')}" if cramped else ""
+        ways.append(_in_the_prior("max_range", wider) + padded)
     return (
-        f"Neighbours pile up at max_range={reach}: one lies that far away with probability "
-        f"{at_edge:.2f}, above {MAX_AT_EDGE}, so the dependence may reach farther. Try "
-        f"Prior(max_range={reach + 2}){padded}, or add a covariate for any large-scale trend."
+        f"Neighbours pile up at {argument('max_range', reach)}: one lies that far away with "
+        f"probability {at_edge:.2f}, above {MAX_AT_EDGE}, so the dependence may reach farther. "
+        f"{_try([*ways, 'a covariate for any large-scale trend'])}"
     )

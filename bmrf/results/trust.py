@@ -115,6 +115,12 @@ def auxiliary_verdict(run: Run) -> Literal["passed", "failed", "inconclusive", "
     return "failed" if found.share > MAX_MEMORY else "passed"
 
 
+def draws_to_pass(found: Memory) -> float:
+    """About how many times its draws a run needs for its auxiliary runs to pass."""
+    room = MAX_MEMORY - found.share
+    return (2 * found.mcse / room) ** 2 if room > 0 else math.inf
+
+
 def at_edge(pool: Pool) -> float:
     """The probability of a neighbour as far away as the prior allows."""
     problem = pool.run.problem

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import importlib
 import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,13 @@ import numpy as np
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import Plain
 from bmrf.runs import stopping
-from bmrf.runs.block import Block, Outcome, Task
-from bmrf.runs.crew import Crew
+from bmrf.runs.calls import Block, Outcome, Task
 from bmrf.runs.failures import WorkersLostError
+from bmrf.runs.journal import Journal
 from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
+from bmrf.runs.workers import Workers
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.auto.warmup import warm_up
 
@@ -35,13 +38,16 @@ TRIAL_BLOCK = 0.1
 _FEW_ITERATIONS, _FEW_CELLS = 400, 5_000
 # No chain's generator has a key that begins with this.
 _WARM_UP_KEY = 2**32 - 1
+# What the results need takes seconds to import, which pass while worker processes are busy. It goes
+# in steps, as an import cannot be stopped half way and Ctrl-C is to be prompt.
+PRELOADED = "bmrf.results.posterior", "scipy.optimize", "scipy.stats", "arviz_stats.base"
 
 
 @dataclass
 class _Runner:
     """What only the scheduling needs to know of a chain.
 
-    `ahead` holds blocks past the goal, run by lanes that had nothing else to do. They enter the
+    `ahead` holds blocks past the goal, run by workers that had nothing else to do. They enter the
     ledger only if the goal moves on.
     """
 
@@ -62,23 +68,27 @@ class Driver:
         deadline: float = math.inf,
     ) -> None:
         self._ledger, self._store = ledger, store
-        self._crew = Crew(ledger.job, workers, executor)
-        self._on_executor = executor is not None
+        self._workers = Workers(workers, executor, deadline)
+        self._on_executor, self._patient = executor is not None, deadline < math.inf
         self._began = time.monotonic()
-        self._deadline = deadline
+        self._importer = ThreadPoolExecutor(1)
+        self._imports: list[Future[Any]] = []
+        self._runners: list[_Runner] = []
 
     def run(self, shown: bool) -> None:
         """Go on to the end. However it ends, the ledger is sound and no process is left."""
         ledger = self._ledger
         self._progress = Progress(ledger, shown)
         try:
-            self._save()
             if not ledger.finished and ledger.settings.method == "auto" and ledger.tuning is None:
-                ledger.chains = [chain.inherited() for chain in ledger.chains]
+                ledger.keep_draws()
                 self._save()
-                ledger.tuning = self._warm_up(ledger.round)
-            self._take_up(ledger)
+                ledger.tuning = self._warm_up(ledger.round, ledger.settings.sweeps)
+            self._save()
             while not ledger.finished:
+                if ledger.successor is not None:
+                    self._sample(ledger.successor)
+                    ledger.become(ledger.successor)
                 self._sample(ledger)
                 self._judge()
                 self._save()
@@ -86,87 +96,105 @@ class Driver:
             self._save()
             raise
         finally:
-            self._crew.dismiss()
+            self._workers.close()
+            self._importer.shutdown(cancel_futures=True)
             self._progress.close()
 
     def _save(self) -> None:
         if self._store is not None:
             self._store.write(self._ledger)
 
-    def _time_left(self) -> float:
-        left = self._deadline - time.monotonic()
-        if left <= 0:
-            raise OutOfTimeError
-        return left
+    def _start_workers(self) -> None:
+        workers = self._workers
+        # With little time left, processes would spend it on starting.
+        if self._on_executor or workers.time_left >= 2 * WORTH_PROCESSES:
+            workers.start(len(self._ledger.chains))
+        # Beside calls in this process, or an executor that forks, an import could deadlock.
+        if workers.are_our_processes:
+            self._preload()
+
+    def _preload(self) -> None:
+        """In a thread of its own, where Ctrl-C cannot leave a module half made."""
+        if not self._imports:
+            self._imports = [self._importer.submit(importlib.import_module, m) for m in PRELOADED]
 
     def _judge(self) -> None:
         ledger = self._ledger
-        self._crew.preload.wait()
-        verdict = stopping.judge(ledger)
+        if ledger.draws is None:
+            self._preload()
+            wait(self._imports)
+        verdict = stopping.judge(ledger, self._patient)
         if verdict.afresh:
-            # The draws so far stand until the new round has enough to be judged.
-            fresh = ledger.next_round(self._warm_up(ledger.round + 1), verdict.goal)
-            self._take_up(fresh)
-            self._sample(fresh)
-            ledger.become(fresh)
+            longer = verdict.sweeps
+            if longer is None and ledger.lengthened:
+                longer = ledger.chains[0].sweeps
+            tuning = self._warm_up(ledger.round + 1, longer or ledger.settings.sweeps)
+            ledger.successor = ledger.next_round(tuning, verdict.goal, longer is not None)
         elif verdict.goal > ledger.goal:
             ledger.goal = verdict.goal
         else:
             ledger.finished = True
 
-    def _warm_up(self, round_: int) -> Tuning:
-        ledger, crew, count = self._ledger, self._crew, itertools.count()
+    def _warm_up(self, round_: int, sweeps: int | None) -> Tuning:
+        ledger, workers, count = self._ledger, self._workers, itertools.count()
         small = ledger.problem.tori.size <= _FEW_CELLS
         few = ledger.draws is not None and ledger.iterations * len(ledger.chains) <= _FEW_ITERATIONS
-        if not crew.hired and (self._on_executor or not (small and few)):
-            crew.hire(len(ledger.chains))
-        crew.brief(ledger.job._replace(tuning=None))
+        if not workers.started and (self._on_executor or not (small and few)):
+            self._start_workers()
+        workers.take_up(ledger.job._replace(tuning=None))
+        self._runners = []
+        journal = Journal(self._store, ledger, round_, sweeps)
 
         def spread(doing: str, function: Callable[..., Any], tasks: Sequence[Any]) -> list[Any]:
-            keys = [(_WARM_UP_KEY, round_, next(count)) for _ in tasks]
+            calls = {}
+            for arguments, number in zip(tasks, count, strict=False):
+                seed = np.random.SeedSequence(ledger.seed, spawn_key=(_WARM_UP_KEY, round_, number))
+                calls[number] = Task(function, arguments, seed)
+            results = {number: journal.recall(number, task) for number, task in calls.items()}
+            left = {number: task for number, task in calls.items() if results[number] is None}
+            for task in left.values():
+                journal.vet(*task.arguments)
+            show = partial(self._progress.warming_up, doing, again=ledger.tuning is not None)
+            for number, result in workers.results(left, show):
+                journal.keep(number, calls[number], result)
+                results[number] = result
+            return list(results.values())
 
-            def task(k: int) -> Task:
-                seed = np.random.SeedSequence(ledger.seed, spawn_key=keys[k])
-                return Task(function, tasks[k], seed, self._time_left())
-
-            def watch(ended: int) -> None:
-                self._progress.warming_up(doing, again=ledger.tuning is not None)
-                if ended < len(tasks):
-                    self._time_left()
-
-            return crew.run_all(len(tasks), task, watch)
-
-        past = ledger.experiences()
-        return warm_up(ledger.problem, ledger.settings.sweeps, past, ledger.tuning, spread)
-
-    def _take_up(self, ledger: Ledger) -> None:
-        self._runners = [_Runner(chain.state or {}) for chain in ledger.chains]
-        self._crew.brief(ledger.job)
+        tuning = warm_up(ledger.problem, sweeps, ledger.experiences(), ledger.tuning, spread)
+        journal.vet(tuning)
+        return tuning
 
     def _sample(self, ledger: Ledger) -> None:
         """Bring every chain to the goal at which they are next to be judged."""
+        if not self._runners:
+            self._runners = [_Runner(chain.state or {}) for chain in ledger.chains]
+            self._workers.take_up(ledger.job)
         self._reach_goal(ledger)
         while (stage := stopping.next_stage(ledger)) > ledger.goal:
             ledger.goal = stage
             self._reach_goal(ledger)
 
     def _reach_goal(self, ledger: Ledger) -> None:
-        crew, runners = self._crew, self._runners
+        workers, runners = self._workers, self._runners
         while True:
-            for index, runner in enumerate(runners):
-                while runner.ahead and ledger.chains[index].kept < ledger.goal:
-                    state, draws, _ = runner.ahead.pop(0)
-                    ledger.chains[index] = ledger.chains[index].plus(state, draws)
+            self._enter_blocks(ledger)
             self._save()
             self._progress.sampling(ledger)
             if ledger.reached:
                 return
-            if not crew.hired and not self._looks_short(ledger):
-                crew.hire(len(runners))
+            if not workers.started and not self._looks_short(ledger):
+                self._start_workers()
             self._dispatch(ledger)
-            for index, outcome in crew.collect():
+            for index, outcome in workers.collect():
                 runners[index].state, runners[index].pace = outcome.state, outcome.pace
                 runners[index].ahead.append(outcome)
+                self._enter_blocks(ledger)
+
+    def _enter_blocks(self, ledger: Ledger) -> None:
+        for index, runner in enumerate(self._runners):
+            while runner.ahead and ledger.chains[index].kept < ledger.goal:
+                state, draws, _ = runner.ahead.pop(0)
+                ledger.chains[index] = ledger.chains[index].plus(state, draws)
 
     def _looks_short(self, ledger: Ledger) -> bool:
         if self._on_executor or stopping.least_next_goal(ledger) > ledger.goal:
@@ -176,16 +204,16 @@ class Driver:
         return not pace or left < WORTH_PROCESSES * pace
 
     def _dispatch(self, ledger: Ledger) -> None:
-        crew, runners, beyond = self._crew, self._runners, stopping.least_next_goal(ledger)
+        workers, runners, beyond = self._workers, self._runners, stopping.least_next_goal(ledger)
         share = BLOCK_SHARE * (time.monotonic() - self._began)
-        seconds = min(max(share, SHORTEST_BLOCK), LONGEST_BLOCK) if crew.hired else TRIAL_BLOCK
+        seconds = min(max(share, SHORTEST_BLOCK), LONGEST_BLOCK) if workers.started else TRIAL_BLOCK
         # Near the time limit blocks shrink, so that every chain gets its turn and little is lost.
-        seconds = min(seconds, self._time_left() / len(runners))
-        limit = beyond if crew.can_be_stopped else ledger.goal
-        free = [k for k in range(len(runners)) if k not in crew.busy_tags]
+        seconds = min(seconds, workers.time_left / len(runners))
+        limit = beyond if workers.are_our_processes else ledger.goal
+        free = [k for k in range(len(runners)) if k not in workers.tags_out]
         due = [k for k in free if runners[k].state["kept"] < limit]
         due.sort(key=lambda k: runners[k].state["iteration"])
-        for lane, index in zip(crew.idle_lanes(), due, strict=False):
+        for index in due[: workers.n_idle]:
             state = runners[index].state
             draws = ledger.goal if state["kept"] < ledger.goal else beyond
-            crew.send(lane, index, Block(state, draws, seconds))
+            workers.send(index, Block(state, draws, seconds))

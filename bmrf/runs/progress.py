@@ -35,7 +35,7 @@ class Progress:
 
     def warming_up(self, doing: str, again: bool) -> None:
         if self._bar is not None:
-            why = "not converged, so warming up again" if again else "warming up"
+            why = "warming up again" if again else "warming up"
             self._bar.bar_format = _WARMING_UP
             self._bar.set_description_str(f"{why}: {doing}")
 
@@ -44,7 +44,7 @@ class Progress:
             return
         done, self._bar.total = _iterations(ledger)
         kept = sum(chain.kept for chain in ledger.chains)
-        note = f"{kept:,} of {ledger.goal * len(ledger.chains):,} draws"
+        note = f"{kept:,} of {(ledger.draws or ledger.goal) * len(ledger.chains):,} draws"
         if ledger.draws is None and not ledger.finished:
             note += ", then a check"
         self._bar.bar_format = _SAMPLING
@@ -65,4 +65,5 @@ def _phase(ledger: Ledger) -> str:
 
 def _iterations(ledger: Ledger) -> tuple[int, int]:
     done = sum(chain.state["iteration"] for chain in ledger.chains if chain.state)
-    return done, max(done, ledger.iterations * len(ledger.chains))
+    each = ledger.settings.warmup + (ledger.draws or ledger.goal) * ledger.settings.thin
+    return done, max(done, each * len(ledger.chains))

@@ -48,7 +48,7 @@ class ChainRecord:
         return join([*self.parts, self.tail])
 
     def inherited(self) -> ChainRecord:
-        """Mark any draws as made under a tuning that is gone, so that no new round drops them."""
+        """Mark any draws as the user's to keep, so that no new round drops them."""
         if not self.kept or self.state is None or self.state.get("inherited"):
             return self
         return replace(self, state=self.state | {"inherited": True})
@@ -62,7 +62,10 @@ class ChainRecord:
 
 @dataclass(eq=False)
 class Ledger:
-    """The changing counterpart of a `Run`, whose attributes it shares."""
+    """The changing counterpart of a `Run`, whose attributes it shares.
+
+    A `successor` is the next round. It takes this one's place once it has enough to be judged.
+    """
 
     problem: Problem
     settings: Settings
@@ -74,6 +77,7 @@ class Ledger:
     finished: bool = False
     tuning: Tuning | None = None
     round: int = 0
+    successor: Ledger | None = None
 
     @classmethod
     def begin(cls, problem: Problem, settings: Settings, n_chains: int, seed: int) -> Ledger:
@@ -93,11 +97,12 @@ class Ledger:
         known = run.problem, run.settings, chains, run.seed, run.versions, run.draws, goal
         return cls(*known, run.finished, run.tuning, run.round)
 
-    def next_round(self, tuning: Tuning, goal: int) -> Ledger:
+    def next_round(self, tuning: Tuning, goal: int, lengthened: bool) -> Ledger:
         """The same run with no draws, and chains that start afresh."""
         round_, states = self.round + 1, [chain.state or {} for chain in self.chains]
         fresh = [start(k, self.seed, round_, work_so_far(old)) for k, old in enumerate(states)]
-        chains = _unstarted(self.problem, self.settings, fresh)
+        marked = [state | {"lengthened": lengthened} for state in fresh]
+        chains = _unstarted(self.problem, self.settings, marked)
         return replace(self, chains=chains, goal=goal, tuning=tuning, round=round_)
 
     def become(self, other: Ledger) -> None:
@@ -111,6 +116,20 @@ class Ledger:
             for chain in self.chains
             if chain.state and chain.state["state"]
         ]
+
+    def keep_draws(self) -> None:
+        """From here on the run is only added to."""
+        self.chains, self.successor = [chain.inherited() for chain in self.chains], None
+
+    @property
+    def inherited(self) -> bool:
+        """Whether it has draws that no new round may drop."""
+        return any(chain.state and chain.state.get("inherited") for chain in self.chains)
+
+    @property
+    def lengthened(self) -> bool:
+        """Whether its auxiliary runs are longer than warm-up would choose, and are to stay so."""
+        return any(chain.state and chain.state.get("lengthened") for chain in self.chains)
 
     @property
     def job(self) -> Job:

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.checks import RngLike
-from bmrf._base.wording import listing
-from bmrf.model.prior import Prior
+from bmrf._base.wording import argument, either, listing, named
+from bmrf.model.hyper import describe
+from bmrf.model.prior import Prior, arguments_of
 from bmrf.model.structure import StructureLike
+from bmrf.results import trust
+from bmrf.results.pool import Pool
 from bmrf.runs import codec, stopping
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
 from bmrf.sampler.problem import Problem
-from bmrf.sampler.settings import PAPER_DRAWS, Settings
+from bmrf.sampler.settings import Settings
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
 
@@ -44,7 +47,8 @@ def seed_from(rng: RngLike) -> int:
 class Request:
     """The arguments that decide the draws. None stands for the default, or for what is stored.
 
-    `options` holds ``warmup``, ``thin``, ``sweeps`` and ``tuning``.
+    `options` holds ``warmup``, ``thin``, ``sweeps`` and ``tuning``. A `patient` call has a
+    time limit, and so does not give up sooner.
     """
 
     scenes: Scenes
@@ -55,6 +59,7 @@ class Request:
     draws: int | None
     options: dict[str, Any]
     seed: int | None
+    patient: bool = False
 
     def begin(self) -> Ledger:
         """Check the arguments, and start a new run."""
@@ -62,8 +67,8 @@ class Request:
         problem = Problem.pose(self.scenes, self.prior, self.structure)
         if self.method == "paper" and problem.fixed is None and not problem.law.is_the_paper_s:
             raise ValueError(
-                "method='paper' has moves for the paper's prior only, which has no symmetry and "
-                "allows any ties; use method='auto' for this prior"
+                f"{argument('method', 'paper')} has moves for the paper's prior only, which has no "
+                f"symmetry and allows any ties; use {argument('method', 'auto')} for this prior"
             )
         ledger = Ledger.begin(
             problem,
@@ -71,8 +76,8 @@ class Request:
             self.chains,
             seed_from(None) if self.seed is None else self.seed,
         )
-        ledger.draws = self.draws or (PAPER_DRAWS if self.method == "paper" else None)
-        ledger.goal = ledger.draws or stopping.first_goal(ledger)
+        ledger.draws = self.draws
+        ledger.goal = stopping.first_goal(ledger)
         return ledger
 
     def resume(self, store: Store, asked: Ledger) -> Ledger:
@@ -81,23 +86,32 @@ class Request:
         if difference := self._difference(ledger, asked):
             raise ValueError(
                 f"{store.folder} holds another run: {difference}. Nothing is overwritten; "
-                "repeat the call that began it, or name a new folder"
+                f"repeat the {either('call', 'command')} that began it, or name a new folder"
             )
         self._mention_what_is_inherited(ledger, asked, store)
-        if ledger.problem.scenes.names != self.scenes.names:
-            # The folder keeps some names only as text.
-            ledger.problem = replace(ledger.problem, scenes=self.scenes)
-        if self.draws is not None:
+        # Equal scenes may differ in what the chains never see, such as a place that was corrected.
+        ledger.problem = replace(ledger.problem, scenes=self.scenes)
+        # Only what this release was still working on may give way to a better round.
+        last_writer = ledger.versions.get("bmrf", "").split(", ")[-1]
+        provisional = not ledger.finished and last_writer == asked.versions["bmrf"]
+        if self.draws is not None and self.draws != ledger.draws:
             self._move_goal(ledger, self.draws, store)
+            provisional = False
+        elif self.patient and ledger.finished and ledger.draws is None:
+            ledger.finished = trust.converged(Pool(ledger.to_run()))
         if ledger.finished:
             return ledger
         if any(chain.state is None for chain in ledger.chains):
             raise ValueError(
                 f"the run in {store.folder} cannot go on, as its chains were saved by a "
-                f"different sampler (bmrf {ledger.versions.get('bmrf')}). bmrf.load still "
-                "opens it; for more draws use that version, or fit again into a new folder"
+                f"different sampler (bmrf {last_writer}). {either('bmrf.load', 'bmrf summary')} "
+                "still opens it; for more draws use that version, or fit again into a new folder"
             )
         ledger.versions = _both(ledger.versions, asked.versions)
+        if provisional:
+            ledger.successor = store.read_successor(ledger)
+        else:
+            ledger.keep_draws()
         return ledger
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
@@ -108,7 +122,7 @@ class Request:
         if self.structure is not None and asked.problem.fixed != fixed:
             return f"its structure is {'not fixed' if fixed is None else repr(str(fixed))}"
         if self.prior is not None and not self._has_prior(stored):
-            return f"its prior is {stored.problem.prior!r}"
+            return f"its prior is {_spelt(stored.problem.prior)}"
         given = {
             "method": (self.method, stored.settings.method),
             "chains": (self.chains, len(stored.chains)),
@@ -117,7 +131,9 @@ class Request:
         }
         for name, (now, then) in given.items():
             if now is not None and now != then:
-                return f"it has {name}={then!r}, not {now!r}"
+                if then is None:
+                    return f"it was begun without {named(name)}"
+                return f"it has {argument(name, then)}, not {now!r}"
         return None
 
     def _has_prior(self, stored: Ledger) -> bool:
@@ -133,11 +149,12 @@ class Request:
         if stored.problem.fixed != asked.problem.fixed:
             inherited.append(f"the fixed structure {str(stored.problem.fixed)!r}")
         if not self._has_prior(stored):
-            inherited.append(repr(stored.problem.prior))
+            inherited.append(_spelt(stored.problem.prior))
         if inherited:
             warnings.warn(
-                f"the run in {store.folder} keeps {' and '.join(inherited)}, which this call "
-                "leaves out; to fit with the defaults instead, name a new folder",
+                f"the run in {store.folder} keeps {' and '.join(inherited)}, which this "
+                f"{either('call', 'command')} leaves out; to fit with the defaults instead, name a "
+                "new folder",
                 stacklevel=_USER,
             )
 
@@ -146,11 +163,18 @@ class Request:
         if draws < longest:
             warnings.warn(
                 f"the run in {store.folder} has come to {longest} draws a chain, more than "
-                f"draws={draws}; none is dropped",
+                f"{argument('draws', draws)}; none is dropped",
                 stacklevel=_USER,
             )
         ledger.draws = ledger.goal = max(draws, longest)
         ledger.finished = ledger.reached
+
+
+def _spelt(prior: Prior) -> str:
+    usual = arguments_of(Prior())
+    own = {name: given for name, given in arguments_of(prior).items() if given != usual[name]}
+    flags = (argument(k, describe(v) if hasattr(v, "dist") else v) for k, v in own.items())
+    return either(repr(prior), " ".join(flags))
 
 
 def _scenes_difference(then: Scenes, now: Scenes) -> str:
@@ -159,7 +183,7 @@ def _scenes_difference(then: Scenes, now: Scenes) -> str:
     for k, (old, new) in enumerate(zip(then, now, strict=True)):
         if old != new:
             return _scene_difference(old, new, f"its {then.mention(k).removeprefix('the ')}")
-    return f"it has own_levels={then.own_levels}"
+    return f"it was begun with{'' if then.own_levels else 'out'} {argument('own_levels', True)}"
 
 
 def _scene_difference(then: Scene, now: Scene, its: str) -> str:
@@ -168,7 +192,7 @@ def _scene_difference(then: Scene, now: Scene, its: str) -> str:
     if not np.array_equal(then.region, now.region):
         return f"{its} has another region"
     if then.boundary != now.boundary:
-        return f"{its} has boundary={then.boundary!r}"
+        return f"{its} has {argument('boundary', then.boundary)}"
     for layer in ("visits", "detections", "evidence"):
         if not np.array_equal(getattr(then, layer), getattr(now, layer)):
             return f"{its} has {'no' if getattr(then, layer) is None else 'other'} {layer}"
@@ -180,9 +204,9 @@ def _scene_difference(then: Scene, now: Scene, its: str) -> str:
 
 
 def _both(then: dict[str, str], now: dict[str, str]) -> dict[str, str]:
-    """For each library, every version that has had a hand in the run."""
+    """For each library, every version that has had a hand in the run. The last is today's."""
     versions = dict(then)
     for name, version in now.items():
         earlier = then[name].split(", ") if name in then else []
-        versions[name] = ", ".join(dict.fromkeys([*earlier, version]))
+        versions[name] = ", ".join([*(other for other in earlier if other != version), version])
     return versions

@@ -1,4 +1,7 @@
-"""How far the chains are to go. It depends on the draws alone, never on the clock."""
+"""How far the chains are to go. It depends on the draws alone, never on the clock.
+
+A fit with a time limit is *patient*: it goes on where any other would give up.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +13,14 @@ from bmrf._base.types import Plain
 from bmrf.results import trust
 from bmrf.results.pool import Pool
 from bmrf.runs.blas import one_blas_thread
+from bmrf.runs.lengthening import longer_sweeps, may_lengthen
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far
+from bmrf.sampler.run import Run
+from bmrf.sampler.settings import PAPER_DRAWS
 
-# With draws=None a fit gives up at this many draws a chain; sooner if the scene says little.
+# With draws=None a fit that is not patient gives up at this many draws a chain; sooner if the
+# scene says little.
 MAX_DRAWS = 25_000
 UNINFORMATIVE_DRAWS = 250
 # It also gives up rather than take a chain past this many nominal seconds; or past so many times
@@ -35,23 +42,32 @@ _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
 # It must also have something to learn from: a chain that waited for a jump for so many iterations,
 # and for this share of them all. Or else it has had this many draws to show what is slow.
 _LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
+# Doubt about the auxiliary runs is settled by more draws, if so many times as many would do.
+_CHEAPER_THAN_LENGTHENING = 4.0
 
 
 class Verdict(NamedTuple):
-    """The next goal, which is the present one to stop; and whether it is a new round's."""
+    """The next goal, which is the present one to stop; and whether it is a new round's.
+
+    `sweeps` is the length of that round's auxiliary runs, if they are to be lengthened.
+    """
 
     goal: int
     afresh: bool = False
+    sweeps: int | None = None
 
 
 def first_goal(ledger: Ledger) -> int:
+    if ledger.draws is not None:
+        return min(FIRST_CHECK, ledger.draws) if may_lengthen(ledger) else ledger.draws
+    if ledger.settings.method == "paper":
+        return PAPER_DRAWS
     return min(_PRICED_AFTER, _first_check(ledger))
 
 
 def next_stage(ledger: Ledger) -> int:
     """For chains that have reached their goal: how far they are to go before they are judged."""
-    wanted = _first_check(ledger)
-    if ledger.draws is not None or ledger.goal >= wanted:
+    if ledger.draws is not None or ledger.goal >= (wanted := _first_check(ledger)):
         return ledger.goal
     affordable = _affordable(ledger)
     return ledger.goal if affordable < _LEAST_GROWTH else min(_grown(ledger, affordable), wanted)
@@ -59,35 +75,80 @@ def next_stage(ledger: Ledger) -> int:
 
 def least_next_goal(ledger: Ledger) -> int:
     """If the round does not end at its goal, it will go at least this far."""
-    return ledger.goal if ledger.draws is not None else _grown(ledger, _LEAST_GROWTH)
+    if ledger.draws is not None:
+        return max(min(2 * ledger.goal, ledger.draws), ledger.goal)
+    return _grown(ledger, _LEAST_GROWTH)
 
 
-def judge(ledger: Ledger) -> Verdict:
+def judge(ledger: Ledger, patient: bool) -> Verdict:
     """For chains that have reached their goal."""
-    states, affordable = _states(ledger), _affordable(ledger)
-    if least_next_goal(ledger) <= ledger.goal or OVERTIME * affordable < _LEAST_GROWTH:
-        return Verdict(ledger.goal)
-    # Draws that an earlier release made are the user's to keep.
-    renewable = affordable > 2 and not any(state.get("inherited") for state in states)
+    run = ledger.to_run()
+    too_short = trust.auxiliary_verdict(run) == "failed"
+    if too_short and (verdict := _lengthened(ledger, run, patient)):
+        return verdict
+    if ledger.draws is not None:
+        return Verdict(least_next_goal(ledger))
     with one_blas_thread():
-        pool = Pool(ledger.to_run())
+        pool = Pool(run)
         converged = trust.converged(pool)
         # Until then a share of a few per cent may be one long stay, which the draws will outgrow.
         most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
-        if renewable and not ledger.round and trust.neglected(pool) > most_neglect:
+        if _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
         if converged:
-            return Verdict(ledger.goal)
+            return _settle_doubt(ledger, run)
         shortfall = trust.shortfall(pool)
-    if renewable and shortfall > _worth_renewing(ledger) and _could_learn(ledger, states):
+    most_growth = _most_growth(ledger, shortfall)
+    persists = patient and most_growth < _LEAST_GROWTH
+    renewable = _may_renew(ledger) or (persists and not ledger.inherited)
+    if renewable and shortfall > _worth_renewing(ledger) and _could_learn(ledger):
         return Verdict(first_goal(ledger), afresh=True)
-    if shortfall < OVERTIME * affordable:
-        affordable *= OVERTIME
-    far_off = ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS
-    if far_off or affordable < _LEAST_GROWTH:
+    if persists:
+        most_growth = _MOST_GROWTH
+    elif most_growth < _LEAST_GROWTH:
         return Verdict(ledger.goal)
-    growth = min(shortfall, _MOST_GROWTH, 1 + _WORK_TO_A_CHECK / _work(ledger), affordable)
+    growth = min(shortfall, _MOST_GROWTH, 1 + _WORK_TO_A_CHECK / _work(ledger), most_growth)
     return Verdict(_grown(ledger, max(growth, _LEAST_GROWTH)))
+
+
+def _lengthened(ledger: Ledger, run: Run, patient: bool) -> Verdict | None:
+    """A new round with longer auxiliary runs, if the fit may make one and can afford it."""
+    memory = trust.memory(run)
+    if memory is None or not may_lengthen(ledger):
+        return None
+    draws = ledger.draws or _first_check(ledger)
+    spare = 0.0 if ledger.problem.uninformative else MAX_WORK - _work(ledger)
+    sweeps = longer_sweeps(ledger, memory.share, draws, spare)
+    # No limit on work holds back the draws that were asked for, so none denies them a second try.
+    if sweeps is None and (patient or (ledger.draws is not None and not ledger.lengthened)):
+        sweeps = longer_sweeps(ledger, memory.share, draws, math.inf)
+    return None if sweeps is None else Verdict(first_goal(ledger), afresh=True, sweeps=sweeps)
+
+
+def _settle_doubt(ledger: Ledger, run: Run) -> Verdict:
+    """For chains that have converged: go on if the auxiliary runs neither passed nor failed."""
+    memory = trust.memory(run)
+    if memory is None or trust.auxiliary_verdict(run) != "inconclusive":
+        return Verdict(ledger.goal)
+    needed = trust.draws_to_pass(memory)
+    if needed < min(_CHEAPER_THAN_LENGTHENING, _most_growth(ledger, needed)):
+        return Verdict(_grown(ledger, max(min(needed, _MOST_GROWTH), _LEAST_GROWTH)))
+    # Doubt alone earns one lengthening. After it only a failure does.
+    longer = None if ledger.lengthened else _lengthened(ledger, run, patient=False)
+    return longer or Verdict(ledger.goal)
+
+
+def _most_growth(ledger: Ledger, shortfall: float) -> float:
+    """The most times its draws that a fit which is not patient may go on to."""
+    far_off = ledger.goal >= FAIR_TRIAL and shortfall * ledger.goal > 2 * MAX_DRAWS
+    if far_off or ledger.goal >= _cap(ledger):
+        return 1.0
+    affordable = _affordable(ledger)
+    return affordable * OVERTIME if shortfall < OVERTIME * affordable else affordable
+
+
+def _may_renew(ledger: Ledger) -> bool:
+    return _affordable(ledger) > 2 and ledger.goal < _cap(ledger) and not ledger.inherited
 
 
 def _worth_renewing(ledger: Ledger) -> float:
@@ -96,10 +157,10 @@ def _worth_renewing(ledger: Ledger) -> float:
     return _WORTH_RENEWING * (1 + warm_up / _work(ledger))
 
 
-def _could_learn(ledger: Ledger, states: list[Plain]) -> bool:
-    if ledger.round + 1 >= _MOST_ROUNDS:
+def _could_learn(ledger: Ledger) -> bool:
+    if ledger.tuning is None or ledger.round + 1 >= _MOST_ROUNDS:
         return False
-    trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, states))
+    trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, _states(ledger)))
     stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)
     return trials >= (_first_check(ledger) if stuck else _ENOUGH_SEEN)
 
@@ -122,8 +183,12 @@ def _states(ledger: Ledger) -> list[Plain]:
 
 
 def _grown(ledger: Ledger, factor: float) -> int:
-    return min(math.ceil(factor * ledger.goal), _cap(ledger))
+    """The cap is always a goal on the way, so that a patient fit takes the others' path."""
+    goal, cap = math.ceil(factor * ledger.goal), _cap(ledger)
+    return min(goal, cap) if ledger.goal < cap else goal
 
 
 def _cap(ledger: Ledger) -> int:
+    if ledger.settings.method == "paper":
+        return PAPER_DRAWS
     return UNINFORMATIVE_DRAWS if ledger.problem.uninformative else MAX_DRAWS

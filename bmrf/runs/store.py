@@ -5,12 +5,16 @@ from __future__ import annotations
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import PathLike, Plain
+from bmrf._base.wording import without_flags
 from bmrf.runs import codec, vetting
 from bmrf.runs.archive import digest, pack, reading, unpack
 from bmrf.runs.claim import DRAFT, WRITER, Claim
@@ -18,13 +22,14 @@ from bmrf.runs.record import ChainRecord, Ledger, draw_widths
 from bmrf.sampler.advance import STATE_VERSION, upgraded
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
+from bmrf.scene.scenes import Scenes
 
 FORMAT = 3
 
 _HEADER = "run.json"
 _SCENE = "scene.npz"
 _TUNING = "tuning.npz"
-_OF_A_ROUND = r"(round-(?P<round>\d+)-)?(tuning|chain-\d+(-part-\d+)?)\.npz"
+_OF_A_ROUND = r"(round-(?P<round>\d+)-)?(tuning|chain-\d+(-part-\d+)?|(?P<task>warm-up-\d+))\.npz"
 _OWN_NAME = re.compile(rf"(run\.json|scene\.npz|(?P<of_a_round>{_OF_A_ROUND}))(\.tmp)?")
 # What file managers and notebooks leave in any folder that is looked at.
 _LITTER = {".DS_Store", ".ipynb_checkpoints", "Thumbs.db", "desktop.ini"}
@@ -63,6 +68,16 @@ def writing(path: PathLike) -> Iterator[Store]:
         yield store
 
 
+@dataclass
+class _Round:
+    """What is known to be on the disk of one round."""
+
+    chains: dict[int, ChainRecord] = field(default_factory=dict)
+    # Whether it has a file of its tuning, and whether that is in today's layout.
+    has_tuning: bool = False
+    tuned: bool = False
+
+
 class Store:
     """A run folder, and what is known to be in it. Only one from `writing` has a claim."""
 
@@ -76,11 +91,9 @@ class Store:
         # Absolute, as the working folder may change during a long run.
         self.folder = Path(path).expanduser().absolute()
         self._header: Plain = {}
-        self._saved: dict[int, ChainRecord] = {}
-        self._round = 0
-        # Whether the round has a file of its tuning, and whether that is in today's layout.
-        self._has_tuning = self._tuned = False
-        self._tidied = False
+        self._rounds: defaultdict[int, _Round] = defaultdict(_Round)
+        self._scenes: Scenes | None = None
+        self._tidied_for: Plain | None = None
 
     @property
     def holds_run(self) -> bool:
@@ -109,55 +122,80 @@ class Store:
         if not self._header:
             self._create(ledger)
         definition, run_id = self._header["definition"], self._header["id"]
-        if ledger.round != _round_of(self._header):
-            # A new round's files lie beside the old ones until the header names it.
-            self._write_round(ledger, run_id)
-            self._write_header(ledger, definition)
-        if not self._tidied:
-            self._remove_other_rounds()
-        self._write_tuning(ledger, run_id)
+        self._write_scenes(ledger, definition)
+        rounds = _rounds_of(ledger)
+        for each in rounds:
+            self._write_tuning(each, run_id)
+            # A new round's files lie beside the others before the header names it.
+            if each.round > _round_of(self._header) + ("next_goal" in self._header):
+                self._write_chains(each, run_id)
         # A goal is on disk before any draw towards it; "finished" only after the last.
         if not ledger.finished:
             self._write_header(ledger, definition)
-        self._write_chains(ledger, run_id)
+        for each in rounds:
+            self._write_chains(each, run_id)
         self._write_header(ledger, definition)
+        if self._tidied_for is not self._header:
+            self._remove_what_is_spent(ledger)
 
     def has_moved_on(self) -> bool:
         """Whether a writer has begun another round since the header was read."""
         return bool(self._header) and _round_of(self._read_header()) != _round_of(self._header)
 
-    def _write_round(self, ledger: Ledger, run_id: str) -> None:
-        self._round, self._saved = ledger.round, {}
-        self._has_tuning = self._tuned = self._tidied = False
-        self._write_tuning(ledger, run_id)
-        self._write_chains(ledger, run_id)
+    def write_warm_up(self, round_: int, number: int, content: Plain) -> None:
+        """Keep the result of a task, until the round has its tuning."""
+        self._write_file(_task_name(round_, number), self._header["id"], content)
+
+    def reading_warm_up(self, round_: int, number: int) -> AbstractContextManager[Plain]:
+        return self._reading(_task_name(round_, number))
+
+    @contextmanager
+    def blaming_warm_up(self) -> Iterator[None]:
+        try:
+            with without_flags():
+                yield
+        except ValueError as error:
+            raise ValueError(
+                f"the saved warm-up in {self.folder} is damaged ({error}); delete its files "
+                "*warm-up-*.npz, and it is done again"
+            ) from error
+
+    def _write_scenes(self, ledger: Ledger, definition: Plain) -> None:
+        """A resumed run's scenes have the same cells, but may lie in another place."""
+        then, now = self._scenes, ledger.problem.scenes
+        if then is not None and then is not now:
+            plain = codec.scenes_to_plain(now)
+            if digest(plain) != digest(codec.scenes_to_plain(then)):
+                self._write_file(_SCENE, self._header["id"], plain)
+                self._write_header(ledger, definition, always=self._header["format"] < FORMAT)
+        self._scenes = now
 
     def _write_tuning(self, ledger: Ledger, run_id: str) -> None:
-        if ledger.tuning is not None and not self._tuned:
+        saved = self._rounds[ledger.round]
+        if ledger.tuning is not None and not saved.tuned:
             content = {"version": vetting.TUNING_VERSION, "tuning": ledger.tuning.to_plain()}
-            self._write_file(self._name(_TUNING), run_id, content)
-            self._has_tuning = self._tuned = True
+            self._write_file(_name(ledger.round, _TUNING), run_id, content)
+            saved.has_tuning = saved.tuned = True
 
-    def _remove_other_rounds(self) -> None:
+    def _remove_what_is_spent(self, ledger: Ledger) -> None:
+        """The files of other rounds, and of any warm-up but the one that may be under way."""
+        live = {each.round for each in _rounds_of(ledger)}
+        warming = None if ledger.finished else max(live) + (ledger.tuning is not None)
         for found in filter(None, map(_OWN_NAME.fullmatch, os.listdir(self.folder))):
-            if found["of_a_round"] and int(found["round"] or 0) != self._round:
+            wanted = {warming} if found["task"] else live
+            if found["of_a_round"] and int(found["round"] or 0) not in wanted:
                 self.claim.remove(found[0])
-        self._tidied = True
-
-    def _name(self, name: str) -> str:
-        return f"round-{self._round}-{name}" if self._round else name
+        for spent in self._rounds.keys() - live:
+            del self._rounds[spent]
+        self._tidied_for = self._header
 
     def withdraw(self) -> None:
         """Undo the setting up of a run that never began, as far as the disk allows."""
         with suppress(OSError):
             # The draft goes last, so that a kill leaves a folder that may be set up again.
             self.claim.rename(_HEADER, _HEADER + DRAFT)
-            for name in (
-                _SCENE,
-                *map(_chain_name, self._saved),
-                *[_TUNING] * self._tuned,
-                _HEADER + DRAFT,
-            ):
+            own = filter(_OWN_NAME.fullmatch, os.listdir(self.folder))
+            for name in sorted(own, key=lambda name: name == _HEADER + DRAFT):
                 self.claim.remove(name)
 
     def _create(self, ledger: Ledger) -> None:
@@ -174,10 +212,11 @@ class Store:
         # Until the header replaces it, its draft says that these files may be written again.
         self.claim.blank(_HEADER + DRAFT)
         self._write_file(_SCENE, digest(definition), scenes)
-        self._write_round(ledger, digest(definition))
+        self._write_tuning(ledger, digest(definition))
+        self._write_chains(ledger, digest(definition))
         self._write_header(ledger, definition)
 
-    def _write_header(self, ledger: Ledger, definition: Plain) -> None:
+    def _write_header(self, ledger: Ledger, definition: Plain, always: bool = False) -> None:
         header = {
             "id": digest(definition),
             "definition": definition,
@@ -186,24 +225,27 @@ class Store:
             "goal": ledger.goal,
             "finished": ledger.finished,
         }
-        if self._round:
-            header["round"] = self._round
-        if self._has_tuning:
+        if ledger.round:
+            header["round"] = ledger.round
+        if self._rounds[ledger.round].has_tuning:
             header["tuned"] = True
+        if ledger.successor is not None:
+            header["next_goal"] = ledger.successor.goal
         # A folder that gains nothing keeps its format, and still opens where it came from.
-        if header != {key: value for key, value in self._header.items() if key != "format"}:
+        if always or {"format": self._header.get("format"), **header} != self._header:
             header = {"format": FORMAT, **header}
             self.claim.write(_HEADER, (json.dumps(header, indent=2) + "\n").encode())
             self._header = header
 
     def _write_chains(self, ledger: Ledger, run_id: str) -> None:
+        round_, on_disk = ledger.round, self._rounds[ledger.round].chains
         for index, chain in enumerate(ledger.chains):
-            saved = self._saved.get(index)
+            saved = on_disk.get(index)
             if chain is saved:
                 continue
             for number in range(len(saved.parts) if saved else 0, len(chain.parts)):
                 part = codec.draws_to_plain(chain.parts[number])
-                self._write_file(self._name(_part_name(index, number)), run_id, {"draws": part})
+                self._write_file(_part_name(round_, index, number), run_id, {"draws": part})
             content = {
                 "parts": len(chain.parts),
                 "draws": codec.draws_to_plain(chain.tail),
@@ -211,8 +253,8 @@ class Store:
                 "state_version": STATE_VERSION,
                 "state": chain.state,
             }
-            self._write_file(self._name(_chain_name(index)), run_id, content)
-            self._saved[index] = chain
+            self._write_file(_chain_name(round_, index), run_id, content)
+            on_disk[index] = chain
 
     def _write_file(self, name: str, run_id: str, content: Plain) -> None:
         self.claim.write(name, pack({"id": run_id, "name": name, **content}))
@@ -221,7 +263,7 @@ class Store:
         """Read and check the whole folder."""
         self._header = header = self._read_header()
         with self._reading(_SCENE) as content:
-            scenes = codec.scenes_from_plain(content)
+            self._scenes = scenes = codec.scenes_from_plain(content)
         with reading(self.folder / _HEADER):
             definition = header["definition"]
             prior = codec.prior_from_plain(definition["prior"])
@@ -235,18 +277,32 @@ class Store:
                 draws=None if header["draws"] is None else whole_number("draws", header["draws"]),
                 goal=whole_number("goal", header["goal"]),
             )
-            ledger.round = self._round = whole_number("round", _round_of(header))
-        problem, self._has_tuning = ledger.problem, bool(header.get("tuned"))
-        if self._has_tuning:
-            with self._reading(self._name(_TUNING)) as content:
-                ledger.tuning = vetting.tuning_from(content["tuning"], content["version"], problem)
-        self._tuned = ledger.tuning is not None
-        ledger.chains = [self._read_chain(index, problem) for index in range(n_chains)]
+            ledger.round = whole_number("round", _round_of(header))
+        self._read_round(ledger, n_chains, bool(header.get("tuned")))
         # A writer may have gone on to extend the run since the header was read.
         lengths = {chain.kept for chain in ledger.chains}
         ledger.finished = header.get("finished") is True and lengths == {ledger.goal}
-        self._saved = dict(enumerate(ledger.chains))
         return ledger
+
+    def read_successor(self, ledger: Ledger) -> Ledger | None:
+        """The round that was under way to replace the one that `read` gave, if it can go on."""
+        if "next_goal" not in self._header:
+            return None
+        with reading(self.folder / _HEADER):
+            goal = whole_number("next_goal", self._header["next_goal"])
+        successor = replace(ledger, round=ledger.round + 1, goal=goal)
+        self._read_round(successor, len(ledger.chains), has_tuning=True)
+        return successor if successor.tuning and all(c.state for c in successor.chains) else None
+
+    def _read_round(self, ledger: Ledger, n_chains: int, has_tuning: bool) -> None:
+        round_, problem, ledger.tuning = ledger.round, ledger.problem, None
+        if has_tuning:
+            with self._reading(_name(round_, _TUNING)) as content:
+                if whole_number("version", content["version"]) == vetting.TUNING_VERSION:
+                    ledger.tuning = vetting.tuning_from(content["tuning"], problem)
+        ledger.chains = [self._read_chain(round_, index, problem) for index in range(n_chains)]
+        chains = dict(enumerate(ledger.chains))
+        self._rounds[round_] = _Round(chains, has_tuning, tuned=ledger.tuning is not None)
 
     def _read_header(self) -> Plain:
         path = self.folder / _HEADER
@@ -274,9 +330,9 @@ class Store:
             )
         return header
 
-    def _read_chain(self, index: int, problem: Problem) -> ChainRecord:
+    def _read_chain(self, round_: int, index: int, problem: Problem) -> ChainRecord:
         widths = *draw_widths(problem), problem.scenes.has_visits
-        with self._reading(self._name(_chain_name(index))) as content:
+        with self._reading(_chain_name(round_, index)) as content:
             n_parts = whole_number("parts", content["parts"])
             tail = codec.draws_from_plain(content["draws"], *widths)
             sweeps = whole_number("sweeps", content["sweeps"])
@@ -285,7 +341,7 @@ class Store:
                 vetting.check_chain(state, problem)
         parts = []
         for number in range(n_parts):
-            with self._reading(self._name(_part_name(index, number))) as content:
+            with self._reading(_part_name(round_, index, number)) as content:
                 parts.append(codec.draws_from_plain(content["draws"], *widths))
         return ChainRecord(tuple(parts), tail, sweeps, state)
 
@@ -298,13 +354,25 @@ class Store:
             yield content
 
 
-def _round_of(header: Plain) -> object:
+def _round_of(header: Plain) -> Any:
     return header.get("round", 0)
 
 
-def _chain_name(index: int) -> str:
-    return f"chain-{index}.npz"
+def _rounds_of(ledger: Ledger) -> list[Ledger]:
+    return [ledger] if ledger.successor is None else [ledger, ledger.successor]
 
 
-def _part_name(index: int, number: int) -> str:
-    return f"chain-{index}-part-{number:05d}.npz"
+def _name(round_: int, name: str) -> str:
+    return f"round-{round_}-{name}" if round_ else name
+
+
+def _chain_name(round_: int, index: int) -> str:
+    return _name(round_, f"chain-{index}.npz")
+
+
+def _part_name(round_: int, index: int, number: int) -> str:
+    return _name(round_, f"chain-{index}-part-{number:05d}.npz")
+
+
+def _task_name(round_: int, number: int) -> str:
+    return _name(round_, f"warm-up-{number:04d}.npz")

@@ -1,4 +1,4 @@
-"""Tunings and chain states as they come off the disk.
+"""Tunings, their parts and chain states as they come off the disk.
 
 The compiled walk checks no index. A checksum shows damage, but not a file that was edited or
 wrongly written, so all that the walk takes for granted is checked here.
@@ -14,6 +14,7 @@ from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
 from bmrf.model.clique import EMPTY, SINGLE, Clique, faces, sort_key
 from bmrf.sampler.auto.gait import Gait
+from bmrf.sampler.auto.guide import Guide
 from bmrf.sampler.auto.library import SHIFTED
 from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.menu import OFF, Indices, Menu
@@ -27,18 +28,10 @@ TUNING_VERSION = 3
 _MOST_ROOM = 1024
 
 
-def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
-    """A tuning that is safe to sample with, or None if its layout is another release's."""
-    if whole_number("version", version) != TUNING_VERSION:
-        return None
-    guide = plain["guide"]
-    _check_menu(guide["menu"], problem)
-    menu = Menu.from_plain(guide["menu"], problem)
-    n_components = _check_surrogate(guide["surrogate"], menu, problem)
-    # The death of ``empty`` would leave the walk nothing to stand on.
-    _check_indices("births", guide["births"], int(problem.fixed is None), len(menu))
-    _require(guide["births"].ndim == 1 and len(guide["births"]) > 0, "births is not a list")
-    _check_library(*guide["library"], menu=menu, n_components=n_components)
+def tuning_from(plain: Plain, problem: Problem) -> Tuning:
+    """A tuning that is safe to sample with."""
+    menu = menu_from(plain["guide"]["menu"], problem)
+    check_guide(plain["guide"], menu, problem)
     for name in ("time", "sweeps"):
         _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
     _check_gait(Gait(*plain["gait"]), menu)
@@ -47,10 +40,23 @@ def tuning_from(plain: Plain, version: int, problem: Problem) -> Tuning | None:
         _require(0 <= plain[name] <= 1, f"{name} is not a share")
     _require(len(plain["starts"]) > 0, "it has no starts")
     for start in plain["starts"]:
-        _check_state(start, problem)
+        state_from(start, problem)
     for point in (*plain["landmarks"], *plain["false_modes"]):
-        _check_point(Point.from_plain(point), problem)
+        point_from(point, problem)
     return Tuning.from_plain(plain, problem)
+
+
+def guide_from(plain: Plain, problem: Problem) -> Guide:
+    check_guide(plain, menu_from(plain["menu"], problem), problem)
+    return Guide.from_plain(plain, problem)
+
+
+def check_guide(plain: Plain, menu: Menu, problem: Problem) -> None:
+    n_components = _check_surrogate(plain["surrogate"], menu, problem)
+    # The death of ``empty`` would leave the walk nothing to stand on.
+    _check_indices("births", plain["births"], int(problem.fixed is None), len(menu))
+    _require(plain["births"].ndim == 1 and len(plain["births"]) > 0, "births is not a list")
+    _check_library(*plain["library"], menu=menu, n_components=n_components)
 
 
 def check_chain(state: Plain, problem: Problem) -> None:
@@ -59,15 +65,25 @@ def check_chain(state: Plain, problem: Problem) -> None:
         whole_number(name, state[name])
     np.random.default_rng(0).bit_generator.state = state["generator"]
     if state["state"] is not None:
-        _check_state(state["state"], problem)
-    logbook = Logbook(**state["logbook"])
+        state_from(state["state"], problem)
+    logbook_from(state["logbook"], problem)
+
+
+def logbook_from(plain: Plain, problem: Problem) -> Logbook:
+    logbook = Logbook(**plain)
     for point in filter(None, (logbook.stuck_at, *logbook.false_modes)):
-        _check_point(Point.from_plain(point), problem)
+        point_from(point, problem)
     whole_number("n_read", logbook.n_read)
     for old, new, log_ratio in logbook.readings():
         _check_point(old, problem)
         _check_point(new, problem)
         _require(np.isfinite(log_ratio), "a reading is not finite")
+    return logbook
+
+
+def point_from(plain: Plain, problem: Problem) -> Point:
+    _check_point(point := Point.from_plain(plain), problem)
+    return point
 
 
 def _require(holds: object, fault: str) -> None:
@@ -93,7 +109,7 @@ def _check_point(point: Point, problem: Problem) -> None:
     _check_floats("kappa", point.kappa, len(problem.tori.names))
 
 
-def _check_state(plain: Plain, problem: Problem) -> None:
+def state_from(plain: Plain, problem: Problem) -> State:
     _require(len(plain["cells"]) == -(-problem.tori.size // 8), "cells is not the scene's size")
     state = State.from_plain(plain, problem.tori)
     _check_point(state.point, problem)
@@ -101,6 +117,7 @@ def _check_state(plain: Plain, problem: Problem) -> None:
     _require(0 < eta < np.inf and 0 <= p_star <= 1 and 0 < sigma2 < np.inf, "hyper is out of range")
     if state.detection is not None:
         _require(problem.scenes.has_visits and 0 < state.detection < 1, "detection is out of range")
+    return state
 
 
 def _check_gait(gait: Gait, menu: Menu) -> None:
@@ -109,7 +126,7 @@ def _check_gait(gait: Gait, menu: Menu) -> None:
     _require(0 < gait.ticks < 2**62 and 0 <= gait.lure < np.inf, "the gait is out of range")
 
 
-def _check_menu(plain: Plain, problem: Problem) -> None:
+def menu_from(plain: Plain, problem: Problem) -> Menu:
     law = problem.law
     leaders, fringe = (list(map(Clique, plain[name])) for name in ("leaders", "fringe"))
     listed, members = [*leaders, *fringe], set(leaders)
@@ -121,6 +138,7 @@ def _check_menu(plain: Plain, problem: Problem) -> None:
     _require(dense and all(clique.order > 1 for clique in fringe), "the menu is not dense")
     most_on = whole_number("most_on", plain["most_on"], 1)
     _require(most_on <= max(len(leaders), _MOST_ROOM), "most_on is too large")
+    return Menu.from_plain(plain, problem)
 
 
 def _check_surrogate(plain: Plain, menu: Menu, problem: Problem) -> int:

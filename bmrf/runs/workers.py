@@ -1,29 +1,226 @@
-"""Where blocks are sent: processes of our own, or the user's executor."""
+"""Get calls run: in this process, in processes of our own, or on the user's executor."""
 
 from __future__ import annotations
 
-import io
-import multiprocessing
-import os
-import signal
-import sys
-import threading
+import math
+import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
-from multiprocessing import resource_tracker
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
 
-from bmrf.runs.blas import ONE_THREAD_ENVIRONMENT
-from bmrf.runs.block import Briefing, Call, run_sent, serve
+# Unlike pickle, it carries a distribution that was defined in a script or a notebook.
+import cloudpickle
+
+import bmrf
+from bmrf._base.clock import OutOfTimeError
+from bmrf._base.wording import argument
+from bmrf.runs import calls
+from bmrf.runs.calls import Call, UnknownJobError, Whole
+from bmrf.runs.failures import NoHeadwayError, give_up
+from bmrf.runs.processes import Processes, usable_processes
 
 # A concurrent.futures.Executor, or a Dask Client.
 ExecutorLike = Any
+_Result = TypeVar("_Result")
 
-_SAFE_PATH = "PYTHONSAFEPATH"
-_starting = threading.Lock()
+_TRIES = 4
+# At the deadline, calls that are under way have so many seconds to end before they are dropped.
+GRACE = 1.0
+
+
+class _Errand(NamedTuple):
+    """A call, and the number that its sender knows it by."""
+
+    tag: int
+    call: Call
+    failures: int = 0
+    with_job: bool = False
+
+
+class Workers:
+    """Runs calls of one job, and repeats those that fail. Until `start`, they run in this process.
+
+    No call is taken after the `deadline`, but for the first ones: so every fit gets something done.
+    """
+
+    def __init__(
+        self, most: int | None, executor: Executor | None, deadline: float = math.inf
+    ) -> None:
+        self._most, self._given, self._deadline = most, executor, deadline
+        self._executor: Executor | None = None
+        self._size = 1
+        self._waiting: list[_Errand] = []
+        self._running: dict[Future[Any], _Errand] = {}
+        # Calls of an earlier job, which take up a worker until they end.
+        self._unwanted: set[Future[Any]] = set()
+        self._first_call: float | None = None
+        self._any_ended = self.started = False
+
+    def start(self, n_calls: int) -> None:
+        """Take on workers for so many calls at once."""
+        self.started = True
+        if self._given is not None:
+            self._executor, self._size = self._given, min(self._most or n_calls, n_calls)
+        elif (size := usable_processes(self._most, n_calls)) > 1:
+            self._executor, self._size = Processes(size), size
+
+    def take_up(self, job: Any) -> None:
+        """Turn to another job. What comes back of the old one is dropped."""
+        self._unwanted |= self._running.keys()
+        self._job, self._key, self._waiting, self._running = job, uuid.uuid4().hex, [], {}
+        self._pickled_job: bytes | None = None
+        self._jobs_sent = 0
+
+    @property
+    def are_our_processes(self) -> bool:
+        """If so, a call that turns out not to be needed costs nothing."""
+        return isinstance(self._executor, Processes)
+
+    @property
+    def tags_out(self) -> set[int]:
+        return {errand.tag for errand in (*self._running.values(), *self._waiting)}
+
+    @property
+    def time_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    @property
+    def n_idle(self) -> int:
+        """How many more calls may be sent now."""
+        if self._first_call is not None and not self.time_left:
+            return 0
+        return max(self._size - len(self.tags_out) - len(self._unwanted), 0)
+
+    def send(self, tag: int, call: Call) -> None:
+        self._waiting.append(_Errand(tag, call))
+
+    def collect(self) -> Iterator[tuple[int, Any]]:
+        """Wait a little, and give the tag and the result of each call that has ended."""
+        try:
+            for ended in self._collect():
+                self._any_ended = True
+                yield ended
+        except OutOfTimeError:
+            if self._any_ended:
+                raise
+            raise NoHeadwayError from None
+
+    def _collect(self) -> Iterator[tuple[int, Any]]:
+        self._first_call = self._first_call or time.monotonic()
+        seconds = max(self._deadline, self._first_call) + GRACE - time.monotonic()
+        if seconds <= 0 or not (self.time_left or self.tags_out):
+            raise OutOfTimeError
+        if self._executor is None:
+            errand = self._waiting.pop()
+            yield errand.tag, calls.run(errand.call, self._job, seconds)
+            return
+        while self._waiting:
+            self._submit(self._waiting.pop(0), seconds)
+        # The timeout lets Ctrl-C through even if the signal went to another thread.
+        done, _ = wait([*self._running, *self._unwanted], 0.1, FIRST_COMPLETED)
+        self._unwanted -= done
+        for future in done & self._running.keys():
+            errand = self._running.pop(future)
+            try:
+                result = future.result()
+            except (Exception, CancelledError) as error:
+                self._try_again(errand, error)
+            else:
+                yield errand.tag, result
+        if isinstance(self._executor, _OnDask) and self._executor.closed:
+            self._do_without("its Dask client has lost the scheduler, or was closed")
+
+    def results(
+        self, wanted: Mapping[int, Call], meanwhile: Callable[[], object]
+    ) -> Iterator[tuple[int, Any]]:
+        """The tag and the result of each of these calls, as they end."""
+        left = list(wanted)
+        while left or self.tags_out:
+            meanwhile()
+            for tag in left[: self.n_idle]:
+                left.remove(tag)
+                self.send(tag, wanted[tag])
+            yield from self.collect()
+
+    def close(self) -> None:
+        """End our own processes at once. The user's executor is left open."""
+        if isinstance(self._executor, Processes):
+            self._executor.shutdown()
+        for future in (*self._running, *self._unwanted):
+            future.cancel()
+
+    def _submit(self, errand: _Errand, seconds: float) -> None:
+        assert self._executor is not None
+        # A job can be large, so it goes with as many calls as there are workers, and then at need.
+        job = None
+        if errand.with_job or self._jobs_sent < self._size:
+            job = self._pickled_job = self._pickled_job or cloudpickle.dumps(self._job)
+            self._jobs_sent += 1
+        message = bmrf.__version__, self._key, job, cloudpickle.dumps(errand.call), seconds
+        try:
+            self._running[self._executor.submit(calls.run_sent, *message)] = errand
+        except BrokenExecutor as error:
+            self._waiting.append(errand)
+            self._do_without(str(error))
+
+    def _try_again(self, errand: _Errand, error: BaseException) -> None:
+        if isinstance(error, OutOfTimeError):
+            raise error
+        if isinstance(error, ImportError) and str(error.name).partition(".")[0] == "bmrf":
+            raise ValueError(
+                f"a worker does not have this version of bmrf ({error}); install bmrf "
+                f"{bmrf.__version__} on every worker"
+            ) from error
+        # Executors differ in how they report a lost worker. A real fault comes back.
+        failures = errand.failures + (not isinstance(error, UnknownJobError))
+        if failures == _TRIES:
+            give_up(error, errand.call.subject, _TRIES, self._size)
+        self._waiting.append(errand._replace(failures=failures, with_job=True))
+
+    def _do_without(self, reason: str) -> None:
+        warnings.warn(
+            f"the executor is broken ({reason}); the fit goes on in processes of its own",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        self._waiting += self._running.values()
+        self._running, self._unwanted, self._jobs_sent = {}, set(), 0
+        # A cluster may have had many more workers than this machine has cores.
+        self._size = usable_processes(None, self._size)
+        self._executor = Processes(self._size)
+
+
+def run_jobs(
+    function: Callable[..., _Result],
+    jobs: Sequence[tuple[Any, ...]],
+    most: int | None,
+    executor: Executor | None,
+    noun: str,
+    shown: bool,
+) -> list[_Result]:
+    """``function(*job)`` for each job, in their order. `noun` is what to call one of them."""
+    from tqdm import tqdm
+
+    wanted = {k: Whole(job, f"{noun} {k + 1}") for k, job in enumerate(jobs)}
+    results: dict[int, _Result] = {}
+    bar = tqdm(desc=f"{noun}s", total=len(jobs), disable=not shown)
+    with bar, closing(Workers(most, executor)) as workers:
+        workers.start(len(jobs))
+        workers.take_up(function)
+        for k, result in workers.results(wanted, lambda: bar.update(0)):
+            results[k] = result
+            bar.update()
+    return [results[k] for k in wanted]
 
 
 class _OnDask(Executor):
@@ -39,9 +236,7 @@ class _OnDask(Executor):
         return getattr(self._client, "status", None) in ("closing", "closed")
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if self.closed:
-            raise BrokenExecutor("its Dask client has lost the scheduler, or was closed")
-        return self._executor.submit(function, *args, **kwargs)
+        return Future() if self.closed else self._executor.submit(function, *args, **kwargs)
 
 
 def as_executor(given: ExecutorLike) -> Executor | None:
@@ -54,142 +249,5 @@ def as_executor(given: ExecutorLike) -> Executor | None:
         return executor
     raise TypeError(
         f"executor must be a concurrent.futures.Executor or a Dask Client, not {given!r}; "
-        "to choose the number of cores, use workers="
+        f"to choose the number of cores, use {argument('workers')}"
     )
-
-
-def local_processes(workers: int | None, n_chains: int) -> int:
-    """How many processes can usefully run chains on this machine."""
-    # A daemon, such as a worker of multiprocessing.Pool or of Dask, may have no children.
-    if n_chains == 1 or multiprocessing.current_process().daemon:
-        return 1
-    if workers is None:
-        from loky import cpu_count
-
-        workers = int(cpu_count())
-    return min(workers, n_chains)
-
-
-class Workers:
-    """Numbered lanes, each of which carries one block at a time.
-
-    Without an executor each lane is a pool of one process, so that a process that dies takes no
-    other block with it.
-    """
-
-    def __init__(self, job: Briefing, n_lanes: int, executor: Executor | None) -> None:
-        self.n_lanes = n_lanes
-        self._executor = executor
-        self._pools: dict[int, Executor] = {}
-        self.brief(job)
-
-    def brief(self, job: Briefing) -> None:
-        """Send this job with each lane's next call."""
-        # Unlike pickle, it carries a distribution that was defined in a script or a notebook.
-        import cloudpickle
-
-        self._key = uuid.uuid4().hex
-        self._job: bytes = cloudpickle.dumps(job)
-        self._briefed: set[int] = set()
-
-    @property
-    def own(self) -> bool:
-        return self._executor is None
-
-    @property
-    def stranded(self) -> bool:
-        """Whether the blocks that are out will never come back."""
-        return isinstance(self._executor, _OnDask) and self._executor.closed
-
-    def submit(self, lane: int, call: Call) -> Future[Any]:
-        job = None if lane in self._briefed else self._job
-        self._briefed.add(lane)
-        try:
-            if self._executor is not None:
-                return self._executor.submit(run_sent, self._key, job, call)
-            with ExitStack() as stack:
-                # A pool starts its process at the first submit.
-                if lane not in self._pools:
-                    stack.enter_context(_fit_to_start_processes())
-                    self._pools[lane] = _pool_of_one()
-                with _sigint_held_back():
-                    return self._pools[lane].submit(run_sent, self._key, job, call)
-        except BrokenExecutor as error:
-            self._replace(lane, error)
-            return self.submit(lane, call)
-
-    def brief_again(self, lane: int) -> None:
-        """Send the job with the lane's next block."""
-        self._briefed.discard(lane)
-
-    def _replace(self, lane: int, error: BrokenExecutor) -> None:
-        self.brief_again(lane)
-        if self._executor is None:
-            _kill(self._pools.pop(lane))
-            return
-        warnings.warn(
-            f"the executor is broken ({error}); the fit goes on in processes of its own",
-            RuntimeWarning,
-            stacklevel=1,
-        )
-        self._executor = None
-        # A cluster may have had many more lanes than this machine has cores.
-        self.n_lanes = local_processes(None, self.n_lanes)
-
-    def close(self) -> None:
-        """End our own processes at once. The user's executor is left as it is."""
-        with _sigint_held_back():
-            while self._pools:
-                _kill(self._pools.popitem()[1])
-
-
-def _pool_of_one() -> Executor:
-    from loky import ProcessPoolExecutor
-
-    if os.name == "posix":
-        # Left to the first submit, this would lift the mask of `_sigint_held_back`.
-        resource_tracker.ensure_running()
-    # A large scene's caches are not the leak that loky would take them for.
-    environment = {**ONE_THREAD_ENVIRONMENT, "LOKY_MAX_MEMORY_LEAK_SIZE": str(2**60)}
-    pool: Executor
-    pool = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=environment)
-    return pool
-
-
-@contextmanager
-def _fit_to_start_processes() -> Iterator[None]:
-    """Keep the working folder off a new process's path, where any random.py would be run.
-
-    A worker is handed this process's path once it is up. The setting goes through our own
-    environment, as the resource trackers that start beside a worker can be given no other.
-    """
-    with _starting, ExitStack() as undo:
-        if not os.environ.get(_SAFE_PATH):
-            os.environ[_SAFE_PATH] = "1"
-            undo.callback(os.environ.pop, _SAFE_PATH)
-        # loky flushes both streams, even one that was closed when Python started.
-        for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
-            if stream is None:
-                undo.enter_context(redirect(io.StringIO()))
-        yield
-
-
-def _kill(pool: Any) -> None:
-    pool.shutdown(kill_workers=True)
-
-
-@contextmanager
-def _sigint_held_back() -> Iterator[None]:
-    """Put off Ctrl-C, which would strand a process that is half started or half stopped."""
-    with ExitStack() as undo:
-        heard: list[int] = []
-        undo.callback(lambda: signal.raise_signal(signal.SIGINT) if heard else None)
-        handler = signal.getsignal(signal.SIGINT)
-        if callable(handler) and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, lambda number, frame: heard.append(number))
-            undo.callback(signal.signal, signal.SIGINT, handler)
-        if os.name == "posix":
-            # A child inherits the mask, and so prints no traceback if Ctrl-C comes as it starts.
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
-        yield

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from bmrf._base.checks import finite_number, positive_number, whole_number
+from bmrf._base.wording import argument, named
 
 METHODS = ("auto", "paper")
 # The core refuses this many, but only once the chains are under way.
@@ -86,7 +87,10 @@ class Settings:
         if tuning is not None and not isinstance(tuning, PaperTuning):
             raise TypeError(f"tuning must be a bmrf.PaperTuning, not {tuning!r}")
         if tuning is not None and not paper:
-            raise ValueError("tuning is for method='paper'; method='auto' tunes itself")
+            raise ValueError(
+                f"{named('tuning')} is for {argument('method', 'paper')}; the default method tunes "
+                "itself"
+            )
         if warmup is None:
             warmup = 10_000 if paper else 20
         if thin is None:
@@ -94,7 +98,7 @@ class Settings:
         if sweeps is None and paper:
             sweeps = 200
         if sweeps is not None and whole_number("sweeps", sweeps, 1) >= _TOO_MANY_SWEEPS:
-            raise ValueError(f"sweeps must be less than 2**62, not {sweeps}")
+            raise ValueError(f"{named('sweeps')} must be less than 2**62, not {sweeps}")
         return cls(
             method=method,
             warmup=whole_number("warmup", warmup),

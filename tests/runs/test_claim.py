@@ -11,7 +11,7 @@ from small_runs import contents, lengths, quick_fit, script
 
 import bmrf
 from bmrf.runs import claim, store
-from bmrf.runs.block import Block
+from bmrf.runs.calls import Block
 
 fcntl = pytest.importorskip("fcntl", reason="needs POSIX files and signals")
 

@@ -1,6 +1,7 @@
 """Fits in bad surroundings: dying workers, stray modules and closed streams."""
 
 import os
+import pickle
 import subprocess
 import sys
 from concurrent.futures import Executor, Future
@@ -11,7 +12,8 @@ from small_runs import QUICK, lengths, quick_fit, small_scene, workers_of
 
 import bmrf
 from bmrf.cli.main import main
-from bmrf.runs import crew, driver
+from bmrf.runs import driver
+from bmrf.runs.workers import Workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
 
@@ -25,14 +27,14 @@ def cells(tmp_path, monkeypatch):
 
 
 def kill_workers_once(monkeypatch, ready):
-    collect = crew.Crew.collect
+    collect = Workers.collect
 
     def kill_and_collect(self):
         for worker in workers_of(os.getpid()) if ready() else ():
             worker.kill()
         return collect(self)
 
-    monkeypatch.setattr(crew.Crew, "collect", kill_and_collect)
+    monkeypatch.setattr(Workers, "collect", kill_and_collect)
 
 
 def test_workers_that_keep_dying_leave_the_draws_so_far(tiny_blocks, monkeypatch, capfd):
@@ -61,10 +63,10 @@ def test_a_run_that_was_cut_short_resumes(folder, tiny_blocks, monkeypatch, unbr
         error = pytest.importorskip("distributed").KilledWorker("block", None, 3)
 
     class Failing(Executor):
-        def submit(self, function, key, job, block):
+        def submit(self, function, *message):
             future = Future()
-            if block.state["kept"] < 5:
-                future.set_result(function(key, job, block))
+            if pickle.loads(message[3]).state["kept"] < 5:
+                future.set_result(function(*message))
             else:
                 future.set_exception(error)
             return future

@@ -84,6 +84,8 @@ def test_a_kill_at_any_moment_leaves_a_run_that_opens_and_has_lost_no_draw(histo
         pytest.param("write", "run.json", id="in warm-up"),
         pytest.param("write", "tuning.npz", id="with a tuning that the header lacks"),
         pytest.param("write", "round-1-chain-0.npz", id="with half a new round"),
+        pytest.param("write", "warm-up-0006.npz", id="with part of a warm-up"),
+        pytest.param("write", "round-1-warm-up-0003.npz", id="with part of a second warm-up"),
         pytest.param("remove", "chain-0.npz", id="with some of the old round"),
     ],
 )
@@ -135,7 +137,8 @@ def test_ctrl_c_as_a_new_round_is_written_never_leaves_the_folder_unreadable(
 
     monkeypatch.setattr(Claim, "write", interrupted)
     assert fit(store=folder) == bmrf.load(folder)
-    assert "chain-0.npz" not in contents(folder)
+    monkeypatch.undo()
+    assert fit(store=folder) == history[0]
 
 
 @pytest.mark.parametrize("name", ["scene.npz", "tuning.npz", "chain-0.npz", "chain-1.npz"])

@@ -11,7 +11,8 @@ import pytest
 from small_runs import fit_restlessly, is_alive, lengths, quick_fit, script, wait_until, workers_of
 
 import bmrf
-from bmrf.runs import block, driver
+from bmrf.runs import driver
+from bmrf.runs.calls import Block
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -80,7 +81,7 @@ def test_ctrl_c_returns_the_draws_so_far_and_leaves_no_process(tmp_path, folder)
 
 @pytest.mark.parametrize("blocks", [10, 60])
 def test_an_interrupted_run_resumes(folder, tiny_blocks, monkeypatch, unbroken, blocks):
-    run_block, calls = block.Block.run, []
+    run_block, calls = Block.run, []
 
     def interrupted(*arguments):
         calls.append(arguments)
@@ -89,7 +90,7 @@ def test_an_interrupted_run_resumes(folder, tiny_blocks, monkeypatch, unbroken, 
         return run_block(*arguments)
 
     monkeypatch.setattr(driver, "LONGEST_BLOCK", 0.0)
-    monkeypatch.setattr(block.Block, "run", interrupted)
+    monkeypatch.setattr(Block, "run", interrupted)
     # Each block is one iteration, and the first 40 are warm-up.
     if blocks < 40:
         with pytest.raises(KeyboardInterrupt):

@@ -13,7 +13,7 @@ from small_runs import AUTO, auto_fit, lengths, small_scene, workers_of
 import bmrf
 from bmrf._base.clock import check_time
 from bmrf.cli.main import main
-from bmrf.runs import driver
+from bmrf.runs import driver, workers
 from bmrf.runs.failures import TimeLimitWarning
 from bmrf.runs.progress import Progress
 
@@ -23,12 +23,12 @@ HOUR = 3600
 
 @pytest.fixture
 def hour_passes(monkeypatch):
-    """The driver's clock jumps once it tells the progress bar of something that `when` picks."""
+    """The clock jumps once the driver tells the progress bar of something that `when` picks."""
 
     def install(report, when):
         jumps = []
         clock = SimpleNamespace(monotonic=lambda: time.monotonic() + HOUR * len(jumps))
-        monkeypatch.setattr(driver, "time", clock)
+        monkeypatch.setattr(workers, "time", clock)
         monkeypatch.setattr(
             Progress, report, lambda _, *a, **k: jumps.append(1) if when(*a, **k) else None
         )
@@ -58,7 +58,7 @@ def test_in_warm_up_in_sampling_and_on_to_the_end(folder, hour_passes, monkeypat
     options = {"draws": 8, "store": folder, "workers": workers}
 
     hour_passes("warming_up", lambda doing, again: "surrogate" in doing)
-    assert stopped("in warm-up.*repeat the call.*raise time_limit", **options).trace.empty
+    assert stopped("in warm-up.*repeat the call", **options).trace.empty
 
     monkeypatch.setattr(Progress, "warming_up", lambda *_, **__: None)
     hour_passes("sampling", lambda ledger: kept(ledger) >= 3)
@@ -73,7 +73,7 @@ def test_in_a_second_warm_up_the_first_round_s_draws_are_returned(folder, hour_p
     force_rounds(monkeypatch, 2)
     expected = auto_fit(draws=None)
     hour_passes("warming_up", lambda doing, again: again)
-    message = "after 16 draws, .*raise time_limit"
+    message = "after 16 draws, .*repeat the call"
     assert len(stopped(message, draws=None, store=folder).trace) == 2 * 8
     assert auto_fit(draws=None, store=folder) == expected
 
@@ -85,8 +85,8 @@ def test_every_chain_has_its_turn_before_a_real_deadline():
 
 
 @pytest.mark.parametrize("threads", [0, 1])
-def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, threads):
-    gave_up = []
+def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, tmp_path, threads):
+    gave_up = tmp_path / "gave up"
 
     def endless(problem, rng):
         try:
@@ -94,13 +94,13 @@ def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, threads):
                 time.sleep(0.01)
                 check_time()
         except Exception:
-            gave_up.append(True)
+            gave_up.touch()
             raise
 
     monkeypatch.setattr(driver, "warm_up", lambda *given: given[-1]("waiting", endless, [()]))
     with ThreadPoolExecutor(1) as executor:
-        stopped("in warm-up", time_limit=0.5, executor=executor if threads else None)
-    assert gave_up
+        stopped("in warm-up", time_limit=0.01, executor=executor if threads else None)
+    assert gave_up.exists()
 
 
 COIN_TOSSES = np.random.default_rng(0).integers(0, 2, (12, 12))

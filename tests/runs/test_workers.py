@@ -1,5 +1,6 @@
 """One seed gives one answer, wherever the chains run and whatever becomes of a worker."""
 
+import importlib
 import multiprocessing
 import os
 import subprocess
@@ -13,7 +14,7 @@ from small_runs import quick_fit, workers_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bmrf
-from bmrf.runs import block, crew, driver, workers
+from bmrf.runs import calls, driver, processes, workers
 
 
 class Inline(Executor):
@@ -23,28 +24,28 @@ class Inline(Executor):
         self.before = before
         self.jobs = []
 
-    def submit(self, function, key, job, *rest):
+    def submit(self, function, version, key, job, *rest):
         self.jobs.append(job)
         future = Future()
         try:
             self.before(len(self.jobs))
-            future.set_result(function(key, job, *rest))
-        except OSError as error:
+            future.set_result(function(version, key, job, *rest))
+        except Exception as error:
             future.set_exception(error)
         return future
 
 
 def on_block(monkeypatch, number, action):
     """Act as that block comes back, in mid-run. The list that is returned says if it did."""
-    collect, blocks, acted = crew.Crew.collect, [], []
+    collect, blocks, acted = workers.Workers.collect, [], []
 
     def counted(self):
-        blocks.extend(ended := collect(self))
+        blocks.extend(ended := list(collect(self)))
         if len(blocks) >= number and not acted:
             acted.append(action())
         return ended
 
-    monkeypatch.setattr(crew.Crew, "collect", counted)
+    monkeypatch.setattr(workers.Workers, "collect", counted)
     return acted
 
 
@@ -64,13 +65,13 @@ def test_processes_and_threads_draw_what_one_process_draws(request, hurried, met
 
 
 def test_a_tiny_fit_starts_no_process(monkeypatch):
-    monkeypatch.delattr(crew, "Workers")
+    monkeypatch.delattr(processes.Processes, "submit")
     assert len(quick_fit(draws=2, warmup=2, workers=2).trace) == 4
 
 
 def test_a_daemon_runs_its_chains_itself(monkeypatch, tiny_blocks, unbroken):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    monkeypatch.delattr(crew, "Workers")
+    monkeypatch.delattr(processes.Processes, "submit")
     assert quick_fit(workers=2) == unbroken
 
 
@@ -79,7 +80,7 @@ def test_only_the_allowed_cores_are_used():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(allowed)})
     try:
-        assert workers.local_processes(None, 4) == 1
+        assert processes.usable_processes(None, 4) == 1
     finally:
         os.sched_setaffinity(0, allowed)
 
@@ -141,26 +142,46 @@ class LostClient:
 
 def test_a_lost_scheduler_is_done_without_on_the_cores_at_hand(monkeypatch, single_steps):
     expected = quick_fit(chains=4, draws=5, workers=1)
-    pools, collect, waits = [], crew.Crew.collect, iter(range(500))
+    sizes, collect, waits = set(), workers.Workers.collect, iter(range(500))
 
     def collect_but_not_for_ever(self):
         assert next(waits, None) is not None, "the fit hangs"
         return collect(self)
 
-    def pool_of_one():
-        pools.append(Inline())
-        return pools[-1]
+    def submit(pool, *call):
+        sizes.add(pool._size)
+        return Inline().submit(*call)
 
-    monkeypatch.setattr(crew.Crew, "collect", collect_but_not_for_ever)
+    monkeypatch.setattr(workers.Workers, "collect", collect_but_not_for_ever)
     monkeypatch.setattr("loky.cpu_count", lambda: 1)
-    monkeypatch.setattr(workers, "_pool_of_one", pool_of_one)
-    monkeypatch.setattr(workers, "_kill", lambda pool: None)
+    monkeypatch.setattr(processes.Processes, "submit", submit)
     client = LostClient(last_call=8)
     with pytest.warns(RuntimeWarning, match="lost the scheduler"):
         assert quick_fit(chains=4, draws=5, executor=client) == expected
-    assert len(pools) == 1
+    assert sizes == {1}
     with pytest.raises(ValueError, match="client is closed"):
         quick_fit(executor=client)
+
+
+def test_a_worker_with_another_version_is_refused_whenever_it_joins(
+    folder, single_steps, monkeypatch, unbroken
+):
+    class Mixed(Inline):
+        def submit(self, *call):
+            with monkeypatch.context() as patch:
+                if len(self.jobs) >= 60:
+                    patch.setattr(bmrf, "__version__", "0.0.1")
+                return super().submit(*call)
+
+    with pytest.raises(ValueError, match=r"it has bmrf 0\.0\.1.*install bmrf"):
+        quick_fit(executor=Mixed(), store=folder)
+    assert len(bmrf.load(folder).trace) == 60 - 2 * 20
+    assert quick_fit(store=folder, workers=1) == unbroken
+
+
+def test_a_worker_whose_bmrf_lacks_our_modules_is_refused():
+    with pytest.raises(ValueError, match="does not have this version of bmrf"):
+        quick_fit(executor=Inline(lambda call: importlib.import_module("bmrf.runs.unheard_of")))
 
 
 def test_a_failed_block_is_tried_again(single_steps, unbroken):
@@ -180,7 +201,7 @@ def test_a_block_that_always_fails_is_reported():
 
 
 def test_the_scene_is_sent_only_to_workers_that_lack_it(single_steps, unbroken):
-    executor = Inline(lambda call: call == 20 and block._memory.jobs.clear())
+    executor = Inline(lambda call: call == 20 and calls._memory.jobs.clear())
     assert quick_fit(executor=executor, workers=1) == unbroken
     assert [call for call, job in enumerate(executor.jobs, 1) if job] == [1, 21]
 
@@ -191,14 +212,14 @@ def test_chains_get_one_blas_thread_and_the_users_setting_comes_back(monkeypatch
 
     if not threads():
         pytest.skip("this BLAS cannot be controlled")
-    seen, advance, lock = set(), block.advance, threading.Lock()
+    seen, advance, lock = set(), calls.advance, threading.Lock()
 
     def watched(*arguments, **options):
         with lock:
             seen.update(threads())
         return advance(*arguments, **options)
 
-    monkeypatch.setattr(block, "advance", watched)
+    monkeypatch.setattr(calls, "advance", watched)
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(2) as executor:
         quick_fit(draws=5, workers=1)
         quick_fit(draws=5, executor=executor)
@@ -207,7 +228,7 @@ def test_chains_get_one_blas_thread_and_the_users_setting_comes_back(monkeypatch
 
 
 def test_a_worker_imports_nothing_heavy(tmp_path):
-    code = "import sys, bmrf.runs.block; print(*sys.modules)"
+    code = "import sys, bmrf.runs.calls, bmrf.runs.processes; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert "bmrf.sampler.chain" in modules
     assert not {"pandas", "scipy.stats", "matplotlib", "bmrf.results.posterior"} & set(modules)
