@@ -190,11 +190,11 @@ def _not_converged(pool: Pool) -> str | None:
     longer = []
     if not run.finished and (run.draws is None or enough <= run.draws):
         longer = ["letting the run go on"]
-    elif run.draws is None:
-        # Only a fit that has no time limit gives up.
-        longer = [f"a {named('time_limit')}, with which a fit goes on until that time is up"]
     elif within_reach:
         longer = [argument("draws", enough)]
+    # Only a fit that has no time limit gives up.
+    if run.finished and run.draws is None:
+        longer.insert(0, f"a {named('time_limit')}, with which a fit goes on until that time is up")
     smaller = _smaller_searches(run)
     ways = longer + smaller if within_reach and not disagree else smaller + longer
     hopeless = "" if within_reach else " More draws are unlikely to be enough."

@@ -93,7 +93,7 @@ def test_one_seed_gives_one_answer_wherever_the_folds_run(tmp_path):
 
 
 def test_ctrl_c_in_one_fold_stops_them_all(fitted_scenes, monkeypatch):
-    def interrupt(ledger):
+    def interrupt(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("bmrf.runs.stopping.judge", interrupt)
