@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _LISTED, _LONGEST = 12, 60
@@ -13,8 +13,8 @@ _flags: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
 
 @contextmanager
-def in_the_shell(flags: Mapping[str, str]) -> Iterator[None]:
-    """Speak to a user of the command line. `flags` has the command's own, by argument."""
+def in_the_shell(flags: Mapping[str, str] | None) -> Iterator[None]:
+    """Speak to a user of a command that has these flags, by argument; or with None, of Python."""
     token = _flags.set(flags)
     try:
         yield
@@ -24,7 +24,7 @@ def in_the_shell(flags: Mapping[str, str]) -> Iterator[None]:
 
 def without_flags() -> AbstractContextManager[None]:
     """For checks of what a file holds, whose keys may be spelt as arguments are."""
-    return nullcontext() if _flags.get() is None else in_the_shell({})
+    return in_the_shell(None if _flags.get() is None else {})
 
 
 def subject(name: str) -> str:

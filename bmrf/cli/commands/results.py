@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bmrf
+from bmrf._base.wording import in_the_shell
 from bmrf.cli import messages
 from bmrf.cli.parser import Command, options_of_fit
 
@@ -60,10 +61,12 @@ def present(posterior: Posterior, arguments: Namespace) -> None:
         if arguments.predictions is not None:
             output.write_predictions(arguments.predictions, posterior.predict(), posterior.scene)
     finally:
-        digest = posterior.summary()
         if arguments.json:
-            print(json.dumps(digest.to_dict(), indent=2))
+            # Programs get what `to_dict` gives, to the letter.
+            with in_the_shell(None):
+                print(json.dumps(posterior.summary().to_dict(), indent=2))
         else:
+            digest = posterior.summary()
             print(reworded(digest, partial(messages.with_flags, flags=options_of_fit())))
 
 
