@@ -13,12 +13,13 @@ __version__ = "0.3.0"
 if TYPE_CHECKING:
     from bmrf._base.warnings import ConvergenceWarning
     from bmrf.estimate.pseudolikelihood import PseudolikelihoodFit, fit_pseudolikelihood
-    from bmrf.fitting.fit import fit, load
+    from bmrf.fitting.fit import fit
     from bmrf.fitting.likelihood import fit_likelihood
+    from bmrf.fitting.load import load
     from bmrf.fitting.validation import cross_validate
     from bmrf.io.reading import read_scene, read_scenes
     from bmrf.model.clique import Clique
-    from bmrf.model.model import Model, statistics
+    from bmrf.model.model import Model
     from bmrf.model.prior import Prior
     from bmrf.report.config import show_config
     from bmrf.report.plots.plots import Plots
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from bmrf.sampler.settings import PaperTuning
     from bmrf.scene.scene import Scene
     from bmrf.simulate.examples import example_scene
+    from bmrf.simulate.one_model import statistics
 
 __all__ = [
     "Clique",
@@ -73,12 +75,12 @@ _HOMES = {
     "fit": "fitting.fit",
     "fit_likelihood": "fitting.likelihood",
     "fit_pseudolikelihood": "estimate.pseudolikelihood",
-    "load": "fitting.fit",
+    "load": "fitting.load",
     "plot_expected_neighbours": "report.prior_plot",
     "read_scene": "io.reading",
     "read_scenes": "io.reading",
     "show_config": "report.config",
-    "statistics": "model.model",
+    "statistics": "simulate.one_model",
 }
 
 if not TYPE_CHECKING:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Sequence
 from operator import itemgetter
@@ -14,14 +13,15 @@ from bmrf._base.types import Floats
 from bmrf.estimate import newton
 from bmrf.estimate.approximation import Climber
 from bmrf.estimate.coordinates import Coordinates
-from bmrf.estimate.newton import Round, Runs, Summit
+from bmrf.estimate.newton import Summit
+from bmrf.estimate.paired_runs import PairedRuns, Round
 from bmrf.estimate.runaway import runaway
 from bmrf.model.structure import Partition
+from bmrf.simulate.gibbs_run import coin_tosses
 from bmrf.simulate.law import Law
 from bmrf.simulate.patterns import describe
 from bmrf.simulate.prices import step_price, sweep_price
 from bmrf.simulate.tori import Filling, Tori, copied
-from bmrf.simulate.walker import Walker
 
 # The nominal seconds of a whole fit, and the least that the choice of a structure leaves of them.
 _BUDGET, _LEAST_LEFT = 16.0, 8.0
@@ -88,11 +88,11 @@ def _glance(climber: Climber, partition: Partition, law: Law) -> tuple[float, Pa
     climber.law, climber.free = law, copied(climber.clamped)
     climber.climb(partition, _STEPS[0])
     n, sweeps = _GLANCE
-    scenes = [[Walker(torus, False, climber.rng) for torus in climber.tori] for _ in range(n)]
-    for walker in itertools.chain(*scenes):
-        walker.settle(climber.law, sweeps)
+    simulated = [tuple(coin_tosses(t, climber.rng) for t in climber.tori) for _ in range(n)]
+    for cells in simulated:
+        for run in climber.tori.runs(cells, climber.law):
+            run.settle(sweeps, climber.rng)
     climber.work += n * sweeps * sweep_price(climber.tori, partition.structure)
-    simulated = [tuple(walker.cells for walker in walkers) for walkers in scenes]
     # The tethered scene shows what the structure cannot match, and fresh ones how it mixes.
     lacking, astray = (
         _distance(climber.tori, climber.clamped, cells) for cells in ([climber.free], simulated)
@@ -121,9 +121,9 @@ class _Trial:
     def _spend(self, sweeps: float) -> None:
         self._climber.work += sweeps * self._price
 
-    def _runs(self, n: int) -> Runs:
+    def _runs(self, n: int) -> PairedRuns:
         climber = self._climber
-        return Runs(climber.tori, self._coordinates, climber.clamped, n, climber.rng)
+        return PairedRuns(climber.tori, self._coordinates, climber.clamped, n, climber.rng)
 
     def find_sweeps(self) -> bool:
         """Double them until runs from coin tosses meet runs from the data; say whether they did."""
@@ -168,12 +168,12 @@ class _Trial:
             fault = self._fault(runs, summit, _LONGER * self._sweeps)
         return fault, distance
 
-    def _fault(self, runs: Runs, summit: Summit, done: int) -> str | None:
+    def _fault(self, runs: PairedRuns, summit: Summit, done: int) -> str | None:
         when = f"after {done:,} sweeps from coin tosses"
         if lost := runaway(runs.tori, self._climber.clamped, runs.free):
             return f"{when}, {lost}"
         one = runs.read(summit.position, self._sweeps // 2)
-        gradient = newton.gradients(one, self._coordinates.precision).mean(axis=0)
+        gradient = one.gradients(self._coordinates.precision).mean(axis=0)
         misfit = float(gradient @ summit.covariance @ gradient)
         if misfit > _tolerance(len(gradient)):
             return (

@@ -45,6 +45,13 @@ class Coordinates:
             self.design[n_kappa, :n_kappa] = -centre / scale
         spreads = [*(kappa_sd * scale if kappa_sd < math.inf else [value_sd] * n_kappa)]
         self.precision = np.array(spreads + [value_sd] * n_values) ** -2.0
+        self._extents = np.concatenate(
+            [np.abs(covariates - centre[:, None]).max(axis=1, initial=0) / scale, np.ones(n_values)]
+        )
+
+    def in_log_odds(self, steps: Floats) -> Floats:
+        """For each step in position, the most by which any one term changes."""
+        return np.asarray(np.abs(steps * self._extents).max(axis=-1))
 
     def __len__(self) -> int:
         return len(self.precision)

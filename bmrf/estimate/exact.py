@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,19 +11,18 @@ from bmrf._base.types import Floats
 from bmrf.estimate.elimination import Elimination
 from bmrf.model.structure import Structure
 from bmrf.scene.scene import Scene
-from bmrf.simulate.embedding import torus_for
+from bmrf.simulate.one_model import read_kappa
+from bmrf.simulate.torus import Torus, check_fits
 
 # A table of 2**22 numbers takes 32 MiB, and about a hundredth of a second for each cell.
 MAX_WIDTH = 22
 
 
 def log_likelihood(
-    structure: Structure, weights: Floats, scene: Scene | ArrayLike, per_unit: Floats
+    structure: Structure, weights: Floats, scene: Scene | ArrayLike, kappa: Any
 ) -> float:
-    """The log of the sum over the unobserved cells, less that of the sum over all cells.
-
-    `per_unit` is κ of each of the scene's covariates, in its own units.
-    """
+    """The log of the sum over the unobserved cells, less that of the sum over all cells."""
+    per_unit = read_kappa(kappa, scene)
     if not isinstance(scene, Scene) or scene.boundary == "padded":
         raise ValueError(
             "the exact likelihood needs a Scene made with boundary='free' or boundary='torus'; "
@@ -32,10 +33,12 @@ def log_likelihood(
             "the likelihood of visits depends on the probability of detection p; use bmrf.fit, or "
             "for a known p give evidence=visits * log(1 - p) at the cells with no detection"
         )
-    torus = torus_for(scene, structure)
+    if scene.boundary == "torus":
+        check_fits(scene.shape, structure)
+    torus = Torus(scene, max(structure.reach, 1))
     beta = dict(zip(structure.terms, weights.tolist(), strict=True))
     levels = np.where(torus.half, 0.5, torus.cells)
-    everything = Elimination(beta, ~torus.half, levels)
+    everything = Elimination(beta, torus.sampled, levels)
     if everything.width > MAX_WIDTH:
         raise ValueError(
             f"a {scene.shape[0]} x {scene.shape[1]} {scene.boundary} scene is too wide for the "

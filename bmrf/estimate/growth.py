@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bmrf.estimate.approximation import RIDGE, Climber, independence
-from bmrf.estimate.newton import MOSTLY_OBSERVED
 from bmrf.estimate.screening import informed_shares, screen
 from bmrf.model.clique import SINGLE, Clique, orbit
-from bmrf.model.structure import Partition, Structure, closure, structure_of
+from bmrf.model.structure import Partition, closure, structure_of
 from bmrf.simulate.law import Law
 from bmrf.simulate.prices import sweep_cost
 
 # A score test is only good near the model that it is made at, so few shapes are added at a time.
 _MOST_ADDED = 4
+# With more than this share observed, a gap's variance is nearly all information.
+_MOSTLY_OBSERVED = 0.75
 # In each stage. By then an image has dozens of types, and more make it no better.
 _MOST_GROWTHS = 6
 # The steps that follow each growth, and the scenes behind a Wald test.
@@ -28,10 +30,39 @@ _STAGES, _WHOLE_NEIGHBOURHOODS, _CELLS_A_PAIR = 4, (2, 3), 200
 _DEAREST, _ALWAYS_AFFORDED = 5e6, 100
 
 
-def by_orbits(structure: Structure, symmetry: str) -> Partition:
-    """The partition that ties each type to its images, and to nothing else."""
-    leaders = (structure.index[orbit(clique, symmetry)[0]] for clique in structure.cliques)
-    return Partition.from_tags(structure, leaders)
+class Growth(NamedTuple):
+    """A structure, and the log-likelihood that each shape would have added to the one before."""
+
+    partition: Partition
+    gains: dict[Clique, float]
+
+
+def growths(
+    climber: Climber,
+    partition: Partition,
+    shapes: Sequence[Clique],
+    symmetry: str,
+    cost: Callable[[Clique, int], float],
+    most: int,
+    steps: int,
+    dearest: float = math.inf,
+) -> Iterator[Growth]:
+    """Add up to `most` orbits that are worth their `cost`, climb so many `steps`, and repeat.
+
+    No shape is added that takes `sweep_cost` past `dearest`. The last growth adds nothing.
+    """
+    while True:
+        before = structure = partition.structure
+        chosen, gains = screen(climber, partition, shapes, symmetry, cost, most)
+        for clique in chosen:
+            larger = closure([*structure.terms, *orbit(clique, symmetry)])
+            structure = larger if sweep_cost(larger) <= dearest else structure
+        if structure == before:
+            yield Growth(partition, gains)
+            return
+        partition = Partition.untied(structure, symmetry)
+        climber.climb(partition, steps)
+        yield Growth(partition, gains)
 
 
 def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tuple[Partition, Law]]:
@@ -53,32 +84,28 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
         charge = each * parameters + math.log(place.get(clique, len(place)))
         return charge * informed.get(clique.order, 1)
 
-    partition = by_orbits(structure_of([SINGLE]), symmetry)
+    partition = Partition.untied(structure_of([SINGLE]), symmetry)
     climber.climb(partition, _STEPS)
     pairs, passed = [clique for clique in shapes if clique.order == 2], {}
     # Until the nearest pairs are in, farther ones would stand in for them; and larger shapes too.
     for offered in ([pair for pair in pairs if pair.reach == 1], pairs, shapes):
+        search = growths(climber, partition, offered, symmetry, cost, _MOST_ADDED, _STEPS, dearest)
         for _ in range(_MOST_GROWTHS):
-            structure = partition.structure
-            if shapes and climber.tori.observed_share <= MOSTLY_OBSERVED:
+            if shapes and climber.tori.observed_share <= _MOSTLY_OBSERVED:
                 informed |= informed_shares(climber, shapes)
-            for clique in screen(climber, partition, offered, symmetry, cost, _MOST_ADDED).chosen:
-                larger = closure([*structure.terms, *orbit(clique, symmetry)])
-                structure = larger if sweep_cost(larger) <= dearest else structure
             if partition.structure.cliques[-1].order == 2:
                 passed[partition] = climber.law
-            if structure == partition.structure:
+            before, partition = partition, next(search).partition
+            if partition == before:
                 break
-            partition = by_orbits(structure, symmetry)
-            climber.climb(partition, _STEPS)
     law = _pruned(climber, partition, each / informed.get(2, 1))
-    choice, reserves = by_orbits(law.structure, symmetry), dict([*passed.items()][-_STAGES:])
+    choice, reserves = Partition.untied(law.structure, symmetry), dict([*passed.items()][-_STAGES:])
     for reach in _WHOLE_NEIGHBOURHOODS:
         whole = [pair for pair in pairs if pair.reach <= reach]
         if passed and climber.tori.n_observed >= _CELLS_A_PAIR * len(whole):
             within = [rough for rough in passed.values() if rough.structure.reach <= reach]
             start = within[-1] if within else independence(climber.tori)
-            reserves[by_orbits(closure(whole), symmetry)] = start
+            reserves[Partition.untied(closure(whole), symmetry)] = start
     reserves.pop(choice, None)
     return [(choice, law), *reserves.items()]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,21 +12,14 @@ from numpy.typing import NDArray
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import listing
 from bmrf._core import energy
+from bmrf.estimate.logistic import NoEstimateError, logistic_regression
 from bmrf.model.model import Model, logistic
 from bmrf.model.structure import Partition, Structure, StructureLike, shapes_of
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
-from bmrf.simulate.embedding import check_fits
 from bmrf.simulate.tori import Filling, Tori
-from bmrf.simulate.torus import Torus
+from bmrf.simulate.torus import Torus, check_fits
 
-# In log odds.
-_TOLERANCE = 1e-8
-# The curvature is at most 1/4 in an orthonormal basis. Under separation it falls by a factor of
-# about e at each Newton step, and so reaches this long before the steps run out.
-_FLAT = 1e-11
-_MOST_STEPS = 200
-_COLLINEAR = 1e-10
 _ENOUGH_CELLS = 200_000
 
 
@@ -96,7 +90,7 @@ def fit_pseudolikelihood(
             )
         if one.boundary == "torus":
             check_fits(one.shape, partition.structure)
-    tori = scenes.tori(max(partition.structure.reach, 1))
+    tori = Tori.of(scenes, max(partition.structure.reach, 1))
     used = [_usable(torus, partition.structure) for torus in tori]
     design, ones = _stacked(tori, partition, tuple(torus.cells for torus in tori), used)
     if not len(design):
@@ -107,7 +101,10 @@ def fit_pseudolikelihood(
 
     to_beta = partition.to_beta[:, 1:]
     names = [" ".join(map(str, group)) for group in partition.groups[1:]] + list(tori.names)
-    estimate, maximum = _logistic_regression(design, ones, names)
+    try:
+        estimate, maximum = logistic_regression(design, ones)
+    except NoEstimateError as error:
+        raise ValueError(_why_not(error, ones, names)) from None
 
     phi, kappa = np.split(estimate, [to_beta.shape[1]])
     return PseudolikelihoodFit(
@@ -162,66 +159,26 @@ def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: 
 
 
 def _usable(torus: Torus, structure: Structure) -> Mask:
-    usable = torus.observed.copy()
+    usable: Mask = torus.observed.copy()
     for offset in structure.neighbours:
         usable &= ~np.roll(torus.latent, offset, (0, 1))
     return usable
 
 
-def _logistic_regression(design: Floats, ones: Mask, names: list[str]) -> tuple[Floats, float]:
-    """The maximiser and the maximum, by Newton's method in an orthonormal basis."""
-    signs = np.where(ones, 1.0, -1.0)
-
-    def score(margins: Floats) -> float:
-        return -float(np.logaddexp(0, -margins).sum())
-
-    margins = np.zeros(len(design))
-    if not names:
-        return np.zeros(0), score(margins)
-    norms = np.linalg.norm(design, axis=0)
-    norms[norms == 0] = 1
-    basis, spreads, rotation = np.linalg.svd(design / norms, full_matrices=len(design) < len(names))
-    if len(design) < len(names) or spreads[-1] < _COLLINEAR:
-        _refuse_one_kind(ones)
-        raise ValueError(
-            f"the pseudo-likelihood has no unique maximum: the {len(design):,} cells that can be "
-            f"used do not determine {_involved(rotation[-1], names)}; tie or drop some of these"
-        )
-    basis *= signs[:, None]
-    from_basis = rotation.T / spreads
-
-    position = np.zeros(len(names))
-    for _ in range(_MOST_STEPS):
-        misses = np.exp(-np.logaddexp(0, margins))
-        curvatures, directions = np.linalg.eigh((basis.T * (misses * (1 - misses))) @ basis)
-        if curvatures[0] < _FLAT:
-            break
-        step = directions @ (directions.T @ (basis.T @ misses) / curvatures)
-        change = basis @ step
-        if np.abs(change).max() < _TOLERANCE:
-            return from_basis @ (position + step) / norms, score(margins + change)
-        # A short step is safe, and near the top rounding would hide its gain.
-        while np.abs(change).max() > 0.5 and score(margins + change) < score(margins):
-            step, change = step / 2, change / 2
-        position, margins = position + step, margins + change
-    _refuse_one_kind(ones)
-    raise ValueError(
-        "the pseudo-likelihood has no maximum, because of separation: some cells are predicted "
-        f"perfectly as the values of {_involved(from_basis @ directions[:, 0], names)} go to "
-        "infinity; tie or drop some of these, or use bmrf.fit, whose prior keeps them finite"
-    )
-
-
-def _refuse_one_kind(ones: Mask) -> None:
+def _why_not(error: NoEstimateError, ones: Mask, names: list[str]) -> str:
+    involved = listing(list(itertools.compress(names, error.involved)))
     if ones.all() or not ones.any():
-        raise ValueError(
+        return (
             f"the pseudo-likelihood has no maximum, because of separation: all {len(ones):,} cells "
             f"that can be used are {int(ones[0])}; use bmrf.fit, whose prior keeps values finite"
         )
-
-
-def _involved(direction: Floats, names: list[str]) -> str:
-    sizes = np.abs(direction)
-    return listing(
-        [name for name, size in zip(names, sizes, strict=True) if size > sizes.max() / 100]
+    if error.separating:
+        return (
+            "the pseudo-likelihood has no maximum, because of separation: some cells are predicted "
+            f"perfectly as the values of {involved} go to infinity; tie or drop some of these, or "
+            "use bmrf.fit, whose prior keeps them finite"
+        )
+    return (
+        f"the pseudo-likelihood has no unique maximum: the {len(ones):,} cells that can be used do "
+        f"not determine {involved}; tie or drop some of these"
     )

@@ -15,6 +15,8 @@ from bmrf.simulate.torus import Torus
 _EXCESS = 0.15
 # Among n independent cells the strongest wave holds about 2 log(n) / n, which this over n covers.
 _CHANCE = 30
+# A scene with large patches has a share of ones that varies, by up to this many times its own wave.
+_BY_PATCHES = 2
 # Only one colour, or perfect stripes, hold more than this.
 _WHOLLY = 0.95
 # With fewer ones or zeros than this, a sound model gives a blank scene now and then: so often.
@@ -33,7 +35,10 @@ def runaway(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> str | No
         return flat / max(total, 1e-12), wavy / max(total, 1e-12)
 
     allowed = _EXCESS + _CHANCE * len(looked_at) / n_seen
-    limits = np.minimum(np.add(waves(data), allowed), np.maximum(waves(data), _WHOLLY))
+    flat, wavy = waves(data)
+    limits = np.minimum(
+        [flat + _BY_PATCHES * wavy + allowed, wavy + allowed], np.maximum([flat, wavy], _WHOLLY)
+    )
     beyond = np.array([waves(cells) for cells in simulated]) > limits + 1e-9
     lost = int(beyond.any(axis=1).sum())
     if lost <= (_NOW_AND_THEN * len(simulated) if min(ones, n_seen - ones) < _FEW else 0):

@@ -1,4 +1,4 @@
-"""Fitting a scene, and opening a fit that was saved."""
+"""Sampling the posterior of a scene."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from bmrf.runs.driver import Driver
 from bmrf.runs.failures import WorkersLostError
 from bmrf.runs.record import Ledger
 from bmrf.runs.request import Request, seed_from
-from bmrf.runs.store import Store, load_run, writing
+from bmrf.runs.store import Store, writing
 from bmrf.runs.workers import ExecutorLike, as_executor
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
@@ -209,32 +209,3 @@ def _warn_of(problem: Problem) -> None:
 
     for concern in before_sampling(problem):
         warnings.warn(concern, ConvergenceWarning, stacklevel=4)
-
-
-def load(path: PathLike) -> Posterior:
-    """Open a run that was written by ``fit(store=...)`` or `Posterior.save`.
-
-    The run may be finished, killed, or still going. Nothing in the folder is executed.
-
-    Parameters
-    ----------
-    path : path
-        The run's folder.
-
-    Raises
-    ------
-    ValueError
-        If a file is damaged or missing, or in a format newer than this version reads.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     posterior = bmrf.fit(cells, structure=["x"], draws=20, rng=1, store=folder)
-    ...     bmrf.load(folder).trace.equals(posterior.trace)
-    True
-    """
-    from bmrf.results.posterior import Posterior
-
-    return Posterior(load_run(path))

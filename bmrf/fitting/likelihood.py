@@ -8,30 +8,28 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.checks import RngLike, check_cell_count
-from bmrf._base.warnings import ConvergenceWarning
-from bmrf._base.wording import listing
+from bmrf._base.warnings import GaveUpWarning
+from bmrf._base.wording import argument, either, listing, named
 from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.attempts import Attempt, best_attempt
 from bmrf.estimate.growth import grow
 from bmrf.estimate.runaway import is_regular
 from bmrf.estimate.screening import small_shapes
 from bmrf.model.clique import SYMMETRIES, orbit
+from bmrf.model.prior import Prior
 from bmrf.model.prior_law import DEFAULT_RANGE
 from bmrf.model.structure import Partition, StructureLike
+from bmrf.report.unknown import why_unknown
+from bmrf.results.estimate import FLAT, PENALTY_SD, Estimate
 from bmrf.results.likelihood import LikelihoodFit
+from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
-from bmrf.simulate.embedding import check_fits
 from bmrf.simulate.tori import Tori
-from bmrf.simulate.torus import widest_range
+from bmrf.simulate.torus import check_fits, widest_range
 
-# Of a normal penalty on each value, in log odds. It keeps the climb finite where there is no
-# maximum, and moves one that exists by se × value / 900 of a standard error.
-_PENALTY_SD = 30.0
-# A standard error beyond this, in log odds, is the penalty's doing.
-_FLAT = 5.0
-# The most that a Monte Carlo error may be of its standard error.
-_NOISIEST = 1 / 3
+# The most Monte Carlo error in an estimate, and in its standard error, as shares of the latter.
+_NOISIEST, _DOUBTFUL = 1 / 3, 0.25
 
 
 def fit_likelihood(
@@ -64,8 +62,8 @@ def fit_likelihood(
     Returns
     -------
     LikelihoodFit
-        With ``.model``, ``.kappa``, ``.table`` and ``.converged``, and the means to simulate,
-        predict and check.
+        With ``.model``, ``.kappa``, ``.table`` and ``.converged``, and the methods that a
+        `Posterior` has to predict, simulate, summarise and save.
 
     Warns
     -----
@@ -83,15 +81,19 @@ def fit_likelihood(
     True
     """
     if not isinstance(symmetry, str) or symmetry not in SYMMETRIES:
-        raise ValueError(f"symmetry must be 'none', 'mirror' or 'full', not {symmetry!r}")
+        raise ValueError(
+            f"{named('symmetry')} must be 'none', 'mirror' or 'full', not {symmetry!r}"
+        )
     scenes, generator = Scenes.gather(scene, own_levels), np.random.default_rng(rng)
     fixed = None if structure is None else _symmetric(Partition.parse(structure), symmetry)
     reach = _reach(scenes, fixed)
-    tori = scenes.tori(max(reach, 1))
+    prior = Prior(max_range=max(reach, 1), symmetry=symmetry)
+    problem = Problem(scenes, prior, fixed)
+    tori = problem.tori
     _check_data(scenes, tori)
 
     start = independence(tori)
-    climber = Climber(tori, start, tori.filled_at_random(generator), generator, _PENALTY_SD)
+    climber = Climber(tori, start, tori.filled_at_random(generator), generator, PENALTY_SD)
     choices = [(fixed, start)] if fixed else grow(climber, small_shapes(reach), symmetry)
     attempt = best_attempt(climber, choices)
 
@@ -101,10 +103,19 @@ def fit_likelihood(
             f"The score tests chose {len(choices[0][0].structure.terms)} types, but that "
             "model did not pass the check from a fresh start, so this one has pairs alone."
         )
-    if fault := _fault(attempt, tori, chosen=fixed is None):
+    if fault := _fault(attempt, problem):
         remarks.append(f"The fit has not converged: {fault}.")
-        warnings.warn(remarks[-1], ConvergenceWarning, stacklevel=2)
-    return LikelihoodFit(scenes, max(reach, 1), attempt, fault is None, remarks)
+        warnings.warn(remarks[-1], GaveUpWarning, stacklevel=2)
+    summit, design = attempt.summit, attempt.coordinates.design
+    covariance, noise = (design @ c @ design.T for c in (summit.covariance, summit.noise))
+    # Neighbours may lend an unseen class a little information, which is not to be leant on.
+    flat = PENALTY_SD * problem.unidentified.directions[:, : len(design)]
+    covariance[: flat.shape[1], : flat.shape[1]] += flat.T @ flat
+    settled = Problem(scenes, prior, attempt.partition, problem.margin)
+    found = design @ summit.position, covariance, noise
+    return LikelihoodFit(
+        Estimate(settled, fixed is None, *found, attempt.sweeps, fault is None, tuple(remarks))
+    )
 
 
 def _symmetric(partition: Partition, symmetry: str) -> Partition:
@@ -113,8 +124,8 @@ def _symmetric(partition: Partition, symmetry: str) -> Partition:
     images = {image for clique in structure.terms for image in orbit(clique, symmetry)}
     if missing := [str(image) for image in sorted(images - structure.members)]:
         raise ValueError(
-            f"with symmetry={symmetry!r} the structure must hold each type's images; "
-            f"add {listing(missing)}, or use symmetry='none'"
+            f"with {argument('symmetry', symmetry)} the structure must hold each type's images; "
+            f"add {listing(missing)}, or use {argument('symmetry', 'none')}"
         )
     for k, clique in enumerate(structure.cliques):
         joined = {tags[structure.index[image]] for image in orbit(clique, symmetry)}
@@ -141,49 +152,55 @@ def _check_data(scenes: Scenes, tori: Tori) -> None:
         if scene.visits is not None:
             raise ValueError(
                 f"{scenes.mention(k)} has detections, and maximum likelihood here does not "
-                "estimate their probability; use bmrf.fit, or give a known probability p as "
-                "evidence, of visits × log(1 − p) at each cell with no detection"
+                f"estimate their probability; use {either('bmrf.fit', 'bmrf fit')}, or give a "
+                "known probability p as evidence, of visits × log(1 − p) where none was detected"
             )
     if not any(torus.seen.any() for torus in tori):
-        raise ValueError("no cell is observed, so there is no likelihood; give some zeros and ones")
+        which = " with a known past" * scenes.has_unknown_past
+        raise ValueError(
+            f"no cell{which} is observed, so there is no likelihood; give some zeros and ones"
+        )
     values = np.concatenate([torus.cells[torus.observed] for torus in tori])
     if len(set(values)) == 1 and not any((torus.seen & torus.latent).any() for torus in tori):
         raise ValueError(
             f"the likelihood has no maximum, as all {len(values):,} observed cells are "
-            f"{values[0]}; use bmrf.fit, whose prior keeps values finite"
+            f"{values[0]}; use {either('bmrf.fit', 'bmrf fit')}, whose prior keeps values finite"
         )
 
 
-def _fault(attempt: Attempt, tori: Tori, chosen: bool) -> str | None:
+def _fault(attempt: Attempt, problem: Problem) -> str | None:
     """Why the fit has not converged, and what to do; or None if it has."""
-    summit = attempt.summit
+    summit, tori = attempt.summit, problem.tori
     errors = np.sqrt(np.diag(summit.covariance))
     names = [*tori.names, *(" ".join(map(str, group)) for group in attempt.partition.groups[1:])]
     # A chosen structure may well forbid a pattern that the image lacks, and be the better for it.
-    judged = names[: len(tori.names)] if chosen else names
-    flat = [name for name, error in zip(judged, errors, strict=False) if error > _FLAT]
+    judged = names if problem.fixed else names[: len(tori.names)]
+    flat = [name for name, error in zip(judged, errors, strict=False) if error > FLAT]
+    bayes = either("bmrf.fit", "bmrf fit")
     if all(map(is_regular, tori)):
         return (
             "the scene is a regular pattern, which any strong enough model explains; check that "
             "the right values were read"
         )
     if attempt.fault:
-        other = "try symmetry='mirror' or a coarser grid"
-        other = other if chosen else "leave out the structure to have one chosen, or use bmrf.fit"
-        return f"{attempt.fault}. Do not trust its simulations or its standard errors; {other}"
+        ways = f"leave out the structure to have one chosen, or use {bayes}"
+        if not problem.fixed:
+            mirror = problem.prior.symmetry == "none"
+            ways = "try " + f"{argument('symmetry', 'mirror')} or " * mirror + "a coarser grid"
+        return f"{attempt.fault}. Do not trust its simulations or its standard errors; {ways}"
+    if reasons := list(why_unknown(problem.unidentified)):
+        return f"{'; and '.join(reasons)}. The other estimates stand"
     if flat:
         return (
             f"the likelihood is flat, or has no maximum, in {listing(flat)}; tie or drop some of "
-            "these, or use bmrf.fit, whose prior keeps them finite"
+            f"these, or use {bayes}, whose prior keeps them finite"
         )
-    if summit.hidden:
-        return (
-            "the gaps leave too little information to find the standard errors; use fewer clique "
-            "types, or bmrf.fit"
-        )
+    fewer = "use fewer clique types, or" if attempt.partition.structure.pairs else "use"
+    if np.max(summit.doubts * (errors < FLAT)) > _DOUBTFUL:
+        return f"the gaps leave too little information to find the standard errors; {fewer} {bayes}"
     if (noise := np.max(np.sqrt(np.diag(summit.noise)) / errors)) > _NOISIEST:
         return (
             f"a Monte Carlo error is {noise:.0%} of its standard error, and should be under "
-            f"{_NOISIEST:.0%}; use fewer clique types, or bmrf.fit"
+            f"{_NOISIEST:.0%}; {fewer} {bayes}"
         )
     return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,57 @@ from bmrf._base.types import Floats, Ints, Mask
 
 # A prediction that was rounded to certainty must not make the whole log score infinite.
 _LEAST_CHANCE = 1e-9
+# Covariances are added up to so many cells past a square, and over at most this share of all pairs.
+_FARTHEST, _WIDEST_WINDOW = 50, 0.4
+
+
+class Layout:
+    """Where the scored cells lie in each scene. They were held out in squares of side `block`."""
+
+    def __init__(self, scored: Sequence[Mask], block: int) -> None:
+        self._scored, self._block = scored, block
+        self._farthest = min(block + _FARTHEST, max(max(mask.shape) for mask in scored))
+        n = sum(int(mask.sum()) for mask in scored)
+        # The share of all pairs of cells that lie within each distance.
+        self._shares = self._products(np.ones(n)).cumsum() / n**2
+
+    def error(self, terms: Floats) -> float:
+        """Of their mean. Near cells share their neighbours, so their terms go together.
+
+        Covariances are added distance by distance, over a square and then for as long as they are
+        positive, as Geyer (1992) does along a chain.
+        """
+        if np.isnan(terms).any():
+            return math.nan
+        products = self._products(terms - terms.mean())
+        last = max(int(np.sum(self._shares <= _WIDEST_WINDOW)) - 1, 0)
+        within = min(self._block, last)
+        while within < last and products[within + 1] > 0:
+            within += 1
+        # Taking off the mean has taken this share of the variance with it.
+        variance = max(products[: within + 1].sum(), products[0]) / (1 - self._shares[within])
+        return math.sqrt(variance) / len(terms)
+
+    def _products(self, terms: Floats) -> Floats:
+        """The sum over the pairs of cells at each distance, in rows or columns, from 0 up."""
+        from scipy.signal import fftconvolve
+
+        total, ends = np.zeros(self._farthest + 1), np.cumsum([m.sum() for m in self._scored])
+        for mask, own in zip(self._scored, np.split(terms, ends[:-1]), strict=True):
+            grid = np.zeros(mask.shape)
+            grid[mask] = own
+            down, across = (np.abs(np.arange(1 - side, side)) for side in mask.shape)
+            near = np.ix_(down <= self._farthest, across <= self._farthest)
+            distance = np.maximum(down[near[0]], across[near[1]])
+            products = fftconvolve(grid, grid[::-1, ::-1])[near]
+            total += np.bincount(distance.ravel(), products.ravel(), len(total))
+        return total
 
 
 def scores(
-    chances: Mapping[str, Floats], baseline: str, ones: Mask, cluster: Ints, fold: Ints
+    chances: Mapping[str, Floats], baseline: str, ones: Mask, fold: Ints, layout: Layout
 ) -> pd.DataFrame:
-    """A row for each model's P(1). Cells of different clusters are taken to be independent."""
+    """A row for each model's P(1)."""
     logs = {
         name: np.log(np.maximum(np.where(ones, p, 1 - p), _LEAST_CHANCE))
         for name, p in chances.items()
@@ -31,7 +76,7 @@ def scores(
             "gain": logs[name] - logs[baseline],
         }
         means = {score: float(each.mean()) for score, each in terms.items()}
-        rows.append(means | {f"{score}_se": _error(each, cluster) for score, each in terms.items()})
+        rows.append(means | {f"{score}_se": layout.error(each) for score, each in terms.items()})
     order = [score + end for score in terms for end in ("", "_se")]
     return pd.DataFrame(rows, pd.Index(list(chances), name="model"))[order]
 
@@ -64,9 +109,3 @@ def _auc_terms(chances: Floats, ones: Mask) -> Floats:
     wins[~ones] = 1 - share_below(chances[~ones], chances[ones])
     auc = wins[ones].mean()
     return np.asarray(auc + (wins - auc) / np.where(ones, ones.mean(), 1 - ones.mean()))
-
-
-def _error(terms: Floats, cluster: Ints) -> float:
-    """Of their mean."""
-    sums = np.bincount(cluster, terms - terms.mean())
-    return math.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(terms)

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.waiting import someone_is_watching
 from bmrf._base.warnings import ConvergenceWarning
+from bmrf._base.wording import argument, either
 from bmrf.estimate.pseudolikelihood import fit_pseudolikelihood, rough_fit
 from bmrf.fitting.fit import fit
-from bmrf.fitting.scores import scores
+from bmrf.fitting.scores import Layout, scores
 from bmrf.model.structure import Partition
+from bmrf.questions.ensemble import Ensemble
+from bmrf.questions.prediction import predict
 from bmrf.report.concerns import after_sampling, before_sampling
 from bmrf.results.posterior import pool_of
 from bmrf.runs.failures import InterruptedWarning
@@ -28,6 +30,8 @@ from bmrf.runs.workers import as_executor, run_jobs
 from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene, contents_of, scene_of
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Tori
 
 # Where the regression has no maximum, κ is shrunk as the default prior shrinks it.
 _KAPPA_SD = 10.0
@@ -45,7 +49,8 @@ def cross_validate(
     ----------
     scene : Scene, array_like, list or dict
         As for `fit`. Each fold takes squares from all the scenes. Only cells whose values are known
-        are held out; evidence on the others goes to the fits, and not to the regression.
+        are held out; evidence on the others goes to the fits, and not to the regression. A held-out
+        value is unknown to the next date too.
     folds : int
         How many fits to make.
     block : int
@@ -63,7 +68,7 @@ def cross_validate(
         The rows ``mrf`` and ``independent``, with ``log_score`` (the mean log probability of the
         held-out values: higher is better), ``brier`` (the mean squared error: lower is better),
         ``auc``, and ``gain``, the log score less that of ``independent``. Each has a standard
-        error, as in ``log_score_se``, that takes the squares to be independent.
+        error, as in ``log_score_se``, that allows for the dependence between near cells.
 
     Warns
     -----
@@ -81,7 +86,7 @@ def cross_validate(
     if scenes.has_visits:
         raise ValueError(
             "a scene of detections has no true zeros to score predictions against; to see whether "
-            "its model fits, use check() on a fit"
+            f"its model fits, use {either('check()', 'bmrf check')} on a fit"
         )
     folds, block = whole_number("folds", folds, 2), whole_number("block", block, 1)
     workers, progress, store = (
@@ -92,9 +97,12 @@ def cross_validate(
     if progress not in (None, True, False):
         raise TypeError(f"progress must be True, False or None, not {progress!r}")
     if store is not None and rng is None:
-        raise ValueError("with store=, give rng= too, so that the same folds can be made again")
+        raise ValueError(
+            f"with {argument('store')}, give {argument('rng')} too, so that the same folds can be "
+            "made again"
+        )
     generator = np.random.default_rng(rng)
-    square, fold = _deal(scenes, folds, block, generator)
+    fold = _deal(scenes, folds, block, generator)
     problem = Problem.pose(scenes, fit_arguments.get("prior"), fit_arguments.get("structure"))
     for concern in before_sampling(problem):
         warnings.warn(concern, ConvergenceWarning, stacklevel=2)
@@ -125,7 +133,8 @@ def cross_validate(
         )
     seen, ones = fold >= 0, _end_to_end(one.values for one in scenes) == 1
     chances = {"mrf": mrf[seen], "independent": independent[seen]}
-    return scores(chances, "independent", ones[seen], square[seen], fold[seen])
+    layout = Layout([~np.isnan(one.values) for one in scenes], block)
+    return scores(chances, "independent", ones[seen], fold[seen], layout)
 
 
 def _end_to_end(layers: Iterable[NDArray[Any]]) -> NDArray[Any]:
@@ -133,8 +142,8 @@ def _end_to_end(layers: Iterable[NDArray[Any]]) -> NDArray[Any]:
     return np.concatenate([layer.ravel() for layer in layers])
 
 
-def _deal(scenes: Scenes, folds: int, block: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """The square and the fold of each cell, or −1 where it is not observed."""
+def _deal(scenes: Scenes, folds: int, block: int, rng: np.random.Generator) -> Ints:
+    """The fold of each cell, or −1 where it is not observed."""
     numbered, first = [], 0
     for scene in scenes:
         rows, cols = np.indices(scene.shape) // min(block, max(scene.shape))
@@ -144,20 +153,37 @@ def _deal(scenes: Scenes, folds: int, block: int, rng: np.random.Generator) -> t
     names, squares = np.unique(_end_to_end(numbered)[seen], return_inverse=True)
     if len(names) < folds:
         raise ValueError(
-            f"{folds} folds need as many squares with an observed cell, but with block={block} "
-            f"there are {len(names)}; use fewer folds or a smaller block"
+            f"{folds} folds need as many squares with an observed cell, but with "
+            f"{argument('block', block)} there are {len(names)}; use fewer folds or a smaller block"
         )
-    square, fold = np.full((2, *seen.shape), -1)
-    square[seen], fold[seen] = squares, rng.permutation(len(names))[squares] % folds
-    return square, fold
+    fold = np.full(seen.shape, -1)
+    fold[seen] = rng.permutation(len(names))[squares] % folds
+    return fold
 
 
 def _without(scenes: Scenes, held_out: Mask) -> Scenes:
-    ends, members = np.cumsum([scene.values.size for scene in scenes]), []
-    for scene, own in zip(scenes, np.split(held_out, ends[:-1]), strict=True):
-        values = np.where(own.reshape(scene.shape), np.nan, scene.values)
-        members.append(scene_of(dataclasses.replace(contents_of(scene), values=values)))
+    ends = np.cumsum([scene.values.size for scene in scenes])
+    hidden = [
+        own.reshape(s.shape) for s, own in zip(scenes, np.split(held_out, ends[:-1]), strict=True)
+    ]
+    members = []
+    for scene, own in zip(scenes, hidden, strict=True):
+        contents = dataclasses.replace(
+            contents_of(scene), values=np.where(own, np.nan, scene.values)
+        )
+        for before, earlier in zip(scenes, hidden, strict=True):
+            if before is not scene and contents.past is not None and _follows(scene, before):
+                contents = contents.after(np.where(earlier, np.nan, contents.past))
+        members.append(scene_of(contents))
     return dataclasses.replace(scenes, members=tuple(members))
+
+
+def _follows(scene: Scene, before: Scene) -> bool:
+    """By the values themselves, as the scenes may have been renamed or picked from."""
+    past, seen = contents_of(scene).past, ~np.isnan(before.values)
+    return (
+        past is not None and past.shape == seen.shape and bool((past == before.values)[seen].all())
+    )
 
 
 def _predict(
@@ -171,20 +197,20 @@ def _predict(
     if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt
     concerns = after_sampling(pool_of(posterior))
-    by_mrf = _end_to_end(training.in_order(posterior.predict()))
+    by_mrf = _end_to_end(pool_of(posterior).predict()[1])
     return by_mrf[held_out], _regression(training)[held_out], concerns
 
 
 def _regression(scenes: Scenes) -> Floats:
-    """P(1) in each cell, from the covariates alone."""
+    """P(1) in each unobserved cell, from the covariates alone."""
     plain = (scene_of(dataclasses.replace(contents_of(scene), evidence=None)) for scene in scenes)
-    scenes = dataclasses.replace(scenes, members=tuple(plain))
-    tori = scenes.tori(1)
+    scenes, alone = dataclasses.replace(scenes, members=tuple(plain)), Partition.parse(["x"])
     try:
         found = fit_pseudolikelihood(scenes, ["x"])
         level, kappa = found.model.beta["x"], scenes.scaling.scale * list(found.kappa.values())
     except ValueError:
-        cells = tuple(torus.cells for torus in tori)
-        (_, level), kappa = rough_fit(tori, Partition.parse(["x"]), cells, _KAPPA_SD)
-    fields = (np.tensordot(kappa, torus.covariates, 1)[torus.window] for torus in tori)
-    return np.asarray(expit(level + _end_to_end(fields)))
+        tori = Tori.of(scenes, 1)
+        (_, level), kappa = rough_fit(tori, alone, tuple(t.cells for t in tori), _KAPPA_SD)
+    ensemble = Ensemble.of([Law(alone.structure, np.array([level]), kappa)], scenes, 1, sweeps=1)
+    n, rng = None if scenes.has_unknown_past else 1, np.random.default_rng(0)
+    return _end_to_end(predict(ensemble, torus, n, rng) for torus in ensemble.tori)

@@ -113,9 +113,7 @@ class PriorLaw:
         return Partition.from_tags(structure, (tags[self.orbit(c)[0]] for c in structure.cliques))
 
     def untied(self, structure: Structure) -> Partition:
-        """Give each orbit a group of its own."""
-        tags = (structure.index[self.orbit(clique)[0]] for clique in structure.cliques)
-        return Partition.from_tags(structure, tags)
+        return Partition.untied(structure, self.symmetry)
 
     def _by_kind(self, structure: Structure) -> list[list[Clique]]:
         kinds = defaultdict(list)

@@ -20,6 +20,7 @@ from bmrf.model.clique import (
     as_cliques,
     faces,
     from_nodes,
+    orbit,
     sort_key,
     subshapes,
 )
@@ -211,16 +212,17 @@ class Partition:
         return Partition, (self.structure, self.group_of)
 
     @staticmethod
+    def untied(structure: Structure, symmetry: str = "none") -> Partition:
+        """The partition that ties each type to its images, and to nothing else."""
+        leaders = (structure.index[orbit(clique, symmetry)[0]] for clique in structure.cliques)
+        return Partition.from_tags(structure, leaders)
+
+    @staticmethod
     def from_tags(structure: Structure, tags: Iterable[int]) -> Partition:
         """Put types with equal tags in one group."""
         numbers: dict[int, int] = {}
         group_of = tuple([numbers.setdefault(tag, len(numbers)) for tag in tags])
         return _interned_partition(structure, group_of)
-
-    @classmethod
-    def untied(cls, structure: Structure) -> Partition:
-        """Give each type a group of its own."""
-        return cls(structure, tuple(range(len(structure))))
 
     @classmethod
     def parse(cls, spec: StructureLike) -> Partition:

@@ -1,8 +1,7 @@
-"""How the data compare with scenes simulated under a source's laws."""
+"""How the data compare with scenes simulated under an ensemble's laws."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +9,8 @@ import pandas as pd
 
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
+from bmrf.questions.ensemble import Draw, Ensemble
 from bmrf.questions.simulation import ones_under, random_laws, surveyed
-from bmrf.questions.source import Source
-from bmrf.simulate.law import Law
 from bmrf.simulate.patterns import DISTANCES, describe
 from bmrf.simulate.torus import Torus
 
@@ -23,44 +21,42 @@ _SHARES = ("prevalence", "agreement", "pattern")
 DEFAULT_SCENES = 200
 
 
-def check(
-    sources: Sequence[Source], n: int, rng: RngLike, labels: Sequence[str] = ()
-) -> pd.DataFrame:
-    """Over all the sources together, with the prevalence in each that has a label.
+def check(ensemble: Ensemble, n: int, rng: RngLike) -> pd.DataFrame:
+    """Over all the scenes together, with the prevalence in each that has a name.
 
     Of a visited cell, what is compared is whether it was detected. How evidence came about is not
     known, so a cell that has some is drawn given the data, under the law of each simulated scene.
     """
     n, generator = whole_number("n", n, 1), np.random.default_rng(rng)
-    survey = _Survey([source.torus for source in sources], labels)
+    tori = ensemble.tori
+    survey = _Survey(tori, ensemble.scenes.labels)
     real: list[list[float]] = []
     simulated = []
-    for law, detection in random_laws(sources[0], n, generator):
+    for draw in random_laws(ensemble, n, generator):
         if not real or survey.has_evidence:
-            statistics = survey.describe([_data(s, law, detection, generator) for s in sources])
+            statistics = survey.describe([_data(ensemble, t, draw, generator) for t in tori])
         real.append(list(statistics.values()))
-        replicas = [_replica(source, law, detection, generator) for source in sources]
+        replicas = [_replica(ensemble, torus, draw, generator) for torus in tori]
         simulated.append(list(survey.describe(replicas).values()))
     return _table(list(statistics), np.array(real), np.array(simulated))
 
 
-def _data(source: Source, law: Law, detection: float | None, rng: np.random.Generator) -> Ints:
+def _data(ensemble: Ensemble, torus: Torus, draw: Draw, rng: np.random.Generator) -> Ints:
     """What was seen of each cell: its value, or how often it was detected."""
-    torus = source.torus
     ones: Mask = torus.cells[torus.window] == 1
     if torus.evidence is not None:
-        ones = ones_under(source, law, detection, True, rng)
+        ones = ones_under(ensemble, torus, draw, True, rng)
     if torus.visits is None or torus.detections is None:
         return ones.astype(int)
     return np.where(torus.visits[torus.window], torus.detections[torus.window], ones)
 
 
-def _replica(source: Source, law: Law, detection: float | None, rng: np.random.Generator) -> Ints:
+def _replica(ensemble: Ensemble, torus: Torus, draw: Draw, rng: np.random.Generator) -> Ints:
     """As `_data`, from a simulated scene."""
-    torus, ones = source.torus, ones_under(source, law, detection, False, rng)
+    ones = ones_under(ensemble, torus, draw, False, rng)
     if torus.visits is None:
         return ones.astype(int)
-    return np.where(torus.visits[torus.window], surveyed(torus, ones, detection, rng), ones)
+    return np.where(torus.visits[torus.window], surveyed(torus, ones, draw.detection, rng), ones)
 
 
 class _Survey:
@@ -126,10 +122,3 @@ def lack_of_power(check: pd.DataFrame) -> str | None:
         "are so wide that almost any scene would pass. Passing them says nothing for the model; "
         "validate it on held-out cells instead."
     )
-
-
-def warn_of_no_power(check: pd.DataFrame) -> pd.DataFrame:
-    """The warning points at the line that called the caller."""
-    if words := lack_of_power(check):
-        warnings.warn(words, stacklevel=3)
-    return check

@@ -1,4 +1,4 @@
-"""Gibbs runs under a source's laws, and the scenes that they give."""
+"""Whole scenes, drawn under an ensemble's laws."""
 
 from __future__ import annotations
 
@@ -8,23 +8,24 @@ import numpy as np
 
 from bmrf._base.checks import MAX_CELLS, RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
-from bmrf.questions.source import Source
+from bmrf._base.wording import argument
+from bmrf.questions.ensemble import Draw, Ensemble, energy_on
 from bmrf.scene.contents import check_flags
-from bmrf.simulate.law import Law
 from bmrf.simulate.torus import Torus
-from bmrf.simulate.walker import Walker
 
 # In scenes of the largest size: 8 GB.
 _MOST_SCENES = 40
 
 
 def ones_under(
-    source: Source, law: Law, detection: float | None, conditional: bool, rng: np.random.Generator
+    ensemble: Ensemble, torus: Torus, draw: Draw, conditional: bool, rng: np.random.Generator
 ) -> Mask:
     """Where the ones are in a fresh scene."""
-    walker = Walker(source.torus, conditional, rng)
-    walker.settle(law, source.sweeps, detection=detection)
-    return np.asarray(walker.cells[source.torus.window] == 1)
+    law, detection = draw
+    energy = energy_on(torus, law, rng).plus(torus.log_ratios(detection) if conditional else None)
+    return np.asarray(
+        ensemble.carry(None, torus, energy, conditional, rng).cells[torus.window] == 1
+    )
 
 
 def surveyed(torus: Torus, ones: Mask, detection: float | None, rng: np.random.Generator) -> Ints:
@@ -34,26 +35,27 @@ def surveyed(torus: Torus, ones: Mask, detection: float | None, rng: np.random.G
     return np.asarray(rng.binomial(torus.visits[torus.window] * ones, detection))
 
 
-def random_laws(
-    source: Source, n: int, rng: np.random.Generator
-) -> Iterator[tuple[Law, float | None]]:
-    return source.each(rng.integers(len(source.laws), size=n), "simulating")
+def random_laws(ensemble: Ensemble, n: int, rng: np.random.Generator) -> Iterator[Draw]:
+    return ensemble.each(rng.integers(len(ensemble.laws), size=n), "simulating")
 
 
 def simulate(
-    sources: Sequence[Source], n: int, conditional: bool, rng: RngLike, detected: bool = False
+    ensemble: Ensemble,
+    tori: Sequence[Torus],
+    n: int,
+    conditional: bool,
+    rng: RngLike,
+    detected: bool = False,
 ) -> list[Floats]:
-    """For each source ``[scene, row, column]``: 0 or 1 in the region, and NaN outside.
+    """For each torus ``[scene, row, column]``: 0 or 1 in the region, and NaN outside.
 
-    Each source's k-th scene is from the same law. If `detected`, those that have visits give
+    Each one's k-th scene is from the same law. If `detected`, those that have visits give
     the number of detections at each visited cell instead.
     """
     check_flags(conditional=conditional, detected=detected)
-    if detected and all(source.torus.visits is None for source in sources):
-        raise ValueError(
-            "detected=True needs a scene with visits, from Scene.from_detections; leave it out"
-        )
-    regions = [source.torus.region[source.torus.window] for source in sources]
+    if detected and all(torus.visits is None for torus in tori):
+        raise ValueError(f"{argument('detected', True)} needs a scene with visits; leave it out")
+    regions = [torus.region[torus.window] for torus in tori]
     size = sum(region.size for region in regions)
     if whole_number("n", n) * size > _MOST_SCENES * MAX_CELLS:
         raise ValueError(
@@ -62,11 +64,11 @@ def simulate(
         )
     generator = np.random.default_rng(rng)
     simulated = [np.empty((n, *region.shape)) for region in regions]
-    for k, (law, detection) in enumerate(random_laws(sources[0], n, generator)):
-        for source, region, stack in zip(sources, regions, simulated, strict=True):
-            torus, ones = source.torus, ones_under(source, law, detection, conditional, generator)
+    for k, draw in enumerate(random_laws(ensemble, n, generator)):
+        for torus, region, stack in zip(tori, regions, simulated, strict=True):
+            ones = ones_under(ensemble, torus, draw, conditional, generator)
             if detected and torus.visits is not None:
-                found = surveyed(torus, ones, detection, generator)
+                found = surveyed(torus, ones, draw.detection, generator)
                 stack[k] = np.where(torus.visits[torus.window] > 0, found, np.nan)
             else:
                 stack[k] = np.where(region, ones, np.nan)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 
 from bmrf._base.wording import argument, either, named
+from bmrf.geo.spacing import spacing_of
 from bmrf.model.prior import MAX_RANGE, law_of
+from bmrf.report.unknown import why_unknown
 from bmrf.results import covariates, trust
 from bmrf.results.pool import Pool
 from bmrf.results.trust import MAX_AT_EDGE, MAX_MEMORY, MAX_R_HAT, MIN_ESS
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
+from bmrf.scene.scene import coordinates_of
 from bmrf.simulate.torus import widest_range
 
 # Chains that would need more draws than this each are not slow, but in different places.
@@ -21,7 +24,8 @@ _FEW_REPEATS = 10
 
 def before_sampling(problem: Problem) -> list[str]:
     """What no run of this problem can mend."""
-    found = (ask(problem) for ask in (_uninformative, _few_repeats, _collinear, _unstandardised))
+    checks = _uninformative, _few_repeats, _unknown, _collinear, _unstandardised, _unlike_cells
+    found = (ask(problem) for ask in checks)
     return [concern for concern in found if concern]
 
 
@@ -85,8 +89,30 @@ def _few_repeats(problem: Problem) -> str | None:
     )
 
 
+def _unknown(problem: Problem) -> str | None:
+    reasons = "; and ".join(why_unknown(problem.unidentified))
+    return reasons and (
+        f"From these data {reasons}. What is given for it is the prior's doing. Merge such a "
+        "class with another, or leave the covariate out."
+    )
+
+
+def _unlike_cells(problem: Problem) -> str | None:
+    found = [spacing_of(coordinates_of(scene)) for scene in problem.scenes if min(scene.shape) > 1]
+    spacings = list(filter(None, found))
+    other = next((one for one in spacings if one.differs_from(spacings[0])), None)
+    return other and (
+        f"The scenes share one model, but some have cells of {spacings[0]} and some of {other}. "
+        "Unless the model counts plants and not distances, put them on one grid or fit them apart."
+    )
+
+
 def _collinear(problem: Problem) -> str | None:
-    explained = covariates.collinear(problem)
+    explained = {
+        k: v
+        for k, v in covariates.collinear(problem).items()
+        if k not in problem.unidentified.aliased
+    }
     if not explained:
         return None
     return (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from bmrf._base.types import Plain
@@ -16,6 +17,8 @@ _VERDICTS = (
     (0, "No"),
 )
 _LONGEST_NAME = 40
+_SPREAD = "previous_neighbours"
+_UNKNOWN = "Unknown: the data cannot show its effect"
 # A prior probability whose standard error may be larger than this is said to be rough.
 _ROUGH = 0.015
 
@@ -25,7 +28,10 @@ def what_was_found(plain: Plain) -> Iterator[Block]:
     yield from _odds(plain)
     yield Table((), [*_dependence(plain), *_covariates(plain)], "<<")
     prior = plain["findings"]["prior"]
-    if plain["run"]["fixed_structure"] is not None:
+    if plain["run"].get("chosen"):
+        words = "The structure was chosen by score tests, and the intervals take it as given."
+        yield Paragraph(words, "aside")
+    elif plain["run"]["fixed_structure"] is not None:
         words = "The structure and its ties were fixed, so only the values were learned."
         yield Paragraph(words, "aside")
     elif prior["neighbours"]:
@@ -44,22 +50,29 @@ def _odds(plain: Plain) -> Iterator[Block]:
         [
             type_cell(label, symmetry),
             _direction(entry["rows"], entry["cols"]),
-            _ratio(entry["odds_ratio"]),
-            f"{_ratio(entry['2.5%'])} to {_ratio(entry['97.5%'])}",
+            *_odds_ratio(entry),
             f"{entry['probability']:.2f}",
             f"{entry['prior']:.2f}",
         ]
         for label, entry in plain["findings"]["odds"].items()
     ]
-    yield Table(
-        ("pair", "a 1 that lies", "odds times", "95% interval", "P(on)", "prior"), rows, "<<>>>>"
-    )
+    header = "pair", "a 1 that lies", "odds times", "95% interval", "P(on)", "prior"
+    # An estimate has one structure, and no prior.
+    shown = len(header) - 2 * ("estimates" in plain)
+    yield Table(header[:shown], [row[:shown] for row in rows], "<<>>>>"[:shown])
     others = "any" if symmetry == "full" else "the opposite" if symmetry == "none" else "a mirrored"
     yield Paragraph(
         f"A 1 there, or as far in {others} direction, multiplies a cell's odds of being 1 by this "
         "much against a 0. It holds over all structures, and on average over the scene.",
         "caption",
     )
+
+
+def _odds_ratio(entry: Plain) -> tuple[str, str]:
+    """An interval of no width is a pair that is off, and not an effect that is known exactly."""
+    if math.isclose(entry["2.5%"], entry["97.5%"], abs_tol=1e-9) and math.isclose(entry["2.5%"], 1):
+        return "-", "not a neighbour" if entry["probability"] < 0.5 else "cancelled by ties"
+    return _ratio(entry["odds_ratio"]), f"{_ratio(entry['2.5%'])} to {_ratio(entry['97.5%'])}"
 
 
 def _ratio(ratio: float) -> str:
@@ -73,7 +86,11 @@ def _direction(rows: int, cols: int) -> str:
 
 def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     found = plain["findings"]
-    yield "Do cells depend on each other?", _verdict(found, "dependence")
+    question = "Do cells depend on each other?"
+    if _SPREAD in plain["kappa"]:
+        yield "Does it spread from date to date?", _spread(plain["kappa"][_SPREAD])
+        question = "Beyond that, do cells of one date depend on each other?"
+    yield question, _verdict(found, "dependence")
     if found["dependence"] < 0.25:
         return
     yield "How far does that reach?", _reach(found)
@@ -84,6 +101,17 @@ def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     yield "Is anything beyond pairs needed?", _verdict(found, "beyond_pairs")
 
 
+def _spread(kappa: Plain) -> str:
+    if math.isnan(kappa["mean"]):
+        return _UNKNOWN
+    word = "Yes" if kappa["2.5%"] > 0 else "No" if kappa["97.5%"] < 0 else "Unclear"
+    mean, low, high = (_ratio(math.exp(min(kappa[key], 700))) for key in ("mean", "2.5%", "97.5%"))
+    return (
+        f"{word}: each of its nearest four that was 1 on the date before multiplies a cell's odds "
+        f"by {mean} ({low} to {high})"
+    )
+
+
 def _grounds(found: Plain, probability: float, prior: float) -> str:
     about = "about " * (found["prior"]["mcse"] > _ROUGH)
     return f"probability {probability:.2f}, prior {about}{prior:.2f}"
@@ -92,7 +120,7 @@ def _grounds(found: Plain, probability: float, prior: float) -> str:
 def _verdict(found: Plain, question: str) -> str:
     word = next(word for least, word in _VERDICTS if found[question] >= least)
     if question in found["assumed"]:
-        return f"{word} (assumed)"
+        return f"{word} ({found['settled_by']})"
     return f"{word} ({_grounds(found, found[question], found['prior'][question])})"
 
 
@@ -103,7 +131,7 @@ def _reach(found: Plain) -> str:
     for reach, p in reaches:
         if reach and p >= 0.1:
             settled = "reach" in found["assumed"]
-            grounds = "assumed" if settled else _grounds(found, p, priors.get(reach, 0))
+            grounds = found["settled_by"] if settled else _grounds(found, p, priors.get(reach, 0))
             told.append(f"{counted(reach, 'cell')} ({grounds})")
     return ", or ".join(told[:3]) or "Unclear"
 
@@ -144,7 +172,11 @@ def _likeness(found: Plain, question: str) -> str:
 def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
     for name in plain["scene"]["covariates"]:
         kappa = plain["kappa"][name]
-        if name in plain["held_down"]:
+        if name == _SPREAD:
+            continue
+        if math.isnan(kappa["mean"]):
+            effect = _UNKNOWN
+        elif name in plain.get("held_down", ()):
             effect = "Unclear: it is not standardised, and the prior holds its effect down"
         elif kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
             ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"

@@ -18,7 +18,7 @@ from bmrf.questions import checking
 from bmrf.report.display import png_address
 from bmrf.report.summary import Summary
 from bmrf.results.pool import Pool
-from bmrf.results.predictive import sources_of
+from bmrf.results.sample import Sample
 from bmrf.scene.scene import inputs_of
 
 if TYPE_CHECKING:
@@ -55,49 +55,41 @@ specification of neighbourhood and interaction structure in binary Markov random
 """
 
 
-def write_report(pool: Pool, path: str | os.PathLike[str], rng: RngLike) -> None:
+def write_report(sample: Sample, path: str | os.PathLike[str], rng: RngLike) -> None:
     # First, as it says what to install if matplotlib is missing.
     from bmrf.report.plots.plots import Plots
 
-    plot = Plots(pool)
+    plot = Plots(sample)
     from matplotlib import pyplot as plt
 
     # Another ending asks for a format that this is not, or names data that would be lost.
     if Path(path).suffix.lower() not in ("", ".html", ".htm"):
         raise ValueError(f"cannot write {path}: the report is a web page; end its name in .html")
-    check_target(path, inputs_of(pool.scenes))
+    check_target(path, inputs_of(sample.scenes))
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
-        pictures = "\n".join(_pictures(pool, plot, rng)) if pool.size else ""
-    summary = Summary(pool)._repr_html_()
+        pictures = "\n".join(_pictures(sample, plot, rng)) if sample.size else ""
+    summary = Summary(sample)._repr_html_()
     page = _PAGE.format(
-        what=pool.scenes.description.replace(" x ", " × "),
+        what=sample.scenes.description.replace(" x ", " × "),
         scene=scene,
         summary=summary,
         pictures=pictures,
         version=__version__,
     )
-    put_in_place(path, page.encode(), inputs_of(pool.scenes))
+    put_in_place(path, page.encode(), inputs_of(sample.scenes))
 
 
-def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
-    tori, generator = pool.run.problem.tori, np.random.default_rng(rng)
+def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
+    tori, generator = sample.problem.tori, np.random.default_rng(rng)
     yield "<h2>The model</h2>"
     yield _figure(plot.neighbour_odds(), "Neighbours", "What a 1 at each offset does to the odds.")
-    yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
-    yield _figure(
-        plot.structure(),
-        "The likeliest structure",
-        "Each clique type is joined to its sub-shapes. Types with one number share a value.",
-    )
-    if pool.run.problem.prior.ties != "none":
-        yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
-    yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
-    if pool.covariates:
+    if isinstance(sample, Pool):
+        yield from _structures(sample, plot)
+    if sample.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
-    if pool.scenes.scaling.measured:
+    if sample.scenes.scaling.measured:
         yield _figure(plot.effects(), "Effects on the map", "What they do to the share of ones.")
-    yield _figure(plot.hyperparameters(), "Hyper-parameters", "What the data add to the prior.")
     if any(torus.unobserved.any() for torus in tori):
         yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")
     yield "<h2>Does the model fit?</h2>"
@@ -109,7 +101,7 @@ def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
             "Each cell less its chance of being 1, given the others. They should look like noise: "
             "a patch of one colour is something that the model lacks.",
         )
-        check = sources_of(pool, "draw").check(checking.DEFAULT_SCENES, generator)
+        check = checking.check(sample.ensemble, checking.DEFAULT_SCENES, generator)
         outside = (~check["observed"].between(check["2.5%"], check["97.5%"])).sum()
         yield _figure(
             plot.check(check),
@@ -117,8 +109,22 @@ def _pictures(pool: Pool, plot: Plots, rng: RngLike) -> Iterator[str]:
             f"Marks outside their bands: {outside} of {len(check)}. Under a good model at most "
             f"about one in twenty is, and not by far. {checking.lack_of_power(check) or ''}",
         )
-    yield "<h2>Did the chains mix?</h2>"
-    yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")
+    if isinstance(sample, Pool):
+        yield "<h2>Did the chains mix?</h2>"
+        yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")
+
+
+def _structures(pool: Pool, plot: Plots) -> Iterator[str]:
+    yield _figure(plot.neighbourhood(), "Neighbourhood", "Which cells bear directly on a cell.")
+    yield _figure(
+        plot.structure(),
+        "The likeliest structure",
+        "Each clique type is joined to its sub-shapes. Types with one number share a value.",
+    )
+    if pool.problem.prior.ties != "none":
+        yield _figure(plot.ties(), "Ties", "Which types share a value, over all structures.")
+    yield _figure(plot.phi(split=True), "Values", "The energy of each type, on or off.")
+    yield _figure(plot.hyperparameters(), "Hyper-parameters", "What the data add to the prior.")
 
 
 def _figure(drawn: Any, title: str, caption: str) -> str:

@@ -7,14 +7,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from bmrf._base.types import Plain
+from bmrf._base.wording import either
 from bmrf.model.clique import Clique, orbit
 from bmrf.model.structure import Partition
 from bmrf.report import display
 from bmrf.report.concerns import concerns, notes
 from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table, counted, type_cell
 from bmrf.report.findings import what_was_found
-from bmrf.results.digest import digest
+from bmrf.report.margin import margin_notes
+from bmrf.results.digest import estimate_digest, run_digest
+from bmrf.results.estimate import NormalSample
 from bmrf.results.pool import Pool
+from bmrf.results.sample import Sample
 from bmrf.results.trust import MAX_MEMORY, MAX_R_HAT, MIN_ESS
 
 _MOST_SCENES = 8
@@ -35,6 +39,7 @@ _TRUSTED = {
         "measured. See whether a fit with four times the sweeps gives the same answer."
     ),
 }
+_TRUSTED_ESTIMATE = "Yes: the maximum was found, and scenes simulated afresh bear it out."
 _STRUCTURE = "A structure is a set of clique types: the shapes whose cells interact."
 _ERRORS = "P(partition) is given the structure, and +/- is the Monte Carlo standard error."
 _ORBITS = (
@@ -45,18 +50,35 @@ _EFFECTS = (
     "{kappa} acts on one cell, given its neighbours, and is not the effect on the map. The direct "
     "effect holds the neighbours as they are; the total is the change once they have followed."
 )
+_INDICATORS = " For an indicator, each is the change from 0 everywhere to 1 everywhere."
+_BETA = (
+    "{beta} is added to a cell's log odds of being 1 when the rest of such a clique is 1, so a "
+    "pair with a positive {beta} attracts."
+)
 _VALUES = (
-    "Means over all draws, on or off. {beta} is added to a cell's log odds of being 1 when the "
-    "rest of such a clique is 1, so a pair with a positive {beta} attracts. {phi} is the energy of "
-    "a scene that is 1 on that clique alone, less that of the empty scene."
+    f"Means over all draws, on or off. {_BETA} "
+    "{phi} is the energy of a scene that is 1 on that clique alone, less that of the empty scene."
 )
 
 
 class Summary:
-    """What `Posterior.summary` returns. It prints as text, and shows as HTML in a notebook."""
+    """What a fit's ``summary()`` returns. It prints as text, and shows as HTML in a notebook."""
 
-    def __init__(self, pool: Pool) -> None:
-        self._plain = digest(pool) | {"warnings": concerns(pool), "notes": notes(pool)}
+    def __init__(self, sample: Sample) -> None:
+        if isinstance(sample, Pool):
+            self._plain = run_digest(sample) | {
+                "warnings": concerns(sample),
+                "notes": notes(sample),
+            }
+        else:
+            assert isinstance(sample, NormalSample)
+            remarks, sound = list(sample.estimate.remarks), sample.estimate.converged
+            told = {
+                "warnings": [] if sound else remarks[-1:],
+                "notes": remarks if sound else remarks[:-1],
+            }
+            self._plain = estimate_digest(sample) | told
+        self._plain["notes"] += margin_notes(sample)
 
     def to_dict(self) -> dict[str, Any]:
         """The same numbers, ready for `json.dumps`. What cannot be estimated is None."""
@@ -66,10 +88,12 @@ class Summary:
         advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
         plain = self._plain | advice
         yield _overview(plain)
-        if plain["findings"]:
-            for section in (what_was_found, _structures, _cliques, _covariates, _hyperparameters):
-                yield from section(plain)
-        yield from _trust(plain)
+        sections = [what_was_found, _structures, _cliques, _covariates, _hyperparameters, _trust]
+        if "estimates" in plain:
+            sections = [what_was_found, _estimates, _covariates, _trust_in_estimate]
+        for section in sections if plain["findings"] else [_trust]:
+            yield from section(plain)
+        yield from (Paragraph(note, "aside") for note in plain["notes"])
 
     def _text(self, reword: Callable[[str], str]) -> str:
         return "\n".join(block.text() for block in self._blocks(reword))
@@ -106,6 +130,10 @@ def _scene(scene: Plain) -> str:
         parts.append(f"{scene['detections']:,} detections in {scene['visits']:,} visits")
     if "evidence" in scene:
         parts.append(f"evidence at {scene['evidence']:,} cells")
+    if scene.get("unknown_past"):
+        parts.append(
+            f"{scene['unknown_past']:,} have an unknown past, and serve only as neighbours"
+        )
     if scene["shape"] and scene["boundary"]:
         rows, cols = scene["shape"]
         parts[0] = f"{rows} x {cols}, {scene['boundary']} boundary: {parts[0]}"
@@ -113,13 +141,17 @@ def _scene(scene: Plain) -> str:
 
 
 def _overview(plain: Plain) -> Table:
-    run, scenes = plain["run"], list(plain.get("scenes", {}).items())
+    run, scenes = plain["run"], list(plain["scenes"].items())
     lines = [(f"Scene {label}", _scene(scene)) for label, scene in scenes[:_MOST_SCENES]]
     if len(scenes) != 1:
         lines.append((f"All {len(scenes):,}" if scenes else "Scene", _scene(plain["scene"])))
-    chains = f"{counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
+    if "estimates" in plain:
+        how = f"maximum likelihood, with the structure {'chosen' if run['chosen'] else 'given'}"
+    else:
+        chains = f"{counted(len(run['draws']), 'chain')} of {_span(run['draws'])} draws"
+        how = f"{chains}, method {run['method']!r}, {run['prior']}"
     caution = " See the warnings at the end before you use it." if plain["warnings"] else ""
-    lines.append(("Run", f"{chains}, method {run['method']!r}, {run['prior']}.{caution}"))
+    lines.append(("Run", f"{how}.{caution}"))
     return Table((), lines, "<<")
 
 
@@ -175,6 +207,8 @@ def _structures(plain: Plain) -> Iterator[Block]:
 
 
 def _estimate(entry: Plain, centre: str = "mean", form: str = "z.3f") -> tuple[str, str]:
+    if math.isnan(entry[centre]):
+        return "unknown", ""
     return f"{entry[centre]:{form}}", f"{entry['2.5%']:{form}} to {entry['97.5%']:{form}}"
 
 
@@ -202,6 +236,21 @@ def _cliques(plain: Plain) -> Iterator[Block]:
         yield Paragraph(_ORBITS, "aside")
 
 
+def _estimates(plain: Plain) -> Iterator[Block]:
+    rows: list[list[Cell]] = [
+        [
+            type_cell(label, plain["run"]["symmetry"]),
+            *(f"{plain['estimates'][label][column]:z.3f}" for column in ("estimate", "se", "mcse")),
+        ]
+        for label in plain["cliques"]
+        if label in plain["estimates"] and _leads(Clique(label), plain)
+    ]
+    yield Heading("Clique types")
+    header = ("type", Drawn("beta", "β"), "standard error", "Monte Carlo error")
+    yield Table(header, rows, "<>>>")
+    yield Paragraph(_BETA.format(beta="beta"), "aside", _BETA.format(beta="β"))
+
+
 def _covariates(plain: Plain) -> Iterator[Block]:
     if plain["kappa"]:
         rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in plain["kappa"].items()]
@@ -219,7 +268,8 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         ]
         yield Heading("Effects on the map: the change in the share of ones for each unit")
         yield Table(("covariate", "direct", "95% interval", "total", "95% interval"), rows, "<>>>>")
-        yield Paragraph(_EFFECTS.format(kappa="kappa"), "aside", _EFFECTS.format(kappa="κ"))
+        words = _EFFECTS + _INDICATORS * bool(plain["scene"]["indicators"])
+        yield Paragraph(words.format(kappa="kappa"), "aside", words.format(kappa="κ"))
 
 
 def _effect(entry: Plain, kind: str) -> tuple[str, str]:
@@ -240,14 +290,7 @@ def _hyperparameters(plain: Plain) -> Iterator[Block]:
 def _trust(plain: Plain) -> Iterator[Block]:
     run, diagnoses = plain["run"], plain["diagnostics"].values()
     yield Heading("Can the run be trusted?")
-    if plain["warnings"]:
-        yield Paragraph("Not as it stands.")
-        yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
-    else:
-        yield Paragraph(
-            f"{_TRUSTED[run['auxiliary_runs']]} Whether the model fits the scene is another "
-            "question, which check() and the report answer."
-        )
+    yield from _verdict(plain, _TRUSTED.get(run["auxiliary_runs"], ""))
     if plain["findings"]:
         r_hat = max(d["r_hat"] for d in diagnoses)
         ess = min(min(d["ess_bulk"], d["ess_tail"]) for d in diagnoses)
@@ -263,4 +306,19 @@ def _trust(plain: Plain) -> Iterator[Block]:
             ("Auxiliary sweeps", f"{_span([s for s in run['sweeps'] if s] or [0])}; {remembered}"),
         ]
         yield Table((), rows, "<<")
-    yield from (Paragraph(note, "aside") for note in plain["notes"])
+
+
+def _trust_in_estimate(plain: Plain) -> Iterator[Block]:
+    yield Heading("Can the estimate be trusted?")
+    yield from _verdict(plain, _TRUSTED_ESTIMATE)
+
+
+def _verdict(plain: Plain, trusted: str) -> Iterator[Block]:
+    if plain["warnings"]:
+        yield Paragraph("Not as it stands.")
+        yield from (Paragraph(warning, "warning") for warning in plain["warnings"])
+    else:
+        yield Paragraph(
+            f"{trusted} Whether the model fits the scene is another question, which "
+            f"{either('check()', 'bmrf check')} and the report answer."
+        )

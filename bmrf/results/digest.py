@@ -10,79 +10,105 @@ from bmrf.model.prior import law_of
 from bmrf.results import covariates, findings, odds, trust
 from bmrf.results.beforehand import prior_findings, prior_inclusion
 from bmrf.results.diagnostics import diagnoses, probability_error
+from bmrf.results.estimate import NormalSample
 from bmrf.results.findings import estimate
 from bmrf.results.pool import Pool
-from bmrf.results.predictive import effects, predicted_in_fit
+from bmrf.results.sample import Sample
 from bmrf.scene.layers import is_indicator
 from bmrf.scene.scene import Scene, counts_of
+from bmrf.simulate.torus import Torus
 
 # A list holds the likeliest, and those of the next few that reach this probability.
 _WORTH_LISTING = 0.02
 _STRUCTURES, _PARTITIONS, _DOUBTFUL_TYPES = 8, 5, 6
 
 
-def digest(pool: Pool) -> Plain:
-    run, scenes = pool.run, pool.scenes
-    memory, law = trust.memory(run), law_of(run.problem.prior)
-    plain: Plain = {
-        "scene": {
-            **_together(list(map(_scene, scenes))),
-            "covariates": list(scenes.scaling.measured),
-            "indicators": [n for n in scenes.scaling.measured if is_indicator(scenes.covariate(n))],
-        },
-        "scenes": dict(zip(scenes.labels, map(_scene, scenes), strict=False)),
-        "levels": scenes.levels,
-        "run": {
-            "method": run.settings.method,
-            "prior": repr(run.problem.prior),
-            "symmetry": law.symmetry,
-            "fixed_structure": None if run.problem.fixed is None else str(run.problem.fixed),
-            "draws": pool.lengths,
-            "warmup": run.settings.warmup,
-            "thin": run.settings.thin,
-            "sweeps": [int(sweeps) for sweeps in run.sweeps],
-            "memory": memory and memory._asdict(),
-            "auxiliary_runs": trust.auxiliary_verdict(run),
-            "finished": bool(run.finished),
-        },
-        "findings": {},
-        "structures": [],
+def run_digest(pool: Pool) -> Plain:
+    run, memory = pool.run, trust.memory(pool.run)
+    plain: Plain = _digest(pool) | {
+        "structures": _structures(pool) if pool.size else [],
         "n_structures": len(pool.structures),
         "partitions": [],
-        "cliques": {},
-        "kappa": {},
-        "effects": {},
         "held_down": [*covariates.far_from_zero(run.problem), *covariates.too_narrow(run.problem)],
         "hyperparameters": {},
-        "detection": {},
         "diagnostics": {name: d._asdict() for name, d in diagnoses(pool).items()},
         "converged": trust.converged(pool),
     }
+    plain["run"] |= {
+        "method": run.settings.method,
+        "prior": repr(run.problem.prior),
+        "draws": pool.lengths,
+        "warmup": run.settings.warmup,
+        "thin": run.settings.thin,
+        "sweeps": [int(sweeps) for sweeps in run.sweeps],
+        "memory": memory and memory._asdict(),
+        "auxiliary_runs": trust.auxiliary_verdict(run),
+        "finished": bool(run.finished),
+    }
     if pool.size:
-        plain["findings"] = _findings(pool)
-        plain["structures"] = _structures(pool)
         plain["partitions"] = [
             {"partition": label, "probability": p}
             for k, (label, p) in enumerate(pool.partitions_of(pool.find(None)).items())
             if k == 0 or (k < _PARTITIONS and p >= _WORTH_LISTING)
         ]
-        entries = {clique: _clique(pool, clique) for clique in listed_types(pool)}
-        images = sorted(image for clique in entries for image in law.orbit(clique))
-        plain["cliques"] = {str(image): entries[law.orbit(image)[0]] for image in images}
-        plain["effects"] = effects(pool).to_dict("index")
-        plain["kappa"] = {name: estimate(pool.kappa(name)) for name in pool.covariates}
+        for label, entry in plain["cliques"].items():
+            entry["mcse"] = probability_error(pool, pool.count([Clique(label)]) > 0)
         plain["hyperparameters"] = {n: estimate(pool.hyper(n)) for n in pool.learned_hypers}
-        if (detection := pool.detection()) is not None:
-            plain["detection"] = _detection(pool, detection)
     return plain
 
 
-def _scene(scene: Scene) -> Plain:
+def estimate_digest(sample: NormalSample) -> Plain:
+    found = sample.estimate
+    plain: Plain = _digest(sample) | {
+        "estimates": found.table().to_dict("index"),
+        "converged": found.converged,
+    }
+    plain["run"] |= {"method": "likelihood", "chosen": found.chosen, "sweeps": [found.sweeps]}
+    plain["findings"]["settled_by"] = "by score tests" if found.chosen else "assumed"
+    plain["kappa"] |= {name: dict.fromkeys(plain["kappa"][name], np.nan) for name in found.unknown}
+    return plain
+
+
+def _digest(sample: Sample) -> Plain:
+    """What both kinds of fit have."""
+    problem, scenes, law = sample.problem, sample.scenes, sample.problem.law
+    each = [_scene(*pair) for pair in zip(scenes, problem.tori, strict=True)]
+    measured = scenes.scaling.measured
+    plain: Plain = {
+        "scene": {
+            **_together(each),
+            "covariates": list(measured),
+            "indicators": [name for name in measured if is_indicator(scenes.covariate(name))],
+        },
+        "scenes": dict(zip(scenes.labels, each, strict=False)),
+        "levels": scenes.levels,
+        "run": {
+            "symmetry": law.symmetry,
+            "fixed_structure": None if problem.fixed is None else str(problem.fixed),
+            "margin": problem.margin,
+        },
+        **{part: {} for part in ("findings", "cliques", "kappa", "effects", "detection")},
+    }
+    if sample.size:
+        plain["findings"] = _findings(sample)
+        entries = {clique: _clique(sample, clique) for clique in listed_types(sample)}
+        images = sorted(image for clique in entries for image in law.orbit(clique))
+        plain["cliques"] = {str(image): dict(entries[law.orbit(image)[0]]) for image in images}
+        plain["effects"] = sample.effects().to_dict("index")
+        plain["kappa"] = {name: estimate(sample.kappa(name)) for name in sample.covariates}
+        if (detection := sample.detection()) is not None:
+            plain["detection"] = _detection(sample, detection)
+    return plain
+
+
+def _scene(scene: Scene, torus: Torus) -> Plain:
     plain = {"shape": list(scene.shape), "boundary": scene.boundary, **counts_of(scene)}
     if scene.visits is not None and scene.detections is not None:
         plain |= {"detections": int(scene.detections.sum()), "visits": int(scene.visits.sum())}
     if scene.evidence is not None:
         plain["evidence"] = int(np.count_nonzero(scene.evidence))
+    if torus.has_unknown_past:
+        plain["unknown_past"] = int(torus.held.sum())
     return plain
 
 
@@ -96,12 +122,12 @@ def _together(scenes: list[Plain]) -> Plain:
     return joined
 
 
-def _detection(pool: Pool, detection: Floats) -> Plain:
+def _detection(sample: Sample, detection: Floats) -> Plain:
     """Its probability, and the shares of the visited cells that were detected and that are 1."""
     chances = np.concatenate(
         [
             np.array([scene.values == 1, predicted])[:, scene.visits > 0]
-            for scene, predicted in zip(pool.scenes, predicted_in_fit(pool), strict=True)
+            for scene, predicted in zip(sample.scenes, sample.seen, strict=True)
             if scene.visits is not None
         ],
         axis=1,
@@ -110,20 +136,20 @@ def _detection(pool: Pool, detection: Floats) -> Plain:
     return estimate(detection) | {"detected": detected, "occupied": occupied}
 
 
-def listed_types(pool: Pool) -> list[Clique]:
+def listed_types(sample: Sample) -> list[Clique]:
     """The likely types, and the likeliest few of the rest: one for each orbit."""
-    leaders = law_of(pool.run.problem.prior).leaders
-    doubtful = leaders(c for c, p in pool.inclusion.items() if _WORTH_LISTING <= p < 0.5)
-    return sorted({*leaders(pool.likely()), *doubtful[:_DOUBTFUL_TYPES]})
+    leaders = law_of(sample.problem.prior).leaders
+    doubtful = leaders(c for c, p in sample.inclusion.items() if _WORTH_LISTING <= p < 0.5)
+    return sorted({*leaders(sample.likely()), *doubtful[:_DOUBTFUL_TYPES]})
 
 
 def _chance(pool: Pool, event: Mask) -> dict[str, float]:
     return {"probability": pool.probability(event), "mcse": probability_error(pool, event)}
 
 
-def _clique(pool: Pool, clique: Clique) -> Plain:
-    values = {"phi": estimate(pool.phi(clique)), "beta": estimate(pool.beta(clique))}
-    return _chance(pool, pool.count([clique]) > 0) | {"prior": _prior_on(pool, clique)} | values
+def _clique(sample: Sample, clique: Clique) -> Plain:
+    chances = {"probability": sample.inclusion.get(clique, 0.0), "prior": _prior_on(sample, clique)}
+    return chances | {"phi": estimate(sample.phi(clique)), "beta": estimate(sample.beta(clique))}
 
 
 def _structures(pool: Pool) -> list[Plain]:
@@ -144,20 +170,21 @@ def _structures(pool: Pool) -> list[Plain]:
     return listed
 
 
-def _findings(pool: Pool) -> Plain:
-    problem, found = pool.run.problem, findings.probabilities(pool)
+def _findings(sample: Sample) -> Plain:
+    problem, found = sample.problem, findings.probabilities(sample)
     prior = prior_findings(problem.prior) if problem.fixed is None else found | {"mcse": 0.0}
-    table = odds.neighbour_odds(pool, odds.listed_pairs(pool)).to_dict("index")
+    table = odds.neighbour_odds(sample, odds.listed_pairs(sample)).to_dict("index")
     return found | {
         "prior": prior,
-        "assumed": findings.assumed(pool, found),
-        "differences": {q: list(findings.differences(pool, q)) for q in findings.COMPARISONS},
-        "odds": {c: row | {"prior": _prior_on(pool, Clique(str(c)))} for c, row in table.items()},
+        "settled_by": "assumed",
+        "assumed": findings.assumed(sample, found),
+        "differences": {q: list(findings.differences(sample, q)) for q in findings.COMPARISONS},
+        "odds": {c: row | {"prior": _prior_on(sample, Clique(str(c)))} for c, row in table.items()},
     }
 
 
-def _prior_on(pool: Pool, clique: Clique) -> float:
-    problem = pool.run.problem
+def _prior_on(sample: Sample, clique: Clique) -> float:
+    problem = sample.problem
     if problem.fixed is not None:
         return float(clique in problem.fixed.structure)
     return prior_inclusion(problem.prior, clique)

@@ -10,7 +10,7 @@ from bmrf._base.types import Floats, Plain
 from bmrf.model.clique import Clique, mirrored, transposed
 from bmrf.model.prior import law_of
 from bmrf.results.catalogue import Catalogue
-from bmrf.results.pool import Pool
+from bmrf.results.sample import Sample
 
 # Each question of likeness, with the image that a type is compared with.
 COMPARISONS: dict[str, Callable[[Clique], Clique]] = {
@@ -52,9 +52,9 @@ def _couples(
     return sorted({(min(couple), max(couple)) for couple in couples if len(set(couple)) == 2})
 
 
-def assumed(pool: Pool, found: Plain) -> list[str]:
+def assumed(sample: Sample, found: Plain) -> list[str]:
     """The questions whose answer the prior, or a fixed structure, leaves no room to learn."""
-    law, fixed = law_of(pool.run.problem.prior), pool.run.problem.fixed is not None
+    law, fixed = law_of(sample.problem.prior), sample.problem.fixed is not None
     settled = {
         "dependence": fixed or not law.pairs,
         "reach": fixed or law.reach == 1,
@@ -65,17 +65,19 @@ def assumed(pool: Pool, found: Plain) -> list[str]:
     return [question for question, is_settled in settled.items() if is_settled]
 
 
-def differences(pool: Pool, question: str) -> Iterator[Plain]:
+def differences(sample: Sample, question: str) -> Iterator[Plain]:
     """β of each type less that of its image, with the probability of either sign."""
-    law, rows = law_of(pool.run.problem.prior), pool.thinned()
+    law, rows = law_of(sample.problem.prior), sample.thinned()
     seen = set()
-    for clique, image in _couples(pool, COMPARISONS[question]):
+    for clique, image in _couples(sample, COMPARISONS[question]):
         orbits = frozenset((law.orbit(clique), law.orbit(image)))
-        differ = pool.acts(clique, less=image)
-        if orbits not in seen and pool.probability(differ) >= _WORTH_COMPARING:
+        differ = sample.acts(clique, less=image)
+        if orbits not in seen and sample.probability(differ) >= _WORTH_COMPARING:
             seen.add(orbits)
             # Rounding must not give a sign to a difference that ties make 0.
-            gap = (pool.beta(clique, rows) - pool.beta(image, rows)) * differ[pool.partition[rows]]
+            gap = (sample.beta(clique, rows) - sample.beta(image, rows)) * differ[
+                sample.partition[rows]
+            ]
             signs = {"positive": float(np.mean(gap > 0)), "negative": float(np.mean(gap < 0))}
             yield {"type": str(clique), "image": str(image), **estimate(gap), **signs}
 

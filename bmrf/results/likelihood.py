@@ -3,33 +3,26 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
 
-import numpy as np
-import pandas as pd
-
-from bmrf._base.checks import RngLike
-from bmrf.estimate.attempts import Attempt
+from bmrf._base.types import PathLike
 from bmrf.model.model import Model
-from bmrf.questions.checking import warn_of_no_power
-from bmrf.questions.sources import Sources
-from bmrf.scene.scene import Scene
-from bmrf.scene.scenes import Scenes
+from bmrf.results.estimate import Estimate, NormalSample
+from bmrf.results.result import Result
 
 
-class LikelihoodFit:
-    """What `fit_likelihood` returns. It prints as a summary.
+class LikelihoodFit(Result):
+    """What `fit_likelihood` returns. It answers the questions that a `Posterior` does.
 
     Its simulations and predictions take the estimate as the truth, so they leave out the doubt
-    about it that those of a `Posterior` include. For several scenes they come in dictionaries.
+    about it. Its intervals are from a normal law about the estimate, given the structure.
 
     Attributes
     ----------
     model : Model
         The estimate. If the scene standardises its covariates, β of ``x`` holds at their means.
     kappa : dict
-        Each covariate's κ, per unit of that covariate.
+        Each covariate's κ, per unit of that covariate. It is NaN if the data cannot show it.
     table : DataFrame
         A row for β of each type, by its label, and for each ``kappa[NAME]``. The columns are the
         ``estimate``, its standard error ``se`` given the structure, and ``mcse``, by which another
@@ -52,66 +45,31 @@ class LikelihoodFit:
     (3, 50, 60)
     """
 
-    def __init__(
-        self, scenes: Scenes, reach: int, attempt: Attempt, converged: bool, remarks: Sequence[str]
-    ) -> None:
-        summit, scaling = attempt.summit, scenes.scaling
-        self._scenes, self._reach = scenes, reach
-        self._law = law = attempt.coordinates.law_at(summit.position)
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate, law = estimate, estimate.law
+        self.table = estimate.table()
         self.model = Model(dict(zip(law.structure.terms, law.beta.tolist(), strict=True)))
-        self.kappa = dict(zip(scaling.names, (law.kappa / scaling.scale).tolist(), strict=True))
-        self.converged, self.remarks = converged, tuple(remarks)
-        self.structure, self.sweeps = str(attempt.partition), attempt.sweeps
+        kappa = self.table["estimate"].iloc[len(law.beta) :].tolist()
+        self.kappa = dict(zip(estimate.problem.scenes.scaling.names, kappa, strict=True))
+        self.converged, self.remarks = estimate.converged, estimate.remarks
+        self.structure, self.sweeps = str(estimate.partition), estimate.sweeps
 
-        of_kappa, of_beta = np.split(attempt.coordinates.design, [len(self.kappa)])
-        rows = np.vstack([of_beta, of_kappa / scaling.scale[:, None]])
-        se, mcse = (np.sqrt(np.diag(rows @ c @ rows.T)) for c in (summit.covariance, summit.noise))
-        self.table = pd.DataFrame(
-            {"estimate": [*self.model.beta.values(), *self.kappa.values()], "se": se, "mcse": mcse},
-            pd.Index([*self.model.beta, *(f"kappa[{n}]" for n in self.kappa)], name="parameter"),
-        )
+    @cached_property
+    def _sample(self) -> NormalSample:
+        return NormalSample(self._estimate)
 
-    def _sources(self) -> Sources:
-        tori = self._scenes.tori(self._reach)
-        return Sources.of(self._scenes, tori, [self._law], self._reach, self.sweeps)
+    def save(self, path: PathLike) -> None:
+        """Write a folder that `load` opens."""
+        from bmrf.runs.estimates import save_estimate
 
-    def simulate(
-        self,
-        n: int,
-        *,
-        scene: Scene | Any = None,
-        conditional: bool = False,
-        sweeps: int | None = None,
-        rng: RngLike = None,
-    ) -> Any:
-        """Draw `n` independent scenes, as `Posterior.simulate` does.
+        save_estimate(self._estimate, path)
 
-        By default each gets the `sweeps` that the fit's own check had.
-        """
-        return self._sources().with_options(scene, sweeps).simulate(n, conditional, rng)
-
-    def predict(
-        self,
-        scene: Scene | Any = None,
-        *,
-        n: int | None = None,
-        sweeps: int | None = None,
-        rng: RngLike = 0,
-    ) -> Any:
-        """P(1) in each unobserved cell of the fitted scene or another, as in `Posterior.predict`.
-
-        `n` is the number of stretches of a Gibbs run to average over.
-        """
-        return self._sources().with_options(scene, sweeps).predict(n, rng)
-
-    def check(
-        self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None
-    ) -> pd.DataFrame:
-        """Compare the observed cells with `n` simulated scenes, as in `Posterior.check`."""
-        return warn_of_no_power(self._sources().with_options(None, sweeps).check(n, rng))
+    def __reduce__(self) -> tuple[type[LikelihoodFit], tuple[Estimate]]:
+        return LikelihoodFit, (self._estimate,)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT converged"
         lines = [f"Maximum likelihood: {verdict}. A simulation takes {self.sweeps:,} sweeps."]
         lines += [textwrap.fill(remark, 88) for remark in self.remarks]
-        return "\n".join([*lines, "", self.table.to_string(float_format="{:.4g}".format)])
+        table = self.table.to_string(float_format="{:.4g}".format, na_rep="unknown")
+        return "\n".join([*lines, "", table])

@@ -13,46 +13,42 @@ from bmrf._base.types import Floats
 from bmrf.model.clique import Clique, from_nodes
 from bmrf.model.prior import law_of
 from bmrf.model.structure import pair_offsets, pairs_within
-from bmrf.results.pool import Pool
-from bmrf.results.predictive import predicted_in_fit
+from bmrf.results.sample import Sample
 
 _COLUMNS = ["rows", "cols", "probability", "odds_ratio", "2.5%", "97.5%"]
 # Beside the nearest, the summary lists the likeliest pairs that reach this probability.
 _WORTH_LISTING, _MOST_LISTED = 0.05, 12
 
 
-def listed_pairs(pool: Pool) -> list[Clique]:
+def listed_pairs(sample: Sample) -> list[Clique]:
     """One for each orbit, nearest first."""
-    law = law_of(pool.run.problem.prior)
-    likely = (c for c, p in pool.inclusion.items() if c.order == 2 and p >= _WORTH_LISTING)
+    law = law_of(sample.problem.prior)
+    likely = (c for c, p in sample.inclusion.items() if c.order == 2 and p >= _WORTH_LISTING)
     return sorted({*law.leaders(pairs_within(1)[:2]), *law.leaders(likely)[:_MOST_LISTED]})
 
 
-def neighbour_odds(pool: Pool, pairs: list[Clique] | None = None) -> pd.DataFrame:
+def neighbour_odds(sample: Sample, pairs: list[Clique] | None = None) -> pd.DataFrame:
     """For these pairs; by default for the nearest two, and every one that was ever on."""
-    pool.require_draws("find odds from")
+    sample.require_draws("find odds from")
     if pairs is None:
-        pairs = sorted({*pairs_within(1)[:2], *(c for c in pool.inclusion if c.order == 2)})
-    law = law_of(pool.run.problem.prior)
-    log_ratios = _log_ratios(pool, {image for pair in pairs for image in law.orbit(pair)})
+        pairs = sorted({*pairs_within(1)[:2], *(c for c in sample.inclusion if c.order == 2)})
+    law = law_of(sample.problem.prior)
+    log_ratios = _log_ratios(sample, {image for pair in pairs for image in law.orbit(pair)})
     rows = []
     for pair in pairs:
         # The scene is a little unlike in each direction, even where the model is not.
         draws = np.mean([log_ratios[image] for image in law.orbit(pair)], axis=0)
         ratios = np.exp([draws.mean(), *np.quantile(draws, [0.025, 0.975])])
-        rows.append([*pair_offsets(pair)[0], pool.inclusion.get(pair, 0.0), *ratios])
+        rows.append([*pair_offsets(pair)[0], sample.inclusion.get(pair, 0.0), *ratios])
     return pd.DataFrame(rows, pd.Index(list(map(str, pairs)), dtype=str, name="clique"), _COLUMNS)
 
 
-def _log_ratios(pool: Pool, pairs: set[Clique]) -> dict[Clique, Floats]:
+def _log_ratios(sample: Sample, pairs: set[Clique]) -> dict[Clique, Floats]:
     """A type adds its β for each two of its nodes that form the pair, where the rest are 1."""
-    rows = pool.thinned()
-    # A cell that was seen with error counts by its chance of being 1.
-    maps = zip(pool.run.problem.tori, predicted_in_fit(pool), strict=True)
-    values = [np.where(torus.seen[torus.window], chances, np.nan) for torus, chances in maps]
-    share_of = cache(lambda rest: _share_all_ones(values, rest))
+    rows = sample.thinned()
+    share_of = cache(lambda rest: _share_all_ones(sample.seen, rest))
     log_ratios = {pair: np.zeros(len(rows)) for pair in pairs}
-    for clique in pool.inclusion:
+    for clique in sample.inclusion:
         weights: dict[Clique, float] = {}
         splits = Counter(
             (from_nodes(two), from_nodes(set(clique.offsets) - set(two)))
@@ -62,7 +58,7 @@ def _log_ratios(pool: Pool, pairs: set[Clique]) -> dict[Clique, Floats]:
             if pair in pairs:
                 weights[pair] = weights.get(pair, 0) + number * share_of(rest)
         if weights:
-            beta = pool.beta(clique, rows)
+            beta = sample.beta(clique, rows)
             for pair, weight in weights.items():
                 log_ratios[pair] += weight * beta
     return log_ratios

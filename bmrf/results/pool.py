@@ -1,124 +1,29 @@
-"""The draws of all the chains, end to end, indexed for questions about clique types."""
+"""The draws of all the chains of a run."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bmrf._base.types import Floats, Ints, Mask
-from bmrf.model.clique import EMPTY, Clique, CliqueLike, subshapes
+from bmrf._base.checks import RngLike
+from bmrf._base.types import Floats
 from bmrf.model.hyper import NAMES
 from bmrf.model.prior import law_of
-from bmrf.model.structure import Partition, StructureLike
-from bmrf.results.catalogue import OFF, Catalogue
+from bmrf.questions.ensemble import DEFAULT_SWEEPS
+from bmrf.results.sample import Sample
+from bmrf.sampler.draws import PROBABILITY_UNITS
 from bmrf.sampler.run import Run
 from bmrf.scene.scenes import Scenes
 
-# The types that a user asks about; None leaves the choice to us.
-Cliques = CliqueLike | Iterable[CliqueLike] | None
 
-_ALL = slice(None)
-_PIECE = 125_000
-_ENOUGH_ROWS = 10_000
-
-
-class Pool(Catalogue):
-    """A row for each draw. Python loops over distinct partitions and types, never over draws.
-
-    Attributes
-    ----------
-    partition
-        For each row, its place in `partitions`.
-    bounds
-        Chain k has the rows from ``bounds[k]`` up to ``bounds[k + 1]``.
-    """
+class Pool(Sample):
+    """A sample that also has hyper-parameters, and the predictions that its chains made."""
 
     def __init__(self, run: Run) -> None:
+        sweeps = max(DEFAULT_SWEEPS, 5 * max(run.sweeps, default=0))
+        super().__init__(run.problem, run.chains, sweeps)
         self.run = run
-        self.lengths = [len(chain) for chain in run.chains]
-        self.bounds = np.cumsum([0, *self.lengths])
-
-        places: dict[str, int] = {}
-        self.partition = np.empty(sum(self.lengths), np.int32)
-        for chain, rows in zip(run.chains, self.chain_rows, strict=True):
-            pooled = [places.setdefault(label, len(places)) for label in chain.labels]
-            self.partition[rows] = np.array(pooled, np.int32)[chain.partition]
-        super().__init__(list(places), np.bincount(self.partition, minlength=len(places)))
-
-    @property
-    def chain_rows(self) -> list[slice]:
-        return [slice(*ends) for ends in zip(self.bounds, self.bounds[1:], strict=False)]
-
-    def thinned(self) -> Ints:
-        """Evenly spaced rows, enough for any 95% interval."""
-        return np.arange(0, self.size, max(1, self.size // _ENOUGH_ROWS))
-
-    def require_draws(self, purpose: str) -> None:
-        if not self.size:
-            raise ValueError(
-                f"the run has no draws to {purpose}, as it has not got past warm-up; "
-                "resume it, or fit again"
-            )
-
-    @cached_property
-    def _starts(self) -> Ints:
-        """Where each row's values begin, in those of its own chain."""
-        longest = max(len(chain.values) for chain in self.run.chains)
-        starts: Ints = self.n_groups[self.partition].astype("i4" if longest < 2**31 else "i8")
-        for rows in self.chain_rows:
-            starts[rows] = np.cumsum(starts[rows]) - starts[rows]
-        return starts
-
-    def _values(self, clique: Clique, rows: Ints) -> Floats:
-        """φ − φ_empty of a type that is on in each of these rows, which ascend."""
-        places = self._starts[rows] + self.group(clique)[self.partition[rows]]
-        parts = np.split(places, np.searchsorted(rows, self.bounds[1:-1]))
-        chains = zip(self.run.chains, parts, strict=True)
-        return np.concatenate([chain.values[part] for chain, part in chains])
-
-    def on(self, clique: Clique, rows: Ints | slice = _ALL) -> Mask:
-        """For each row, whether this type is on."""
-        return np.asarray(self.group(clique) != OFF)[self.partition[rows]]
-
-    def beta(self, clique: Clique, rows: Ints | None = None) -> Floats:
-        """β in each row, or in these ascending ones: 0 where the type is off."""
-        if rows is None:
-            return self._in_pieces(self.beta, clique)
-        on = self.on(clique, rows)
-        beta, rows = np.zeros(len(rows)), rows[on]
-        if len(rows):
-            beta[on] = sum(
-                (-1) ** (clique.order - part.order) * number * self.phi(part, rows)
-                for part, number in subshapes(clique).items()
-                if part is not EMPTY
-            )
-        return beta
-
-    def phi(self, clique: Clique, rows: Ints | None = None) -> Floats:
-        """φ − φ_empty in each row, or in these ascending ones. Tied types get the same number."""
-        if rows is None:
-            return self._in_pieces(self.phi, clique)
-        on = self.on(clique, rows)
-        if on.all():
-            return self._values(clique, rows)
-        phi, off = np.empty(len(rows)), rows[~on]
-        phi[on] = self._values(clique, rows[on])
-        phi[~on] = sum(
-            number * self.beta(part, off)
-            for part, number in subshapes(clique).items()
-            if part in self.inclusion
-        )
-        return phi
-
-    def _in_pieces(self, column: Callable[[Clique, Ints], Floats], clique: Clique) -> Floats:
-        """Keeps the temporary arrays small."""
-        values = np.empty(self.size)
-        for start in range(0, self.size, _PIECE):
-            stop = min(start + _PIECE, self.size)
-            values[start:stop] = column(clique, np.arange(start, stop))
-        return values
 
     def hyper(self, name: str) -> Floats:
         return np.concatenate([chain.hyper[:, NAMES.index(name)] for chain in self.run.chains])
@@ -128,49 +33,24 @@ class Pool(Catalogue):
         laws = law_of(self.run.problem.prior).hypers
         return [name for name in NAMES if laws[name].log_density is not None]
 
-    @property
-    def scenes(self) -> Scenes:
-        return self.run.problem.scenes
-
-    def detection(self) -> Floats | None:
-        """Its probability in each row, or None if there are no visits."""
-        if not self.scenes.has_visits:
-            return None
-        drawn = [chain.detection for chain in self.run.chains if chain.detection is not None]
-        return np.concatenate([np.zeros(0), *drawn])
-
     def scalars(self) -> dict[str, Floats]:
         """The probability of detection and the hyper-parameters, where they are learned."""
         first = {} if (detection := self.detection()) is None else {"detection": detection}
         return first | {name: self.hyper(name) for name in self.learned_hypers}
 
-    @property
-    def covariates(self) -> list[str]:
-        """With the indicators of ``own_levels`` last."""
-        return list(self.scenes.scaling.names)
-
-    def kappa(self, name: str) -> Floats:
-        """Per unit of the user's own covariate."""
-        k = self.covariates.index(name)
-        kappa = np.concatenate([chain.kappa[:, k] for chain in self.run.chains])
-        return np.asarray(kappa / self.scenes.scaling.scale[k])
-
-    def draw(self, row: int) -> tuple[str, Floats, Floats]:
-        """One row's partition, its groups' values, and κ per unit of `Torus.covariates`."""
-        k = int(np.searchsorted(self.bounds, row, side="right")) - 1
-        chain, place, start = self.run.chains[k], self.partition[row], self._starts[row]
-        values = chain.values[start : start + self.n_groups[place]]
-        return self.partitions[place], values, chain.kappa[row - self.bounds[k]]
-
-    def find(self, structure: StructureLike | None) -> int:
-        """The place in `structures` of one that a user named, by default the likeliest."""
-        self.require_draws("take a structure from")
-        if structure is None:
-            return int(self.ranked_structures[0])
-        label = str(Partition.parse(structure).structure)
-        places = np.flatnonzero(self.structures == label)
-        if not places.size:
-            raise ValueError(
-                f"no draw has the structure {label!r}; see structures() for those seen"
-            )
-        return int(places[0])
+    def predict(
+        self, scene: Any = None, n: int | None = None, sweeps: int | None = None, rng: RngLike = 0
+    ) -> tuple[Scenes, list[Floats]]:
+        """The chains have summed the fitted scenes' chances already, but they drew no past."""
+        if scene is not None or self.scenes.has_unknown_past:
+            return super().predict(scene, n, sweeps, rng)
+        total = sum(chain.predicted for chain in self.chains if len(chain))
+        maps, start = [], 0
+        for own in self.scenes:
+            maps.append(np.array(own.values, float))
+            unobserved = np.isnan(own.values) & own.region
+            if count := int(unobserved.sum()):
+                self.require_draws("predict from")
+                sums = np.asarray(total)[start : start + count]
+                maps[-1][unobserved], start = sums / (PROBABILITY_UNITS * self.size), start + count
+        return self.scenes, maps

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ from bmrf.model.hyper import NAMES, HyperLike
 from bmrf.model.prior import Prior, arguments_of, law_of
 from bmrf.model.structure import Partition
 from bmrf.sampler.draws import Draws
+from bmrf.sampler.problem import Problem
 from bmrf.sampler.settings import PaperTuning, Settings
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.margin import WIDTHS
 
 
 def scenes_to_plain(scenes: Scenes) -> Plain:
@@ -43,6 +45,25 @@ def _survives_json(name: Hashable) -> bool:
 
 def _as_key(name: Any) -> Hashable:
     return tuple(map(_as_key, name)) if isinstance(name, list) else name
+
+
+def problem_to_plain(problem: Problem) -> Plain:
+    """All but its scenes."""
+    structure = None if problem.fixed is None else str(problem.fixed).split(" | ")
+    return {
+        "prior": prior_to_plain(problem.prior),
+        "structure": structure,
+        "margin": problem.margin,
+    }
+
+
+def problem_from_plain(scenes: Scenes, plain: Plain) -> Problem:
+    """Before format 3, a margin was just as wide as the range."""
+    prior, margin = prior_from_plain(plain["prior"]), whole_number("margin", plain.get("margin", 0))
+    problem = Problem.pose(scenes, prior, plain["structure"])
+    if margin > max(*WIDTHS, 2 * problem.law.reach):
+        raise ValueError("its margin is out of range")
+    return replace(problem, kept_margin=margin)
 
 
 def prior_to_plain(prior: Prior) -> Plain:

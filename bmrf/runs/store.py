@@ -203,8 +203,7 @@ class Store:
         scenes = codec.scenes_to_plain(problem.scenes)
         definition = {
             "scene": digest(scenes.get("scene", scenes)),
-            "prior": codec.prior_to_plain(problem.prior),
-            "structure": None if problem.fixed is None else str(problem.fixed).split(" | "),
+            **codec.problem_to_plain(problem),
             "settings": codec.settings_to_plain(ledger.settings),
             "chains": len(ledger.chains),
             "seed": str(ledger.seed),
@@ -266,10 +265,9 @@ class Store:
             self._scenes = scenes = codec.scenes_from_plain(content)
         with reading(self.folder / _HEADER):
             definition = header["definition"]
-            prior = codec.prior_from_plain(definition["prior"])
             n_chains = whole_number("chains", definition["chains"], 1)
             ledger = Ledger(
-                problem=Problem.pose(scenes, prior, definition["structure"]),
+                problem=codec.problem_from_plain(scenes, definition),
                 settings=codec.settings_from_plain(definition["settings"]),
                 chains=[],
                 seed=int(definition["seed"]),

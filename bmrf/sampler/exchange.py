@@ -13,8 +13,8 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._core import gibbs
+from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import free_run
 from bmrf.simulate.tori import Filling, Tori, copied
 
 
@@ -54,7 +54,7 @@ def exchange(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new, *fields),
             *(effort.latent_levels * torus.has_latent, draw_seed(rng), reverse, effort.eager),
         )
-        auxiliary = free_run(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
+        auxiliary = auxiliary_scene(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
         log_ratio += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
             *(effort.levels, draw_seed(rng), reverse, effort.eager),

@@ -11,8 +11,8 @@ from bmrf._base.checks import draw_seed
 from bmrf._base.clock import check_time
 from bmrf._base.types import Cells, Floats
 from bmrf._core.statistics import count
+from bmrf.simulate.gibbs_run import auxiliary_scene, coin_tosses, energy_gain, phases
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import coin_tosses, energy_gain, free_run, phases
 from bmrf.simulate.tori import Filling, Tori
 from bmrf.simulate.torus import Torus
 
@@ -61,7 +61,7 @@ def _gaps(
     torus: Torus, cells: Cells, law: Law, sweeps: int, rng: np.random.Generator, eager: bool
 ) -> Floats:
     shapes = law.structure.shapes
-    far = free_run(torus, coin_tosses(torus, rng), law, _LONGER * sweeps, rng, flips=True)
+    far = auxiliary_scene(torus, coin_tosses(torus, rng), law, _LONGER * sweeps, rng, flips=True)
     # Where flips are easy, the phase is forgotten at once and would hide all other memory.
     light, dark = phases(far, torus.sampled)
     easy = abs(energy_gain(torus, light, dark, law.on(torus))) < _EASY_FLIP
@@ -74,7 +74,7 @@ def _gaps(
 
     def end(start: Cells) -> Cells:
         same = np.random.default_rng(seed)
-        return free_run(torus, folded(start), law, sweeps, same, flips=True, eager=eager)
+        return auxiliary_scene(torus, folded(start), law, sweeps, same, flips=True, eager=eager)
 
     seed = draw_seed(rng)
     return np.array([gap(cells, far), gap(end(cells), end(far))])

@@ -9,6 +9,9 @@ import numpy as np
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.types import Floats
+from bmrf._base.wording import argument
+from bmrf.estimate.identification import Unidentified, unidentified
+from bmrf.estimate.margin import margin_for
 from bmrf.model.prior import Prior, law_of, with_range
 from bmrf.model.prior_law import DEFAULT_RANGE, PriorLaw
 from bmrf.model.structure import Partition, StructureLike
@@ -24,11 +27,15 @@ _FEW_OF_A_KIND = 3
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Scenes, a prior whose ``max_range`` is settled, and the partition if the user fixed it."""
+    """Scenes, a prior whose ``max_range`` is settled, and the partition if the user fixed it.
+
+    A run that was saved has a `kept_margin`, so that it goes on with the torus that it began on.
+    """
 
     scenes: Scenes
     prior: Prior
     fixed: Partition | None
+    kept_margin: int | None = None
 
     @classmethod
     def pose(
@@ -50,30 +57,44 @@ class Problem:
                 )
         elif prior.p_star == 1 and law_of(prior).order > 2:
             raise ValueError(
-                "with p_star=1 no chain can move between structures, as types change one at a "
-                "time; use a value below 1, or fix the structure"
+                f"with {argument('p_star', 1)} no chain can move between structures, as types "
+                "change one at a time; use a value below 1, or fix the structure"
             )
         return cls(scenes, prior, fixed)
 
-    def __reduce__(self) -> tuple[type[Problem], tuple[Scenes, Prior, Partition | None]]:
-        return Problem, (self.scenes, self.prior, self.fixed)
+    def __reduce__(self) -> tuple[type[Problem], tuple[Scenes, Prior, Partition | None, int]]:
+        return Problem, (self.scenes, self.prior, self.fixed, self.margin)
+
+    @cached_property
+    def margin(self) -> int:
+        """The unseen cells between the opposite edges of a padded scene."""
+        if self.kept_margin is not None:
+            return self.kept_margin
+        return margin_for(self.scenes, self.law.reach, self.fixed)
 
     @cached_property
     def tori(self) -> Tori:
-        return self.scenes.tori(self.law.reach)
+        return Tori.of(self.scenes, self.law.reach, self.margin)
 
     @property
     def law(self) -> PriorLaw:
         return law_of(self.prior)
 
     @cached_property
+    def unidentified(self) -> Unidentified:
+        return unidentified(self.tori)
+
+    @cached_property
     def uninformative(self) -> str | None:
         """Why the data say next to nothing about their model, or None if they do say something."""
-        guesses, worth = self.tori.best_guesses(), self.tori.n_observed
+        # With no margin, which takes time to find.
+        tori = Tori.of(self.scenes, 0)
+        guesses, worth = tori.best_guesses(), tori.n_observed
         ones, zeros = (sum(int(np.sum(guess == value)) for guess in guesses) for value in (1, 0))
         seen, are = ("observed", "are") if worth == ones + zeros else ("surveyed", "seem to be")
         if ones + zeros < _FEW_CELLS:
-            return f"only {ones + zeros} cells are {seen}"
+            past = ", and had their nearest four observed on the date before"
+            return f"only {ones + zeros} cells are {seen}{past * self.scenes.has_unknown_past}"
         if min(ones, zeros) < _FEW_OF_A_KIND:
             return f"{ones} of its {seen} cells {are} 1 and {zeros} {are} 0"
         if worth < _FEW_CELLS:
@@ -104,7 +125,8 @@ def _settle_range(scenes: Scenes, asked: int | None, fixed: Partition | None) ->
         lower = f"lower the range to {widest}, or " if needed <= widest else ""
         raise ValueError(
             f"{which}a {rows} x {cols} scene is too small to be a torus with range {reach}, which "
-            f"needs at least {3 * reach + 1} rows and columns; {lower}use boundary='padded'"
+            f"needs at least {3 * reach + 1} rows and columns; {lower}use "
+            f"{argument('boundary', 'padded')}"
         )
     check_cell_count(3 * reach, 3 * reach, f"the torus for range {reach}")
     return reach

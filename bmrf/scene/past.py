@@ -5,9 +5,11 @@ A *past* is an array of that date's values: NaN where one is unknown, and 0 wher
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Mask
 
 NAMES = ("previous", "previous_neighbours")
 
@@ -22,12 +24,39 @@ def covariates_of(past: Floats, boundary: str) -> dict[str, Floats]:
     return dict(zip(NAMES, (past, neighbours), strict=True))
 
 
-def chances_of(past: Floats, known: Floats, share: float) -> Floats:
-    """P(1) on the date before. `known` weighs each cell, and `share` stands in where none is."""
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """A past that is partly unknown, with its `chances` of a 1, for a scene's `region`."""
+
+    past: Floats
+    chances: Floats
+    region: Mask
+    boundary: str
+
+    @property
+    def affected(self) -> Mask:
+        """The cells that have an unknown covariate."""
+        return self.region & np.isnan(sum(covariates_of(self.past, self.boundary).values()))
+
+    @property
+    def expected(self) -> dict[str, Floats]:
+        means = covariates_of(self.chances, self.boundary)
+        return {name: np.where(self.region, mean, np.nan) for name, mean in means.items()}
+
+    def surprises(self, rng: np.random.Generator) -> dict[str, Floats]:
+        """The covariates of one draw of the gaps, less those that were `expected`."""
+        drawn = rng.random(self.chances.shape) < self.chances
+        return covariates_of(drawn - self.chances, self.boundary)
+
+
+def gaps_in(past: Floats | None, region: Mask, boundary: str) -> Gaps | None:
+    if past is None or not np.isnan(past).any():
+        return None
     from scipy.ndimage import gaussian_filter
 
-    one_cell = 1 / (2 * np.pi * _NEARBY**2)
-    ones, cells = (
-        gaussian_filter(layer, _NEARBY, mode="constant") for layer in (known * (past == 1), known)
-    )
-    return np.where(np.isnan(past), (ones + one_cell * share) / (cells + one_cell), past)
+    known = region & ~np.isnan(past)
+    ones = known & (past == 1)
+    share, one_cell = (ones.sum() + 0.5) / (known.sum() + 1), 1 / (2 * np.pi * _NEARBY**2)
+    near_ones, near = (gaussian_filter(1.0 * y, _NEARBY, mode="constant") for y in (ones, known))
+    chances = np.where(np.isnan(past), (near_ones + one_cell * share) / (near + one_cell), past)
+    return Gaps(past, chances, region, boundary)

@@ -11,9 +11,9 @@ import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf._base.wording import listing
-from bmrf.scene.scene import Scene
-from bmrf.simulate.tori import Tori
-from bmrf.simulate.torus import Scaling, Torus
+from bmrf.scene.classes import indicators_in, recoded, shared_coding
+from bmrf.scene.scaling import Scaling
+from bmrf.scene.scene import Scene, contents_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,7 @@ class Scenes:
                 "own_levels=True is for several scenes; give a list or a dictionary of "
                 "bmrf.Scene, or leave it out"
             )
+        scenes = replace(scenes, members=_in_one_coding(scenes.members))
         _check_covariates(scenes)
         return scenes
 
@@ -82,15 +83,14 @@ class Scenes:
         """The names of the indicators of `own_levels`."""
         return [f"scene={label}" for label in self.labels[1:]] if self.own_levels else []
 
+    @property
+    def level_of_each(self) -> list[str | None]:
+        """For each scene, the indicator that is 1 there, if any is."""
+        return [None, *self.levels] if self.own_levels else [None] * len(self)
+
     @cached_property
     def scaling(self) -> Scaling:
         return Scaling.of(*self.members).with_levels(self.levels)
-
-    def tori(self, reach: int) -> Tori:
-        """Each scene in a torus that suits cliques of up to `reach` rows and columns."""
-        levels = [None, *self.levels] if self.own_levels else [None] * len(self)
-        pairs = zip(self.members, levels, strict=True)
-        return Tori([Torus(scene, reach, self.scaling, level) for scene, level in pairs])
 
     def by_name(self, results: Iterable[Any]) -> Any:
         """A result for each scene, as users get it: in a dictionary, or else the only one."""
@@ -99,10 +99,6 @@ class Scenes:
             return only
         return dict(zip(self.names, results, strict=True))
 
-    def in_order(self, results: Any) -> list[Any]:
-        """Undo `by_name`."""
-        return [results] if self.names is None else list(results.values())
-
     def covariate(self, name: str) -> Floats:
         """In the user's units, at each cell of the regions where it is known."""
         if name in self.levels:
@@ -110,6 +106,21 @@ class Scenes:
             return np.repeat(own * 1.0, [scene.region.sum() for scene in self])
         inside = np.concatenate([scene.covariates[name][scene.region] for scene in self])
         return np.asarray(inside[~np.isnan(inside)])
+
+    def two_values(self, name: str) -> tuple[float, float] | None:
+        """The lower and the higher, if a covariate has no others."""
+        known = self.covariate(name)
+        low, high = float(known.min()), float(known.max())
+        return (low, high) if ((known == low) | (known == high)).all() else None
+
+    @property
+    def has_unknown_past(self) -> bool:
+        pasts = (contents_of(scene).past for scene in self)
+        return any(past is not None and np.isnan(past).any() for past in pasts)
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(np.isnan(scene.values[scene.region]).any() for scene in self)
 
     @property
     def has_visits(self) -> bool:
@@ -184,3 +195,20 @@ def _check_covariates(scenes: Scenes) -> None:
                 f"covariate {name!r} is constant, so it has no effect to learn; "
                 "leave it out, or add a scene in which it differs"
             )
+
+
+def _in_one_coding(members: tuple[Scene, ...]) -> tuple[Scene, ...]:
+    """Scenes that were read apart may each lack some classes, and set the rest against another."""
+    for name, classes in shared_coding(members).items():
+        if len(classes) == 1:
+            raise ValueError(
+                f"covariate {name!r} is constant ({classes[0]!r}), so it has no effect to learn; "
+                "leave it out, or add a scene in which it differs"
+            )
+        members = tuple(
+            scene
+            if list(contents_of(scene).classes.get(name, classes)) == classes
+            else recoded(scene, name, indicators_in(scene, name) or {}, classes)
+            for scene in members
+        )
+    return members

@@ -44,7 +44,7 @@ def rough_rates(tori: Sequence[Torus]) -> tuple[float, float | None]:
 
     They are EM's estimates for independent cells, and never 0 or 1.
     """
-    ones = sum(int(torus.cells.sum()) for torus in tori)
+    ones = sum(int(torus.cells[torus.observed].sum()) for torus in tori)
     n_seen = sum(int(torus.seen.sum()) for torus in tori)
     hits, misses = hits_and_misses(tori, (torus.cells for torus in tori))
     evidence, visits = np.hstack([_doubtful(torus) for torus in tori])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from bmrf._base.wording import argument
 from bmrf._core import gibbs
 from bmrf._core.lattice import Lattice, Shapes
 
@@ -48,5 +49,5 @@ def perfect_sample(
     raise ValueError(
         f"perfect sampling gave up: after {total} sweeps, {np.mean(lower != upper):.0%} of the "
         "cells still depended on where the chain began. The interactions are too strong for it; "
-        'use method="gibbs"'
+        f"use {argument('method', 'gibbs')}"
     )

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bmrf._base.checks import draw_seed
 from bmrf._base.clock import check_time
 from bmrf._base.types import Cells, Floats
-from bmrf._core import gibbs
-from bmrf._core.lattice import Lattice, Shapes
+from bmrf._core.lattice import Shapes
 from bmrf._core.statistics import count
+from bmrf.scene.scenes import Scenes
 from bmrf.simulate.detection import hits_and_misses, rough_rates, updated, worth
+from bmrf.simulate.gibbs_run import GibbsRun
 from bmrf.simulate.law import Energy, Law
 from bmrf.simulate.torus import Torus
 
@@ -28,8 +28,8 @@ def copied(cells: Filling) -> Filling:
 class Tori:
     """Independent tori that share their covariates' names, as they were observed.
 
-    A *free* run samples every cell. A *clamped* one keeps the observed cells, and heeds the
-    evidence on the others. Statistics are the covariates' sums over the ones, then clique counts.
+    A clamped run heeds the evidence on the latent cells.
+    Statistics are the covariates' sums over the ones, then clique counts.
 
     Attributes
     ----------
@@ -50,7 +50,13 @@ class Tori:
         self.prevalence, self.detection = rough_rates(tori)
         self._evidence = tuple(torus.log_ratios(self.detection) for torus in tori)
         self.n_observed = sum(map(worth, tori, self._evidence))
-        self.observed_share = self.n_observed / sum(int(torus.sampled.sum()) for torus in tori)
+        self.observed_share = self.n_observed / (sum(int(t.sampled.sum()) for t in tori) or 1)
+
+    @classmethod
+    def of(cls, scenes: Scenes, reach: int, margin: int = 0) -> Tori:
+        """Each scene in its `Torus`, to be fitted."""
+        each = zip(scenes, scenes.level_of_each, strict=True)
+        return cls([Torus(one, reach, scenes.scaling, level, margin=margin) for one, level in each])
 
     def detecting(self, detection: float | None) -> Tori:
         """The same tori, with the evidence of this probability of detection."""
@@ -90,18 +96,17 @@ class Tori:
         """That of a clamped run on torus number `k`, given that of a free one."""
         return energy.plus(self._evidence[k])
 
-    def _setting(self, k: int, law: Law, clamped: bool) -> tuple[Lattice, Energy]:
-        torus = self._tori[k]
-        energy = law.on(torus)
-        return (torus.clamped, self.heeding(k, energy)) if clamped else (torus.free, energy)
+    def runs(self, cells: Filling, law: Law, clamped: bool = False) -> Iterator[GibbsRun]:
+        for k, torus in enumerate(self):
+            energy = law.on(torus)
+            yield GibbsRun(torus, cells[k], self.heeding(k, energy) if clamped else energy, clamped)
 
     def sweep(
         self, cells: Filling, law: Law, n: int, rng: np.random.Generator, *, clamped: bool = False
     ) -> None:
-        for k, torus in enumerate(self):
-            if torus.has_latent or not clamped:
-                lattice, energy = self._setting(k, law, clamped)
-                gibbs.sweep(lattice, cells[k], *energy, n, draw_seed(rng))
+        if self.has_latent or not clamped:
+            for run in self.runs(cells, law, clamped):
+                run.sweep(n, rng)
 
     def redrawn(self, cells: Filling, rng: np.random.Generator) -> Tori:
         """With a probability of detection that is drawn given the cells, if there are visits."""
@@ -140,11 +145,9 @@ class Tori:
         """
         check_time()
         total = np.zeros((n, len(self.names) + len(shapes)))
-        for k, torus in enumerate(self):
-            lattice, energy = self._setting(k, law, clamped)
-            runs = (n, spacing) if torus.has_latent or not clamped else (1, 0)
-            bank = gibbs.collect(lattice, cells[k], *energy, *runs, (seed + k) % 2**64, eager)
+        for k, run in enumerate(self.runs(cells, law, clamped)):
+            bank = run.collect(n, spacing, (seed + k) % 2**64, eager)
             total[:, len(self.names) :] += bank.count(shapes)
-            for place in torus.acting:
-                total[:, place] += bank.dot(torus.covariates[place])
+            for place in run.torus.acting:
+                total[:, place] += bank.dot(run.torus.covariates[place])
         return total

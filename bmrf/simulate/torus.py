@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bmrf._base.types import Floats, Mask
+from bmrf._base.wording import argument
 from bmrf._core.lattice import Lattice
 from bmrf.geo.fill import fill_from_nearest
-from bmrf.scene.scene import Scene
+from bmrf.model.structure import Structure
+from bmrf.scene.past import gaps_in
+from bmrf.scene.scaling import Scaling
+from bmrf.scene.scene import Scene, contents_of
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
@@ -23,52 +26,32 @@ def widest_range(scene: Scene) -> int | None:
     return (min(scene.shape) - 1) // 3 if scene.boundary == "torus" else None
 
 
-def _margins(shape: tuple[int, int], reach: int) -> tuple[int, int]:
-    """The rows and columns to add, so that no clique joins opposite edges or wraps round."""
-    rows, cols = (max(side + reach, 3 * reach + 1) for side in shape)
+def check_fits(shape: tuple[int, int], structure: Structure) -> None:
+    rows, cols = shape
+    for clique in structure.terms:
+        if clique.shape[0] > rows or clique.shape[1] > cols:
+            raise ValueError(
+                f"a {rows} x {cols} scene is too small to be a torus for clique type "
+                f"{str(clique)!r}; use {argument('boundary', 'free')}"
+            )
+
+
+def torus_shape(scene: Scene, reach: int, margin: int) -> tuple[int, int]:
+    """No clique joins opposite edges or wraps round, and padded edges are `margin` apart."""
+    if scene.boundary == "torus":
+        return scene.shape
+    gap = max(reach, margin) if scene.boundary == "padded" else reach
+    rows, cols = (max(side + gap, 3 * reach + 1) for side in scene.shape)
     # With coprime sides the torus is one ring of cells, which the kernels sweep fastest.
     while math.gcd(rows, cols) > 1:
         rows, cols = (rows + 1, cols) if rows > cols else (rows, cols + 1)
-    return rows - shape[0], cols - shape[1]
-
-
-class Scaling(NamedTuple):
-    """The covariates that a fit knows, and how it centred and scaled each.
-
-    The last `n_levels` are not measured: each is 1 throughout one scene, and 0 in the others.
-    """
-
-    names: tuple[str, ...]
-    centre: Floats
-    scale: Floats
-    n_levels: int = 0
-
-    @classmethod
-    def of(cls, *scenes: Scene) -> Scaling:
-        """Over the regions of all these scenes together."""
-        names, standardize = tuple(scenes[0].covariates), scenes[0].standardize
-        inside = [np.concatenate([s.covariates[name][s.region] for s in scenes]) for name in names]
-        centre = [np.nanmean(y) if standardize else 0.0 for y in inside]
-        # Rounding must not pass for the spread of a constant.
-        varies = [np.nanmax(y) > np.nanmin(y) for y in inside]
-        scale = [
-            np.nanstd(y) * v if standardize else 1.0 for y, v in zip(inside, varies, strict=True)
-        ]
-        return cls(names, np.array(centre), np.array(scale))
-
-    def with_levels(self, levels: Sequence[str]) -> Scaling:
-        n = len(levels)
-        centre, scale = np.append(self.centre, np.zeros(n)), np.append(self.scale, np.ones(n))
-        return Scaling((*self.names, *levels), centre, scale, n)
-
-    @property
-    def measured(self) -> tuple[str, ...]:
-        """The names of the scenes' own covariates."""
-        return self.names[: len(self.names) - self.n_levels]
+    return rows, cols
 
 
 class Torus:
     """A scene set in a torus that suits cliques of up to `reach` rows and columns.
+
+    Under the padded boundary at least `margin` unseen cells lie between its opposite edges.
 
     Attributes
     ----------
@@ -76,8 +59,11 @@ class Torus:
         Where the user's own array lies.
     cells
         The observed values, and 0 elsewhere.
-    observed, latent, half
-        Each cell is one of these. Under a free boundary, cells outside the region count ½.
+    observed, latent, half, held
+        Each cell is one of these. Under a free boundary, cells outside the region count ½. One that
+        was seen, but not all its past, is held while `fitting`: the likelihood is given its value.
+    sampled
+        The cells that the likelihood sums over: the observed and the latent ones.
     covariates
         ``[covariate, row, column]``, as ``(user's - centre) / scale``, with no gaps.
     scaling
@@ -91,20 +77,29 @@ class Torus:
     """
 
     def __init__(
-        self, scene: Scene, reach: int, scaling: Scaling | None = None, level: str | None = None
+        self,
+        scene: Scene,
+        reach: int,
+        scaling: Scaling | None = None,
+        level: str | None = None,
+        *,
+        margin: int = 0,
+        fitting: bool = True,
     ) -> None:
-        margins = (0, 0) if scene.boundary == "torus" else _margins(scene.shape, reach)
-        self._padding = [(margin // 2, margin - margin // 2) for margin in margins]
+        self.shape = torus_shape(scene, reach, margin)
+        added = (whole - own for whole, own in zip(self.shape, scene.shape, strict=True))
+        self._padding = [(n // 2, n - n // 2) for n in added]
         (top, _), (left, _) = self._padding
         self.window = np.s_[top : top + scene.shape[0], left : left + scene.shape[1]]
+        self._gaps = gaps_in(contents_of(scene).past, scene.region, scene.boundary)
 
-        self.cells = np.ascontiguousarray(np.pad(scene.values == 1, self._padding), np.uint8)
-        self.shape: tuple[int, int] = self.cells.shape[0], self.cells.shape[1]
-        self.region = self._embed(scene.region)
-        self.observed = self._embed(~np.isnan(scene.values))
-        self.half = ~self.region if scene.boundary == "free" else np.zeros(self.shape, bool)
-        self.sampled = ~self.half
-        self.latent = ~self.observed & ~self.half
+        self.cells = self._embed(scene.values == 1).view(np.uint8)
+        self.region, known = self._embed(scene.region), self._embed(~np.isnan(scene.values))
+        nowhere = np.zeros(self.shape, bool)
+        self.half = ~self.region if scene.boundary == "free" else nowhere
+        self.held = known & self._embed(self._gaps.affected) if self._gaps and fitting else nowhere
+        self.sampled = ~self.half & ~self.held
+        self.observed, self.latent = known & self.sampled, ~known & self.sampled
         self.unobserved = self.latent & self.region
         self.has_latent = bool(self.latent.any())
         self.evidence = None if scene.evidence is None else self._embed(scene.evidence)
@@ -119,9 +114,12 @@ class Torus:
         if level is not None:
             self.acting.append(self.names.index(level))
             self.covariates[self.acting[-1]] = 1
+        layers = scene.covariates | (self._gaps.expected if self._gaps else {})
         for k, name in enumerate(self.scaling.measured):
-            padded = np.pad(scene.covariates[name], self._padding, constant_values=np.nan)
+            padded = np.pad(layers[name], self._padding, constant_values=np.nan)
             self.covariates[k] = (fill_from_nearest(padded) - self.centre[k]) / self.scale[k]
+        if self._gaps:
+            self.covariates[:, self.held] = 0
 
     def _embed(self, layer: NDArray[_Entry]) -> NDArray[_Entry]:
         return np.ascontiguousarray(np.pad(layer, self._padding))
@@ -129,7 +127,7 @@ class Torus:
     @cached_property
     def seen(self) -> Mask:
         """Where anything is known of a cell: its value, evidence, or that it was visited."""
-        seen = self.observed
+        seen: Mask = self.observed
         for layer in (self.evidence, self.visits):
             if layer is not None:
                 seen = seen | (layer != 0)
@@ -145,12 +143,12 @@ class Torus:
     @cached_property
     def free(self) -> Lattice:
         """The lattice on which every cell is sampled, as the model has it."""
-        return Lattice(self.shape, half=self.half if self.half.any() else None)
+        return Lattice(self.shape, update=self.sampled, half=self.half)
 
     @cached_property
     def clamped(self) -> Lattice:
         """The lattice on which the observed cells stay as they are."""
-        return Lattice(self.shape, update=self.latent, half=self.half if self.half.any() else None)
+        return Lattice(self.shape, update=self.latent, half=self.half)
 
     def field(self, kappa: Floats) -> Floats | None:
         """What the covariates add to each cell's β_x; κ is per unit of `covariates`."""
@@ -160,3 +158,15 @@ class Torus:
         field = (kappa[:n] @ self.covariates[:n].reshape(n, self.cells.size)).reshape(self.shape)
         # Other scenes' indicators are passed over, lest the cost grow as their number squared.
         return field if self.level is None else field + kappa[self.acting[-1]]
+
+    @property
+    def has_unknown_past(self) -> bool:
+        return self._gaps is not None
+
+    def drawn_past(self, kappa: Floats, rng: np.random.Generator) -> Floats | None:
+        """What one draw of the unknown past adds to `field`, which has its mean."""
+        if self._gaps is None:
+            return None
+        per_unit = dict(zip(self.names, kappa / self.scale, strict=True))
+        changes = self._gaps.surprises(rng).items()
+        return self._embed(np.sum([per_unit[name] * change for name, change in changes], axis=0))

@@ -2,13 +2,14 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit
 from scipy.stats import mannwhitneyu
 
 import bmrf
 from bmrf.fitting import validation
-from bmrf.fitting.scores import scores
+from bmrf.fitting.scores import Layout, scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
@@ -107,7 +108,8 @@ def test_doubtful_fits_draw_one_warning_and_a_separated_regression_still_scores(
     scene = bmrf.Scene(height > 0, covariates={"height": height})
     with pytest.warns(bmrf.ConvergenceWarning, match="2 of the 2 folds") as caught:
         found = bmrf.cross_validate(scene, folds=2, rng=0, **QUICK | {"structure": ["x"]})
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [warning.filename for warning in caught] == [__file__] * 2
+    assert "'height' is unknown: it separates" in str(caught[0].message)
     assert found.loc["independent", "auc"] > 0.9
 
 
@@ -126,16 +128,46 @@ def test_bad_arguments_name_the_cause(options, error, words):
         bmrf.cross_validate(survey(), **options)
 
 
-def test_scores_and_their_errors_match_their_spread():
-    rng, cluster, found = np.random.default_rng(0), np.arange(600) // 3, []
-    for _ in range(300):
-        # The cells of a cluster are copies, which an error for independent cells would miss.
-        chances = rng.beta(2, 3, 200).round(1).clip(0.05)[cluster]
-        ones = rng.random(200)[cluster] < chances
-        table = scores({"a": chances, "b": 0 * chances + 0.4}, "b", ones, cluster, 0 * cluster)
+@pytest.mark.parametrize("block", [1, 3])
+def test_scores_and_their_errors_match_their_spread(block):
+    rng, layout, found = np.random.default_rng(0), Layout([np.ones((45, 45), bool)], block), []
+    for _ in range(150):
+        # The cells of a square are copies, which an error for independent cells would miss.
+        chances, draws = (
+            np.kron(layer, np.ones((3, 3))).ravel()
+            for layer in (rng.beta(2, 3, (15, 15)).round(1).clip(0.05), rng.random((15, 15)))
+        )
+        ones, fold = draws < chances, np.zeros(len(draws), int)
+        table = scores({"a": chances, "b": 0 * chances + 0.4}, "b", ones, fold, layout)
         found.append(table.loc["a"].to_numpy())
     wins = mannwhitneyu(chances[ones], chances[~ones]).statistic
     assert table["auc"].tolist() == pytest.approx([wins / ones.sum() / (~ones).sum(), 0.5])
     assert table.loc["b", "brier"] == pytest.approx(0.16 + 0.2 * ones.mean())
     values, errors = np.array(found)[:, ::2], np.array(found)[:, 1::2]
-    np.testing.assert_allclose(errors.mean(axis=0), values.std(axis=0), rtol=4 / math.sqrt(600))
+    np.testing.assert_allclose(errors.mean(axis=0), values.std(axis=0), rtol=4 / math.sqrt(300))
+
+
+@pytest.mark.parametrize("strength", [0.3, 0.6])
+def test_the_error_of_a_gain_matches_its_spread_over_scenes(strength):
+    model, layout, found = bmrf.Model.ising(strength), Layout([np.ones((30, 30), bool)], 1), []
+    for seed in range(150):
+        cells = model.sample((30, 30), sweeps=100, rng=seed)
+        chances = {"mrf": model.conditional(cells).ravel(), "coin": np.full(900, 0.5)}
+        found.append(scores(chances, "coin", cells.ravel() == 1, np.zeros(900, int), layout))
+    gains, errors = np.array([table.loc["mrf", ["gain", "gain_se"]] for table in found]).T
+    assert errors.mean() == pytest.approx(gains.std(), rel=4 / math.sqrt(300))
+
+
+def test_a_held_out_value_is_unknown_to_the_next_date_too(fitted_scenes, tmp_path):
+    truth = np.random.default_rng(0).integers(2, size=(3, 16, 16))
+    year, row, col = np.indices(truth.shape).reshape(3, -1)
+    table = pd.DataFrame({"year": year, "row": row, "col": col, "value": truth.ravel()})
+    table.to_csv(tmp_path / "years.csv", index=False)
+    scenes = list(bmrf.read_scenes(tmp_path / "years.csv", by="year", lag=True).values())
+    found = bmrf.cross_validate(scenes, folds=3, rng=0, **QUICK | {"structure": ["x"]})
+    assert np.isfinite(found).all(axis=None)
+    for first, second in (training.values() for training in fitted_scenes):
+        np.testing.assert_array_equal(second.covariates["previous"], first.values)
+        around = np.pad(first.values, 1)
+        near = around[:-2, 1:-1] + around[2:, 1:-1] + around[1:-1, :-2] + around[1:-1, 2:]
+        np.testing.assert_array_equal(second.covariates["previous_neighbours"], near)

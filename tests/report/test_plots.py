@@ -148,7 +148,7 @@ def report(posterior, folder):
 
 def test_the_report_is_one_page_on_which_names_stay_text(posterior, tmp_path, monkeypatch):
     monkeypatch.setattr("bmrf.report.page._DOTS_PER_INCH", 30)
-    monkeypatch.setattr("bmrf.results.predictive.DEFAULT_SWEEPS", 1)
+    monkeypatch.setattr("bmrf.results.pool.DEFAULT_SWEEPS", 1)
     page = report(posterior, tmp_path)
     assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 14
     assert NAME not in page

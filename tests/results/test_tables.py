@@ -18,7 +18,7 @@ def ragged():
 
 
 def test_phi_and_beta_agree_with_the_energy_of_each_draws_model(ragged, monkeypatch):
-    monkeypatch.setattr("bmrf.results.pool._PIECE", 17)
+    monkeypatch.setattr("bmrf.results.sample._PIECE", 17)
     phi, beta = ragged.phi(TYPES), ragged.beta(TYPES)
     for key in ragged.trace.index:
         model = ragged.model(*key)

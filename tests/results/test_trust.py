@@ -165,7 +165,9 @@ def test_neighbours_at_the_edge_of_the_range():
 def test_collinear_covariates_are_named():
     a, b, c = np.random.default_rng(1).normal(size=(3, 20, 22))
     scene = noise(covariates={"a": a, "b": b, "c": c, "sum": 1e6 * (a + b) + 5})
-    assert "of 'a', 'b', 'sum'," in only_concern(mixture(scene=scene))
+    assert "of 'a', 'b', 'sum' is unknown" in only_concern(mixture(scene=scene))
+    nearly = noise(covariates={"a": a, "b": b, "c": a + c / 10})
+    assert "of 'a', 'c', above" in only_concern(mixture(scene=nearly))
     assert concerns(mixture(scene=noise(covariates={"a": a, "b": a + b / 2}))) == []
 
 

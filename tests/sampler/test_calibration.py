@@ -8,7 +8,7 @@ from scipy import stats
 
 import bmrf
 from bmrf.sampler.problem import Problem
-from bmrf.simulate.phases import coin_tosses
+from bmrf.simulate.gibbs_run import coin_tosses
 
 pytestmark = pytest.mark.slow
 

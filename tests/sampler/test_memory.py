@@ -8,8 +8,8 @@ import bmrf
 from bmrf.results.posterior import run_of
 from bmrf.sampler.memory import forgetting_time, probe
 from bmrf.sampler.problem import Problem
+from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import free_run
 
 
 def setting(model, values):
@@ -28,7 +28,7 @@ def test_the_probe_finds_a_phase_of_stripes_that_runs_from_the_data_miss():
     tori, cells, law = setting(model, np.zeros((20, 20)))
     rng = np.random.default_rng(0)
     for _ in range(5):
-        assert free_run(tori[0], cells[0], law, 200, rng, flips=True).mean() < 0.01
+        assert auxiliary_scene(tori[0], cells[0], law, 200, rng, flips=True).mean() < 0.01
     assert remembered(tori, cells, law, 50) > 0.8
 
 
@@ -45,7 +45,10 @@ def test_a_strong_model_forgets_sooner_after_an_eager_start():
 
     def lag(eager):
         # By symmetry half the cells are ones in the end. A flip changes no distance from that.
-        ends = [free_run(tori[0], zeros, law, 24, rng, flips=True, eager=eager) for _ in range(200)]
+        ends = [
+            auxiliary_scene(tori[0], zeros, law, 24, rng, flips=True, eager=eager)
+            for _ in range(200)
+        ]
         distances = np.abs(np.mean(ends, axis=(1, 2)) - 0.5)
         return distances.mean(), distances.var() / len(ends)
 

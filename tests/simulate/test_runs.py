@@ -7,8 +7,8 @@ from scipy import special
 
 import bmrf
 from bmrf.model.structure import closure
+from bmrf.simulate.gibbs_run import auxiliary_scene, coin_tosses, energy_gain, phases
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import coin_tosses, energy_gain, free_run, phases
 from bmrf.simulate.tori import Tori
 from bmrf.simulate.torus import Torus
 
@@ -75,7 +75,7 @@ def test_only_a_run_with_flips_gives_each_phase_of_a_strong_model_its_share(ever
     def share(flips, n=2000):
         zeros = np.zeros((4, 4), np.uint8)
         return np.mean(
-            [free_run(torus, zeros, law, 4, rng, flips=flips).sum() > 8 for _ in range(n)]
+            [auxiliary_scene(torus, zeros, law, 4, rng, flips=flips).sum() > 8 for _ in range(n)]
         )
 
     assert abs(share(True) - exact) < Z * np.sqrt(exact * (1 - exact) / 2000)
@@ -87,5 +87,5 @@ def test_cells_outside_a_free_boundary_are_never_flipped_or_tossed():
     tossed = coin_tosses(torus, rng)
     light, dark = phases(tossed, torus.sampled)
     assert light.sum() <= dark.sum() == 16 - light.sum()
-    ended = free_run(torus, tossed, law_of([5, 0, 0], 0.0), 4, rng, flips=True)
+    ended = auxiliary_scene(torus, tossed, law_of([5, 0, 0], 0.0), 4, rng, flips=True)
     assert not (tossed | light | dark | ended)[torus.half].any()

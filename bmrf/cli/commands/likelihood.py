@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import json
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
 from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files, read_scenes
+from bmrf.cli.commands.results import as_json
 from bmrf.cli.parser import Command, given
 
 if TYPE_CHECKING:
     from bmrf.results.likelihood import LikelihoodFit
 
 _EXAMPLES = """
-  bmrf fit-likelihood field.csv --boundary free --structure 'x | xx x/x'
+  bmrf fit-likelihood field.csv --boundary free --structure 'x | xx x/x' --out run
   bmrf fit-likelihood channels.sgems --seed 1 --simulations new.npy -n 20
   bmrf fit-likelihood channels.sgems --scene wells.csv --conditional --simulations new.csv"""
 # Flags that would do nothing without one of the flags after them.
@@ -43,6 +45,8 @@ def fit_likelihood(arguments: Namespace) -> int:
     estimate = bmrf.fit_likelihood(
         scene, rng=rng, **given(arguments, "structure symmetry own_levels")
     )
+    if arguments.store is not None:
+        estimate.save(arguments.store)
     _print(estimate, estimate.check(sweeps=sweeps, rng=rng) if arguments.check else None, arguments)
     other = target if arguments.scene else None
     if arguments.predictions:
@@ -60,16 +64,20 @@ def _check_flags(arguments: Namespace) -> int:
     """Find mistakes before the fit, and return the number of simulations."""
     from bmrf._base.checks import whole_number
     from bmrf.cli import output
+    from bmrf.runs.estimates import check_free
 
+    if arguments.store is not None:
+        check_free(arguments.store)
     for name in given(arguments, " ".join(_NEEDS)):
         if not any(getattr(arguments, other) for other in _NEEDS[name]):
             others = " or ".join(f"--{other}" for other in _NEEDS[name])
             raise ValueError(f"{'-n' if name == 'n' else f'--{name}'} goes with {others}; add one")
     counts = {k: whole_number(k, v, 1) for k, v in given(arguments, "n sweeps").items()}
     n, inputs = counts.get("n", 1), [*input_files(arguments), arguments.scene or ""]
-    output.check_layers_path(arguments.predictions, inputs)
-    output.check_layers_path(arguments.simulations, inputs, several=n > 1)
-    if arguments.predictions and arguments.predictions == arguments.simulations:
+    output.check_layers_path(arguments.predictions, inputs, arguments.store)
+    output.check_layers_path(arguments.simulations, inputs, arguments.store, several=n > 1)
+    files = given(arguments, "predictions simulations").values()
+    if len({Path(file).expanduser().resolve() for file in files}) < len(files):
         raise ValueError("--predictions and --simulations name the same file; change one")
     return n
 
@@ -82,7 +90,7 @@ def _print(estimate: LikelihoodFit, check: Any, arguments: Namespace) -> None:
         return
     told = {n: getattr(estimate, n) for n in ("converged", "remarks", "structure", "sweeps")}
     tables = {"table": estimate.table} | ({} if check is None else {"check": check})
-    print(json.dumps(told | {name: t.to_dict("index") for name, t in tables.items()}, indent=2))
+    print(json.dumps(told | {name: as_json(table) for name, table in tables.items()}, indent=2))
 
 
 def _add_flags(parser: ArgumentParser) -> None:
@@ -97,6 +105,7 @@ def _add_flags(parser: ArgumentParser) -> None:
     add("--seed", dest="rng", metavar="N", type=values.seed, help="makes the results repeatable")
 
     add = parser.add_argument_group("the results").add_argument
+    add("--out", dest="store", metavar="FOLDER", help="save the fit, for the other commands")
     add("--json", action="store_true", help="print the estimates as JSON")
     add("--check", action="store_true", help="compare the data with 200 simulated scenes")
     add("--predictions", metavar="FILE", help="write each cell's probability of 1")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,9 +16,9 @@ from bmrf.cli.parser import Command, options_of_fit
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bmrf import Posterior
+    from bmrf.results.result import Result
 
-RUN_HELP = "the folder that 'bmrf fit --out' wrote"
+RUN_HELP = "the folder that --out of 'bmrf fit' or 'bmrf fit-likelihood' wrote"
 JSON_HELP = "print the table as JSON"
 _SUMMARY_EXAMPLES = """
   bmrf summary run
@@ -40,7 +41,7 @@ def report(arguments: Namespace) -> int:
     return 0
 
 
-def load_for(run: str, out: str | None) -> Posterior:
+def load_for(run: str, out: str | None) -> Result:
     """Open a run and, before any long work, refuse to write over what it was fitted to."""
     from bmrf.io.placing import check_target
     from bmrf.scene.scene import inputs_of
@@ -51,7 +52,7 @@ def load_for(run: str, out: str | None) -> Posterior:
     return fit
 
 
-def present(posterior: Posterior, arguments: Namespace) -> None:
+def present(posterior: Result, arguments: Namespace) -> None:
     from bmrf.cli import output
     from bmrf.report.summary import reworded
 
@@ -70,10 +71,15 @@ def present(posterior: Posterior, arguments: Namespace) -> None:
             print(reworded(digest, partial(messages.with_flags, flags=options_of_fit())))
 
 
+def as_json(table: pd.DataFrame) -> Any:
+    """JSON has no NaN and no infinity."""
+    known = table.notna() & ~table.isin([math.inf, -math.inf])
+    return table.astype(object).where(known, None).to_dict("index")
+
+
 def print_table(table: pd.DataFrame, arguments: Namespace) -> None:
     if arguments.json:
-        known = table.astype(object).where(table.notna(), None)
-        print(json.dumps(known.to_dict("index"), indent=2))
+        print(json.dumps(as_json(table), indent=2))
     else:
         print(table.to_string(float_format="{:.4g}".format))
 

@@ -13,7 +13,8 @@ from bmrf.cli.commands.results import JSON_HELP, RUN_HELP, load_for, print_table
 from bmrf.cli.parser import Command, given
 
 if TYPE_CHECKING:
-    from bmrf import Posterior, Scene
+    from bmrf import Scene
+    from bmrf.results.result import Result
 
 SCENE_HELP = "another region, or changed covariates; it has the run's covariates and boundary"
 _PREDICT_EXAMPLES = """
@@ -60,7 +61,7 @@ def check(arguments: Namespace) -> int:
     return 0
 
 
-def other_scene(arguments: Namespace, posterior: Posterior) -> Any:
+def other_scene(arguments: Namespace, posterior: Result) -> Any:
     """What ``--scene`` names, if anything: with ``--by``, a dictionary of scenes."""
     if arguments.file is None:
         if stray := list(given(arguments, "value where covariates boundary by")):
@@ -83,7 +84,7 @@ def other_scene(arguments: Namespace, posterior: Posterior) -> Any:
     return read_scenes(flags)
 
 
-def _first(posterior: Posterior) -> Scene:
+def _first(posterior: Result) -> Scene:
     scene: Scene | dict[Any, Scene] = posterior.scene
     return next(iter(scene.values())) if isinstance(scene, dict) else scene
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from bmrf._base.types import Floats, Mask
+from bmrf._base.types import Floats
 from bmrf.report.plots.canvas import (
     INK,
     RED,
@@ -66,7 +66,7 @@ def check_plot(check: pd.DataFrame) -> Figure:
     slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
     right.set_xticks(range(len(rest)), map(_in_words, rest.index), parse_math=False, **slanted)
 
-    styles = [_INSIDE, _OUTSIDE] + [_WEAK] * bool(_weak(check).any())
+    styles = [_INSIDE, _OUTSIDE] + [_WEAK] * (not check["has_power"].all())
     marks = [Line2D([], [], linestyle="", **style) for style in styles]
     legend_below(figure, [Patch(color=_BAND, label="95% of simulated scenes"), *marks])
     return figure
@@ -84,14 +84,9 @@ def _rows(check: pd.DataFrame, prefix: str) -> pd.DataFrame:
     return check[check.index.str.startswith(prefix)].rename(lambda name: name[len(prefix) : -1])
 
 
-def _weak(rows: pd.DataFrame) -> Mask:
-    """A table that an earlier release made does not say."""
-    return ~rows["has_power"].to_numpy() if "has_power" in rows else np.zeros(len(rows), bool)
-
-
 def _mark(ax: Axes, rows: pd.DataFrame, x: np.typing.NDArray[Any], y: Floats) -> None:
     inside = rows["observed"].between(rows["2.5%"], rows["97.5%"]).to_numpy()
-    weak = inside & _weak(rows)
+    weak = inside & ~rows["has_power"].to_numpy()
     ax.plot(x[inside & ~weak], y[inside & ~weak], linestyle="", **_INSIDE)
     ax.plot(x[weak], y[weak], linestyle="", **_WEAK)
     ax.plot(x[~inside], y[~inside], linestyle="", **_OUTSIDE)

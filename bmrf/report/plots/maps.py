@@ -18,6 +18,7 @@ from matplotlib.transforms import Affine2D
 
 from bmrf._base.types import Floats
 from bmrf.geo.coordinates import Transform
+from bmrf.geo.spacing import spacing_of
 from bmrf.report.display import CELL_COLOURS, cell_kinds
 from bmrf.report.plots.canvas import (
     GREY,
@@ -39,12 +40,18 @@ _PREDICTED = ListedColormap(colormaps["YlGnBu"](np.linspace(0.14, 0.76, 256)))
 _INDICATOR = ListedColormap(colormaps["cividis"]([0.15, 0.85]))
 
 
+def _proportion(scene: Scene) -> float:
+    """Its height over its width, on the ground if it is on a map."""
+    spacing = spacing_of(coordinates_of(scene))
+    return scene.shape[0] / scene.shape[1] * (spacing.down / spacing.across if spacing else 1)
+
+
 def _is_wide(scene: Scene) -> bool:
-    return scene.shape[1] >= _WIDE * scene.shape[0]
+    return _WIDE * _proportion(scene) <= 1
 
 
 def _panel_size(scene: Scene) -> tuple[float, float]:
-    aspect = scene.shape[0] / scene.shape[1]
+    aspect = _proportion(scene)
     if _is_wide(scene):
         return 9, 8.5 * aspect + 0.5
     width = min(3.4 / aspect**0.5, 4.4)
@@ -52,7 +59,7 @@ def _panel_size(scene: Scene) -> tuple[float, float]:
 
 
 def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -> AxesImage:
-    """Draw a layer in the scene's own coordinates, with square cells."""
+    """Draw a layer in the scene's own coordinates, to scale."""
     turned = _turned(scene)
     image = ax.imshow(
         np.ma.masked_where(~scene.region, layer),
@@ -69,7 +76,7 @@ def _show(ax: Axes, scene: Scene, layer: np.typing.NDArray[Any], **style: Any) -
         ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=1)
     else:
         left, right, bottom, top = image.get_extent()
-        ax.set_aspect(abs((right - left) / (top - bottom)) * scene.shape[0] / scene.shape[1])
+        ax.set_aspect(abs((right - left) / (top - bottom)) * _proportion(scene))
     for name, ends, side in zip(
         (ax.yaxis, ax.xaxis), (ax.get_ylim(), ax.get_xlim()), scene.shape, strict=True
     ):

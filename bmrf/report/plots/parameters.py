@@ -39,6 +39,7 @@ from bmrf.report.plots.canvas import (
 )
 from bmrf.results.diagnostics import quantities
 from bmrf.results.pool import Pool
+from bmrf.results.sample import Sample
 from bmrf.scene.scenes import Scenes
 
 _BINS = 36
@@ -48,9 +49,9 @@ _COUNTS = {"n_cliques": "n_cliques: types that are on", "n_cells": "n_cells: gro
 _TRUTH: dict[str, Any] = {"marker": "^", "color": "k", "ls": "", "ms": 8, "mec": "w", "mew": 0.6}
 
 
-def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Mask]:
-    on = pool.on(clique)
-    best = (pool.structure_of == pool.ranked_structures[0])[pool.partition]
+def _groups(sample: Sample, clique: Clique, split: bool | str) -> dict[str, Mask]:
+    on = sample.on(clique)
+    best = (sample.structure_of == sample.ranked_structures[0])[sample.partition]
     splits: dict[bool | str, dict[str, Mask]] = {
         False: {"": on | ~on},
         "structure": {"likeliest structure": best, "other structures": ~best},
@@ -61,7 +62,7 @@ def _groups(pool: Pool, clique: Clique, split: bool | str) -> dict[str, Mask]:
 
 
 def phi_plot(
-    pool: Pool, cliques: list[Clique], truth: Mapping[Clique, float], split: bool | str
+    sample: Sample, cliques: list[Clique], truth: Mapping[Clique, float], split: bool | str
 ) -> Figure:
     if split not in (False, True, "structure", "on"):
         raise ValueError(f"split must be True, False, 'structure' or 'on', not {split!r}")
@@ -70,7 +71,7 @@ def phi_plot(
     figure, axes = panels(len(cliques), 5, 2.1 if len(cliques) > 2 else 3.0, 1.9)
     handles: dict[str, Any] = {}
     for ax, clique in zip(axes, cliques, strict=True):
-        phi, groups = pool.phi(clique), _groups(pool, clique, split)
+        phi, groups = sample.phi(clique), _groups(sample, clique, split)
         colours = (BLUE, ORANGE, GREY)[: len(groups)]
         for (name, group), colour in zip(groups.items(), colours, strict=True):
             if name and group.any():
@@ -78,7 +79,7 @@ def phi_plot(
         # The atom at 0 would dwarf the rest, so it is drawn apart.
         spread = phi != 0
         if spread.any():
-            bins = np.histogram_bin_edges(phi, _bins(pool), _bulk(phi[spread])).tolist()
+            bins = np.histogram_bin_edges(phi, _bins(sample), _bulk(phi[spread])).tolist()
             ax.hist([phi[g & spread] for g in groups.values()], bins, stacked=True, color=colours)
         else:
             ax.update_datalim([(-1, 0), (1, 0)])
@@ -100,9 +101,9 @@ def phi_plot(
     return figure
 
 
-def _bins(pool: Pool) -> int:
+def _bins(sample: Sample) -> int:
     """Fewer for a short run, whose noise would look like modes."""
-    return min(_BINS, 10 + round(pool.size**0.5 / 1.5))
+    return min(_BINS, 10 + round(sample.size**0.5 / 1.5))
 
 
 def _bulk(draws: Floats) -> tuple[float, float]:
@@ -137,20 +138,20 @@ def hyperparameters_plot(pool: Pool) -> Figure:
     return figure
 
 
-def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
-    if not (n := len(pool.covariates)):
+def kappa_plot(sample: Sample, ax: Axes | None) -> Axes:
+    if not (n := len(sample.covariates)):
         raise ValueError("the scene has no covariates, so there is no kappa to draw")
     ax = one_panel(ax, 6.4, 0.45 * n + 1.1)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    for k, name in enumerate(pool.covariates):
-        per_unit = np.quantile(pool.kappa(name), [0.025, 0.25, 0.5, 0.75, 0.975])
+    for k, name in enumerate(sample.covariates):
+        per_unit = np.quantile(sample.kappa(name), [0.025, 0.25, 0.5, 0.75, 0.975])
         # Covariates in different units can share an axis only by their standard deviations.
-        points = per_unit * pool.scenes.covariate(name).std()
+        points = per_unit * sample.scenes.covariate(name).std()
         ax.hlines([k, k], points[[0, 1]], points[[4, 3]], colors=BLUE, linewidths=[1.3, 4.5])
         ax.plot(points[2], k, "o", color="w", markeredgecolor=BLUE, markersize=6)
         words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
         ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
-    name_rows(ax, list(map(wrapped, pool.covariates)))
+    name_rows(ax, list(map(wrapped, sample.covariates)))
     ax.set_xlabel("change in log odds per standard deviation\n(median, 50% and 95%)", size=SMALL)
     return ax
 
@@ -158,7 +159,13 @@ def kappa_plot(pool: Pool, ax: Axes | None) -> Axes:
 def effects_plot(scenes: Scenes, effects: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = one_panel(ax, 6.4, 0.6 * len(effects) + 1.4)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    spreads = np.array([scenes.covariate(name).std() for name in effects.index])
+    two = [scenes.two_values(name) for name in effects.index]
+    spreads = np.array(
+        [
+            np.ptp(ends) if ends else scenes.covariate(name).std()
+            for name, ends in zip(effects.index, two, strict=True)
+        ]
+    )
     kinds = ("direct", -0.14, ORANGE, "neighbours held"), ("total", 0.14, BLUE, "neighbours follow")
     for kind, shift, colour, meaning in kinds:
         mean, low, high = (effects[kind + end] * spreads for end in ("", " 2.5%", " 97.5%"))
@@ -166,7 +173,11 @@ def effects_plot(scenes: Scenes, effects: pd.DataFrame, ax: Axes | None) -> Axes
         ax.hlines(rows, low, high, colors=colour, linewidths=1.5)
         ax.plot(mean, rows, "o" if shift > 0 else "s", color=colour, label=f"{kind}: {meaning}")
     name_rows(ax, list(map(wrapped, effects.index)))
-    ax.set_xlabel("change in the share of ones per standard deviation\n(mean and 95%)", size=SMALL)
+    jump = "from the lower value to the higher"
+    step = (
+        jump if all(two) else "per standard deviation" + f",\nor for two values {jump}" * any(two)
+    )
+    ax.set_xlabel(f"change in the share of ones {step}\n(mean and 95%)", size=SMALL)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=SMALL)
     return ax
 

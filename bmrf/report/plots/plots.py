@@ -6,8 +6,6 @@ from collections.abc import Callable, Hashable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -21,11 +19,12 @@ from bmrf.model.clique import EMPTY, as_cliques
 from bmrf.model.model import Model, Parameters, read_parameters
 from bmrf.model.structure import StructureLike
 from bmrf.questions import checking, prediction, simulation
+from bmrf.questions.others import check_there_are_gaps
 from bmrf.report.plots import checks, maps, parameters, structures
 from bmrf.results import odds
 from bmrf.results.digest import listed_types
-from bmrf.results.pool import Cliques, Pool
-from bmrf.results.predictive import effects, predicted_in_fit, sources_of
+from bmrf.results.pool import Pool
+from bmrf.results.sample import Cliques, Sample
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
 
@@ -38,18 +37,18 @@ _Draw = Callable[[Scene, int, Axes | None], Axes | Figure]
 
 
 class Plots:
-    """The pictures of a posterior, reached as ``posterior.plot``.
+    """The pictures of a fit, reached as ``posterior.plot``.
 
     A picture with one panel takes ``ax=`` and returns its matplotlib ``Axes``. One with several
     returns its ``Figure``. Either has ``.figure.savefig(path)``. Under a prior with a symmetry,
-    one type is drawn for each orbit.
+    one type is drawn for each orbit. A `LikelihoodFit` lacks those of the chains and the prior.
 
     After a fit of several scenes, a map has a panel for each of the first twelve.
     ``posterior.plot[name]`` has the same pictures, with the maps of that scene alone.
     """
 
-    def __init__(self, pool: Pool, only: int | None = None) -> None:
-        self._draws, self._only = pool, only
+    def __init__(self, sample: Sample, only: int | None = None) -> None:
+        self._draws, self._only = sample, only
 
     def __getitem__(self, name: Hashable) -> Plots:
         names = self._draws.scenes.names or ()
@@ -58,17 +57,23 @@ class Plots:
             raise ValueError(f"the fit has no scene {name!r}; {known}")
         return Plots(self._draws, names.index(name))
 
-    def __reduce__(self) -> tuple[type[Plots], tuple[Pool, int | None]]:
+    def __reduce__(self) -> tuple[type[Plots], tuple[Sample, int | None]]:
         return Plots, (self._draws, self._only)
 
     def __repr__(self) -> str:
         names = (f"{name}()" for name in vars(Plots) if not name.startswith("_"))
-        return f"<Pictures of a posterior: {', '.join(names)}>"
+        return f"<Pictures of a fit: {', '.join(names)}>"
+
+    @property
+    def _sample(self) -> Sample:
+        self._draws.require_draws("draw")
+        return self._draws
 
     @property
     def _pool(self) -> Pool:
-        self._draws.require_draws("draw")
-        return self._draws
+        if not isinstance(sample := self._sample, Pool):
+            raise ValueError("maximum likelihood has no chains and no prior to draw; use bmrf.fit")
+        return sample
 
     def scene(self, *, ax: Axes | None = None) -> Axes | Figure:
         """The data, and for one scene a further panel for each layer, unless `ax` is given."""
@@ -76,27 +81,27 @@ class Plots:
 
     def neighbourhood(self, *, ax: Axes | None = None) -> Axes:
         """Each offset's probability of being a neighbour of the centre cell."""
-        return structures.neighbourhood_plot(self._pool, ax)
+        return structures.neighbourhood_plot(self._sample, ax)
 
     def neighbour_odds(self, *, ax: Axes | None = None) -> Axes:
         """How the odds of a 1 change with a neighbour, for the pairs in the summary."""
-        table = odds.neighbour_odds(self._pool, odds.listed_pairs(self._pool))
-        return structures.odds_plot(table, self._pool.run.problem.prior.symmetry, ax)
+        table = odds.neighbour_odds(self._sample, odds.listed_pairs(self._sample))
+        return structures.odds_plot(table, self._sample.problem.prior.symmetry, ax)
 
     def structure(self, structure: StructureLike | None = None, *, ax: Axes | None = None) -> Axes:
         """Clique types joined to their sub-shapes, coloured by the likeliest partition.
 
         `structure` is one that was visited, by default the likeliest.
         """
-        return structures.structure_plot(self._pool, self._pool.find(structure), ax)
+        return structures.structure_plot(self._sample, self._sample.find(structure), ax)
 
     def ties(self, cliques: Cliques = None, *, ax: Axes | None = None) -> Axes:
         """For each two types, the probability that both are on and share a value.
 
         By default the types are ``empty`` and those in the summary.
         """
-        types = [EMPTY, *listed_types(self._pool)] if cliques is None else as_cliques(cliques)
-        return structures.ties_plot(self._pool, types, ax)
+        types = [EMPTY, *listed_types(self._sample)] if cliques is None else as_cliques(cliques)
+        return structures.ties_plot(self._sample, types, ax)
 
     def phi(
         self,
@@ -118,12 +123,12 @@ class Plots:
             type is on apart from those where it is off; or, with True, first the one and then
             the other, as the paper's supplement does.
         """
-        types = listed_types(self._pool) if cliques is None else as_cliques(cliques)
+        types = listed_types(self._sample) if cliques is None else as_cliques(cliques)
         if isinstance(truth, Model):
             values = {clique: truth.phi(clique) for clique in types}
         else:
             values = {} if truth is None else read_parameters("truth", truth)
-        return parameters.phi_plot(self._pool, types, values, split)
+        return parameters.phi_plot(self._sample, types, values, split)
 
     def hyperparameters(self) -> Figure:
         """η, p* and σ² against their priors."""
@@ -131,7 +136,7 @@ class Plots:
 
     def kappa(self, *, ax: Axes | None = None) -> Axes:
         """Each covariate's effect, with 50% and 95% intervals."""
-        return parameters.kappa_plot(self._pool, ax)
+        return parameters.kappa_plot(self._sample, ax)
 
     def trace(self) -> Figure:
         """Each chain's path, for each quantity in `Posterior.diagnostics`."""
@@ -143,13 +148,13 @@ class Plots:
         Before a fit, use `plot_expected_neighbours`.
         """
         eta = self._pool.hyper("eta")
-        return parameters.expected_neighbours_plot(self._pool.run.problem.prior, eta, ax)
+        return parameters.expected_neighbours_plot(self._sample.problem.prior, eta, ax)
 
     def effects(self, *, ax: Axes | None = None) -> Axes:
         """Each covariate's direct and total effect on the share of ones, with 95% intervals."""
         if not self._draws.scenes.scaling.measured:
             raise ValueError("the scene has no covariates, so there is no effect to draw")
-        return parameters.effects_plot(self._draws.scenes, effects(self._pool), ax)
+        return parameters.effects_plot(self._draws.scenes, self._sample.effects(), ax)
 
     def simulations(
         self,
@@ -163,12 +168,12 @@ class Plots:
 
         Of a scene with visits they show the cells that are detected, unless `conditional`.
         """
-        sources = sources_of(self._draws, "draw").with_options(scene, None)
-        scenes, chosen = sources.scenes, self._chosen(sources.scenes)[:_MOST_ROWS]
+        ensemble = self._sample.ensemble.about(scene)
+        scenes, chosen = ensemble.scenes, self._chosen(ensemble.scenes)[:_MOST_ROWS]
         shown = {label: scenes.members[k] for k, label in chosen}
         surveyed = not conditional and any(one.visits is not None for one in shown.values())
-        members = [sources.members[k] for k, _ in chosen]
-        simulated = simulation.simulate(members, n, conditional, rng, surveyed)
+        tori = [ensemble.tori[k] for k, _ in chosen]
+        simulated = simulation.simulate(ensemble, tori, n, conditional, rng, surveyed)
         total = len(scenes) if len(chosen) > 1 else 1
         return maps.simulations_plot(shown, dict(zip(shown, simulated, strict=True)), total)
 
@@ -178,21 +183,19 @@ class Plots:
         `check` is a result of `Posterior.check`. By default a new one is made.
         """
         if check is None:
-            check = sources_of(self._draws, "draw").check(checking.DEFAULT_SCENES, rng)
+            check = checking.check(self._sample.ensemble, checking.DEFAULT_SCENES, rng)
         return checks.check_plot(check)
 
     def prediction(self, scene: Scene | None = None, *, ax: Axes | None = None) -> Axes | Figure:
         """P(1) in the unobserved cells of the fitted scene or of another, among the observed."""
-        if scene is None:
-            scenes, chances = self._draws.scenes, predicted_in_fit(self._draws)
-        else:
-            sources = sources_of(self._draws, "draw").with_options(scene, None)
-            scenes, chances = sources.scenes, sources.scenes.in_order(sources.predict(None, 0))
+        if scene is not None:
+            check_there_are_gaps(Scenes.named(scene), self._draws.scenes)
+        scenes, chances = self._draws.predict(scene)
         return self._map(scenes, lambda one, k, ax: maps.prediction_plot(one, chances[k], ax), ax)
 
     def fitted(self, *, ax: Axes | None = None) -> Axes | Figure:
         """P(1) in each cell given the others, from `Posterior.fitted`."""
-        scenes = self._pool.scenes
+        scenes = self._sample.scenes
         return self._map(scenes, lambda one, k, ax: maps.fitted_plot(one, self._fitted(k), ax), ax)
 
     def residuals(self, *, ax: Axes | None = None) -> Axes | Figure:
@@ -200,19 +203,18 @@ class Plots:
 
         For a cell that was seen with error, its chance of being 1 stands for its value.
         """
-        tori, chances = self._pool.run.problem.tori, predicted_in_fit(self._pool)
+        seen = self._sample.seen
 
         def draw(scene: Scene, k: int, ax: Axes | None) -> Axes:
-            values = np.where(tori[k].seen[tori[k].window], chances[k], np.nan)
-            return maps.residuals_plot(scene, values - self._fitted(k), ax)
+            return maps.residuals_plot(scene, seen[k] - self._fitted(k), ax)
 
-        return self._map(self._pool.scenes, draw, ax)
+        return self._map(self._sample.scenes, draw, ax)
 
     @cached_property
     def _fitted(self) -> Callable[[int], Floats]:
         """By the scene's number. Each is worked out once, and only if it is drawn."""
-        members = sources_of(self._draws, "draw").members
-        return cache(lambda k: prediction.fitted(members[k], None, 0))
+        ensemble = self._sample.ensemble
+        return cache(lambda k: prediction.fitted(ensemble, ensemble.tori[k], None, 0))
 
     def _chosen(self, scenes: Scenes) -> list[tuple[int, str]]:
         """The number and the label of each scene to draw."""

@@ -32,7 +32,7 @@ from bmrf.report.plots.canvas import (
     tidy,
     write_probability,
 )
-from bmrf.results.pool import Pool
+from bmrf.results.sample import Sample
 
 # Past this range, the cells are too small to write in.
 _WRITTEN_RANGE = 7
@@ -42,11 +42,11 @@ def _boxes_of_probability(ax: Axes, edges: ArrayLike, probability: Floats) -> Qu
     return ax.pcolormesh(edges, edges, probability, cmap=PROBABILITY, vmin=0, vmax=1, ec="w", lw=1)
 
 
-def neighbourhood_plot(pool: Pool, ax: Axes | None) -> Axes:
-    reach = law_of(pool.run.problem.prior).reach
+def neighbourhood_plot(sample: Sample, ax: Axes | None) -> Axes:
+    reach = law_of(sample.problem.prior).reach
     probability = np.zeros((2 * reach + 1, 2 * reach + 1))
     probability[reach, reach] = np.nan
-    for clique, p in pool.inclusion.items():
+    for clique, p in sample.inclusion.items():
         if clique.order == 2:
             for di, dj in pair_offsets(clique):
                 probability[reach + di, reach + dj] = p
@@ -103,10 +103,10 @@ def _tint(group: int) -> str:
     return to_hex(0.5 + 0.5 * np.array(to_rgb(COLOURS[group % len(COLOURS)])))
 
 
-def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
-    place = pool.best_partition[structure]
-    partition = Partition.from_label(pool.partitions[place])
-    law = law_of(pool.run.problem.prior)
+def structure_plot(sample: Sample, structure: int, ax: Axes | None) -> Axes:
+    place = sample.best_partition[structure]
+    partition = Partition.from_label(sample.partitions[place])
+    law = law_of(sample.problem.prior)
     cliques = law.leaders(partition.structure.cliques)
     levels = [[c for c in cliques if c.order == order] for order in range(cliques[-1].order + 1)]
     widest = max(map(len, levels))
@@ -131,8 +131,8 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         if (size := len(law.orbit(clique))) > 1:
             ax.annotate(f"×{size}", (1.03, 0), xycoords=node, fontsize=SMALL - 1, color=INK)
 
-    rows = np.flatnonzero(pool.partition == place)
-    means = [pool.phi(group[0], rows).mean() for group in partition.groups]
+    rows = np.flatnonzero(sample.partition == place)
+    means = [sample.phi(group[0], rows).mean() for group in partition.groups]
     ax.legend(
         handles=[
             Patch(color=_tint(group), label=f"{group + 1}:  {mean:z.2f}".replace("-", "−"))
@@ -145,10 +145,10 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
         fontsize=SMALL,
         title_fontsize=SMALL,
     )
-    visits = pool.structure_visits[structure]
+    visits = sample.structure_visits[structure]
     ax.set_title(
-        f"P(structure) = {visits / pool.size:.2f}\n"
-        f"P(partition | structure) = {pool.visits[place] / visits:.2f}",
+        f"P(structure) = {visits / sample.size:.2f}\n"
+        f"P(partition | structure) = {sample.visits[place] / visits:.2f}",
         fontsize=SMALL,
     )
     half = max(widest, 2) / 2 + 0.1
@@ -160,14 +160,14 @@ def structure_plot(pool: Pool, structure: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
+def ties_plot(sample: Sample, cliques: list[Clique], ax: Axes | None) -> Axes:
     if len(cliques) < 2:
         raise ValueError("ties are between clique types: name at least two")
     rows, cols = cliques[1:], cliques[:-1]
     n = len(rows)
     probability = np.full((n, n), np.nan)
     for i, j in zip(*np.tril_indices(n), strict=True):
-        probability[i, j] = pool.probability(pool.tied(rows[i], cols[j]))
+        probability[i, j] = sample.probability(sample.tied(rows[i], cols[j]))
 
     side = max(0.38 * n, 2.2)
     ax = one_panel(ax, side + 1.5, side + 0.7)
@@ -181,6 +181,6 @@ def ties_plot(pool: Pool, cliques: list[Clique], ax: Axes | None) -> Axes:
     ax.set(aspect=1, ylim=(edges[-1], edges[0]), xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     colour_bar(ax, mesh, "P(both on, and tied)")
-    if law_of(pool.run.problem.prior).ties == "none":
+    if law_of(sample.problem.prior).ties == "none":
         ax.set_title("The prior ties a type with its own images alone", fontsize=SMALL)
     return ax

@@ -14,8 +14,8 @@ from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.menu import Menu
 from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
+from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import free_run
 from bmrf.simulate.tori import Filling, Tori, copied
 
 # So many scenes in a row span several times the correlation time.
@@ -141,7 +141,9 @@ def simulate_banks(
         tori.sweep(held, law, latent_sweeps(burn_in), rng, clamped=True)
         # As in an auxiliary run, so that the bank shows the phase that the chain would meet.
         runs = zip(tori, held, strict=True)
-        free = tuple(free_run(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs)
+        free = tuple(
+            auxiliary_scene(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs
+        )
         run = law, shapes, n, spacing, draw_seed(rng)
         for cells, clamped in ((free, False), (held, True)):
             counts = tori.simulate(cells, *run, clamped=clamped, eager=eager)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,15 +12,16 @@ import numpy as np
 from bmrf._base.checks import draw_seed
 from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.coordinates import Coordinates
-from bmrf.estimate.screening import screen, small_shapes
+from bmrf.estimate.growth import growths
+from bmrf.estimate.screening import small_shapes
 from bmrf.model.clique import Clique, length, subshapes
-from bmrf.model.structure import Partition, closure
+from bmrf.model.structure import Partition
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.start import central, starting_partition
 from bmrf.sampler.state import Point, State
+from bmrf.simulate.gibbs_run import auxiliary_scene, coin_tosses
 from bmrf.simulate.law import Law
-from bmrf.simulate.phases import coin_tosses, free_run
 from bmrf.simulate.prices import sweep_price
 from bmrf.simulate.tori import copied
 
@@ -88,23 +90,19 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sum
     climber.climb(partition, _STEPS)
     # From a fit that lacks the nearest neighbours, every large shape would look useful.
     grows = "xx" in neighbourhood and problem.fixed is None and not problem.uninformative
-    law, growths = climber.law, _GROWTHS if grows else 0
+    law, rounds = climber.law, _GROWTHS if grows else 0
     if not _is_sound(climber, law, partition):
         back = (_on_the_way(climber, law, partition, share) for share in _RETREATS)
-        law, growths = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
+        law, rounds = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
 
     shapes = prior.leaders(filter(prior.allows, small_shapes(prior.reach)))
     gains: dict[Clique, float] = {}
-    for _ in range(growths):
-        added, gains = screen(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES)
-        if not added:
+    search = growths(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES, _STEPS)
+    for growth in itertools.islice(search, rounds):
+        gains = growth.gains
+        if growth.partition == partition or not _is_sound(climber, climber.law, growth.partition):
             break
-        images = (image for clique in added for image in prior.orbit(clique))
-        grown = prior.untied(closure([*partition.structure.terms, *images]))
-        climber.climb(grown, _STEPS)
-        if not _is_sound(climber, climber.law, grown):
-            break
-        law, partition = climber.law, grown
+        law, partition = climber.law, growth.partition
     state = State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
     return Summit(state, _gain(climber, law) - _ORBIT_COST * partition.n_groups, gains)
 
@@ -145,7 +143,9 @@ def _is_sound(climber: Climber, law: Law, partition: Partition) -> bool:
     clamped = tori.simulate(held, *run, clamped=True) @ way
     for start in (held, tuple(coin_tosses(torus, rng) for torus in tori)):
         runs = zip(tori, start, strict=True)
-        free = tuple(free_run(torus, cells, law, sweeps, rng, flips=True) for torus, cells in runs)
+        free = tuple(
+            auxiliary_scene(torus, cells, law, sweeps, rng, flips=True) for torus, cells in runs
+        )
         energies = tori.simulate(free, *run) @ way
         if energies.mean() - clamped.mean() > _RUNAWAY * (energies.std() + clamped.std()) + 1e-6:
             return False

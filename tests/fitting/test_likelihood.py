@@ -16,6 +16,7 @@ from bmrf.estimate.runaway import runaway
 from bmrf.model.clique import subshapes
 from bmrf.model.structure import Partition
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.tori import Tori
 
 TIED = ["x", ("xx", "x/x")]
 
@@ -198,7 +199,7 @@ def blobs(shape, width, share, rng):
 
 
 def test_the_climb_holds_a_scene_that_its_model_would_lose():
-    tori, rng = Scenes.gather(blobs((60, 60), 3, 0.3, 11)).tori(1), np.random.default_rng(11)
+    tori, rng = Tori.of(Scenes.gather(blobs((60, 60), 3, 0.3, 11)), 1), np.random.default_rng(11)
     climber = Climber(tori, independence(tori), tori.filled_at_random(rng), rng, 30.0)
     gaps = climber.climb(Partition.parse(TIED), 600)
     assert abs(gaps[300:, 0]).max() < 0.06 * tori.size
@@ -225,7 +226,7 @@ def test_running_off_is_judged_against_the_data():
     }
 
     def verdict(data, *simulated):
-        tori = Scenes.gather(bmrf.Scene(scenes[data], boundary="torus")).tori(1)
+        tori = Tori.of(Scenes.gather(bmrf.Scene(scenes[data], boundary="torus")), 1)
         return runaway(tori, (tori[0].cells,), [(scenes[s].astype(np.uint8),) for s in simulated])
 
     assert verdict("blobs", "others") is None

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 import pytest
+from handmade import certain
 from oracle import Z, count_in, every_scene
 
 import bmrf
 from bmrf.model.model import terms_of
 from bmrf.questions import checking, prediction, simulation
-from bmrf.questions.source import Source
+from bmrf.questions.effects import effects
+from bmrf.questions.ensemble import Ensemble
+from bmrf.scene.scenes import Scenes
 from bmrf.simulate.law import Law
-from bmrf.simulate.torus import Torus
 
 NAN = np.nan
 EVERY = every_scene((3, 4))
@@ -23,10 +25,18 @@ MODEL = bmrf.Model({"x": -1.2, "xx": 0.9, "x/x": 0.5, "x./.x": 0.3, "xx/.x": -0.
 STRONG = bmrf.Model({"x": -10.18, "xx": 5, "x/x": 5})
 
 
-def source(values, models=(MODEL,), kappa=0.7, sweeps=20):
-    scene = bmrf.Scene(values, covariates={"height": HEIGHT}, boundary="torus", standardize=False)
+def source(values, models=(MODEL,), kappa=0.7, sweeps=20, height=HEIGHT):
+    scene = bmrf.Scene(values, covariates={"height": height}, boundary="torus", standardize=False)
     laws = [Law(*terms_of(model), np.array([kappa])) for model in models]
-    return Source(laws, Torus(scene, 1), 1, sweeps)
+    return Ensemble.of(laws, Scenes.gather(scene), 1, sweeps=sweeps)
+
+
+def simulated(ensemble, n, conditional):
+    return simulation.simulate(ensemble, ensemble.tori, n, conditional, 0)[0]
+
+
+def predicted(ensemble, n, seed):
+    return prediction.predict(ensemble, *ensemble.tori, n, seed)
 
 
 def law(model, values=BLANK, field=0.7 * HEIGHT):
@@ -65,18 +75,18 @@ def assert_centred(estimate, expected, seeds=12):
 
 @pytest.mark.parametrize("conditional", [False, True])
 def test_scenes_follow_the_law(conditional):
-    scenes = simulation.simulate([source(GAPPY)], 1500, conditional, 0)[0]
+    scenes = simulated(source(GAPPY), 1500, conditional)
     assert_follow(scenes, law(MODEL, GAPPY if conditional else BLANK))
 
 
 def test_scenes_of_a_strong_model_are_in_each_phase_as_often_as_they_should_be():
     strong, expected = source(GAPPY, [STRONG], kappa=0.1), law(STRONG, field=0.1 * HEIGHT)
     assert 0.05 < expected[-1] < 0.15
-    assert_follow(simulation.simulate([strong], 1000, False, 0)[0], expected)
-    assert checking.check([strong], 300, 0).loc["prevalence", "50%"] == 0
+    assert_follow(simulated(strong, 1000, False), expected)
+    assert checking.check(strong, 300, 0).loc["prevalence", "50%"] == 0
     chances = marginals(STRONG, field=0.1 * HEIGHT)
     blank = source(BLANK, [STRONG], kappa=0.1)
-    assert_centred(lambda seed: prediction.predict(blank, 30, seed), chances)
+    assert_centred(lambda seed: predicted(blank, 30, seed), chances)
 
 
 @pytest.mark.parametrize("options", [{"sweeps": 20}, {"method": "perfect"}])
@@ -93,19 +103,23 @@ def test_a_model_samples_given_the_known_cells(options):
 def test_predictions_are_the_mean_of_the_laws_marginals(values):
     other = bmrf.Model({"x": 0.5, "x/x": -0.8})
     expected = (marginals(MODEL, values) + marginals(other, values)) / 2
-    assert_centred(
-        lambda seed: prediction.predict(source(values, [MODEL, other]), 21, seed), expected
-    )
+    assert_centred(lambda seed: predicted(source(values, [MODEL, other]), 21, seed), expected)
 
 
-@pytest.mark.parametrize("values", [GAPPY, np.nan_to_num(GAPPY)])
-def test_a_fitted_value_does_not_know_its_own_cell(values):
-    expected = np.empty((3, 4))
+LONE = np.where(np.eye(3, 4) * [1, 0, 1, 0], GAPPY, NAN)
+
+
+@pytest.mark.parametrize(
+    ("values", "model"),
+    [(GAPPY, MODEL), (np.nan_to_num(GAPPY), MODEL), (LONE, bmrf.Model.ising(0.6))],
+)
+def test_a_fitted_value_does_not_know_its_own_cell(values, model):
+    expected, ensemble = np.empty((3, 4)), source(values, [model])
     for cell in np.ndindex(3, 4):
         others = values.copy()
         others[cell] = NAN
-        expected[cell] = marginals(MODEL, others)[cell]
-    assert_centred(lambda seed: prediction.fitted(source(values), 20, seed), expected)
+        expected[cell] = marginals(model, others)[cell]
+    assert_centred(lambda seed: prediction.fitted(ensemble, *ensemble.tori, 60, seed), expected)
 
 
 def test_responses_are_the_slopes_of_the_share_of_ones():
@@ -119,17 +133,28 @@ def test_responses_are_the_slopes_of_the_share_of_ones():
     assert total > 2 * direct
 
     def estimate(seed):
-        found = prediction.responses([source(GAPPY, [model])], 50, seed)
-        return [found.direct.mean(), found.total.mean() / 4]
+        found = effects(source(GAPPY, [model]), {"height": np.array([0.7])}, 50, seed)
+        return found.loc["height", ["direct", "total"]] / [0.7, 2.8]
 
     assert_centred(estimate, np.array([direct, total / 4]))
 
 
+@pytest.mark.parametrize(("low", "high"), [(0, 1), (1, 3)])
+def test_a_covariate_with_two_values_has_the_change_from_one_to_the_other(low, high):
+    model, layer = bmrf.Model({"x": -3, "xx": 0.8, "x/x": 0.8}), np.where(HEIGHT > 0, high, low)
+    before, after = (marginals(model, field=1.0 * level).mean() for level in (low, high))
+    ensemble = source(GAPPY, [model], kappa=1.0, height=layer)
+
+    def estimate(seed):
+        return effects(ensemble, {"height": np.ones(1)}, 20, seed).loc["height", "total"]
+
+    assert_centred(estimate, (after - before) / (high - low))
+
+
 def test_a_check_says_where_it_has_no_power():
-    even = source(GAPPY, [bmrf.Model.ising(2.5)], kappa=0)
+    even = certain(bmrf.Model.ising(2.5), bmrf.Scene(np.eye(4, 5), boundary="torus"))
     with pytest.warns(UserWarning, match="little power.*from 0.00 to 1.00"):
-        check = checking.warn_of_no_power(checking.check([even], 40, 0))
+        check = even.check(n=40, sweeps=20, rng=0)
     assert not check.loc["prevalence", "has_power"]
-    cells = MODEL.sample((30, 30), sweeps=30, rng=0)
-    large = Source([Law(*terms_of(MODEL), np.zeros(0))], Torus(bmrf.Scene(cells), 1), 1, 30)
-    assert checking.check([large], 40, 0)["has_power"].all()
+    large = certain(MODEL, bmrf.Scene(MODEL.sample((30, 30), sweeps=30, rng=0)))
+    assert large.check(n=40, sweeps=30, rng=0)["has_power"].all()

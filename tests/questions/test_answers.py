@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from handmade import certain, chain, mixture, noise, patchy, posterior_of
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import bmrf
 from bmrf.simulate.examples import MODELS
@@ -159,12 +159,18 @@ def test_another_scene_is_checked(independent):
         certain(bmrf.Model({"x.x": 1}), noise()).predict(bmrf.Scene(blank, boundary="torus"))
 
 
-def test_fitted_values_have_the_covariates_and_every_draw(independent):
+def test_fitted_values_have_the_covariates(independent):
     height = independent.scene.covariates["height"]
     np.testing.assert_allclose(independent.fitted(n=4), chances(independent, height), atol=1e-9)
-    posterior = mixture(lengths=(30, 20), scene=noise(boundary="torus"))
-    each = [posterior.model(*key).conditional(posterior.scene) for key in posterior.trace.index]
-    np.testing.assert_allclose(posterior.fitted(), np.mean(each, axis=0), atol=1e-9)
+
+
+def test_a_fitted_value_does_not_know_its_own_cell_through_the_model_either():
+    # Under a flat prior on the chance of a 1, Laplace's rule gives each cell from the other eight.
+    rng, values = np.random.default_rng(0), np.eye(3)
+    scene, log_odds = bmrf.Scene(values, boundary="free"), logit(rng.beta(4, 7, 4000))
+    draws = chain(["empty | x"] * 4000, scene, rng, values=np.c_[0 * log_odds, log_odds])
+    found = posterior_of([draws], scene).fitted()
+    np.testing.assert_allclose(found, (4 - values) / 10, atol=4.5 * 0.2 / math.sqrt(4000))
 
 
 def test_without_neighbours_the_direct_effect_is_the_total(independent):

@@ -5,6 +5,7 @@ import pytest
 
 import bmrf
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.tori import Tori
 
 ROWS = [[0, 1, 1], [1, 0, 0]]
 
@@ -28,7 +29,7 @@ def test_results_are_keyed_by_name_or_by_place():
 
 def test_covariates_are_standardised_together_and_levels_not_at_all():
     given = {"low": plot("h", boundary="free"), "high": plot("h", shift=10)}
-    low, high = tori = Scenes.gather(given, own_levels=True).tori(1)
+    low, high = tori = Tori.of(Scenes.gather(given, own_levels=True), 1)
     assert tori.names == ("h", "scene=high")
     heights = np.concatenate([torus.covariates[0][torus.region] for torus in tori])
     raw = np.r_[0:6, 10:16]
@@ -60,12 +61,12 @@ def test_scenes_that_cannot_share_a_model_are_refused(given, own_levels, error, 
 
 def test_evidence_and_visits_count_as_observations():
     blank = np.full((10, 10), np.nan)
-    assert Scenes.gather(blank).tori(1).observed_share == 0
-    assay = Scenes.gather(bmrf.Scene(blank, evidence=np.full((10, 10), -np.log(9)))).tori(1)
+    assert Tori.of(Scenes.gather(blank), 1).observed_share == 0
+    assay = Tori.of(Scenes.gather(bmrf.Scene(blank, evidence=np.full((10, 10), -np.log(9)))), 1)
     assert assay.n_observed == pytest.approx(80)
     assert assay.prevalence < 0.05
 
     rng = np.random.default_rng(1)
     found = rng.binomial(3, 0.4 * (rng.random((200, 200)) < 0.3))
-    visited = Scenes.gather(bmrf.Scene.from_detections(found, 3)).tori(1)
+    visited = Tori.of(Scenes.gather(bmrf.Scene.from_detections(found, 3)), 1)
     assert (visited.prevalence, visited.detection) == pytest.approx((0.3, 0.4), abs=0.02)

@@ -1,0 +1,94 @@
+"""Clamped and free runs side by side, whose difference is the gradient of the log-likelihood.
+
+The two of a pair use the same random numbers. So they agree far from the observed cells, and
+however many cells are unseen, those add no noise.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Floats
+from bmrf.estimate.coordinates import Coordinates
+from bmrf.simulate.gibbs_run import coin_tosses
+from bmrf.simulate.tori import Filling, Tori, copied
+
+# The scenes that are read from each run: a bank of this many fills its narrowest vector.
+_READINGS = 128
+
+
+class Round(NamedTuple):
+    """Statistics at one position, as ``[run, reading, coordinate]``."""
+
+    position: Floats
+    clamped: Floats
+    free: Floats
+
+    def gradients(self, precision: Floats) -> Floats:
+        """``[run, coordinate]``, with the penalty's."""
+        return np.asarray((self.clamped - self.free).mean(axis=1) - precision * self.position)
+
+
+class PairedRuns:
+    """`n` independent pairs of scenes. All start from the `data`."""
+
+    def __init__(
+        self, tori: Tori, coordinates: Coordinates, data: Filling, n: int, rng: np.random.Generator
+    ) -> None:
+        self.tori, self.coordinates, self._rng = tori, coordinates, rng
+        self.clamped = [copied(data) for _ in range(n)]
+        self.free = [copied(data) for _ in range(n)]
+
+    def toss(self) -> None:
+        """Start the free scenes afresh."""
+        self.free = [tuple(coin_tosses(t, self._rng) for t in self.tori) for _ in self.clamped]
+
+    def settle(self, position: Floats, sweeps: int) -> None:
+        """Advance the free scenes just as `simulate` does."""
+        law = self.coordinates.law_at(position)
+        for cells in self.free:
+            for run in self.tori.runs(cells, law):
+                run.settle(sweeps, self._rng)
+
+    def read(self, position: Floats, sweeps: int) -> Round:
+        """Advance every scene by about so many sweeps, and count as they go."""
+        pairs = zip(self.clamped, self.free, strict=True)
+        counts = [self._read(*pair, position, sweeps, draw_seed(self._rng)) for pair in pairs]
+        return Round(position, *np.swapaxes(counts, 0, 1))
+
+    def falls(self, k: int, position: Floats, steps: Floats, sweeps: int) -> Floats:
+        """``[step, coordinate]``: by how much the gradient falls over each, from pair number `k`.
+
+        Both ends of a step have the same random numbers too.
+        """
+        pair = self.clamped[k % len(self.free)], self.free[k % len(self.free)]
+        self._read(*pair, position, sweeps, draw_seed(self._rng))
+
+        def gradient(end: Floats, seed: int) -> Floats:
+            clamped, free = self._read(copied(pair[0]), copied(pair[1]), end, sweeps, seed)
+            return np.asarray((clamped - free).mean(axis=0))
+
+        seeds = [draw_seed(self._rng) for _ in steps]
+        return np.array(
+            [
+                (gradient(position - step, seed) - gradient(position + step, seed)) / 2
+                for step, seed in zip(steps, seeds, strict=True)
+            ]
+        )
+
+    def _read(
+        self, clamped: Filling, free: Filling, position: Floats, sweeps: int, seed: int
+    ) -> Floats:
+        tori, law = self.tori, self.coordinates.law_at(position)
+        run = law, law.structure.shapes, _READINGS, max(1, sweeps // _READINGS), seed
+        counts = []
+        for cells, is_clamped in ((clamped, True), (free, False)):
+            if tori.has_latent:
+                # Time for the two to meet.
+                same = np.random.default_rng(seed)
+                tori.sweep(cells, law, sweeps // 3, same, clamped=is_clamped)
+            counts.append(tori.simulate(cells, *run, clamped=is_clamped))
+        return np.asarray(np.array(counts) @ self.coordinates.design)

@@ -1,0 +1,136 @@
+"""A set of laws, and the scenes that it is asked about: all that a question needs of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bmrf._base.checks import whole_number
+from bmrf._base.types import Floats, Ints
+from bmrf._base.waiting import with_progress
+from bmrf.questions.others import levels_of, like_the_fitted
+from bmrf.scene.scaling import Scaling
+from bmrf.scene.scenes import Scenes
+from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
+from bmrf.simulate.law import Energy, Law
+from bmrf.simulate.margin import NO_INFLUENCE, influence, telling_pieces, widths_for
+from bmrf.simulate.torus import Torus, check_fits
+
+# Gibbs sweeps from coin tosses, unless a fit knows that it needs more.
+DEFAULT_SWEEPS = 500
+# A scene that suits one draw nearly suits the next, and needs this share of a fresh start's sweeps.
+_CARRIED = 0.2
+_LAWS_FOR_THE_MARGIN = 4
+
+
+class Draw(NamedTuple):
+    """A law, and the probability of detection if there were visits."""
+
+    law: Law
+    detection: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Equally likely laws: one for each draw of a posterior, or just one for an estimate.
+
+    Attributes
+    ----------
+    scenes, levels
+        Those that are asked about, and the indicator of ``own_levels`` that is 1 in each.
+    scaling, reach
+        The fit's.
+    least_margin
+        The fit's too. These laws on these scenes may need a wider `margin`.
+    sweeps
+        How many it takes to forget a start from coin tosses.
+    detection
+        The probability of detection that goes with each law, if the fit had visits.
+    """
+
+    laws: Sequence[Law]
+    scenes: Scenes
+    levels: Sequence[str | None]
+    scaling: Scaling
+    reach: int
+    least_margin: int = 0
+    sweeps: int = DEFAULT_SWEEPS
+    detection: Floats | None = None
+
+    @classmethod
+    def of(cls, laws: Sequence[Law], fitted: Scenes, reach: int, **more: Any) -> Ensemble:
+        return cls(laws, fitted, fitted.level_of_each, fitted.scaling, reach, **more)
+
+    def about(self, scene: Any, sweeps: int | None = None) -> Ensemble:
+        """Take a user's ``scene=`` and ``sweeps=``; None leaves either as it was fitted."""
+        changes: dict[str, Any] = {}
+        if sweeps is not None:
+            changes["sweeps"] = whole_number("sweeps", sweeps, 1)
+        if scene is not None:
+            others = like_the_fitted(scene, self.scenes)
+            changes |= {"scenes": others, "levels": levels_of(others, self.scenes)}
+        return replace(self, least_margin=self.margin, **changes) if changes else self
+
+    def influence_across(self, margin: int) -> float:
+        """What `bmrf.simulate.margin.influence` finds under some of the laws."""
+        places = np.unique(self.spread(_LAWS_FOR_THE_MARGIN)).tolist()
+        laws = [self.laws[place] for place in places]
+        if not any(law.structure.pairs for law in laws) or not widths_for(self.scenes.members, 1):
+            return 0.0
+        pieces = telling_pieces(self.scenes.members, self.levels, self.scaling)
+        return influence(pieces.tori(self.reach, margin), laws, margin, np.random.default_rng(0))
+
+    @cached_property
+    def margin(self) -> int:
+        wider = [w for w in widths_for(self.scenes.members, self.reach) if w > self.least_margin]
+        *narrower, widest = [self.least_margin, *wider]
+        enough = (w for w in narrower if self.influence_across(max(w, 2)) <= NO_INFLUENCE)
+        return next(enough, widest)
+
+    @cached_property
+    def tori(self) -> list[Torus]:
+        return [
+            Torus(scene, self.reach, self.scaling, level, margin=self.margin, fitting=False)
+            for scene, level in zip(self.scenes, self.levels, strict=True)
+        ]
+
+    def spread(self, n: int) -> Ints:
+        """About `n` places in `laws`, evenly spread. Fewer laws than that all come as often."""
+        size = len(self.laws)
+        n -= n % size if n > size else 0
+        return (2 * np.arange(n) + 1) * size // (2 * n)
+
+    def each(self, places: Ints, doing: str) -> Iterator[Draw]:
+        for k in with_progress(places.tolist(), doing):
+            yield Draw(self.laws[k], None if self.detection is None else float(self.detection[k]))
+
+    def carry(
+        self,
+        run: GibbsRun | None,
+        torus: Torus,
+        energy: Energy,
+        clamped: bool,
+        rng: np.random.Generator,
+    ) -> GibbsRun:
+        """A run that has settled under this energy, from where `run` stands or coin tosses."""
+        cells = coin_tosses(torus, rng, clamped) if run is None else run.cells
+        settled = GibbsRun(torus, cells, energy, clamped)
+        settled.settle(self.sweeps if run is None else max(1, round(_CARRIED * self.sweeps)), rng)
+        return settled
+
+
+def energy_on(torus: Torus, law: Law, rng: np.random.Generator) -> Energy:
+    """That of a free run, with any unknown past drawn afresh."""
+    check_fits(torus.shape, law.structure)
+    return law.on(torus).plus(torus.drawn_past(law.kappa, rng))
+
+
+def how_many(cells: int, n: int | None, usual: int) -> int:
+    """By default `usual` up to 10,000 cells, falling to an eighth of that for larger scenes."""
+    if n is not None:
+        return whole_number("n", n, 1)
+    return int(np.clip(usual * 10_000 // cells, usual // 8, usual))

@@ -1,0 +1,138 @@
+"""A maximum of the likelihood, and the normal law about it that stands for its error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bmrf._base.checks import RngLike
+from bmrf._base.types import Floats, Mask
+from bmrf.model.structure import Partition
+from bmrf.questions.ensemble import Ensemble
+from bmrf.results.sample import Sample
+from bmrf.sampler.draws import Draws
+from bmrf.sampler.problem import Problem
+from bmrf.simulate.law import Law
+
+# Of a normal penalty on each value, in log odds. It keeps the climb finite where there is no
+# maximum, and moves one that exists by se × value / 900 of a standard error.
+PENALTY_SD = 30.0
+# A standard error beyond this, in log odds, is the penalty's doing.
+FLAT = 5.0
+_DRAWS, _UNKNOWN_LAWS = 4000, 50
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The whole record of `fit_likelihood`.
+
+    Attributes
+    ----------
+    problem
+        With the structure fixed, whether or not it was `chosen` by the fit.
+    vector
+        κ per unit of `Torus.covariates`, then β.
+    covariance, noise
+        Of its statistical error, and of its Monte Carlo error.
+    """
+
+    problem: Problem
+    chosen: bool
+    vector: Floats
+    covariance: Floats
+    noise: Floats
+    sweeps: int
+    converged: bool
+    remarks: tuple[str, ...]
+
+    @property
+    def partition(self) -> Partition:
+        assert self.problem.fixed is not None
+        return self.problem.fixed
+
+    @property
+    def law(self) -> Law:
+        return Law.from_vector(self.partition.structure, self.vector)
+
+    @property
+    def unknown(self) -> list[str]:
+        """The covariates whose effects the data cannot show."""
+        return [*self.problem.unidentified.aliased, *self.problem.unidentified.separating]
+
+    def table(self) -> pd.DataFrame:
+        scaling, terms = self.problem.scenes.scaling, self.partition.structure.terms
+        columns = self.vector, np.diag(self.covariance) ** 0.5, np.diag(self.noise) ** 0.5
+        rows = np.transpose(columns) / np.append(scaling.scale, np.ones(len(terms)))[:, None]
+        rows[[scaling.names.index(name) for name in self.unknown]] = np.nan, np.inf, np.nan
+        labels = [*map(str, terms), *(f"kappa[{name}]" for name in scaling.names)]
+        index = pd.Index(labels, name="parameter")
+        return pd.DataFrame(np.roll(rows, len(terms), axis=0), index, ["estimate", "se", "mcse"])
+
+
+class NormalSample(Sample):
+    """Draws about an estimate, for its intervals. Predictions take the estimate as the truth."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        half = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(estimate.vector)))
+        spreads = np.sqrt(np.diag(estimate.covariance))
+        spreads[spreads == 0] = 1
+        # On one scale, whatever the covariates' units.
+        sizes, axes = np.linalg.eigh(estimate.covariance / np.outer(spreads, spreads))
+        self._errors = (
+            np.vstack([half, -half]) * np.sqrt(sizes * (sizes > 1e-12)) @ axes.T * spreads
+        )
+        draws = _as_draws(estimate.partition, estimate.vector + self._errors)
+        super().__init__(estimate.problem, [draws], estimate.sweeps)
+
+    @cached_property
+    def drawn(self) -> Ensemble:
+        """What has no maximum stays where the climb left it, as a normal law says nothing of it."""
+        errors, held = self._errors, self._without_maximum()
+        errors = errors - errors[:, held] @ np.linalg.lstsq(errors[:, held], errors)[0]
+        return self._under(self.estimate.vector + errors)
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """Along any direction that no observed cell would feel, every law is as good."""
+        estimate, directions = self.estimate, self.problem.unidentified.directions
+        if not len(directions) or not estimate.partition.structure.terms:
+            return self._under(estimate.vector[None])
+        half = np.random.default_rng(0).standard_normal((_UNKNOWN_LAWS // 2, len(directions)))
+        changes = np.zeros((2 * len(half), len(estimate.vector)))
+        changes[:, : directions.shape[1]] = np.vstack([half, -half]) * PENALTY_SD @ directions
+        return self._under(estimate.vector + changes)
+
+    def effects(self, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
+        table = super().effects(n, rng)
+        table[table.index.isin(self.estimate.unknown)] = np.nan
+        return table
+
+    def _without_maximum(self) -> Mask:
+        flat = np.diag(self.estimate.covariance) > FLAT**2
+        flat[: len(self.covariates)] = np.isin(self.covariates, self.estimate.unknown)
+        return np.asarray(flat)
+
+    def _under(self, vectors: Floats) -> Ensemble:
+        structure = self.estimate.partition.structure
+        return self.ensemble_of([Law.from_vector(structure, vector) for vector in vectors])
+
+
+def _as_draws(partition: Partition, vectors: Floats) -> Draws:
+    structure, n = partition.structure, len(vectors)
+    kappa, beta = np.split(vectors, [vectors.shape[1] - len(structure.terms)], axis=1)
+    values = beta @ structure.subshape_counts([group[0] for group in partition.groups]).T
+    return Draws(
+        labels=(str(partition),),
+        partition=np.zeros(n, np.int32),
+        values=values.ravel(),
+        hyper=np.zeros((n, 0)),
+        kappa=kappa,
+        predicted=np.zeros(0, np.int64),
+        proposed={},
+        accepted={},
+        memory=np.zeros((0, 2)),
+    )
