@@ -204,7 +204,6 @@ COMPLETE = {
     "plain pbm": lambda c: text_of(c, f"P1\n{c.shape[1]} {len(c)}"),
     "png": lambda c: image(c.astype(np.uint8)),
     "png 16 bit": lambda c: image(c.astype(np.uint16)),
-    "tiff 1 bit": lambda c: tiff(c.astype(bool)),
     "tiff 1 bit, black is zero": lambda c: image(c.astype(bool), "TIFF"),
     "npy of booleans": lambda c: saved(lambda f: np.save(f, c == 1)),
 }

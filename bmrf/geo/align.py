@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, either, listing
 from bmrf.geo import crs
 from bmrf.geo.coordinates import ROUNDING, Coordinates, Layer, Transform, map_role
 from bmrf.geo.grids import check_shape
 from bmrf.geo.labelled import as_layer
 from bmrf.geo.resample import resampled
+from bmrf.geo.windows import footprint, on_one_map, part_under
 
 # The rows and the columns at which a layer has the scene's cells. They broadcast together.
 Places = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -44,7 +45,7 @@ class Aligner:
         if own is None or (self._scene.numbered and any(w is not None for w in words)):
             return Coordinates.counting(self.shape)
         known = self.reference.coordinates
-        return dataclasses.replace(own, crs=known.crs) if own.transform and known else own
+        return own.with_crs(known.crs) if own.transform and known and not own.crs else own
 
     def grid(self, name: str, array: Any, needed: Mask | None = None) -> Floats:
         """An array of numbers on the scene's grid, with NaN where it does not reach."""
@@ -55,11 +56,14 @@ class Aligner:
         mine, theirs = self.reference.coordinates, layer.coordinates
         if mine and theirs and mine.transform and theirs.transform:
             return self._by_map(name, layer, mine, theirs, needed)
+        for one, other in ((self._scene, theirs), (layer, mine)):
+            if one.unplaced and other and other.transform:
+                raise ValueError(f"{name} cannot be paired with the scene by place: {one.unplaced}")
         if mine and theirs:
             _check_projection(name, mine, theirs)
         for reference in dict.fromkeys([self.reference, self._scene]):
             if (places := _by_labels(reference, layer)) is not None:
-                return _take(name, layer, reference, places, needed)
+                return self._take(name, layer, reference, places, needed)
         check_shape(name, layer.cells.shape, self.shape)
         if theirs and (not mine or theirs.transform or self.reference.numbered):
             self.reference = layer
@@ -68,35 +72,58 @@ class Aligner:
     def _by_map(
         self, name: str, layer: Layer, mine: Coordinates, theirs: Coordinates, needed: Mask | None
     ) -> NDArray[Any]:
+        mine, theirs = on_one_map(mine, theirs)
+        self.reference = dataclasses.replace(self.reference, coordinates=mine)
+        layer = part_under(mine, dataclasses.replace(layer, coordinates=theirs))
         assert mine.transform
-        assert theirs.transform
-        places, offset = _register(mine.transform, theirs.transform, self.shape)
-        if mine.crs is None and theirs.crs:
-            known = dataclasses.replace(mine, crs=theirs.crs)
-            self.reference = dataclasses.replace(self.reference, coordinates=known)
+        assert layer.coordinates
+        assert layer.coordinates.transform
+        places, offset = _register(mine.transform, layer.coordinates.transform, self.shape)
         if self._resample and (offset > _SAME or crs.differ(mine.crs, theirs.crs)):
             cells = resampled(name, layer, mine)
             if np.ma.getmaskarray(cells).all():
-                raise _off_grid(name, layer, self.reference, _apart(mine))
+                raise _off_grid(name, layer, self.reference, _apart(self._scene))
             return cells
         _check_projection(name, mine, theirs)
         if offset > ROUNDING:
-            remedy = "use resample=True to bring it on to that grid"
+            i, j = layer.coordinates.transform.cells_at(*footprint(mine, theirs))
+            if any(
+                k.max() < -0.5 or k.min() > n - 0.5
+                for k, n in zip((i, j), layer.cells.shape, strict=True)
+            ):
+                raise _off_grid(name, layer, self.reference, _apart(self._scene))
+            remedy = f"use {argument('resample', True)} to bring it on to that grid"
             raise _off_grid(name, layer, self.reference, remedy)
-        cells = _take(name, layer, self.reference, places, needed)
+        cells = self._take(name, layer, self.reference, places, needed)
         if offset > _SAME:
             notify(
                 f"{name} is out of register with the scene by {offset:.2f} of a cell, and its "
-                "nearest cells are taken; resample=True interpolates between them"
+                f"nearest cells are taken; {argument('resample', True)} interpolates between them"
             )
         return cells
+
+    def _take(
+        self, name: str, layer: Layer, scene: Layer, places: Places, needed: Mask | None
+    ) -> NDArray[Any]:
+        (i, j), (rows, cols) = places, layer.cells.shape
+        beyond = np.broadcast_to((i < 0) | (i >= rows) | (j < 0) | (j >= cols), scene.cells.shape)
+        if beyond.all() or (needed is not None and (beyond & needed).any()):
+            assert scene.coordinates is not None
+            plain = either("; to pair the cells by position, pass a plain array", "")
+            remedy = "it must cover the scene" + plain
+            if beyond.all() and scene.coordinates.transform:
+                remedy = _apart(self._scene)
+            raise _off_grid(name, layer, scene, remedy)
+        i, j = np.broadcast_arrays(i.clip(0, rows - 1), j.clip(0, cols - 1), beyond)[:2]
+        return np.ma.array(layer.cells[i, j], mask=beyond.copy())
 
 
 def _check_projection(name: str, mine: Coordinates, theirs: Coordinates) -> None:
     if mine.crs and theirs.crs and crs.differ(mine.crs, theirs.crs):
         raise ValueError(
             f"{name} is in another projection ({crs.name_of(theirs.crs)}) than the scene "
-            f"({crs.name_of(mine.crs)}); use resample=True to bring it on to the scene's grid"
+            f"({crs.name_of(mine.crs)}); use {argument('resample', True)} to bring it on to the "
+            "scene's grid"
         )
 
 
@@ -172,24 +199,13 @@ def _match(wanted: NDArray[Any], offered: NDArray[Any]) -> NDArray[np.intp]:
     return np.where(found, first[k], -1)
 
 
-def _take(
-    name: str, layer: Layer, scene: Layer, places: Places, needed: Mask | None
-) -> NDArray[Any]:
-    (i, j), (rows, cols) = places, layer.cells.shape
-    beyond = np.broadcast_to((i < 0) | (i >= rows) | (j < 0) | (j >= cols), scene.cells.shape)
-    if beyond.all() or (needed is not None and (beyond & needed).any()):
-        assert scene.coordinates is not None
-        remedy = "it must cover the scene; to pair the cells by position, pass a plain array"
-        if beyond.all() and scene.coordinates.transform:
-            remedy = _apart(scene.coordinates)
-        raise _off_grid(name, layer, scene, remedy)
-    i, j = np.broadcast_arrays(i.clip(0, rows - 1), j.clip(0, cols - 1), beyond)[:2]
-    return np.ma.array(layer.cells[i, j], mask=beyond.copy())
-
-
-def _apart(scene: Coordinates) -> str:
-    hint = "; if the scene is in another projection, name that with crs= and use resample=True"
-    return "they do not overlap" + hint * (scene.crs is None)
+def _apart(scene: Layer) -> str:
+    if scene.coordinates and scene.coordinates.crs:
+        return "they do not overlap"
+    return (
+        "they do not overlap, unless x and y are swapped; if the scene is in another projection, "
+        f"name that with {argument('crs')}"
+    )
 
 
 def _off_grid(name: str, layer: Layer, scene: Layer, remedy: str) -> ValueError:
@@ -200,7 +216,7 @@ def _off_grid(name: str, layer: Layer, scene: Layer, remedy: str) -> ValueError:
 
 
 def _extent(layer: Layer) -> str:
-    coordinates = layer.coordinates
+    coordinates = layer.whole or layer.coordinates
     assert coordinates is not None
     if coordinates.given and not coordinates.is_map:
         rows, cols = coordinates.shape
@@ -208,5 +224,9 @@ def _extent(layer: Layer) -> str:
     return " and ".join(
         f"{len(labels)} centres in {axis.name} from {listing(labels[:1].tolist())} "
         f"to {listing(labels[-1:].tolist())}"
-        for axis, labels in zip(coordinates.axes, _labels(layer), strict=True)
+        for axis, labels in zip(
+            coordinates.axes,
+            _labels(dataclasses.replace(layer, coordinates=coordinates)),
+            strict=True,
+        )
     )

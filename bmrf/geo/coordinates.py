@@ -13,6 +13,7 @@ from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
 from bmrf._base.types import Floats, Plain
+from bmrf.geo.crs import is_geographic, is_projected, metres_in_unit
 
 # The usual names of map coordinates, x and then y, in the order in which they are looked for.
 MAP_NAMES = (
@@ -20,8 +21,9 @@ MAP_NAMES = (
     (("easting", "east"), ("northing", "north")),
     (("lon", "long", "lng", "longitude"), ("lat", "latitude")),
     (("decimallongitude",), ("decimallatitude",)),
-    (("xlocation", "xloc", "xcoord", "x_coord"), ("ylocation", "yloc", "ycoord", "y_coord")),
+    (("xlocation", "xloc", "xcoord"), ("ylocation", "yloc", "ycoord")),
 )
+_LONGITUDES = (*MAP_NAMES[2][0], *MAP_NAMES[3][0])
 # How far, in cells, rounding may have moved a coordinate.
 ROUNDING = 0.31
 
@@ -93,6 +95,11 @@ class Transform(NamedTuple):
     def area(self) -> float:
         return abs(self.affine.determinant)
 
+    @property
+    def squareness(self) -> float:
+        """1 for square cells, and near 0 for slivers."""
+        return 2 * self.area / (self.a**2 + self.b**2 + self.d**2 + self.e**2 or 1)
+
     def centres(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Floats, Floats]:
         """The x and the y of the middle of each cell."""
         return _applied(self.affine, np.add(cols, 0.5), np.add(rows, 0.5))
@@ -125,6 +132,9 @@ class Coordinates:
         As WKT, so that it can be kept without rasterio.
     map_names
         What x and y are called, where they are not the axes.
+    unit, degrees
+        What is declared of x and y where there is no CRS: the metres in their unit, or that they
+        are longitude and latitude.
     """
 
     axes: tuple[Axis, Axis]
@@ -132,6 +142,8 @@ class Coordinates:
     given: Transform | None = None
     crs: str | None = None
     map_names: tuple[str, str] = ("x", "y")
+    unit: float | None = None
+    degrees: bool = False
 
     @classmethod
     def counting(cls, shape: Sequence[int]) -> Coordinates:
@@ -169,6 +181,34 @@ class Coordinates:
         dx = across[1] or abs(down[1]) or 1.0
         dy = down[1] or -abs(dx)
         return Transform(dx, 0.0, across[0] - dx / 2, 0.0, dy, down[0] - dy / 2)
+
+    @property
+    def in_degrees(self) -> bool:
+        if self.crs or self.degrees:
+            return is_geographic(self.crs) if self.crs else True
+        if not self.is_map:
+            t = self.given
+            return t is not None and are_degrees(self.map_names[0], *t.centres([0], [0]))
+        pairs = (self.axes, self.axes[::-1])
+        return any(are_degrees(x.name, x.positions, y.positions) for y, x in pairs)
+
+    def regridded(self, shape: Sequence[int], transform: Transform) -> Coordinates:
+        """Another grid on the same map."""
+        grid = Coordinates.on_map(shape, transform, self.crs)
+        return replace(grid, unit=self.unit, degrees=self.in_degrees)
+
+    def in_unit(self, unit: float | None) -> Coordinates:
+        if self.unit is None or unit is None or self.unit == unit:
+            return self
+        factor = self.unit / unit
+        down, across = (Axis(name, at * factor if self.is_map else at) for name, at in self.axes)
+        given = self.given and Transform(*(number * factor for number in self.given))
+        return replace(self, axes=(down, across), given=given, unit=unit)
+
+    def with_crs(self, wkt: str | None) -> Coordinates:
+        """Coordinates in kilometres, say, are brought into the unit of the projection."""
+        scaled = wkt and self.unit and is_projected(wkt) and self.in_unit(metres_in_unit(wkt))
+        return replace(scaled or self, crs=wkt)
 
     def columns(self, rows: NDArray[Any], cols: NDArray[Any]) -> list[tuple[str, NDArray[Any]]]:
         """The coordinates of these cells, as the first columns of a table."""
@@ -223,6 +263,10 @@ class Layer:
         Whether the numbers stand for classes, which must not be averaged.
     notes
         How a reader understood the file.
+    whole
+        The coordinates of the grid that this is a part of.
+    unplaced
+        Why it cannot be paired with a grid on a map, if it has map coordinates that make no grid.
     """
 
     cells: NDArray[Any]
@@ -231,6 +275,8 @@ class Layer:
     numbered: bool = False
     classes: bool = False
     notes: Mapping[str, str] = field(default_factory=dict)
+    whole: Coordinates | None = None
+    unplaced: str | None = None
 
     def north_up(self) -> Layer:
         """With north at the top and west on the left, however it was stored, unless rotated."""
@@ -244,14 +290,25 @@ class Layer:
                 cells, t = cells[::-1], t.starting_at(len(cells), 0)._replace(e=-t.e)
             if t.a < 0:
                 cells, t = cells[:, ::-1], t.starting_at(0, cells.shape[1])._replace(a=-t.a)
-        return replace(self, cells=cells, coordinates=Coordinates.on_map(cells.shape, t, where.crs))
+        return replace(self, cells=cells, coordinates=where.regridded(cells.shape, t))
+
+
+def bare_name(name: object) -> str:
+    """Without letter case, marks between words, or a unit as in "x (m)"."""
+    return re.sub(r"[(\[].*[)\]]$|[\s_.]", "", str(name).strip().casefold())
 
 
 def map_role(name: object) -> str | None:
-    """Whether a name is a usual one for "x" or for "y". A unit may follow, as in "x (m)"."""
-    bare = re.sub(r" ?[(\[].*[)\]]$", "", str(name).strip().casefold())
+    """Whether a name is a usual one for "x" or for "y"."""
     for pair in MAP_NAMES:
         for role, spellings in zip("xy", pair, strict=True):
-            if bare in spellings:
+            if bare_name(name) in spellings:
                 return role
     return None
+
+
+def are_degrees(name: object, x: NDArray[Any], y: NDArray[Any]) -> bool:
+    """Whether x has the name of a longitude, and the numbers bear that out."""
+    if bare_name(name) not in _LONGITUDES:
+        return False
+    return bool(np.mean(np.abs(x) > 360) < 0.5 and np.mean(np.abs(y) > 90) < 0.5)

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from typing import Any
 
+import numpy as np
+
 from bmrf._base.notices import optional_module
+from bmrf._base.types import Floats
+from bmrf._base.wording import either, named
 
 _WKT = re.compile(r"\s*[A-Z_]+\s*\[")
 # GDAL would also take the name of a file or a URL, and open it.
 _CODE = re.compile(r"[A-Za-z]+:+[A-Za-z0-9.:+]+|\+(proj|init)=[^/\\]+")
+_NO_DATUM = re.compile(r'DATUM\["[^"]*(unknown|undefined|not.specified)', re.I)
 
 
 def as_wkt(crs: Any) -> str | None:
@@ -19,7 +25,8 @@ def as_wkt(crs: Any) -> str | None:
     if crs is None or (isinstance(crs, str) and _WKT.match(crs)):
         return crs
     code = f"EPSG:{crs}" if str(crs).isdigit() else str(crs).strip()
-    fault = f"crs must be a code such as 'EPSG:32618', WKT or rasterio's CRS, not {crs!r}"
+    others = either(", WKT or rasterio's CRS", ", or WKT")
+    fault = f"{named('crs')} must be a code such as 'EPSG:32618'{others}, not {crs!r}"
     if not _CODE.fullmatch(code):
         raise ValueError(fault)
     rasterio = optional_module("rasterio", "a coordinate reference system")
@@ -39,13 +46,65 @@ def rasterio_crs(wkt: str) -> Any:
         raise ValueError(f"the projection {wkt[:60]!r} is not valid WKT; mend it") from None
 
 
+def is_geographic(wkt: str) -> bool:
+    return wkt.lstrip().startswith(("GEOGCS", "GEOGCRS", "GEODCRS"))
+
+
+def is_projected(wkt: str) -> bool:
+    return "PROJCS[" in wkt or "PROJCRS[" in wkt
+
+
+def metres_in_unit(wkt: str) -> float:
+    return float(rasterio_crs(wkt).linear_units_factor[1])
+
+
+@functools.lru_cache(maxsize=64)
 def differ(first: str | None, second: str | None) -> bool:
     """Whether both are known, and are not two spellings of one system."""
     if first is None or second is None or first == second:
         return False
     one, other = rasterio_crs(first), rasterio_crs(second)
-    # ESRI's WKT has other names and axis orders than EPSG's, but gives the same PROJ string.
-    return bool(one != other and (not one.to_dict() or one.to_dict() != other.to_dict()))
+    if one == other:
+        return False
+    # A PROJ string leaves the datum out, so it counts only where there is none to compare.
+    if _NO_DATUM.search(first + second):
+        terms = [_without_datum(system) for system in (one, other)]
+        return not terms[0] or terms[0] != terms[1]
+    # ESRI's dialect keeps the datum, and has no order of axes.
+    return bool(rasterio_crs(as_esri(first)) != rasterio_crs(as_esri(second)))
+
+
+def _without_datum(system: Any) -> dict[str, Any]:
+    terms = dict(system.to_dict())
+    if terms.get("datum") == "WGS84":
+        terms["ellps"] = terms.pop("datum")
+    return terms
+
+
+def as_esri(wkt: str) -> str:
+    """The WKT of a .prj file, if the system has one."""
+    rasterio = optional_module("rasterio", "a coordinate reference system")
+    try:
+        with rasterio.Env():
+            return str(rasterio_crs(wkt).to_wkt(version="WKT1_ESRI")) or wkt
+    except ValueError:
+        return wkt
+
+
+def reprojected(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
+    warp = optional_module("rasterio.warp", "resampling")
+    systems = rasterio_crs(source), rasterio_crs(target)
+    try:
+        x, y = np.reshape(warp.transform(*systems, x.ravel(), y.ravel()), (2, *x.shape))
+        if not np.isfinite(x + y).all():
+            raise ValueError("a corner is off the map")
+    # GDAL's errors have no public base class.
+    except Exception as error:
+        raise ValueError(
+            f"a grid cannot be taken from its projection, {name_of(source)}, into "
+            f"{name_of(target)} ({error}); check that each is the right one"
+        ) from None
+    return x, y
 
 
 def name_of(wkt: str) -> str:

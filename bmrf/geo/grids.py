@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
-from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
-
-# Customary marks of a gap. They are not taken as such unasked, but they do not pass in silence.
-SENTINELS = (-999.0, -9999.0, -99999.0, -999999.0, -32767.0, -32768.0, -2147483648.0)
 
 
 def as_grid(name: str, layer: Any, shape: tuple[int, ...] | None = None) -> Floats:
@@ -71,11 +67,3 @@ def unpacked(cells: NDArray[Any], scale: float, offset: float) -> Floats:
     if is_whole and 1e-9 < abs(scale) < 1:
         return numbers.round(8 - int(np.log10(abs(scale))))
     return numbers
-
-
-def notify_sentinels(name: str, entries: NDArray[Any]) -> None:
-    for sentinel in np.intersect1d(entries[entries <= max(SENTINELS)], SENTINELS):
-        notify(
-            f"{name} holds {sentinel:.0f}; if that marks a gap, name it with missing= when "
-            "reading a file, or put NaN in its place"
-        )

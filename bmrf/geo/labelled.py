@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bmrf._base.notices import notify
+from bmrf._base.wording import either
+from bmrf.geo import cf
 from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform, map_role
-from bmrf.geo.crs import as_wkt
-from bmrf.geo.grids import as_grid, is_no_data, unpacked
+from bmrf.geo.grids import as_grid
+from bmrf.geo.longitudes import joined
 
-_NO_DATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
-# How the CF conventions mark an axis, whatever it is called.
-_CF_ROLES = {"X": "x", "projection_x_coordinate": "x", "longitude": "x", "grid_longitude": "x"} | {
-    "Y": "y", "projection_y_coordinate": "y", "latitude": "y", "grid_latitude": "y",
-}  # fmt: skip
+_DECODE = "open it with mask_and_scale=True or, if they no longer hold, use .drop_attrs(deep=False)"
 
 
 def as_layer(name: str, array: Any) -> Layer:
@@ -39,7 +38,10 @@ def _is_instance(array: Any, module: str, kind: str) -> bool:
 
 
 def labelled(
-    cells: NDArray[Any], labels: Sequence[tuple[Any, Any]], roles: Sequence[str | None] = ()
+    cells: NDArray[Any],
+    labels: Sequence[tuple[Any, Any]],
+    roles: Sequence[str | None] = (),
+    degrees: bool = False,
 ) -> Layer:
     """From the name, which may be None, and the labels of the rows and of the columns."""
     axes, words, numbered = [], [], True
@@ -58,6 +60,10 @@ def labelled(
         axes[1] = axes[1]._replace(name=across)
     is_map = {down, across} == {"x", "y"} and all(entry is None for entry in words)
     coordinates = Coordinates((axes[0], axes[1]), is_map)
+    if is_map and (degrees or coordinates.in_degrees):
+        k = int(across == "x")
+        axes[k] = axes[k]._replace(positions=np.unwrap(axes[k].positions, period=360))
+        coordinates = Coordinates((axes[0], axes[1]), True, degrees=True)
     if is_map and down == "x" and (t := coordinates.transform):
         coordinates = dataclasses.replace(coordinates, given=Transform(*t[3:], *t[:3]))
     return Layer(cells, coordinates, (words[0], words[1]), numbered)
@@ -76,57 +82,96 @@ def _as_numbers(labels: NDArray[Any]) -> NDArray[Any] | None:
     return numbers.astype(np.int64) if whole else numbers
 
 
+def check_even(layer: Layer) -> None:
+    """Cells that lie side by side in a scene's array are neighbours."""
+    for axis in layer.coordinates.axes if layer.coordinates else ():
+        if axis.line() is not None:
+            continue
+        remedy = "sort it, and put in any lines that are missing"
+        if layer.coordinates and layer.coordinates.is_map:
+            plain = either(", or pass a plain array if its cells are neighbours all the same", "")
+            raise ValueError(
+                f"the coordinate {axis.name!r} is not that of an even grid; {remedy}{plain}"
+            )
+        notify(
+            f"the labels {axis.name!r} are not evenly spaced, yet cells side by side in the array "
+            f"count as neighbours; if they are not, {remedy}"
+        )
+
+
 def _from_xarray(name: str, array: Any) -> Layer:
     # One band of a raster, or one time, keeps a dimension of its own.
-    spare = [dim for dim in array.dims if array.sizes[dim] == 1 and not map_role(dim)]
+    spare = [dim for dim in array.dims if array.sizes[dim] == 1 and not cf.role_of(array[dim])]
     array = array.squeeze(spare[: max(array.ndim - 2, 0)])
-    cells, attributes = as_grid(name, array), array.attrs
-    for key in _NO_DATA_ATTRIBUTES:
-        for mark in np.ravel(attributes.get(key, ())):
-            if isinstance(mark, np.number):
-                cells[is_no_data(cells, float(mark))] = np.nan
-    # These stay among the attributes only as long as they have not been applied.
-    packing = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-    if packing != (1, 0):
-        cells = unpacked(cells, *packing)
-    if not cells.size:
-        return Layer(cells)
+    given, cells = as_grid(name, array), as_grid(name, cf.decoded(array))
+    # xarray keeps attributes through arithmetic, so they may be those of other numbers.
+    if array.dtype.kind == "f" and cf.packing_of(array.attrs) != (1, 0):
+        raise ValueError(
+            f"{name} holds floats, and has the attributes scale_factor or add_offset, which may or "
+            f"may not have been applied; {_DECODE}"
+        )
+    known = given[~np.isnan(given)]
+    is_binary = ((known == 0) | (known == 1)).all()
+    if is_binary and name != "region" and np.isnan(cells).sum() > given.size - known.size:
+        raise ValueError(
+            f"{name} holds only 0 and 1, yet its attributes make one of the two a gap; {_DECODE}"
+        )
+    return dataclasses.replace(place_of(array), cells=cells) if cells.size else Layer(cells)
 
-    along = [_coordinate_along(array, dim) for dim in array.dims]
-    labels = [(found.name, found.to_numpy()) for found in along]
-    if not any(found.name in array.coords for found in along):
+
+def place_of(array: Any) -> Layer:
+    """Where the cells of a 2-D xarray array lie. They are not read."""
+    along = [coordinate_along(array, dim) for dim in array.dims]
+    planes = {cf.role_of(found): found for found in array.coords.values() if found.ndim == 2}
+    has_planes = planes.keys() >= {"x", "y"}
+    listed = [found.name in array.coords for found in along]
+    if has_planes and all(np.array_equal(a - a[0], np.arange(a.size)) for a in along):
+        # Beside two-dimensional coordinates, these only count the cells.
+        listed = [False, False]
+    labels = [
+        (
+            found.name,
+            np.ma.filled(cf.decoded(found), np.nan)
+            if cf.packing_of(found.attrs) != (1, 0)
+            else found.to_numpy(),
+        )
+        for found in along
+    ]
+    if not any(listed):
         labels = [(None if str(dim).startswith("dim_") else dim, k) for dim, k in labels]
-    roles = [_role(found) if found.name in array.coords else None for found in along]
-    layer = labelled(cells, labels, roles)
-    assert layer.coordinates is not None
-    coordinates = dataclasses.replace(layer.coordinates, crs=_crs_of(array))
-    planes = {_role(found): found for found in array.coords.values() if found.ndim == 2}
-    if not coordinates.is_map and planes.keys() >= {"x", "y"}:
-        x, y = (planes[role].transpose(*array.dims).to_numpy().ravel() for role in "xy")
-        rows, cols = np.indices(cells.shape).reshape(2, -1)
-        given = Transform.through(rows, cols, x, y) if np.isfinite(x + y).all() else None
-        names = str(planes["x"].name), str(planes["y"].name)
-        coordinates = dataclasses.replace(coordinates, given=given, map_names=names)
-    bare = not any(found.name in array.coords for found in along) and not coordinates.given
-    return dataclasses.replace(layer, coordinates=coordinates, numbered=bare)
+    roles = [cf.role_of(found) if has else None for found, has in zip(along, listed, strict=True)]
+    layer = labelled(
+        np.broadcast_to(np.nan, array.shape), labels, roles, cf.is_in_degrees(along[0])
+    )
+    where = layer.coordinates
+    assert where
+    if where.is_map or not has_planes:
+        unit = cf.metres_in(along[0]) if where.is_map else None
+        where = dataclasses.replace(where, unit=unit).with_crs(cf.crs_of(array, unit))
+        return dataclasses.replace(layer, coordinates=where, numbered=not any(listed))
+
+    x, y = (np.ma.filled(cf.decoded(planes[r].transpose(*array.dims)), np.nan) for r in "xy")
+    names = str(planes["x"].name), str(planes["y"].name)
+    degrees, unit = cf.is_in_degrees(planes["x"]), cf.metres_in(planes["x"])
+    known = np.isfinite(x + y)
+    x, y = x[known].astype(float), y[known].astype(float)
+    rows, cols = np.nonzero(known)
+    given = Transform.through(rows, cols, joined(x) if degrees else x, y) if x.size else None
+    where = dataclasses.replace(where, given=given, map_names=names, unit=unit, degrees=degrees)
+    if given:
+        return dataclasses.replace(layer, coordinates=where.with_crs(cf.crs_of(array, unit)))
+    unplaced = (
+        f"the coordinates {names[0]!r} and {names[1]!r} are those of a curved grid; put both on "
+        "one even grid first, as gdalwarp does"
+    )
+    return dataclasses.replace(
+        layer, coordinates=where, numbered=not any(listed), unplaced=unplaced
+    )
 
 
-def _coordinate_along(array: Any, dim: Any) -> Any:
+def coordinate_along(array: Any, dim: Any) -> Any:
     if dim not in array.coords:
         for found in array.coords.values():
-            if found.dims == (dim,) and _role(found):
+            if found.dims == (dim,) and cf.role_of(found):
                 return found
     return array[dim]
-
-
-def _role(coordinate: Any) -> str | None:
-    marks = (_CF_ROLES.get(str(coordinate.attrs.get(key))) for key in ("axis", "standard_name"))
-    return map_role(coordinate.name) or next(filter(None, marks), None)
-
-
-def _crs_of(array: Any) -> str | None:
-    for coordinate in array.coords.values():
-        for key in ("crs_wkt", "spatial_ref"):
-            if key in coordinate.attrs:
-                return as_wkt(coordinate.attrs[key])
-    return as_wkt(array.attrs.get("crs"))

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from bmrf._base.checks import MAX_CELLS
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf.geo.coordinates import Axis, Coordinates
+from bmrf._base.wording import argument
+from bmrf.geo.coordinates import Axis, Coordinates, are_degrees
+from bmrf.geo.crs import is_geographic
+from bmrf.geo.longitudes import joined
 
 Indices = NDArray[np.intp]
 
@@ -26,10 +29,13 @@ _LEAST_PREVALENCE = 0.02
 # An empty stretch of more lines than this, and than all the rest, suggests a stray coordinate.
 _WIDE_GAP = 10
 
-_OFF_GRID_REMEDY = (
-    "mend the coordinates, or number the cells and use row= and col=; "
-    "for scattered sightings, give the side of a square as cell="
-)
+
+def _off_grid_remedy() -> str:
+    return (
+        f"mend the coordinates, or number the cells and use {argument('row')} and "
+        f"{argument('col')}; for scattered sightings, give the side of a square as "
+        f"{argument('cell')}"
+    )
 
 
 class Lines(NamedTuple):
@@ -79,8 +85,12 @@ class Grid(NamedTuple):
         return taken
 
 
-def locate(names: tuple[str, str], down: Floats, across: Floats, is_map: bool) -> Grid:
+def locate(
+    names: tuple[str, str], down: Floats, across: Floats, is_map: bool, crs: str | None
+) -> Grid:
     """Place the points. On a map, `down` is y, and its highest value is at the top."""
+    if is_map and (is_geographic(crs) if crs else are_degrees(names[1], across[:99], down[:99])):
+        across = joined(across)
     distinct = [_Distinct.of(down), _Distinct.of(across)]
     if is_map:
         merged = [axis.without_jitter() for axis in distinct]
@@ -139,14 +149,15 @@ def _index_lines(name: str, distinct: _Distinct) -> Lines:
     values = distinct.values
     if (fractional := values[values != np.round(values)]).size:
         raise ValueError(
-            f"column {name!r} holds {fractional[0]:.12g}, but grid indices are whole numbers; "
-            "name map coordinates with x= and y="
+            f"column {name!r} holds {fractional[0]:.12g}, but grid indices are whole numbers; name "
+            f"map coordinates with {argument('x')} and {argument('y')}"
         )
     numbers = values - values[0]
     if len(values) > 2 and (step := np.gcd.reduce(numbers.astype(np.int64))) > 1:
         notify(
             f"the indices in column {name!r} go up in steps of {step}, so the lines between them "
-            "are outside the region; if they are map coordinates, use x= and y="
+            f"are outside the region; if they are map coordinates, use {argument('x')} and "
+            f"{argument('y')}"
         )
     return Lines(name, values, numbers, distinct.of_point)
 
@@ -173,7 +184,7 @@ def _map_lines(name: str, distinct: _Distinct) -> Lines:
         raise ValueError(
             f"the points are not on a grid: column {name!r} mostly goes up in steps of "
             f"{typical:.6g}, but from {values[worst]:.12g} to {values[worst + 1]:.12g}; "
-            f"{_OFF_GRID_REMEDY}"
+            f"{_off_grid_remedy()}"
         )
     return lines
 
@@ -216,17 +227,17 @@ def check_contact(grid: Grid, blank: str | None) -> None:
     if blank == "zero":
         # A list of presences may well be sparse, but hardly as sparse as this.
         if is_map and few and points < _LEAST_PREVALENCE * taken.size:
-            notify(f"the points may not be on a grid: {found}; {_OFF_GRID_REMEDY}")
+            notify(f"the points may not be on a grid: {found}; {_off_grid_remedy()}")
     elif is_map and few and blank != "unobserved":
         raise ValueError(
-            f"the points are not on a grid: {found}; {_OFF_GRID_REMEDY}; for a list of the cells "
-            "that are 1, use blank='zero'"
+            f"the points are not on a grid: {found}; {_off_grid_remedy()}; for a list of the cells "
+            f"that are 1, use {argument('blank', 'zero')}"
         )
     elif few or (points > 1 and not touching):
         notify(
             f"cells hardly touch one another, so little can be learnt of neighbours: {found}; "
             "number the rows and columns in steps of 1 or, if the cells not listed are 0, use "
-            "blank='zero'"
+            f"{argument('blank', 'zero')}"
         )
 
 

@@ -2,61 +2,97 @@
 
 from __future__ import annotations
 
+import dataclasses
+from decimal import Decimal
+
 import numpy as np
 
 from bmrf._base.checks import check_cell_count, finite_number
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform
+from bmrf._base.wording import argument, either, named
+from bmrf.geo import longitudes
+from bmrf.geo.coordinates import Axis, Coordinates, Transform
+from bmrf.geo.crs import differ
 from bmrf.geo.lattice import Grid
+from bmrf.geo.windows import footprint, on_one_map
+
+Bounds = tuple[float, float, float, float]
 
 # A point this near to a grid line, in cells, is on it: 0.3 / 0.1 is a little less than 3.
 _ON_THE_LINE = 1e-7
 _FEW_POINTS, _STRAY = 8, 5
 
 
-def squares(
-    names: tuple[str, str], y: Floats, x: Floats, cell: float, bounds: object, region: Layer | None
-) -> Grid:
-    """A square holds its south and west edges. Points beyond the bounds get the cell -1."""
-    if bounds is None and region and region.coordinates and region.coordinates.transform:
-        bounds = _bounds_of(region.coordinates)
-    if bounds is None:
+def squares(points: Coordinates, cell: float, bounds: object, region: Coordinates | None) -> Grid:
+    """A square holds its south and west edges. Points beyond the bounds get the cell -1.
+
+    The axes of `points` have an entry for each point.
+    """
+    (y_name, y), (x_name, x) = points.axes
+    degrees = points.in_degrees
+    if degrees and cell > 90:
+        raise ValueError(
+            f"{x_name!r} and {y_name!r} are in degrees, and so is {argument('cell', cell)}; a "
+            "kilometre is about 0.009 of a degree of latitude"
+        )
+    box = None if bounds is None else _checked(bounds, degrees)
+    if box is None and region and region.transform:
+        box = _bounds_of(region, points, cell)
+    if box is None:
+        x = longitudes.joined(x) if degrees else x
         west, south = (cell * np.floor(v.min() / cell + _ON_THE_LINE) for v in (x, y))
         east = north = np.inf
     else:
-        west, south, east, north = _checked(bounds)
+        (west, south, east, north), cell = box, _unrounded(cell, box)
+        x = longitudes.within(x, west, east) if degrees else x
     up, rows = _along(y, south, north, cell)
     across, cols = _along(x, west, east, cell)
-    check_cell_count(rows, cols, f"with cell={cell:g}, the grid")
+    if box is None:
+        _refuse_strays(y_name, y, cell)
+        _refuse_strays(x_name, x, cell)
+    check_cell_count(rows, cols, f"with {argument('cell', cell)}, the grid")
     cells = np.where((up < 0) | (across < 0), -1, (rows - 1 - up) * cols + across).astype(np.intp)
-    if bounds is None:
-        _notify_strays(names, y, x, cell)
     if (cells < 0).all():
         raise ValueError(
-            f"no point is within the bounds: x runs from {x.min():.12g} to {x.max():.12g} and y "
-            f"from {y.min():.12g} to {y.max():.12g}; give them as (west, south, east, north)"
+            f"no point is within the bounds (west {west:.12g}, south {south:.12g}, east "
+            f"{east:.12g}, north {north:.12g}): x runs from {x.min():.12g} to {x.max():.12g} and y "
+            f"from {y.min():.12g} to {y.max():.12g}; check their order and their projection"
         )
     notify_left_out(int(np.sum(cells < 0)), len(cells), "bounds")
     transform = Transform(cell, 0.0, float(west), 0.0, -cell, float(south + rows * cell))
     down, along = Coordinates.on_map((rows, cols), transform).axes
-    axes = Axis(names[0], down.positions), Axis(names[1], along.positions)
-    return Grid(Coordinates(axes, True, transform), cells)
+    axes = Axis(y_name, down.positions), Axis(x_name, along.positions)
+    return Grid(dataclasses.replace(points, axes=axes, given=transform), cells)
 
 
-def _notify_strays(names: tuple[str, str], y: Floats, x: Floats, cell: float) -> None:
-    """A point at (0, 0), or a line of totals, would add a vast area of zeros."""
-    for name, positions in zip(names, (y, x), strict=True):
-        low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
-        if len(positions) >= _FEW_POINTS:
-            inner = np.sort(positions)[[1, -2]]
-            low, high = max(low, inner[0]), min(high, inner[1])
-        if np.ptp(positions) > _STRAY * max(high - low, _STRAY * cell):
-            notify(
-                f"column {name!r} runs from {positions.min():.12g} to {positions.max():.12g}, yet "
-                f"nearly all points lie from {low:.12g} to {high:.12g}; remove any stray ones, or "
-                "give the area that was searched as bounds="
-            )
+def _unrounded(cell: float, bounds: Bounds) -> float:
+    """1/12 for 0.08333333, if that is what divides the bounds evenly."""
+    typed = Decimal(repr(cell)).normalize().as_tuple()
+    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    if len(typed.digits) < 3 or cell.is_integer() or not 0.5 < width / cell < 1e9:
+        return cell
+    exact = width / round(width / cell)
+    fits = abs(height / exact - round(height / exact)) < 1e-4
+    return (
+        exact
+        if fits and abs(exact - cell) < max(10.0 ** int(typed.exponent), 1e-7 * cell)
+        else cell
+    )
+
+
+def _refuse_strays(name: str, positions: Floats, cell: float) -> None:
+    """One point far from the rest would add a vast area of zeros."""
+    low, high = np.quantile(positions, [0.01, 0.99], method="nearest")
+    if len(positions) >= _FEW_POINTS:
+        inner = np.sort(positions)[[1, -2]]
+        low, high = max(low, inner[0]), min(high, inner[1])
+    if np.ptp(positions) > _STRAY * max(high - low, _STRAY * cell):
+        raise ValueError(
+            f"column {name!r} runs from {positions.min():.12g} to {positions.max():.12g}, yet "
+            f"nearly all points lie from {low:.12g} to {high:.12g}; remove any stray ones, or "
+            f"give the area that was searched as {argument('bounds')}"
+        )
 
 
 def _along(positions: Floats, low: float, high: float, cell: float) -> tuple[Floats, int]:
@@ -70,20 +106,28 @@ def _along(positions: Floats, low: float, high: float, cell: float) -> tuple[Flo
     return np.where(within, np.minimum(index, count - 1), -1), int(min(count, 1e18))
 
 
-def _checked(bounds: object) -> list[float]:
-    numbers = [
-        finite_number("each of bounds", number) for number in np.ravel(np.array(bounds, object))
-    ]
-    if len(numbers) != 4 or numbers[0] >= numbers[2] or numbers[1] >= numbers[3]:
-        raise ValueError(f"bounds must be (west, south, east, north), not {bounds!r}")
-    return numbers
+def _checked(bounds: object, degrees: bool) -> Bounds:
+    given = np.ravel(np.array(bounds, object))
+    numbers = [finite_number(f"each of {named('bounds')}", number) for number in given]
+    if len(numbers) == 4:
+        west, south, east, north = numbers
+        # Across the date line, the east edge has the lower longitude.
+        east += 360 * (degrees and west - east > 180)
+        if west < east and south < north:
+            return west, south, east, north
+    order = either("(west, south, east, north)", "west, south, east and north")
+    raise ValueError(f"{named('bounds')} must be {order}, not {bounds!r}")
 
 
-def _bounds_of(grid: Coordinates) -> tuple[float, ...]:
-    assert grid.transform
-    rows, cols = grid.shape
-    x, y = grid.transform.centres([[-0.5], [rows - 0.5]], [-0.5, cols - 0.5])
-    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+def _bounds_of(region: Coordinates, points: Coordinates, cell: float) -> Bounds:
+    """In the projection of the points."""
+    points, region = on_one_map(points, region)
+    x, y = footprint(region, points)
+    edges = np.array([x.min(), y.min(), x.max(), y.max()])
+    if differ(points.crs, region.crs):
+        edges = cell * np.append(np.floor(edges[:2] / cell), np.ceil(edges[2:] / cell))
+    west, south, east, north = edges.tolist()
+    return west, south, east, north
 
 
 def notify_left_out(count: int, total: int, what: str) -> None:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+from bmrf._base.wording import argument, either
 from bmrf.io.building.bands import contents_of_raster
 from bmrf.io.building.frame import contents_of_frame
 from bmrf.io.building.series import contents_by
@@ -26,6 +27,7 @@ def read_scene(
     x: Hashable = None,
     y: Hashable = None,
     one: Any = None,
+    zero: Any = None,
     missing: Any = None,
     covariates: str | Iterable[Hashable] | Mapping[str, Any] = (),
     where: Mapping[Any, Any] | None = None,
@@ -45,7 +47,7 @@ def read_scene(
 ) -> Scene:
     """Read a scene from a long table, a matrix, a raster or an image.
 
-    The format is told from the content: delimited text, Excel (.xlsx), Parquet, GeoTIFF, NetCDF,
+    The format is told from the content: delimited text, Excel, Parquet, GeoTIFF, NetCDF,
     GeoPackage, ESRI, GRASS and Surfer grids, GSLIB, SGeMS, NumPy (.npy), PNG or PBM. A raster's
     no-data cells are outside the region, unless `blank` says otherwise.
 
@@ -53,7 +55,7 @@ def read_scene(
     ----------
     path : str or path
         The file, which may be zipped, or compressed with gzip, bzip2 or xz.
-    value, row, col, x, y, one, missing, blank, threshold, categorical
+    value, row, col, x, y, one, zero, missing, blank, threshold, categorical
         As for `Scene.from_frame`. `value` also picks one variable or band of a raster.
     covariates : list or mapping, optional
         Columns of the table, bands of the raster, or other files. A file with several bands gives
@@ -94,7 +96,7 @@ def read_scene(
     request = Request(
         value, row, col, x, y, one, missing, covariates, where, sheet, shape, encoding, decimal,
         blank, threshold, categorical, cell, bounds, detections, evidence,
-        options=options | {"resample": resample},
+        zero=zero, options=options | {"resample": resample},
     )  # fmt: skip
     with naming(_checked(path)), open_file(path, request, Purpose()) as content:
         if isinstance(content, Table):
@@ -104,8 +106,8 @@ def read_scene(
             scene = scene_of(contents_of_raster(content, request))
         if shape is not None and as_list(shape) != list(scene.shape):
             raise ValueError(
-                f"it is laid out as {scene.shape[0]} x {scene.shape[1]}; leave out shape=, which "
-                "is for a GSLIB grid whose header has no size"
+                f"it is laid out as {scene.shape[0]} x {scene.shape[1]}; leave out "
+                f"{argument('shape')}, which is for a GSLIB grid whose header has no size"
             )
     return scene
 
@@ -131,7 +133,7 @@ def read_scenes(
         Whether to drop the first date, and give each later one the covariates ``previous``, its
         value on the date before, and ``previous_neighbours``, the number of ones that were then
         among its nearest four. Of several columns in `by`, the date is the one that holds dates
-        or is named for them, or else the last; each level of the others has its own series.
+        or is named for them; each level of the others has its own series.
     **options
         As for `read_scene`.
 
@@ -156,8 +158,8 @@ def read_scenes(
     with naming(_checked(path)), open_file(path, request, Purpose()) as content:
         if not isinstance(content, Table):
             raise ValueError(
-                f"by= is for long tables, and this is {content.format}; read each scene with "
-                "read_scene, and put them in a list"
+                f"{argument('by')} is for long tables, and this is {content.format}; "
+                + either("read each scene with read_scene, and put them in a list", "leave it out")
             )
         request = dataclasses.replace(request, decimal=content.decimal or request.decimal)
         found = contents_by(content.frame, request, lag, content.notes)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bmrf._base.checks import MAX_CELLS, finite_number, positive_number
+from bmrf._base.wording import argument, named
 
 _SCENE_OPTIONS = ("boundary", "standardize", "fill_covariates", "region", "resample", "crs")
 _BLANKS = ("zero", "unobserved", "outside")
@@ -40,6 +41,7 @@ class Request:
     detections: Any = None
     evidence: Any = None
     by: Any = None
+    zero: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     # The fingerprints of the files that have been opened for it.
     inputs: set[str] = field(default_factory=set)
@@ -59,7 +61,10 @@ class Request:
             if not isinstance(getattr(self, name), Hashable):
                 raise TypeError(f"{name} must be the name of one column")
         if self.given("row", "col") and self.given("x", "y"):
-            raise ValueError("give either row= and col=, or x= and y=, not some of each")
+            raise ValueError(
+                f"give either {argument('row')} and {argument('col')}, or {argument('x')} and "
+                f"{argument('y')}, not some of each"
+            )
         if self.where is not None and not isinstance(self.where, Mapping):
             raise TypeError(f"where must be like {{'field': 'F2'}}, not {self.where!r}")
         if self.decimal not in (None, ".", ","):
@@ -73,17 +78,20 @@ class Request:
         if self.cell is not None:
             positive_number("cell", self.cell)
         elif self.bounds is not None:
-            raise ValueError("bounds= is for a list of points; give the side of a square as cell=")
+            raise ValueError(
+                f"{argument('bounds')} is for a list of points; give the side of a square as "
+                f"{argument('cell')}"
+            )
         for name in ("detections", "by"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _column_names(name, getattr(self, name)))
         for pair in (("one", "threshold"), ("value", "detections"), ("cell", "detections")):
             if len(self.given(*pair)) == 2:
-                raise ValueError(f"give either {pair[0]}= or {pair[1]}=, not both")
+                raise ValueError(f"give either {' or '.join(map(argument, pair))}, not both")
         if self.detections and self.blank == "zero":
             raise ValueError(
-                "with detections=, an empty entry is a visit that was not made, so blank= cannot "
-                "be 'zero'; write 0 for a visit that found nothing"
+                f"with {argument('detections')}, an empty entry is a visit that was not made, so "
+                f"{argument('blank')} cannot be 'zero'; write 0 for a visit that found nothing"
             )
 
     def given(self, *names: str) -> list[str]:
@@ -99,12 +107,12 @@ def as_list(items: Any) -> list[Any]:
     return list(items) if several else [items]
 
 
-def _column_names(argument: str, given: Any) -> list[Hashable]:
+def _column_names(flag: str, given: Any) -> list[Hashable]:
     names = as_list(given)
     if not names or not all(isinstance(name, Hashable) for name in names):
-        raise TypeError(f"{argument} must name one column or more, not be {given!r}")
+        raise TypeError(f"{named(flag)} must name one column or more, not be {given!r}")
     if len(set(names)) < len(names):
-        raise ValueError(f"{argument}= names a column twice; name each once")
+        raise ValueError(f"{argument(flag)} names a column twice; name each once")
     return names
 
 
@@ -121,13 +129,16 @@ def decoding(what: str) -> Iterator[None]:
             yield
     except (RefusedError, ImportError):
         raise
-    except Exception as error:
+    except BaseException as error:
+        # A panic of Rust is no Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         if "DecompressionBomb" in type(error).__name__:
             raise ValueError(f"it has more cells than the limit, {MAX_CELLS:,}") from None
         raise damaged(what, error) from None
 
 
-def damaged(what: str, error: Exception) -> ValueError:
+def damaged(what: str, error: BaseException) -> ValueError:
     # rasterio keeps GDAL's own words in the cause, with the name of our copy of the file.
     reason = re.sub(r"\S*(raster|mask)\.\w+\S* ?", "", str(error.__cause__ or error))
     return ValueError(f"it is truncated, damaged or an unusual kind of {what}: {reason}")

@@ -16,7 +16,7 @@ from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats, Mask, PathLike
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Coordinates, Layer, Transform
-from bmrf.geo.crs import rasterio_crs
+from bmrf.geo.crs import as_esri, rasterio_crs
 from bmrf.io.placing import put_in_place
 from bmrf.io.values.numbers import parse
 from bmrf.scene.contents import Contents
@@ -58,20 +58,17 @@ def write_map(
     return put_in_place(path, content, contents.inputs, {".prj": projection})
 
 
-def _profile(where: Coordinates, transform: Transform | None) -> dict[str, Any]:
-    return {
-        "height": where.shape[0],
-        "width": where.shape[1],
-        "transform": transform and transform.affine,
-        "crs": where.crs and rasterio_crs(where.crs),
-    }
-
-
 def _geotiff(bands: Floats, names: tuple[str, ...], region: Mask, where: Coordinates) -> bytes:
     rasterio = optional_module("rasterio", "writing a GeoTIFF")
     with np.errstate(over="ignore"):
         exact = np.array_equal(bands.astype(np.float32), bands, equal_nan=True)
-    profile = _profile(where, where.transform) | {"dtype": "float32" if exact else "float64"}
+    profile = {
+        "height": where.shape[0],
+        "width": where.shape[1],
+        "dtype": "float32" if exact else "float64",
+        "transform": where.transform and where.transform.affine,
+        "crs": where.crs and rasterio_crs(where.crs),
+    }
     with (
         warnings.catch_warnings(),
         rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True),
@@ -108,9 +105,7 @@ def _ascii_grid(cells: Floats, where: Coordinates) -> tuple[bytes, bytes | None]
     lines = "\n".join(f"{key} {number}" for key, number in header.items())
     # The format has one mark for a gap, so unobserved cells get it too.
     np.savetxt(text, np.where(np.isnan(cells), no_data, cells), "%.15g", header=lines, comments="")
-    # A .prj is WKT in ESRI's dialect.
-    wkt = where.crs and rasterio_crs(where.crs).to_wkt(version="WKT1_ESRI")
-    return text.getvalue(), wkt.encode() if wkt else None
+    return text.getvalue(), as_esri(where.crs).encode() if where.crs else None
 
 
 def table_text(table: pd.DataFrame, separator: str = ",") -> str:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask, Plain
+from bmrf._base.wording import argument, either
 from bmrf.geo.align import Aligner
-from bmrf.geo.coordinates import Coordinates, Layer
-from bmrf.geo.crs import as_wkt, differ, name_of
-from bmrf.geo.grids import as_grid, notify_sentinels
-from bmrf.geo.labelled import as_layer
+from bmrf.geo.coordinates import Coordinates, Layer, Transform
+from bmrf.geo.crs import as_wkt, differ, is_projected, name_of
+from bmrf.geo.grids import as_grid
+from bmrf.geo.labelled import as_layer, check_even
+from bmrf.geo.marks import marks_in, refuse_marks
 from bmrf.scene.layers import as_binary, as_covariate, as_region, named_covariates
 from bmrf.scene.past import NAMES, covariates_of
 from bmrf.scene.uncertain import Counts, as_counts, as_evidence
@@ -132,7 +133,8 @@ class Contents:
 
 def _name_taken(name: str) -> ValueError:
     return ValueError(
-        f"there is already a column {name!r}; choose another with name=, or as a key of layers="
+        f"there is already a column {name!r}; "
+        + either("choose another with name=, or as a key of layers=", "rename it in the input")
     )
 
 
@@ -168,7 +170,8 @@ def gather(
     if not layer.cells.size:
         raise ValueError(f"values has shape {layer.cells.shape}; a scene needs at least one cell")
     layer = placed(layer, crs, transform)
-    _notify_uneven(layer)
+    if not isinstance(values, Layer):
+        check_even(layer)
     aligner = Aligner(layer, resample)
     inside = np.ones(aligner.shape, bool) if region is None else region_on(aligner, region)
 
@@ -186,19 +189,27 @@ def gather(
         evidence = as_evidence(aligner.grid("evidence", evidence), cells, inside)
         seen |= evidence != 0
         if fresh:
-            notify_sentinels("evidence", evidence)
+            refuse_marks("evidence", [mark for mark in marks_in(evidence) if mark <= -999])
 
     checked = {}
     for name, array in named_covariates(covariates).items():
         what = f"covariate {name!r}"
         grid = aligner.grid(what, array, seen)
         if fresh:
-            notify_sentinels(what, grid[inside])
+            grid = _without_marks(what, grid, inside)
         checked[name] = as_covariate(what, grid, seen, inside, fill_covariates)
     return Contents(
         cells, inside, checked, str(boundary), bool(standardize), aligner.coordinates,
         detections, visits, evidence, layer.notes,
     )  # fmt: skip
+
+
+def _without_marks(what: str, grid: Floats, region: Mask) -> Floats:
+    """Outside the region, a mark such as −9999 can mean nothing but a gap."""
+    refuse_marks(what, marks_in(grid[region]))
+    if region.all():
+        return grid
+    return np.where(np.isin(grid, marks_in(grid)) & ~region, np.nan, grid)
 
 
 def check_flags(**flags: Any) -> None:
@@ -221,28 +232,39 @@ def placed(layer: Layer, crs: Any, transform: Any = None) -> Layer:
     if transform is not None:
         if own and own.transform:
             raise ValueError("the values have map coordinates of their own; leave out transform=")
-        own = Coordinates.on_map(layer.cells.shape, transform, own.crs if own else None)
-        layer = dataclasses.replace(layer, coordinates=own, words=(None, None), numbered=False)
+        own = Coordinates.on_map(
+            layer.cells.shape, _in_affine_order(transform), own.crs if own else None
+        )
+        layer = dataclasses.replace(
+            layer, coordinates=own, words=(None, None), numbered=False, unplaced=None
+        )
     if wkt is None:
         return layer
+    flag = argument("crs")
     if own is None or not (own.is_map or own.transform):
-        raise ValueError(
-            "crs= is for a scene on a map, and this one has only rows and columns; give a table's "
-            "x= and y=, or an array's transform="
+        ways = either(
+            "give a table's x= and y=, or an array's transform=", "name a table's --x and --y"
         )
-    if own.crs and differ(own.crs, wkt):
         raise ValueError(
-            f"crs= names {name_of(wkt)}, but the scene's own projection is {name_of(own.crs)}; "
-            "leave out crs=, which does not reproject"
+            f"{flag} is for a scene on a map, and this one has only rows and columns; {ways}"
         )
-    return dataclasses.replace(layer, coordinates=dataclasses.replace(own, crs=own.crs or wkt))
+    if differ(own.crs, wkt) or (own.in_degrees and is_projected(wkt)):
+        found = f"own projection is {name_of(own.crs)}" if own.crs else "coordinates are degrees"
+        raise ValueError(
+            f"{flag} names {name_of(wkt)}, but the scene's {found}; leave out {flag}, which does "
+            "not reproject"
+        )
+    return layer if own.crs else dataclasses.replace(layer, coordinates=own.with_crs(wkt))
 
 
-def _notify_uneven(layer: Layer) -> None:
-    if layer.coordinates:
-        for axis in layer.coordinates.axes:
-            if axis.line() is None:
-                notify(
-                    f"the coordinate {axis.name!r} is not evenly spaced, yet cells side by side in "
-                    "the array count as neighbours; sort it, and put in any lines that are missing"
-                )
+def _in_affine_order(numbers: Any) -> Transform:
+    transform = Transform.checked(numbers)
+    c, a, b, f, d, e = transform
+    if (transform.b or transform.d) and Transform(
+        a, b, c, d, e, f
+    ).squareness > transform.squareness:
+        raise ValueError(
+            f"the transform {tuple(transform)} is in GDAL's order, (west, dx, 0, north, 0, -dy); "
+            "give it as Affine.from_gdal(*numbers)"
+        )
+    return transform

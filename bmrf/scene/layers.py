@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.types import Floats, Mask
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo.fill import fill_from_nearest
 
 # GIS software marks a gap with the most negative float32 or float64.
@@ -70,7 +70,7 @@ def as_covariate(name: str, grid: Floats, needed: Mask, region: Mask, fill: bool
     if (lacking := gaps & needed).any():
         raise ValueError(
             f"{name} is missing where the scene is observed, {which_cells(lacking)}; "
-            "use fill_covariates=True to take the nearest cell's value"
+            f"use {argument('fill_covariates', True)} to take the nearest cell's value"
         )
     return grid
 

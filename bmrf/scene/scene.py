@@ -120,6 +120,7 @@ class Scene:
         x: Hashable = None,
         y: Hashable = None,
         one: Any = None,
+        zero: Any = None,
         missing: Any = None,
         covariates: str | Iterable[Hashable] | Mapping[str, Any] = (),
         where: Mapping[Any, Any] | None = None,
@@ -144,7 +145,10 @@ class Scene:
             ``lon``/``lat`` and ``easting``/``northing``.
         one : optional
             The level, or a list of levels, that counts as 1. It is not needed for 0/1, ±1, Y/N,
-            yes/no, true/false or present/absent.
+            yes/no, true/false or present/absent. The other levels count as 0, but one that looks
+            like a gap or a slip is refused.
+        zero : optional
+            A level, or a list of levels, that counts as 0 all the same.
         missing : optional
             A level, or a list of levels, that marks a gap in the values or the covariates, as
             an empty entry and NA do.
@@ -174,7 +178,7 @@ class Scene:
 
         named = {"value": value, "row": row, "col": col, "x": x, "y": y, "one": one}
         named |= {"missing": missing, "covariates": covariates, "where": where, "blank": blank}
-        named |= {"threshold": threshold, "categorical": categorical}
+        named |= {"threshold": threshold, "categorical": categorical, "zero": zero}
         return scene_of(contents_of_arguments(frame, named | options))
 
     @classmethod
@@ -206,9 +210,10 @@ class Scene:
         region : array or path, optional
             True in the squares that were searched.
         **options
-            As for `Scene.from_frame`; covariates are rasters or arrays. With `value`, the points
-            record absences too: a square is 1 if any of its points is, and one with no point is
-            unobserved, unless `blank` says otherwise.
+            As for `Scene.from_frame`; covariates are rasters or arrays. If a column records
+            absences, a square is 1 if any of its points is, and one with no point is unobserved,
+            unless `blank` says otherwise. `value` names that column, and ``value=1`` says that
+            every point is a sighting.
 
         Examples
         --------

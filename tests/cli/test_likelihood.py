@@ -29,6 +29,15 @@ def test_it_simulates_and_predicts_another_grid(run, tmp_path):
     assert 0 < np.load(chances)[2, 2] < np.load(chances)[2, 1] < 1
 
 
+def test_the_flags_for_points_go_to_the_wells_and_not_to_the_image(run, tmp_path):
+    image, wells, new = (tmp_path / name for name in ("a.txt", "b.csv", "c.npy"))
+    np.savetxt(image, bmrf.Model.ising(0.3).sample((20, 20), rng=1), fmt="%d")
+    wells.write_text("x,y,facies\n3.5,2.2,1\n25.1,17.7,0\n")
+    points = f"--scene {wells} --cell 10 --bounds 0 0 40 20 --value facies --conditional"
+    run(f"fit-likelihood {image} --structure x --seed 1 {points} --simulations {new} -n 9")
+    assert np.load(new)[:, [1, 0], [0, 2]].tolist() == [[1, 0]] * 9
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

@@ -40,17 +40,6 @@ def test_a_spreadsheets_error_is_not_zero(read, error, options):
     assert read(text, missing=error, **options) == Scene([[1, 0, None]])
 
 
-@pytest.mark.parametrize(
-    ("levels", "one"),
-    [("2 0 *", 2), ("yes no yse", "yes"), ("oak ash unknown", "oak"), ("1 0 inf", 1)],
-)
-def test_a_stray_level_does_not_become_zero_in_silence(read, levels, one):
-    text = "row,col,v\n" + "".join(f"0,{k},{level}\n" for k, level in enumerate(levels.split()))
-    with pytest.warns(UserWarning, match="which counts as 0") as caught:
-        read(text, one=one)
-    assert levels.split()[-1] in str(caught[0].message)
-
-
 @pytest.mark.parametrize("options", [{"one": 1}, {"threshold": 1}])
 def test_totals_are_not_cells(read, options):
     frame = r_frame(CELLS)
@@ -62,8 +51,6 @@ def test_totals_are_not_cells(read, options):
     for unnamed, kind in ((frame, "row"), (frame.T, "column")):
         with pytest.raises(ValueError, match=f"last {kind} is the total"):
             read(csv(unnamed, header=False, index=False), **options)
-    with pytest.raises(ValueError, match="line 22"):
-        read(csv(TABLE, index=False) + b"Total,,10\n", **options)
 
 
 def test_formulas_without_results_are_not_gaps(read):
@@ -151,6 +138,11 @@ def test_other_gslib_files(read):
     with pytest.raises(ValueError, match=r"'realisation1', 'realisation2'.*value="):
         read(twice)
     assert read(text_of(ON_MAP.to_numpy(int), "wells\n3\nXlocation\nYlocation\nv")) == Scene(CELLS)
+
+
+def test_a_coordinate_of_gslib_may_run_through_its_mark_of_a_gap(read):
+    points = ON_MAP.assign(x=TABLE.col - 999).to_numpy(int)
+    assert read(text_of(points, "wells\n3\nx\ny\nv")) == Scene(CELLS)
 
 
 def test_tables_in_other_layouts(read, file):

@@ -130,6 +130,8 @@ def npy_claiming(shape):
         (CLEAN, {"where": {"a": 1}}, "long tables"),
         (CLEAN, {"covariates": [HEIGHT]}, "needs a name"),
         (ESRI[:-4], {}, "12 values, but has 10.*truncated"),
+        (ESRI.replace("\n1 0 0", "\n1 x 0"), {}, "must be numbers.*'x'"),
+        (ESRI.replace("xllcorner 0\n", ""), {}, "lacks xllcorner"),
         (ESRI + "1\n", {}, "has 13"),
         (ESRI.replace("cellsize 1\n", ""), {}, "lacks cellsize"),
         (ESRI.replace("nrows 3", "nrows -3"), {}, "positive"),
@@ -173,9 +175,39 @@ def test_tiff_bands_are_the_value_and_the_covariates(read, layout):
 
 
 @pytest.mark.parametrize("mode", ["1", "L", "P", "RGB"])
-def test_white_is_one_in_a_png_and_we_say_so(read, mode):
-    with pytest.warns(UserWarning, match="the larger, 255"):
-        assert read(image(255 * CELLS.astype("u1"), mode=mode)) == Scene(CELLS)
+def test_white_is_one_in_a_png(read, mode):
+    assert read(image(255 * CELLS.astype("u1"), mode=mode)) == Scene(CELLS)
+    assert read(image(255 * CELLS.astype("u1"), mode=mode), one=255) == Scene(CELLS)
+
+
+@pytest.mark.parametrize(
+    ("kind", "mode"), [("GIF", "L"), ("BMP", "1"), ("BMP", "RGB"), ("PPM", "L")]
+)
+def test_other_images_are_read_alike_and_lie_on_no_map(read, kind, mode):
+    scene = read(image(255 * CELLS.astype("u1"), kind, mode))
+    assert (scene, scene.transform) == (Scene(CELLS), None)
+
+
+@pytest.mark.parametrize(("cells", "black"), [(CELLS == 1, 1), (255 * CELLS.astype("u1"), 255)])
+def test_a_tiff_in_which_white_is_zero_must_be_told_which_is_one(read, cells, black):
+    data = tiff(cells, photometric="miniswhite")
+    with pytest.raises(ValueError, match=f"one=0 for white or one={black} for black"):
+        read(data)
+    assert read(data, one=black) == Scene(CELLS)
+
+
+@pytest.mark.parametrize("gap", ["NA", "nan", "-nan", "*"])
+def test_a_word_for_a_gap_in_a_text_grid_is_not_zero(read, gap):
+    assert_array_equal(
+        read(ESRI.replace("\n1 0 0", f"\n{gap} {gap} 0")).values[0], [np.nan, np.nan, 0, 1]
+    )
+
+
+def test_a_grass_grid_in_degrees_and_minutes(read):
+    scene = read(
+        "north: 45:30N\nsouth: 45N\neast: 7W\nwest: 8W\nrows: 1\ncols: 2\n* 1\n", blank="zero"
+    )
+    assert (scene, scene.transform[:6]) == (Scene([[0, 1]]), (0.5, 0, -8, 0, -0.5, 45.5))
 
 
 def test_colours_are_levels(read):
@@ -235,7 +267,7 @@ def test_a_trend_in_a_covariate_is_not_taken_for_labels(read, tmp_path):
 
 def test_a_missing_extra_says_what_to_install(read, monkeypatch):
     data = image(CELLS.astype("u1"))
-    monkeypatch.setitem(sys.modules, "PIL.Image", None)
+    monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(ImportError, match=r"bmrf\[files\]"):
         read(data)
 

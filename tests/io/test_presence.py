@@ -66,7 +66,7 @@ def test_a_value_of_at_least_the_threshold_is_one(read):
     assert read(raster(counts), threshold=2, missing=-9) == expected
     assert read("0;1,5;2\n7,5;;-9\n", threshold=2, missing=-9) == expected
     assert read(raster(np.array([[0.7, 0.69]], "f4")), threshold=0.7) == Scene([[1, 0]])
-    with pytest.warns(UserWarning, match="-9999"):
+    with pytest.raises(ValueError, match="-9999"):
         read("0 3\n-9999 1\n", threshold=1)
     with pytest.warns(UserWarning, match="nothing .* reaches"):
         read("0 3\n2 1\n", threshold=50)
@@ -157,9 +157,9 @@ def test_a_region_on_a_map_gives_the_bounds(file):
     assert (scene.transform, scene.crs.to_epsg()) == (GRID, 32618)
 
 
-def test_a_stray_point_is_pointed_out():
+def test_a_stray_point_adds_no_vast_area_of_zeros():
     frame = pd.DataFrame({"lon": [0, *np.linspace(7, 8, 20)], "lat": 46.5})
-    with pytest.warns(UserWarning, match=r"'lon' runs from 0 to 8.*bounds="):
+    with pytest.raises(ValueError, match=r"'lon' runs from 0 to 8.*bounds="):
         Scene.from_points(frame, cell=0.1)
 
 
@@ -167,8 +167,7 @@ def test_points_may_record_absences():
     frame = NESTS.assign(present=[0, 1, 0, 1])
     scene = Scene.from_points(frame, x="e", y="n", cell=20, value="present")
     assert_array_equal(scene.values, [[nan, 0, 1], [1, nan, nan]])
-    with pytest.warns(UserWarning, match="value='present'"):
-        Scene.from_points(frame, x="e", y="n", cell=20)
+    assert Scene.from_points(frame, x="e", y="n", cell=20) == scene
 
 
 @pytest.mark.parametrize(

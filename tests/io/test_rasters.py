@@ -10,7 +10,6 @@ import zlib
 import numpy as np
 import pytest
 import rasterio
-import xarray as xr
 from file_writers import GRID, esri, geopackage, image, raster, text_of, tiff, zipped
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.crs import CRS
@@ -23,7 +22,6 @@ INSIDE = np.arange(12).reshape(3, 4) % 5 > 0
 CUT = Scene(CELLS, region=INSIDE)
 WORLD = "30\n0\n0\n-30\n500015\n4099985\n"
 UTM = CRS.from_epsg(32618)
-X, Y = 500_015 + 30.0 * np.arange(4), 4_099_985 - 30.0 * np.arange(3)
 
 
 def test_a_scene_has_the_rasters_transform_and_crs(read):
@@ -132,7 +130,7 @@ def test_bands_go_by_name_or_by_number(read):
 @pytest.mark.parametrize("count", [3, 4])
 def test_a_stack_of_bytes_is_not_a_picture(read, file, count):
     bands = [CELLS, *((HEIGHT - 400 + k).astype("u1") % 101 for k in range(count - 1, 0, -1))]
-    bands[-1] = bands[-1] - 1
+    bands[-1] = 2 * bands[-1] - 3
     assert read(raster(bands), value="band1") == Scene(CELLS)
     scene = read(raster(CELLS), covariates=[file("s.tif", raster(bands))])
     assert list(scene.covariates) == [f"s_band{k + 1}" for k in range(count)]
@@ -206,58 +204,32 @@ def test_a_geopackage_of_bytes_is_read(read):
     assert (scene, scene.transform, scene.crs) == (Scene(CELLS), GRID, UTM)
 
 
-def netcdf(tmp_path, dataset, engine="scipy"):
-    dataset.to_netcdf(tmp_path / "a.nc", engine=engine)
-    return tmp_path / "a.nc"
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("a.asc", esri(CELLS)), ("a.tif", raster(CELLS, crs=None))],
+    ids=["asc", "tif"],
+)
+def test_a_projection_in_keywords_is_read_and_one_that_is_not_known_is_refused(file, name, content):
+    file("a.prj", "Projection UTM\nZone 19\nDatum WGS84\nUnits METERS\nParameters\n")
+    assert read_scene(file(name, content)).crs.to_epsg() == 32619
+    file("a.prj", "ask the surveyor")
+    with pytest.raises(ValueError, match=r"a\.prj names no projection"):
+        read_scene(file(name, content))
 
 
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-@pytest.mark.parametrize("names", [("y", "x"), ("lat", "lon")])
-@pytest.mark.parametrize("order", ["north up", "south up", "x first"])
-def test_netcdf_variables_lie_where_their_coordinates_say(tmp_path, engine, names, order):
-    y, x = (Y, X) if names[0] == "y" else (50.0 - np.arange(3), 7.0 + np.arange(4))
-    dataset = xr.Dataset(
-        {"seen": (names, np.where(INSIDE, CELLS, np.nan)), "h": (names, HEIGHT)},
-        dict(zip(names, (y, x), strict=True)),
-    )
-    dataset.h.encoding = {"dtype": "i2", "scale_factor": 0.5, "add_offset": 400, "_FillValue": -1}
-    stored = {"south up": dataset.sortby(names[0]), "x first": dataset.transpose(*names[::-1])}
-    scene = read_scene(netcdf(tmp_path, stored.get(order, dataset), engine), covariates=["h"])
-    assert scene == Scene(CELLS, region=INSIDE, covariates={"h": HEIGHT})
-    assert_allclose(scene.transform * (0.5, 0.5), (x[0], y[0]))
+def test_a_world_file_that_cannot_be_read_is_not_passed_over(file):
+    file("a.tfw", "30 0 0\n")
+    with pytest.raises(ValueError, match=r"a\.tfw does not place it"):
+        read_scene(file("a.tif", tiff(CELLS)))
 
 
-@pytest.mark.parametrize("dims", [("y", "x"), ("x", "y")])
-def test_a_square_netcdf_with_the_same_positions_on_both_axes(tmp_path, dims):
-    cells = xr.DataArray(CELLS[:, 1:].astype("f4"), {"y": [2.0, 1, 0], "x": [0.0, 1, 2]}, name="v")
-    assert read_scene(netcdf(tmp_path, cells.transpose(*dims))) == Scene(CELLS[:, 1:])
-
-
-def test_a_netcdf_on_no_map_is_read_as_it_is_stored(tmp_path):
-    cells = xr.DataArray([CELLS, 1 - CELLS], dims=("time", "row", "col"), name="v").astype("f4")
-    path = netcdf(tmp_path, cells)
-    assert read_scene(path, value="v_2") == Scene(1 - CELLS)
-    with pytest.raises(ValueError, match=r"'v_1', 'v_2'.*value="):
-        read_scene(path)
-
-
-@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-def test_a_truncated_netcdf_is_refused(tmp_path, read, engine):
-    cells = xr.DataArray(np.tile(CELLS, (9, 9)).astype("f4"), name="v")
-    with pytest.raises(ValueError, match="truncated"):
-        read(netcdf(tmp_path, cells, engine).read_bytes()[:-400])
-
-
-def test_a_projection_that_cannot_be_read_is_pointed_out(file):
-    file("a.prj", "Projection UTM\nZone 19\n")
-    with pytest.warns(UserWarning, match="not WKT"):
-        assert read_scene(file("a.asc", esri(CELLS))).crs is None
-
-
-def test_a_netcdf_with_uneven_coordinates_is_refused(tmp_path):
-    cells = xr.DataArray(CELLS.astype("f4"), {"lat": [9.0, 8, 1], "lon": [0.0, 1, 2, 3]}, name="v")
-    with pytest.raises(ValueError, match="even grid"):
-        read_scene(netcdf(tmp_path, cells))
+def test_an_aux_xml_gives_a_scale_and_no_data(file):
+    band = '<PAMDataset><PAMRasterBand band="1">{}</PAMRasterBand></PAMDataset>'
+    file("dem.asc.aux.xml", band.format("<Scale>0.1</Scale>"))
+    file("a.png.aux.xml", band.format("<NoDataValue>7</NoDataValue>"))
+    dem = file("dem.asc", esri(10 * HEIGHT))
+    scene = read_scene(file("a.png", image(np.where(INSIDE, CELLS, 7))), covariates=[dem])
+    assert scene == Scene(CELLS, region=INSIDE, covariates={"dem": HEIGHT})
 
 
 @pytest.fixture

@@ -39,6 +39,12 @@ def read_all(file):
         ["9 May 2021", "10 June 2021", "1 August 2021"],
         ["Dec 2020", "Jan 2021", "Feb 2021"],
         ["May", "June", "July"],
+        ["28/05/21", "11/06/21", "09/07/21"],
+        ["21-05-28", "21-06-11", "21-07-09"],
+        ["28/05", "11/06", "09/07"],
+        [20201230, 20210104, 20210201],
+        [0.5, 1.5, 2.5],
+        [44344, 44358, 44386],
         ["week 9", "week 10", "week 11"],
         ["1999/00", "2000/01", "2001/02"],
     ],
@@ -74,6 +80,48 @@ def test_each_plot_has_its_own_series_and_grid(read_all, by):
     named = {key[:: 1 if by[0] == "plot" else -1]: scene for key, scene in scenes.items()}
     assert named.keys() == {(1, 2), (1, 3), (2, 3)}
     assert_array_equal(named[2, 3].covariates["previous"], CELLS[2].T)
+
+
+@pytest.mark.parametrize(
+    ("by", "time"),
+    [
+        (["t", "plot"], 0),
+        (["site", "when"], 1),
+        (["field_season", "surveyPlot"], 0),
+        (["a", "b"], None),
+        (["plot", "field"], None),
+    ],
+)
+def test_lag_never_runs_from_one_plot_to_another(read_all, by, time):
+    both = pd.concat([stacked([1, 2, 3], p=1), stacked([1, 2, 3], p=2)])
+    both = both.rename(columns={"t": by[time or 0], "p": by[1 - (time or 0)]})
+    if time is None:
+        with pytest.raises(ValueError, match=r"which of .* is the date"):
+            read_all(both, by=by, lag=True)
+    else:
+        assert sorted(key[time] for key in read_all(both, by=by, lag=True)) == [2, 2, 3, 3]
+
+
+def test_a_season_with_no_visits_is_left_out(read_all):
+    frame = stacked([1, 2, 3], [CELLS[0], nan * CELLS[1], CELLS[2]])
+    with pytest.warns(UserWarning, match="no visit was made in scene 2"):
+        assert list(read_all(frame, detections="value")) == [1, 3]
+
+
+@pytest.mark.parametrize("mark", [-1, -9, -999])
+@pytest.mark.parametrize("options", [{}, {"one": 1}, {"threshold": 1}])
+def test_a_negative_mark_is_a_visit_that_was_not_made(read, mark, options):
+    text = f"row,col,a,b\n0,0,1,{mark}\n0,1,0,0\n0,2,{mark},{mark}\n"
+    expected = Scene.from_detections([[1, 0, 0]], [[1, 2, 0]])
+    assert read(text, detections=["a", "b"], **options) == expected
+
+
+def test_visits_of_only_plus_and_minus_one_must_be_explained(read):
+    text, visits = "row,col,a,b\n0,0,1,-1\n0,1,-1,-1\n", ["a", "b"]
+    with pytest.raises(ValueError, match=r"missing=-1.*zero=-1"):
+        read(text, detections=visits)
+    assert read(text, detections=visits, zero=-1) == Scene.from_detections([[1, 0]], 2)
+    assert read(text, detections=visits, missing=-1) == Scene.from_detections([[1, 0]], [[1, 0]])
 
 
 @pytest.mark.parametrize("fill", [False, True])
@@ -114,6 +162,15 @@ def test_lists_of_points_share_one_grid(read_all):
     [
         (["01/02/2021", "02/01/2021"], {"lag": True}, "ambiguous.*YYYY-MM-DD"),
         (["spring", "autumn"], {"lag": True}, "put in order"),
+        (["Nov", "Dec", "Jan"], {"lag": True}, "name no year"),
+        (["15-Jan", "15-Nov", "15-Dec"], {"lag": True}, "name no year"),
+        (["week 1", "week 51", "week 52"], {"lag": True}, "name no year"),
+        ([51, 52, 1], {"lag": True}, "name no year"),
+        ([28.05, 11.06, 25.06], {"lag": True}, "ambiguous"),
+        ([9.07, 11.06, 28.05], {"lag": True}, "ambiguous"),
+        ([11.2020, 12.2020, 1.2021], {"lag": True}, "ambiguous"),
+        ([28052021, 11062021, 9072021], {"lag": True}, "ambiguous"),
+        ([2805, 1106, 907], {"lag": True}, "ambiguous"),
         (["2021-06-01", "2021-13-45"], {"lag": True}, "put in order"),
         (["1/6/2021", "01/06/2021"], {}, "one date in several ways"),
         ([1], {"lag": True}, "two dates or more"),

@@ -24,11 +24,7 @@ CELLS = np.random.default_rng(0).integers(0, 2, (12, 15))
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 VARIANTS = {
-    **{
-        code: CLEAN.encode(code)
-        for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
-    "mixed encodings": "Straße\n".encode("cp1252") + CLEAN.encode(),
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -54,6 +50,11 @@ VARIANTS = {
     "capitals": CLEAN.upper(),
     "decomposed accents": CLEAN.replace("ö", "o\u0308"),
     "bars": CLEAN.replace(",", "|"),
+    "units": CLEAN.replace("\n", "\n-,-,0/1,m\n", 1),
+    "units of some columns": CLEAN.replace("\n", "\n,,,(m a.s.l.)\n", 1),
+    "a code fence": f"```csv\n{CLEAN}```\n",
+    "a stray quote": CLEAN.replace("1.5", '"1.5'),
+    "two stray quotes": CLEAN.replace("1.5", '"1.5').replace("1200.5", '1200.5"'),
     "remark over two lines": CLEAN.replace("\n", ",dry\n").replace("5,dry", '5,"wet,\nlow"', 1),
     **{f"gap {gap}": CLEAN.replace(",,", f",{gap},") for gap in ("NA", "n/a", "NaN", ".", "#N/A")},
 }
@@ -73,6 +74,12 @@ def test_another_code_page_can_be_named(read):
     assert list(read(data, covariates="высота", encoding="cp1251").covariates) == ["высота"]
 
 
+def test_utf_16_with_no_byte_order_mark_must_be_named(read):
+    with pytest.raises(ValueError, match=r"UTF-16.*encoding="):
+        read(CLEAN.encode("utf-16-be"))
+    assert read(CLEAN.encode("utf-16-be"), covariates="höhe", encoding="utf-16-be") == EXPECTED
+
+
 def coded(*levels):
     return "x,y,seen\n" + "".join(f"{k},0,{level}\n" for k, level in enumerate(levels))
 
@@ -86,29 +93,31 @@ def test_usual_codings(read, coding):
     assert_array_equal(read(coded(zero, one, "", one.swapcase())).values, [[0, 1, np.nan, 1]])
 
 
-@pytest.mark.parametrize(("low", "high"), [(1, 2), (0, 255), (-1, 0)])
-def test_of_two_other_numbers_the_larger_is_one_and_we_say_so(read, low, high):
-    with pytest.warns(UserWarning, match=f"the larger, {high}, is taken as 1") as caught:
-        assert_array_equal(read(coded(high, low)).values, [[1, 0]])
+@pytest.mark.parametrize("high", [2, 100, 255])
+def test_beside_zero_any_positive_number_is_one(read, high):
+    assert_array_equal(read(coded(high, 0)).values, [[1, 0]])
+
+
+@pytest.mark.parametrize(("low", "high"), [(-1, 0), (0, 9999)])
+def test_what_may_be_a_mark_is_not_taken_for_a_level_unasked(read, low, high):
+    with pytest.raises(ValueError, match="one="):
+        read(coded(high, low))
+    assert_array_equal(read(coded(high, low), one=high).values, [[1, 0]])
+
+
+def test_of_two_positive_numbers_the_larger_is_one_and_we_say_so(read):
+    with pytest.warns(UserWarning, match="the larger, 2, is taken as 1") as caught:
+        assert_array_equal(read(coded(2, 1)).values, [[1, 0]])
     assert caught[0].filename.endswith("conftest.py")
-    assert_array_equal(read(coded(high, low), one=low).values, [[0, 1]])
+    assert_array_equal(read(coded(2, 1), one=1).values, [[0, 1]])
 
 
 def test_one_and_missing_name_levels(read):
     text = coded("None", "mild", "Severe", "dead", -9)
     scene = read(text, one=["mild", "severe"], missing=["dead", -9])
     assert_array_equal(scene.values, [[0, 1, 1, np.nan, np.nan]])
-    with pytest.warns(UserWarning, match="'sever'"):
-        read(text, one=["mild", "sever"])
-
-
-def test_a_customary_mark_of_a_gap_does_not_pass_in_silence(read):
-    with pytest.warns(UserWarning, match="-9999.*missing="):
-        read(coded(0, 1, -9999), one=1)
-    with pytest.warns(UserWarning, match="'höhe' holds -9999.*missing="):
-        read(CLEAN.replace(",3", ",-9999"), covariates=["höhe"])
-    scene = read(CLEAN.replace(",3", ",-9999"), covariates=["höhe"], missing=-9999)
-    assert np.isnan(scene.covariates["höhe"][0, 2])
+    with pytest.warns(UserWarning, match="'dying'"):
+        read(text, one=["mild", "dying"], missing=-9)
 
 
 def test_the_only_binary_column_is_the_value(read):
@@ -280,8 +289,7 @@ def test_a_doubtful_comma_is_asked_about(read):
         (CLEAN.replace("1.5", "1,5"), {}, "ragged: line 2 has 5"),
         (GERMAN.replace(";", ",").replace(",3", ",3,0").replace("1,5\n", "1,5,0\n"), {}, "ragged"),
         ("row,col,h\n0,0,1,5\n0,1,0,5\n", {}, "names 3 columns"),
-        (CLEAN.replace("1.5", '"1.5'), {}, "quot|ragged"),
-        (CLEAN.replace("1.5", '"1.5').replace("1200.5", '1200.5"'), {}, "quot|ragged"),
+        ('row,col,a,value\n0,0,"b,c",1\n0,1,",0\n1,0,",0\n1,1,d,0\n', {}, "swallows"),
         (CLEAN + CLEAN, {}, "line 7 has 'row'"),
         (CLEAN + "0,0,1,1.5\n", {}, "line 2 and line 7 both have row 0, col 0"),
         (CLEAN.replace("0,1,0", ",1,0"), {}, "'row' is missing at line 3"),

@@ -108,7 +108,7 @@ def test_gaps_in_a_covariate_are_filled_from_the_nearest_cell():
         (CELLS, {"covariates": {"h": GAPPY}}, r"cell \[0, 1\].*fill_covariates"),
         (CELLS, {"covariates": {"h": HEIGHT * np.nan}}, "throughout"),
         (CELLS, {"covariates": {"h": np.where(CELLS, np.inf, HEIGHT)}}, "finite"),
-        (CELLS, {"covariates": {"h": np.where(CELLS, -3.4e38, HEIGHT)}}, "gap with NaN"),
+        (CELLS, {"covariates": {"h": np.where(CELLS, -3.4e38, HEIGHT)}}, "NaN"),
     ],
 )
 def test_bad_input_names_the_cause(values, options, message):

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
-from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, input_files, read_scenes
+from bmrf.cli.commands.reading import (
+    SCENE_USAGE,
+    add_scene_flags,
+    input_files,
+    read_scenes,
+    read_with_other,
+)
 from bmrf.cli.commands.results import as_json
 from bmrf.cli.parser import Command, given
 
@@ -35,11 +41,10 @@ def fit_likelihood(arguments: Namespace) -> int:
     from bmrf.cli import output
 
     n = _check_flags(arguments)
-    scene = target = read_scenes(arguments)
     if arguments.scene:
-        target = read_scenes(
-            Namespace(**vars(arguments) | {"file": arguments.scene, "example": None})
-        )
+        scene, target = read_with_other(arguments, arguments.scene)
+    else:
+        scene = target = read_scenes(arguments)
     # One stream for the fit and for all that follows it.
     rng, sweeps = np.random.default_rng(arguments.rng), arguments.sweeps
     estimate = bmrf.fit_likelihood(

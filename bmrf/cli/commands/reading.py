@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from bmrf import Scene
 
 SCENE_USAGE = "(FILE | --example NAME) [options]"
-_READING = "value row col x y one missing covariates where sheet shape encoding decimal "
+_READING = "value row col x y one zero missing covariates where sheet shape encoding decimal "
 _READING += "blank threshold categorical resample crs region cell bounds detections evidence by lag"
+_FOR_TABLES = "row col x y where cell bounds"
 _SCENE = "boundary standardize fill_covariates"
 _INSPECT_EXAMPLES = """
   bmrf inspect field.csv
@@ -55,6 +56,7 @@ def add_reading_flags(parser: ArgumentParser) -> None:
     add("--x", metavar="COL", help="or the column of eastward map coordinates")
     add("--y", metavar="COL", help="and that of northward ones")
     add("--one", metavar="LEVELS", help="the level or levels that count as 1", **listed)
+    add("--zero", metavar="LEVELS", help="levels that are 0, though they look like gaps", **listed)
     add("--missing", metavar="LEVELS", help="levels that mark a gap, as NA does", **listed)
     add("--threshold", metavar="N", type=float, help="or the least value that counts as 1")
     add("--blank", choices=("zero", "unobserved", "outside"),
@@ -120,6 +122,21 @@ def read_scenes(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
     if arguments.lag:
         raise ValueError("--lag needs the column of dates; name it with --by")
     return bmrf.read_scene(arguments.file, **reading, **options)
+
+
+def read_with_other(arguments: Namespace, other: str) -> tuple[Any, Any]:
+    """FILE and another file. If only one is a table, the flags for tables go to that one."""
+    from bmrf.io.formats.opening import count_bands
+    from bmrf.io.request import Request
+
+    pair = [vars(arguments), vars(arguments) | {"file": other, "example": None}]
+    request = Request(**given(arguments, "row col x y encoding decimal shape sheet"))
+    if given(arguments, _FOR_TABLES + " value"):
+        bands = [1 if flags["example"] else count_bands(flags["file"], request) for flags in pair]
+        if bands.count(0) == 1:
+            k = int(not bands[0])
+            pair[k] = pair[k] | dict.fromkeys(_FOR_TABLES.split() + ["value"] * (bands[k] == 1))
+    return read_scenes(Namespace(**pair[0])), read_scenes(Namespace(**pair[1]))
 
 
 def input_files(arguments: Namespace) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bmrf._base.types import Floats, Mask
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo.align import Aligner
 from bmrf.geo.coordinates import Coordinates, Layer
 from bmrf.geo.labelled import as_layer
@@ -37,8 +37,6 @@ class Draft:
     visits: Floats | None
     notes: Mapping[str, str]
     evidence: Any = None
-    # Why a layer that is on a map cannot be paired with it, if that is so.
-    unplaced: str | None = None
     covariates: dict[str, Floats] = dataclasses.field(default_factory=dict)
     classes: dict[str, list[str]] = dataclasses.field(default_factory=dict)
 
@@ -48,11 +46,6 @@ class Draft:
 
     def purpose(self, classes: bool = False) -> Purpose:
         return Purpose(True, self.aligner.reference.coordinates, classes)
-
-    def aligned(self, what: str, layer: Layer, needed: Mask | None = None) -> NDArray[Any]:
-        if self.unplaced and layer.coordinates and layer.coordinates.transform:
-            raise ValueError(f"{what} is on a map, but {self.unplaced}")
-        return self.aligner.cells(what, layer, needed)
 
     def add(self, layers: Mapping[str, Floats]) -> None:
         if clash := layers.keys() & self.covariates.keys():
@@ -86,7 +79,10 @@ def draft_of(
 ) -> Draft:
     values, region = fill_blanks(records, request.blank)
     if not (region := region & inside).any():
-        raise ValueError("no cell with data lies in the region; check region= and blank=")
+        raise ValueError(
+            f"no cell with data lies in the region; check {argument('region')} and "
+            f"{argument('blank')}"
+        )
     values = values if region.all() else np.where(region, values, np.nan)
     return Draft(aligner, values, region, records.visits, notes)
 
@@ -145,7 +141,7 @@ def _aligned_layers(
         layer = dataclasses.replace(layer, cells=cells, classes=classes or data.dtype == object)
         with naming(source.path) if isinstance(source, File) else nullcontext():
             what = "it" if isinstance(source, File) else f"covariate {label!r}"
-            aligned = draft.aligned(what, layer, draft.seen)
+            aligned = draft.aligner.cells(what, layer, draft.seen)
         yield label, aligned
 
 
@@ -157,15 +153,16 @@ def add_evidence(draft: Draft, source: Any, request: Request) -> None:
     layer = as_layer("evidence", single_layer(source, "evidence", request, draft.purpose()))
     cells = without(pd.Series(layer.cells.ravel()), request.missing).to_numpy()
     layer = dataclasses.replace(layer, cells=cells.reshape(layer.cells.shape))
-    draft.evidence = draft.aligned("evidence", layer)
+    draft.evidence = draft.aligner.cells("evidence", layer)
 
 
 def check_categorical(names: Sequence[str], request: Request) -> None:
     for wanted in as_list(request.categorical):
         if not columns.matches(names, wanted):
             raise ValueError(
-                f"categorical= names {wanted!r}, which is not among the covariates "
-                f"({listing(list(dict.fromkeys(names))) or 'none'}); name it in covariates= too"
+                f"{argument('categorical')} names {wanted!r}, which is not among the covariates "
+                f"({listing(list(dict.fromkeys(names))) or 'none'}); name it in "
+                f"{argument('covariates')} too"
             )
 
 

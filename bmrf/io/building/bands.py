@@ -9,8 +9,9 @@ import pandas as pd
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo.coordinates import Layer
+from bmrf.geo.labelled import check_even
 from bmrf.io.building import assembly
 from bmrf.io.building.sources import (
     band_position,
@@ -28,7 +29,9 @@ from bmrf.scene.contents import Contents
 
 def contents_of_raster(raster: Raster, request: Request) -> Contents:
     if misplaced := request.given("row", "col", "x", "y", "where", "cell", "by"):
-        raise ValueError(f"{misplaced[0]}= is for long tables, and this is {raster.format}")
+        raise ValueError(
+            f"{argument(misplaced[0])} is for long tables, and this is {raster.format}"
+        )
     names, readers = list(raster.bands), list(raster.bands.values())
     sources = covariate_sources(request.covariates, names, raster.aliases)
     evidence = request.evidence
@@ -38,6 +41,7 @@ def contents_of_raster(raster: Raster, request: Request) -> Contents:
 
     # With evidence and no values, the band of evidence gives the grid.
     layers = [readers[k]() for k in chosen or [evidence]]
+    check_even(layers[0])
     _notify_rotation(layers[0])
     aligner = assembly.aligner_for(layers[0], request)
     inside = assembly.given_region(aligner, request)
@@ -53,6 +57,10 @@ def contents_of_raster(raster: Raster, request: Request) -> Contents:
     }
     kind = "the grid" if len(names) == 1 else "band"
     records, notes = decode_records(entries, kind, int(listed.sum()), request)
+
+    if not request.detections and masks[0][inside].any():
+        # Beside no-data, a NaN is a gap of another kind.
+        records = records.with_written_gaps()
 
     def spread(entries: Floats) -> Floats:
         if len(entries) == listed.size:
@@ -83,13 +91,16 @@ def _scene_bands(raster: Raster, taken: set[int], request: Request) -> list[int]
     if request.value is not None:
         if names == [SOLE] and not raster.aliases and request.value != SOLE:
             raise ValueError(
-                f"value= is for tables and rasters with bands, and this is {raster.format}"
+                f"{argument('value')} is for tables and rasters with bands, and this is "
+                f"{raster.format}"
             )
         return [band_position(raster, request.value, "value")]
     free = [k for k in range(len(names)) if k not in taken]
     free = [k for k in free if names[k] == SOLE] or free
     if len(free) > 1 or not (free or request.evidence is not None):
-        raise ValueError(f"the grid holds {listing(names)}; choose the scene with value=")
+        raise ValueError(
+            f"the grid holds {listing(names)}; choose the scene with {argument('value')}"
+        )
     return free
 
 

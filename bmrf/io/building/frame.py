@@ -12,17 +12,19 @@ import pandas as pd
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo import squares
-from bmrf.geo.coordinates import Layer, Transform
+from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform, are_degrees
+from bmrf.geo.crs import as_wkt
 from bmrf.geo.labelled import as_layer
 from bmrf.geo.lattice import Grid, Indices, check_contact, locate
+from bmrf.geo.longitudes import joined
 from bmrf.io.building import assembly
 from bmrf.io.building.assembly import Draft
-from bmrf.io.building.lines import coordinates_in, refuse_repeats
+from bmrf.io.building.lines import coordinates_in, located, refuse_repeats, without_totals
 from bmrf.io.building.sources import covariate_sources, positions_in, source_of
 from bmrf.io.request import Request, as_list
-from bmrf.io.values import columns
+from bmrf.io.values import columns, sightings
 from bmrf.io.values.coding import Records, decode_records
 from bmrf.io.values.covariates import Coded, covariate_entries, hint_at_classes
 from bmrf.io.values.levels import Levels, keys_of, without
@@ -32,6 +34,7 @@ from bmrf.scene.contents import Contents
 # Some of a table's lines.
 Lines = Indices | slice
 _ALL = slice(None)
+_FEW_ABSENCES = 0.05
 
 
 def contents_of_arguments(frame: pd.DataFrame, arguments: Mapping[str, Any]) -> Contents:
@@ -63,7 +66,11 @@ class LongTable:
         if crs and self._is_map and request.options.get("crs") is None:
             request = dataclasses.replace(request, options={**request.options, "crs": crs})
         if request.cell is not None and not self._is_map:
-            raise ValueError("cell= is for points on a map; name their coordinates with x= and y=")
+            raise ValueError(
+                f"{argument('cell')} is for points on a map; name their coordinates with "
+                f"{argument('x')} and {argument('y')}"
+            )
+        frame = without_totals(frame, self._down, self._across, request)
         self.frame, selectors = _select(frame, request.where or {})
         if self.frame.empty:
             raise ValueError("the table has no rows")
@@ -73,17 +80,29 @@ class LongTable:
         self._y, self._x = (
             coordinates_in(self.frame.iloc[:, k], request) for k in (self._down, self._across)
         )
+        self._labels = str(self._names[self._down]), str(self._names[self._across])
+        self._crs = as_wkt(request.options.get("crs"))
+        if request.cell is not None:
+            known = located(self._points(_ALL), request.cell)
+            self.frame, self._y, self._x = self.frame[known], self._y[known], self._x[known]
+
+    def _points(self, lines: Lines) -> Coordinates:
+        axes = Axis(self._labels[0], self._y[lines]), Axis(self._labels[1], self._x[lines])
+        points = Coordinates(axes, True)
+        # Whether the CRS suits the points is checked when the grid is placed.
+        return points if points.in_degrees else points.with_crs(self._crs)
 
     def grid(self, lines: Lines) -> Grid:
         """The smallest grid that holds these lines."""
-        request, y, x = self.request, self._y[lines], self._x[lines]
-        labels = str(self._names[self._down]), str(self._names[self._across])
+        request = self.request
         if request.cell is not None:
             region = request.options.get("region")
             if region is not None:
-                region = as_layer("region", assembly.region_layer(region, request, None))
-            return squares.squares(labels, y, x, float(request.cell), request.bounds, region)
-        grid = locate(labels, y, x, self._is_map)
+                region = as_layer(
+                    "region", assembly.region_layer(region, request, None)
+                ).coordinates
+            return squares.squares(self._points(lines), float(request.cell), request.bounds, region)
+        grid = locate(self._labels, self._y[lines], self._x[lines], self._is_map, self._crs)
         check_contact(grid, request.blank)
         if self._beside is None:
             return grid
@@ -93,8 +112,8 @@ class LongTable:
         given = known.any() and Transform.through(
             rows[known], cols[known], x[lines][known], y[lines][known]
         )
-        located = dataclasses.replace(grid.coordinates, given=given or None, map_names=names)
-        return grid._replace(coordinates=located)
+        placed = dataclasses.replace(grid.coordinates, given=given or None, map_names=names)
+        return grid._replace(coordinates=placed)
 
     @cached_property
     def _beside(self) -> tuple[tuple[str, str], Floats, Floats] | None:
@@ -107,7 +126,9 @@ class LongTable:
         except ValueError:
             return None
         names = str(self._names[pair[0]]), str(self._names[pair[1]])
-        return None if x is None or y is None else (names, x, y)
+        if x is None or y is None:
+            return None
+        return names, joined(x) if are_degrees(names[0], x, y) else x, y
 
     def drafts(self, scenes: Sequence[tuple[Lines, Grid]]) -> list[Draft]:
         """For each scene, its lines and the grid that they lie on."""
@@ -149,18 +170,51 @@ class LongTable:
                 "covariate, or tell scenes apart"
             )
         entries = {self._names[k]: self.frame.iloc[:, k] for k in chosen}
-        records, notes = decode_records(entries, "column", size, request)
-        if not chosen and request.evidence is None:
-            _notify_absences(self.frame)
-            records, notes = Records(np.ones(size), np.zeros(size)), {"coding": "a point as 1"}
+        if request.evidence is not None or (chosen and request.cell is None):
+            records, notes = decode_records(entries, "column", size, request)
+        else:
+            records, notes = self._sightings(entries)
         used = {*self._taken, *layers, *chosen}
         if unused := [name for k, name in enumerate(self._names) if k not in used and name != ""]:
             notes["unused columns"] = listing(unused)
         return records, self._notes | notes
 
+    def _sightings(self, named: dict[Any, pd.Series[Any]]) -> tuple[Records, dict[str, str]]:
+        """The note on the value is left out if every point is a sighting."""
+        request, size = self.request, len(self.frame)
+        if named and (request.given("one", "zero", "threshold") or not sightings.is_count(*named)):
+            return decode_records(named, "column", size, request)
+        free = (
+            columns.free_columns(self.frame, self._taken, request) if request.value is None else []
+        )
+        told = sightings.presences(
+            named or {self._names[k]: self.frame.iloc[:, k] for k in free},
+            request.missing,
+            bool(named),
+        )
+        if told is None:
+            return Records(np.ones(size), np.zeros(size)), {"coding": "a point as 1"}
+        values, names = told
+        if not named and not request.blank and np.sum(values == 0) < _FEW_ABSENCES * size:
+            notify(
+                f"{listing(names)} marks only {np.sum(values == 0):,} of {size:,} records as "
+                "absences, and squares with no record are unobserved; if they were searched, say "
+                f"so with {argument('blank', 'zero')}"
+            )
+        notes = {"value": f"column {listing(names)}", "coding": "a presence as 1; an absence as 0"}
+        return Records(values, np.zeros(size)), notes
+
     def _draft(self, records: Records, lines: Lines, grid: Grid, notes: dict[str, str]) -> Draft:
         request = self.request
-        aligner = assembly.aligner_for(Layer(np.empty(grid.shape), grid.coordinates), request)
+        unplaced = None
+        if self._beside and not grid.coordinates.transform:
+            x, y = self._beside[0]
+            unplaced = (
+                f"the table's {x!r} and {y!r} do not follow its rows and columns; lay it out with "
+                f"{argument('x', x)} and {argument('y', y)}"
+            )
+        layer = Layer(np.empty(grid.shape), grid.coordinates, unplaced=unplaced)
+        aligner = assembly.aligner_for(layer, request)
         inside = assembly.given_region(aligner, request)
         records = records.map(lambda entries: entries[lines])
         if request.cell is None:
@@ -171,16 +225,9 @@ class LongTable:
             values = grid.largest(records.values)
             records = Records(values, np.where(np.isnan(values), grid.largest(records.gaps), 0))
             # Where absences are listed too, a square without a point was not surveyed.
-            default = "zero" if request.value is None else "unobserved"
+            default = "unobserved" if "value" in notes else "zero"
             request = dataclasses.replace(request, blank=request.blank or default)
-        draft = assembly.draft_of(records, aligner, inside, request, notes)
-        if self._beside and not grid.coordinates.transform:
-            x, y = self._beside[0]
-            draft.unplaced = (
-                f"the table's {x!r} and {y!r} do not follow its rows and columns; lay it out with "
-                f"x={x!r} and y={y!r}, or pass a plain array to pair the cells by position"
-            )
-        return draft
+        return assembly.draft_of(records, aligner, inside, request, notes)
 
     def _covariate(self, name: str, position: int) -> Coded:
         classes = assembly.is_categorical(name, self.request)
@@ -219,18 +266,10 @@ def _select(frame: pd.DataFrame, where: Mapping[Any, Any]) -> tuple[pd.DataFrame
         for level in as_list(wanted) or [wanted]:
             if not levels.among(keys_of(level)).any():
                 raise ValueError(
-                    f"where= asks for {level!r} in column {name!r}, which holds {levels.describe()}"
+                    f"{argument('where')} asks for {level!r} in column {name!r}, which holds "
+                    f"{levels.describe()}"
                 )
         frame = frame[levels.among(keys_of(wanted))]
         if len(as_list(wanted)) == 1:
             selectors.add(position)
     return frame, selectors
-
-
-def _notify_absences(frame: pd.DataFrame) -> None:
-    for name, column in frame.items():
-        if columns.speaks_of_presence(name) and Levels(column).holds_zeros:
-            notify(
-                f"every point counts as a sighting, yet column {name!r} seems to record absences; "
-                f"if so, use value={name!r}"
-            )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import itertools
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
+from bmrf._base.wording import argument, listing
 from bmrf.geo.lattice import Indices
 from bmrf.io.building import assembly
 from bmrf.io.building.frame import LongTable
@@ -22,7 +24,14 @@ from bmrf.io.values.numbers import place, tidy
 from bmrf.scene.contents import Contents
 from bmrf.scene.past import NAMES
 
-_TIME_NAMES = {"date", "time", "year", "month", "week", "day", "season", "survey"}
+_TIME_WORD = re.compile(
+    r"(date|time|year|month|week|day|season|survey|visit|period|occasion|winter)s?|t|yr|doy|census"
+    r"|datetime|timestamp|datum|jahr|fecha|ann[eé]e"
+)
+_PLOT_WORD = re.compile(
+    r"(plot|field|site|block|rep|replicate|transect|orchard|vineyard|farm|station|location|area"
+    r"|region|treatment|variety|species|parcel|scene)s?"
+)
 _MOST_SCENES = 10_000
 
 
@@ -31,8 +40,9 @@ def contents_by(
 ) -> dict[Hashable, Contents]:
     if lag and (request.detections or request.evidence is not None):
         raise ValueError(
-            "lag= needs the last date's true values, which detections= and evidence= leave "
-            "unknown; leave out one or the other"
+            f"{argument('lag', True)} needs the last date's true values, which "
+            f"{argument('detections')} and {argument('evidence')} leave unknown; leave out one or "
+            "the other"
         )
     table = LongTable(frame, request, notes)
     by = [table.frame.iloc[:, k] for k in table.by]
@@ -43,8 +53,8 @@ def contents_by(
     )
     if len(groups) > _MOST_SCENES:
         raise ValueError(
-            f"by= makes {len(groups):,} scenes, and the limit is {_MOST_SCENES:,}; name the "
-            "columns that tell plots or dates apart"
+            f"{argument('by')} makes {len(groups):,} scenes, and the limit is {_MOST_SCENES:,}; "
+            "name the columns that tell plots or dates apart"
         )
     lines = dict(sorted((tuple(np.ravel(k).tolist()), np.asarray(v)) for k, v in groups.items()))
 
@@ -65,6 +75,15 @@ def contents_by(
             scenes[key] = lines[key], grid._replace(cells=cells)
     drafts = dict(zip(scenes, table.drafts(list(scenes.values())), strict=True))
 
+    unvisited = [
+        key for key, draft in drafts.items() if request.detections and not draft.seen.any()
+    ]
+    if 0 < len(unvisited) < len(drafts):
+        notify(
+            f"no visit was made in scene {listing([name_of(key) for key in unvisited])}, which is "
+            "left out"
+        )
+        drafts = {key: draft for key, draft in drafts.items() if key not in unvisited}
     pasts = {}
     if time is not None:
         for keys in series.values():
@@ -85,15 +104,34 @@ def contents_by(
 
 
 def _time_column(by: list[pd.Series[Any]]) -> int:
-    """The only one that holds dates or is named for them, or else the last."""
-    dated = [k for k, column in enumerate(by) if dates.readings(column.dropna().unique().tolist())]
-    named = [k for k, column in enumerate(by) if tidy(column.name).casefold() in _TIME_NAMES]
-    if len(set(dated + named)) > 1:
-        names = " and ".join(repr(by[k].name) for k in sorted(set(dated + named)))
-        raise ValueError(
-            f"lag= needs the date in one column, but {names} are both times; join them"
+    """The only one that holds dates or is named for them, or else the only one that could."""
+    timed, free = [], []
+    for k, column in enumerate(by):
+        # The last word counts: "field season" is a time, and "survey plot" is not.
+        words = re.findall(r"[^\W\d_][^\W\d_A-Z]+|[^\W\d_]+", tidy(column.name))[::-1]
+        kinds = (
+            kind for w in words for kind in (_TIME_WORD, _PLOT_WORD) if kind.fullmatch(w.lower())
         )
-    return (dated or named or [len(by) - 1])[0]
+        kind = next(kinds, None)
+        if kind is _TIME_WORD or (
+            kind is None and dates.are_dates(column.dropna().unique().tolist())
+        ):
+            timed.append(k)
+        elif kind is None:
+            free.append(k)
+    if len(timed) > 1:
+        names = " and ".join(repr(by[k].name) for k in timed)
+        raise ValueError(
+            f"{argument('lag', True)} needs the date in one column, but {names} are both times; "
+            "join them"
+        )
+    if len(timed or free) != 1:
+        raise ValueError(
+            f"{argument('lag', True)} needs to know which of "
+            f"{listing([column.name for column in by])} is the date, so as never to run from one "
+            f"plot to another; call that column 'date' or 'time', and name it in {argument('by')}"
+        )
+    return (timed or free)[0]
 
 
 def _ranked(column: pd.Series[Any], is_time: bool) -> tuple[Indices, list[Any]]:
@@ -114,7 +152,7 @@ def _ranked(column: pd.Series[Any], is_time: bool) -> tuple[Indices, list[Any]]:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
         order = np.argsort(column.cat.categories.get_indexer(pd.Index(first.values()))).tolist()
     else:
-        order = dates.in_order(levels, what, is_time)
+        order = dates.in_order(levels, str(column.name), is_time)
     distinct = list(first)
     rank = {distinct[k]: n for n, k in enumerate(order)}
     return np.array([rank[key] for key in keys])[codes], [levels[k] for k in order]
@@ -132,8 +170,8 @@ def _plain(level: Any) -> Any:
 def _check_series(names: list[Any], ranks: list[int]) -> None:
     if len(names) < 2:
         raise ValueError(
-            f"lag= needs two dates or more, but scene {names[0]!r} has no other; "
-            "leave it out with where="
+            f"{argument('lag', True)} needs two dates or more, but scene {names[0]!r} has no "
+            f"other; leave it out with {argument('where')}"
         )
     steps = np.diff(names if all(isinstance(name, int) for name in names) else ranks)
     usual = steps.min()

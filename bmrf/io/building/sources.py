@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo.coordinates import Layer
 from bmrf.geo.lattice import locate
 from bmrf.io.building.lines import coordinates_in, refuse_repeats
@@ -40,7 +40,7 @@ def as_file(source: Any) -> File | None:
     return File(Path(path), band) if os.path.isfile(path) else None
 
 
-def source_of(source: Any, names: Sequence[Hashable], argument: str) -> Any:
+def source_of(source: Any, names: Sequence[Hashable], flag: str) -> Any:
     """The position of a column or band, a `File`, or an array."""
     if not isinstance(source, Hashable) or (isinstance(source, tuple) and source not in names):
         return source
@@ -49,15 +49,15 @@ def source_of(source: Any, names: Sequence[Hashable], argument: str) -> Any:
             return file
         if list(names) in ([SOLE], []):
             raise ValueError(
-                f"there is no file {str(source)!r}; {argument}= names further files here, as there "
-                "are no columns with an entry for each cell"
+                f"there is no file {str(source)!r}; {argument(flag)} names further files here, as "
+                "there are no columns with an entry for each cell"
             )
         if isinstance(source, str | os.PathLike) and Path(source).suffix:
             raise ValueError(
-                f"{argument}= names {str(source)!r}, which is neither a file nor one of "
+                f"{argument(flag)} names {str(source)!r}, which is neither a file nor one of "
                 f"{listing(names)}"
             )
-    return columns.find(names, source, argument)
+    return columns.find(names, source, flag)
 
 
 def covariate_sources(
@@ -74,7 +74,7 @@ def covariate_sources(
         elif not named and not isinstance(source, int):
             raise TypeError("an array needs a name: write covariates={'altitude': array}")
         if str(label) in sources:
-            raise ValueError(f"covariates= names {label!r} twice; name each once")
+            raise ValueError(f"{argument('covariates')} names {label!r} twice; name each once")
         sources[str(label)] = source
     return sources
 
@@ -119,23 +119,23 @@ def layers_in(file: File, name: str, request: Request, purpose: Purpose) -> dict
         }
 
 
-def band_position(raster: Raster, name: Hashable, argument: str) -> int:
+def band_position(raster: Raster, name: Hashable, flag: str) -> int:
     names = list(raster.bands)
-    return columns.find(names, resolved(name, names, raster.aliases), argument)
+    return columns.find(names, resolved(name, names, raster.aliases), flag)
 
 
-def single_layer(source: Any, argument: str, request: Request, purpose: Purpose) -> Any:
+def single_layer(source: Any, flag: str, request: Request, purpose: Purpose) -> Any:
     """The one layer of a file. An array is left as it is."""
     if isinstance(source, str | os.PathLike):
         if not (file := as_file(source)):
-            raise ValueError(f"{argument}= names {str(source)!r}, but there is no such file")
+            raise ValueError(f"{argument(flag)} names {str(source)!r}, but there is no such file")
         source = file
     if not isinstance(source, File):
         return source
-    layers = layers_in(source, argument, request, purpose)
+    layers = layers_in(source, flag, request, purpose)
     if len(layers) > 1:
-        raise ValueError(f"{argument}= needs one band, so write it like '{source.path}:band1'")
-    return layers[argument]
+        raise ValueError(f"{argument(flag)} needs one band, so write it like '{source.path}:band1'")
+    return layers[flag]
 
 
 def _from_table(table: Table, request: Request) -> Layer:
@@ -150,7 +150,7 @@ def _from_table(table: Table, request: Request) -> Layer:
             "after the file's name and a colon"
         )
     y, x = (coordinates_in(frame.iloc[:, k], request) for k in (down, across))
-    grid = locate((str(frame.columns[down]), str(frame.columns[across])), y, x, is_map)
+    grid = locate((str(frame.columns[down]), str(frame.columns[across])), y, x, is_map, None)
     refuse_repeats(frame, grid, down, across)
     entries = frame.iloc[:, rest[0]].to_numpy()
     cells = np.ma.array(np.zeros(grid.shape, entries.dtype), mask=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.io.request import RefusedError, decoding
 from bmrf.io.sidecars import is_sidecar_of
 
@@ -17,7 +17,6 @@ _MOST_UNPACKED = 1 << 30
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh[1-9]1AY&SY": "bz2", b"\xfd7zXZ\0": "lzma"}
 _PACKAGES = {
     r"content\.xml": "an OpenDocument file; save the sheet as .xlsx or CSV",
-    r"xl/workbook\.bin": "a binary Excel workbook; save it as .xlsx or CSV",
     r"(word|ppt)/.*": "a Word or PowerPoint document; save its table as CSV",
     r"Index/.*\.iwa": "a Numbers document; export it as .xlsx or CSV",
     r".*\.shp": "a zipped shapefile; export its points as CSV, or rasterise its polygons",
@@ -52,7 +51,9 @@ def extracted(path: Path, member: str | None, folder: Path) -> Path | None:
         if member is not None:
             chosen = [n for n in chosen if member in (n, *_short_names(n))]
         if len(chosen) != 1:
-            raise RefusedError(f"it is a zip archive of {offered}; choose one file with sheet=")
+            raise RefusedError(
+                f"it is a zip archive of {offered}; choose one file with {argument('sheet')}"
+            )
         if archive.getinfo(chosen[0]).flag_bits & 1:
             raise RefusedError("it is a zip archive with a password; unpack it first")
         (folder / "extracted").mkdir()

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
 from numpy.typing import NDArray
 
+from bmrf._base.checks import check_cell_count
 from bmrf.geo.coordinates import Coordinates, Layer
 
 # The name of the band of a file that has only one.
@@ -32,10 +33,15 @@ class Raster:
     aliases: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, format: str, cells: NDArray[Any], where: Coordinates | None = None, **notes: str
-    ) -> Raster:
-        return cls(format, {SOLE: lambda: Layer(cells, where)}, notes)
+    def of(cls, format: str, cells: NDArray[Any], **notes: str) -> Raster:
+        return cls(format, {SOLE: lambda: Layer(cells)}, notes)
+
+    @classmethod
+    def of_parts(cls, format: str, parts: Mapping[str, Callable[[], Layer]]) -> Raster:
+        """From a file's variables or tables."""
+        if len(parts) > 1:
+            return cls(format, parts)
+        return cls(format, {SOLE: next(iter(parts.values()))}, {}, dict.fromkeys(parts, SOLE))
 
 
 class Purpose(NamedTuple):
@@ -45,3 +51,7 @@ class Purpose(NamedTuple):
     # A large raster is read only around these cells.
     around: Coordinates | None = None
     classes: bool = False
+
+
+def check_window(shape: Sequence[int], is_whole: bool) -> None:
+    check_cell_count(shape[0], shape[1], "it" if is_whole else "its part under the scene")

@@ -8,6 +8,7 @@ which holds only the sidecars that have been checked.
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -16,9 +17,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bmrf._base.notices import optional_module
+from bmrf.geo.crs import is_geographic, is_projected, rasterio_crs
+from bmrf.io.formats.text import decode
 from bmrf.io.request import RefusedError, damaged, decoding
-
-TIFF_SIGNATURE = rb"II[*+]\0|MM\0[*+]"
 
 
 class Driver(NamedTuple):
@@ -28,30 +29,38 @@ class Driver(NamedTuple):
 
 
 TIFF = Driver("GTiff", ".tif", "TIFF")
-NETCDF = Driver("netCDF", ".nc", "NetCDF or HDF5 file")
 GEOPACKAGE = Driver("GPKG", ".gpkg", "GeoPackage")
 ESRI = Driver("AAIGrid", ".asc", "ESRI ASCII grid")
+GRASS = Driver("GRASSASCIIGrid", ".asc", "GRASS ASCII grid")
+SURFER = Driver("GSAG", ".grd", "Surfer grid")
 BY_SIGNATURE = {
-    TIFF_SIGNATURE: TIFF,
-    rb"CDF[\x01\x02\x05]|\x89HDF\r\n": NETCDF,
+    rb"II[*+]\0|MM\0[*+]": TIFF,
     rb"SQLite format 3\0.{52}GP(KG|1[01])": GEOPACKAGE,
     rb"DSBB": Driver("GSBG", ".grd", "Surfer grid"),
     rb"DSRB": Driver("GS7BG", ".grd", "Surfer grid"),
+    rb"\x89PNG": Driver("PNG", ".png", "PNG image"),
+    rb"GIF8[79]a": Driver("GIF", ".gif", "GIF image"),
+    rb"BM.{4}\0{4}": Driver("BMP", ".bmp", "BMP image"),
 }
 _SETTINGS = {
     # By default, a share of the machine's memory.
     "GDAL_CACHEMAX": 64 << 20,
     "AAIGRID_DATATYPE": "Float64",
-    # GDAL would take 360 from any x over 180, even one in metres.
-    "GDAL_NETCDF_CENTERLONG_180": "NO",
+    "GRASSASCIIGRID_DATATYPE": "Float64",
+    # The quick way does not notice that a file is cut short.
+    "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",
 }
 
 
 @contextmanager
-def staged(path: Path, sidecars: dict[str, Path], driver: Driver) -> Iterator[Path]:
-    rasterio = optional_module("rasterio", f"reading a {driver.what}")
+def staged(source: Path | bytes, sidecars: dict[str, Path], driver: Driver) -> Iterator[Path]:
+    rasterio = optional_module("rasterio", f"reading this {driver.what}")
     with tempfile.TemporaryDirectory() as folder, rasterio.Env(**_SETTINGS):
-        raster = _link(path, Path(folder, "raster" + driver.suffix))
+        raster = Path(folder, "raster" + driver.suffix)
+        if isinstance(source, bytes):
+            raster.write_bytes(source)
+        else:
+            _link(source, raster)
         for kind, sidecar in sidecars.items():
             stem = "raster" if kind in (".wld", ".prj") else raster.name
             if kind == ".msk":
@@ -82,17 +91,29 @@ def _blaming(what: str) -> Iterator[None]:
 
 
 @contextmanager
-def opened(name: Path | str, driver: Driver, what: str = "", **settings: str) -> Iterator[Any]:
+def opened(name: Path | str, driver: Driver, what: str = "") -> Iterator[Any]:
     """A staged raster, or one of its subdatasets."""
-    rasterio = optional_module("rasterio", f"reading a {driver.what}")
-    with rasterio.Env(**settings):
-        with decoding(what or driver.what):
-            dataset = rasterio.open(name, driver=driver.name)
-        with dataset, _blaming(what or driver.what):
-            # GDAL would open it at the first question about a mask.
-            if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
-                raise RefusedError(
-                    "it points to overviews in another file, which is never followed; copy it "
-                    "with gdal_translate, and leave out its .aux.xml"
-                )
-            yield dataset
+    rasterio = optional_module("rasterio", f"reading this {driver.what}")
+    with decoding(what or driver.what):
+        dataset = rasterio.open(name, driver=driver.name)
+    with dataset, _blaming(what or driver.what):
+        # GDAL would open it at the first question about a mask.
+        if any(key.upper() == "OVERVIEW_FILE" for key in dataset.tags(ns="OVERVIEWS")):
+            raise RefusedError(
+                "it points to overviews in another file, which is never followed; copy it with "
+                "gdal_translate, and leave out its .aux.xml"
+            )
+        yield dataset
+
+
+def projection_in(prj: Path) -> str | None:
+    """The WKT of a .prj file, which GDAL itself reads only beside an ASCII grid."""
+    text = decode(prj.read_bytes(), None)[0].strip()
+    if not text or re.match(r"[A-Z_]+\s*\[", text):
+        return str(rasterio_crs(text).to_wkt()) if text else None
+    grid = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+    with staged(grid, {".prj": prj}, ESRI) as raster, opened(raster, ESRI) as dataset:
+        wkt = dataset.crs.to_wkt() if dataset.crs else ""
+    if not (is_projected(wkt) or is_geographic(wkt)):
+        raise ValueError(f"{prj.name} names no projection that is known; mend or remove that file")
+    return str(wkt)

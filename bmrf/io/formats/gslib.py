@@ -13,10 +13,12 @@ import pandas as pd
 
 from bmrf._base.checks import MAX_CELLS, check_cell_count, whole_number
 from bmrf._base.types import Floats, Mask
+from bmrf._base.wording import argument
 from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.marks import marks_in
 from bmrf.io.formats.content import Raster, Table
 from bmrf.io.formats.text import Line, lines_of
-from bmrf.io.formats.textgrids import check_count, from_corner, grid_side, read_numbers
+from bmrf.io.formats.textgrids import check_count, grid_side, read_numbers
 from bmrf.io.request import Request, as_list
 from bmrf.io.values import columns
 from bmrf.io.values.numbers import LINE, is_gap, parse_either
@@ -119,7 +121,7 @@ def holds_points(header: Header, request: Request) -> bool:
     )
 
 
-def read_points(text: str, header: Header) -> Table:
+def read_points(text: str, header: Header, request: Request) -> Table:
     names, numbers = header.names, []
     for line in lines_of(text):
         if line.number >= header.first.number and (width := len(line.text.split())):
@@ -129,8 +131,13 @@ def read_points(text: str, header: Header) -> Table:
                     f"the rows are ragged: line {line.number} has {width} values, not {len(names)}"
                 )
     cells = read_numbers(text, header.first.offset, len(numbers) * len(names))
-    cells[_gaps(cells)] = np.nan
-    frame = pd.DataFrame(cells.reshape(-1, len(names)), pd.Index(numbers, name=LINE), names)
+    cells = cells.reshape(-1, len(names))
+    gaps = _gaps(cells)
+    down, across, _ = columns.coordinate_candidates(names, request) or ([], [], False)
+    for k in (*down, *across):
+        # A coordinate may run through −999.
+        gaps[:, k] &= np.isin(cells[:, k], marks_in(cells[:, k]))
+    frame = pd.DataFrame(np.where(gaps, np.nan, cells), pd.Index(numbers, name=LINE), names)
     return Table(frame, {"format": "a GSLIB table of points"})
 
 
@@ -148,7 +155,7 @@ def read_grid(text: str, header: Header, request: Request) -> Raster:
     where = None
     if header.place:
         west, south, dx, dy = header.place
-        where = Coordinates.on_map((rows, cols), from_corner(west, south + rows * dy, dx, dy))
+        where = Coordinates.on_map((rows, cols), (dx, 0, west, 0, -dy, south + rows * dy))
     bands = {}
     for run, (k, name) in itertools.product(range(runs), enumerate(header.names)):
         if runs > 1:
@@ -174,8 +181,9 @@ def _stated_shape(header: Header) -> tuple[int, int]:
     found = next(filter(None, [*matches, re.search(in_title, header.sizes[-1])]), None)
     if not found:
         raise ValueError(
-            "this GSLIB file does not give the size of its grid; give the rows and columns "
-            "(ny, nx) with shape= or, if it lists points, name their coordinates with x= and y="
+            "this GSLIB file does not give the size of its grid; give the rows and columns (ny, "
+            f"nx) with {argument('shape')} or, if it lists points, name their coordinates with "
+            f"{argument('x')} and {argument('y')}"
         )
     nx, ny, nz = (grid_side("a side of the grid", float(side or 1)) for side in found.groups()[:3])
     if min(nx, ny, nz) > 1:

@@ -1,89 +1,70 @@
-"""PNG, GIF, BMP and Netpbm images, and NumPy's .npy."""
+"""What GDAL does not tell of an image, and Netpbm images, of which it reads only some."""
 
 from __future__ import annotations
 
-import io
 import re
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.notices import optional_module
-from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf._base.wording import argument
 from bmrf.io.formats.colours import from_colours
-from bmrf.io.formats.content import SOLE, Raster
-from bmrf.io.formats.rasters import world_of
+from bmrf.io.formats.content import Raster
 from bmrf.io.request import decoding
 
-SIGNATURE = rb"\x89PNG|GIF8[79]a|BM.{4}\0{4}|P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s"
-# Pillow cuts these to 8 bits: 16-bit PNGs with colour or alpha.
-DEEP_PNG = rb"\x89PNG.{20}\x10[\x02\x04\x06]"
-_PGM = re.compile(rb"P[25](?:(?:\s|#[^\n]*\n)+([0-9]+)){3}")
+NETPBM = rb"P[1-6](?:\s|#[^\n]*\n)+[0-9]+\s"
+_LARGEST_GREY = re.compile(rb"P[25](?:(?:\s|#[^\n]*\n)+([0-9]+)){3}")
+_PHOTOMETRIC, _ORIENTATION = 262, 274
 
 
-def read_image(path: Path, start: bytes, sidecars: dict[str, Path]) -> Raster:
+def read_netpbm(path: Path, start: bytes) -> Raster:
     pillow = optional_module("PIL.Image", "reading an image")
     with decoding("image"):
-        image = pillow.open(path, formats=["PNG", "PPM", "BMP", "GIF"])
+        image = pillow.open(path, formats=["PPM"])
     with image:
         check_cell_count(image.height, image.width, "the image")
         with decoding("image"):
-            frames = getattr(image, "n_frames", 1)
-            is_bitmap = image.format == "PPM" and image.mode == "1"
-            # A PBM file has 1 for black, and Pillow has it for white.
-            cells = 1 - np.asarray(image, bool).astype(np.uint8) if is_bitmap else _levels(image)
-    if frames > 1:
-        raise ValueError("it is an animation; save one frame")
-    cells = _as_stored(cells, start)
-    what = "a PBM bitmap" if is_bitmap else f"a {image.format} image"
-    notes = {"colours": "black is 1"} if is_bitmap else {}
-    transform, crs = world_of(path, sidecars, image.format)
-    if transform is None:
-        return Raster.of(what, cells, None, **notes)
-    return Raster(
-        what,
-        {SOLE: lambda: Layer(cells, Coordinates.on_map(cells.shape, transform, crs)).north_up()},
-        notes,
-    )
-
-
-def _levels(image: Any) -> NDArray[Any]:
-    if image.mode.startswith(("I", "F")):
-        grey = np.asarray(image)
-        return np.ma.array(grey, mask=grey == image.info.get("transparency", np.nan))
-    return from_colours(np.asarray(image.convert("RGBA")))
-
-
-def _as_stored(cells: NDArray[Any], start: bytes) -> NDArray[Any]:
-    """Undo Pillow's stretching of grey levels to a full byte or two."""
-    if header := _PGM.match(start):
+            cells = np.asarray(image)
+    if image.mode == "1":
+        # A PBM file has 1 for black, and Pillow has it for white.
+        return Raster.of("a PBM bitmap", 1 - cells.astype(np.uint8), colours="black is 1")
+    if header := _LARGEST_GREY.match(start):
+        # Pillow stretches grey levels to a full byte or two.
         largest = int(header[1])
-    elif re.match(rb"\x89PNG.{20}[\x02\x04]\0", start, re.S):
-        largest = 2 ** start[24] - 1
-    else:
-        return cells
-    stored: NDArray[Any] = (cells * (largest / (255 if largest < 256 else 65535))).round()
-    return stored
+        cells = (cells * (largest / (255 if largest < 256 else 65535))).round()
+    return Raster.of("a Netpbm image", from_colours(cells) if cells.ndim == 3 else cells)
 
 
-def read_npy(stream: IO[bytes]) -> Raster:
-    npy = np.lib.format
-    with decoding(".npy file"):
-        old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
-    if len(shape) != 2 or min(shape) < 1:
-        raise ValueError(f"a scene is a 2-D array, but this one has shape {shape}")
-    if dtype.kind not in "biufU":
-        raise ValueError(f"its dtype is {dtype}; save an array of numbers or booleans")
-    check_cell_count(*shape, "the array")
-    start = stream.tell()
-    if start + shape[0] * shape[1] * dtype.itemsize > stream.seek(0, io.SEEK_END):
-        raise ValueError(f"it is too short for an array of shape {shape}; it may be truncated")
-    stream.seek(0)
-    with decoding(".npy file"):
-        array = npy.read_array(stream, allow_pickle=False)
-        kind = object if dtype.kind == "U" else np.float32 if dtype.char == "f" else np.float64
-        return Raster.of("a NumPy array", array.astype(kind))
+def check_frames(path: Path) -> None:
+    pillow = optional_module("PIL.Image", "reading an image")
+    with decoding("image"), pillow.open(path, formats=["PNG", "GIF"]) as image:
+        is_animated = image.is_animated
+    if is_animated:
+        raise ValueError("it is an animation; save one frame")
+
+
+def check_tiff(path: Path, dataset: Any, is_coded: bool) -> None:
+    """`is_coded` says that no doubt is left as to which level is 1."""
+    if dataset.subdatasets:
+        raise ValueError("it holds several images; export one, or save them as bands")
+    plugin = optional_module("PIL.TiffImagePlugin", "reading a TIFF")
+    with decoding("TIFF"), path.open("rb") as file:
+        start = file.read(16)
+        if start.startswith(b"MM\0+"):
+            # Pillow cannot parse a big-endian BigTIFF, which only GIS software writes.
+            return
+        tags = plugin.ImageFileDirectory_v2(start if start[2:3] == b"+" else start[:8])
+        file.seek(tags.next)
+        tags.load(file)
+        orientation, white_is_zero = tags.get(_ORIENTATION, 1), tags.get(_PHOTOMETRIC) == 0
+    if orientation != 1:
+        raise ValueError("its rows are stored turned or mirrored; save it top row first")
+    if white_is_zero and not is_coded:
+        black = 2 ** int(dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8)) - 1
+        raise ValueError(
+            f"it stores white as 0 and black as {black}, unlike most images; say which is 1, with "
+            f"{argument('one', 0)} for white or {argument('one', black)} for black"
+        )

@@ -14,23 +14,18 @@ from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
 from bmrf._base.notices import notify
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.geo.coordinates import Layer, map_role
 from bmrf.geo.labelled import labelled
 from bmrf.io.formats.text import Delimited, is_cell, is_comment, lines_of
 from bmrf.io.request import Request
 from bmrf.io.values.levels import Levels
-from bmrf.io.values.numbers import is_gap, parse_either, tidy
+from bmrf.io.values.numbers import SUMMARY, is_gap, parse_either, tidy
 
 Fields = list[str]
 
 # So many entries that all differ are labels or coordinates, and not the cells of a scene.
 _TELLING = 6
-_SUMMARY = re.compile(
-    r"((grand|row|col|column) ?)?(totals?|sums?|means?|average|all|summe|gesamt|totaal|totale|suma)"
-    r"( .*|:)?",
-    re.I,
-)
 
 
 def read_digits(text: str) -> NDArray[np.uint8] | None:
@@ -111,7 +106,7 @@ def _edge_columns(filled: slice, width: int, blank: str | None) -> slice:
         return slice(0, width)
     notify(
         f"{found} dropped as a margin; if it holds cells, fill it with NA or say what an empty "
-        "cell is with blank="
+        f"cell is with {argument('blank')}"
     )
     return filled
 
@@ -122,7 +117,7 @@ def _without_totals(
     """Drop the rows and columns that are labelled as totals, and refuse any that are not."""
     kept = []
     for kind, labels, size in zip(("row", "column"), (names, heads), frame.shape, strict=True):
-        totals = [k for k, name in enumerate(labels[:size]) if _SUMMARY.fullmatch(tidy(name))]
+        totals = [k for k, name in enumerate(labels[:size]) if SUMMARY.fullmatch(tidy(name))]
         if totals:
             found = listing([labels[k] for k in totals])
             notify(f"the {kind} {found} is taken as a summary, and not as cells")
@@ -167,7 +162,8 @@ def _read_top(rows: list[Fields], width: int, continuous: bool) -> _Top:
     if start is None:
         raise ValueError(
             "it is neither a matrix nor a long table with known coordinates; for a table, name "
-            "them with row= and col=, or x= and y="
+            f"them with {argument('row')} and {argument('col')}, or {argument('x')} and "
+            f"{argument('y')}"
         )
     if _is_numbered_header(rows[start], rows[start + 1 :], width, continuous):
         return _Top(start + 1, rows[start], named)
@@ -280,7 +276,7 @@ def _without_blank_rows(
     if not blank and not any(any(row) and not all(row) for row in gappy.values()):
         notify(
             f"line {empty[0]} is empty and is skipped, like any others; if it is a row of cells, "
-            "fill it with NA or say what an empty cell is with blank="
+            f"fill it with NA or say what an empty cell is with {argument('blank')}"
         )
         return kept
     if edge := [n for n in empty if not kept.index[0] < n < kept.index[-1]]:
@@ -300,8 +296,9 @@ def _refuse_long_table(frame: pd.DataFrame, header: Fields) -> None:
         points = leading[list(pair)]
         if not points.isna().to_numpy().any() and not points.duplicated().any():
             raise ValueError(
-                f"no pair of coordinates is among the columns {listing(header)}; name grid "
-                "indices with row= and col=, or map coordinates with x= and y="
+                f"no pair of coordinates is among the columns {listing(header)}; name grid indices "
+                f"with {argument('row')} and {argument('col')}, or map coordinates with "
+                f"{argument('x')} and {argument('y')}"
                 if header
                 else "it looks like a long table with no header; add a first line that names "
                 "the columns, such as row,col,value"

@@ -1,153 +1,145 @@
-"""Files that hold several rasters: the variables of NetCDF, and the tables of a GeoPackage."""
+"""NetCDF and HDF5, through xarray. Each variable is a band."""
 
 from __future__ import annotations
 
+import dataclasses
 import re
-import sqlite3
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bmrf._base.notices import notify, optional_module
-from bmrf._base.types import Floats
-from bmrf.geo.coordinates import MAP_NAMES, Coordinates, Layer, Transform, map_role
-from bmrf.io.formats import gdal
-from bmrf.io.formats.content import SOLE, Purpose, Raster
-from bmrf.io.formats.rasters import Bands, place_of, read_dataset
-from bmrf.io.request import Request, decoding
+from bmrf._base.notices import optional_module
+from bmrf.geo import cf
+from bmrf.geo.coordinates import Axis, Layer
+from bmrf.geo.labelled import coordinate_along, place_of
+from bmrf.geo.windows import window_under
+from bmrf.io.formats.content import Purpose, Raster, check_window
+from bmrf.io.request import RefusedError, decoding
 
-_MOST_PARTS = 200
-Readers = dict[str, Callable[[], Layer]]
-
-
-def _as_raster(what: str, readers: Readers) -> Raster:
-    if len(readers) == 1:
-        return Raster(what, {SOLE: next(iter(readers.values()))}, {}, dict.fromkeys(readers, SOLE))
-    return Raster(what, readers)
+SIGNATURE = rb"CDF[\x01\x02\x05]|\x89HDF\r\n"
+_WHAT = "NetCDF or HDF5 file"
+_MOST_LAYERS = 100_000
+_NOT_SPACE = re.compile(
+    r"t|z|.*time.*|date|year|month|day|bands?|lev(el)?|depth|layer|member", re.I
+)
 
 
-def read_geopackage(path: Path, purpose: Purpose) -> Raster:
-    kinds = "('tiles', '2d-gridded-coverage')"
-    with (
-        decoding("GeoPackage"),
-        closing(sqlite3.connect(path.as_uri() + "?mode=ro", uri=True)) as database,
-    ):
-        found = database.execute(f"SELECT table_name FROM gpkg_contents WHERE data_type IN {kinds}")
-        tables = [str(name) for (name,) in found.fetchmany(_MOST_PARTS)]
-    if not tables:
-        raise ValueError(
-            "it is a GeoPackage with no raster; export its points as CSV and use cell=, or "
-            "rasterise its polygons"
-        )
-
-    def read(table: str) -> Layer:
-        with gdal.opened(f'GPKG:"{path}":{table}', gdal.GEOPACKAGE) as dataset:
-            # Tiles of bytes are pictures, however many bands were written.
-            wanted = purpose._replace(classes=True)
-            bands = read_dataset(dataset, "", {}, Request(), wanted).bands
-            if len(bands) > 1:
-                raise ValueError("its tiles hold a stack of bands; export that as GeoTIFF")
-            return bands[SOLE]()
-
-    return _as_raster("a GeoPackage", {table: partial(read, table) for table in tables})
-
-
-def read_netcdf(path: Path, purpose: Purpose) -> Raster:
-    """Each variable is a band. One with a third dimension gives ``name_1``, ``name_2``, ..."""
-    _check_length(path)
-    with gdal.opened(path, gdal.NETCDF) as dataset:
-        parts = [name.rpartition(":")[2] for name in dataset.subdatasets]
-        parts = parts or [dataset.tags(1)["NETCDF_VARNAME"] for _ in dataset.indexes[:1]]
-        described = {key.partition("#")[0] for key in dataset.tags()}
-    parts = [n for n in parts[:_MOST_PARTS] if not re.search(r"_(bnds|bounds)$", n)]
-    axes = _coordinate_variables(path, described)
-    readers: Readers = {}
-    for part in parts:
-        with gdal.opened(_address(path, part), gdal.NETCDF) as dataset:
-            count = dataset.count
-        for k in range(1, count + 1):
-            label = part.lstrip("/") + f"_{k}" * (count > 1)
-            readers[label] = partial(_read_variable, path, part, k, axes, purpose)
+def read_netcdf(path: Path, start: bytes, purpose: Purpose, stack: ExitStack) -> Raster:
+    """A variable with further dimensions gives ``name_1``, ``name_2``, and so on."""
+    if start.startswith(b"CDF\x05"):
+        raise ValueError("it is NetCDF in the 64-bit data format; convert it with nccopy -k nc4")
+    readers: dict[str, Callable[[], Layer]] = {}
+    with decoding(_WHAT):
+        for name, variable in _variables(path, start.startswith(b"CDF"), stack).items():
+            plane = _plane_of(variable)
+            others = {dim: size for dim, size in variable.sizes.items() if dim not in plane}
+            count = int(np.prod(list(others.values()), dtype=float))
+            if len(readers) + count > _MOST_LAYERS:
+                raise RefusedError(f"it has over {_MOST_LAYERS:,} layers; save those wanted")
+            for k, index in enumerate(np.ndindex(*others.values()), 1):
+                chosen = dict(zip(others, index, strict=True))
+                readers[name + f"_{k}" * (count > 1)] = partial(
+                    _layer, variable, chosen, plane, purpose
+                )
     if not readers:
-        raise ValueError("it is a NetCDF or HDF5 file with no 2-D variable; save the grid as one")
-    return _as_raster("a NetCDF file", readers)
+        raise ValueError(f"it is a {_WHAT} with no 2-D variable; save the grid as one")
+    return Raster.of_parts("a NetCDF file", readers)
 
 
-def _check_length(path: Path) -> None:
-    """The netCDF library reads zeros past the end of a classic file; SciPy's reader objects."""
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as file:
-        if file.read(4) in (b"CDF\x01", b"CDF\x02"):
-            with decoding("NetCDF file"):
-                netcdf_file(path, mmap=True).close()
-
-
-def _address(path: Path, variable: str) -> str:
-    return f'NETCDF:"{path}":{variable}'
-
-
-def _coordinate_variables(path: Path, described: set[str]) -> dict[str, Floats]:
-    """The positions along "x" and "y". GDAL lists no 1-D variable, so the usual names are tried."""
-    usual = [name for pair in MAP_NAMES[:3] for names in pair for name in names]
-    found: dict[str, Floats] = {}
-    for name in (*sorted(described), *usual, *map(str.title, usual)):
-        if (role := map_role(name)) and role not in found:
-            with suppress(ValueError), gdal.opened(_address(path, name), gdal.NETCDF) as line:
-                if line.height == 1 and line.width < 1e7:
-                    found[role] = line.read(1)[0] * line.scales[0] + line.offsets[0]
-    return found if len(found) == 2 else {}
+def _variables(path: Path, classic: bool, stack: ExitStack) -> dict[str, Any]:
+    """As they are stored, and not yet read."""
+    xarray = optional_module("xarray", "reading NetCDF")
+    plain = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
+    plain_and_placed = {**plain, "decode_coords": "all", "cache": False}
+    if classic:
+        groups = {"/": xarray.open_dataset(path.absolute(), engine="scipy", **plain_and_placed)}
+    else:
+        optional_module("h5netcdf", "reading NetCDF")
+        _refuse_pointers(path)
+        groups = xarray.open_groups(
+            path.absolute(), engine="h5netcdf", phony_dims="sort", **plain_and_placed
+        )
+    variables = {}
+    for group, dataset in groups.items():
+        stack.callback(dataset.close)
+        places = [name for name, found in dataset.data_vars.items() if _is_place(found)]
+        for name, found in dataset.set_coords(places).data_vars.items():
+            is_edges = re.search(r"_(bnds|bounds)$", str(name))
+            if found.ndim >= 2 and found.size and found.dtype.kind in "biuf" and not is_edges:
+                variables[f"{group}/{name}".lstrip("/")] = found
+    return variables
 
 
-def _read_variable(
-    path: Path, variable: str, band: int, axes: dict[str, Floats], purpose: Purpose
+def _refuse_pointers(path: Path) -> None:
+    """HDF5 would follow each of these into another file."""
+    h5py = optional_module("h5py", "reading NetCDF")
+    with h5py.File(path, "r") as file:
+        links: dict[str, Any] = {}
+        file.visititems_links(links.__setitem__)
+        for name, link in links.items():
+            found = file[name] if isinstance(link, h5py.HardLink) else None
+            stored_apart = isinstance(found, h5py.Dataset) and (found.external or found.is_virtual)
+            if stored_apart or not isinstance(link, h5py.HardLink | h5py.SoftLink):
+                raise RefusedError(
+                    f"{name!r} points to data in another file, which is never followed; save a "
+                    "copy that holds all its data"
+                )
+
+
+def _is_place(variable: Any) -> bool:
+    """Whether it gives x or y, or the projection, though the file lists it among the data."""
+    if variable.ndim == 0:
+        return "crs_wkt" in variable.attrs or "spatial_ref" in variable.attrs
+    # A response is often called y.
+    is_plain = variable.ndim > 1 and variable.name in ("x", "y") and not cf.metres_in(variable)
+    return variable.ndim <= 2 and cf.role_of(variable) is not None and not is_plain
+
+
+def _plane_of(variable: Any) -> tuple[Any, Any]:
+    """The dimensions of the rows and of the columns."""
+    roles = {cf.role_of(coordinate_along(variable, dim)): dim for dim in variable.dims}
+    if roles.keys() >= {"x", "y"}:
+        return roles["y"], roles["x"]
+    planes = [c.dims for c in variable.coords.values() if c.ndim == 2 and cf.role_of(c)]
+    spatial = [
+        dim
+        for dim in variable.dims
+        if variable.sizes[dim] > 1
+        and not _NOT_SPACE.fullmatch(str(dim))
+        and " since " not in str(variable[dim].attrs.get("units"))
+    ]
+    down, across = planes[0] if planes else (spatial if len(spatial) > 1 else variable.dims)[-2:]
+    return down, across
+
+
+def _layer(
+    variable: Any, chosen: dict[Any, int], plane: tuple[Any, Any], purpose: Purpose
 ) -> Layer:
-    name = _address(path, variable)
-    # Unless it is told, GDAL ignores an x and a y that lack the attributes of the CF conventions.
-    trusting = {"GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": "YES"} if axes else {}
-    with gdal.opened(name, gdal.NETCDF, **trusting) as dataset:
-        transform, crs = place_of(dataset, {})
-        if transform:
-            if axes and _x_runs_down(path, variable, dataset, axes):
-                transform = Transform(*transform[3:], *transform[:3])
-            return Bands(dataset, transform, crs, purpose).layer(band)
-    if axes:
-        raise ValueError(
-            "its coordinates are not those of an even grid; open it with xarray and pass the "
-            "array to bmrf.Scene, or put it on a grid with gdalwarp"
-        )
-    # GDAL would turn an array that is on no map upside down.
-    with gdal.opened(name, gdal.NETCDF, GDAL_NETCDF_BOTTOMUP="NO") as dataset:
-        return Bands(dataset, None, None, purpose).layer(band)
-
-
-def _x_runs_down(path: Path, variable: str, dataset: Any, axes: dict[str, Floats]) -> bool:
-    """Whether the dimensions are (x, y). GDAL takes the last one for x, whatever it is."""
-    down, across = Coordinates.on_map(dataset.shape, dataset.transform).axes
-
-    def fits(first: Floats, second: Floats) -> bool:
-        return all(
-            len(found) == len(axis.positions)
-            and np.allclose(np.sort(found), np.sort(axis.positions), 0, np.ptp(found) / len(found))
-            for found, axis in ((first, down), (second, across))
-        )
-
-    straight, turned = fits(axes["y"], axes["x"]), fits(axes["x"], axes["y"])
-    if not (straight and turned):
-        return turned
-    # With the same positions on both axes only the dimensions' names tell, which GDAL keeps back.
-    with (
-        suppress(ImportError, ValueError),
-        decoding("NetCDF file"),
-        optional_module("xarray", "").open_dataset(path, decode_cf=False) as variables,
-    ):
-        return map_role(variables[variable].dims[-1]) == "y"
-    notify(
-        f"the dimensions of {variable!r} are taken to be (y, x), as the CF conventions have them; "
-        "with xarray and h5netcdf installed, that is checked"
-    )
-    return False
+    array = variable.isel(chosen)
+    if not purpose.around or any(found.ndim == 2 for found in array.coords.values()):
+        check_window([array.sizes[dim] for dim in plane], True)
+    with decoding(_WHAT):
+        place = place_of(array.transpose(*plane))
+    whole = place.coordinates
+    assert whole
+    rows, cols = (np.arange(side) for side in whole.shape)
+    if whole.is_map:
+        y, x = (axis.positions for axis in whole.axes)
+        rows, cols = np.argsort(y)[::-1], np.argsort(x)
+        axes = Axis("y", y[rows]), Axis("x", x[cols])
+        whole = dataclasses.replace(whole, axes=axes, degrees=whole.in_degrees)
+    window = window_under(purpose.around, whole)
+    rows, cols = rows[window.rows], cols[window.cols]
+    check_window((len(rows), int(np.ptp(cols)) + 1), window.coordinates.shape == whole.shape)
+    with decoding(_WHAT):
+        spans = (slice(k.min(), k.max() + 1) for k in (rows, cols))
+        part = array.isel(dict(zip(plane, spans, strict=True))).compute().transpose(*plane)
+        cells = cf.decoded(part)[np.ix_(rows - rows.min(), cols - cols.min())]
+    if place.numbered:
+        return Layer(cells, unplaced=place.unplaced)
+    layer = dataclasses.replace(place, cells=cells, coordinates=window.coordinates, whole=whole)
+    return layer if whole.is_map else layer.north_up()

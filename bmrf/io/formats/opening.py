@@ -13,14 +13,17 @@ from pathlib import Path
 
 from bmrf._base.checks import MAX_CELLS
 from bmrf._base.types import PathLike
+from bmrf._base.wording import argument
 from bmrf.io.formats import (
     archives,
     gdal,
+    geopackage,
     gslib,
     images,
     limits,
     matrix,
     netcdf,
+    npy,
     rasters,
     table,
     textgrids,
@@ -36,7 +39,6 @@ from bmrf.io.sidecars import sidecars_of
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MOST_WRAPPINGS = 3
-_DRIVERS = gdal.BY_SIGNATURE | {images.DEEP_PNG: gdal.Driver("PNG", ".png", "PNG image")}
 
 
 @contextmanager
@@ -56,6 +58,12 @@ def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Ta
         yield _open(Path(os.path.expanduser(path)), request, purpose, stack)
 
 
+def count_bands(path: PathLike, request: Request) -> int:
+    """A long table has none."""
+    with naming(path), open_file(path, request, Purpose()) as content:
+        return 0 if isinstance(content, Table) else len(content.bands)
+
+
 def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> Table | Raster:
     def scratch() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -70,35 +78,44 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
         start = _start_of(path)
         if plain := archives.decompressed(path, start, scratch):
             path, name = plain, name.with_suffix("")
-        elif not start.startswith(_ZIP):
+        elif not start.startswith((*_ZIP, workbook.OLD_SIGNATURE)):
             break
-        elif member := archives.extracted(path, request.sheet, scratch()):
+        elif start.startswith(_ZIP) and (
+            member := archives.extracted(path, request.sheet, scratch())
+        ):
             path = name = member
             request = dataclasses.replace(request, sheet=None)
         else:
             sheet, title = workbook.read_sheet(path, request)
             return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
     if request.sheet is not None:
-        raise ValueError("sheet= is for Excel workbooks and zip archives, and this is neither")
+        raise ValueError(
+            f"{argument('sheet')} is for Excel workbooks and zip archives, and this is neither"
+        )
 
     start = _start_of(path)
-    for signature, driver in _DRIVERS.items():
+    for signature, driver in gdal.BY_SIGNATURE.items():
         if re.match(signature, start, re.S):
             return _open_by_gdal(path, name, driver, request, purpose, stack)
-    if re.match(images.SIGNATURE, start, re.S):
-        return images.read_image(path, start, sidecars_of(name))
+    if re.match(netcdf.SIGNATURE, start):
+        return netcdf.read_netcdf(path, start, purpose, stack)
+    if re.match(images.NETPBM, start):
+        return images.read_netpbm(path, start)
     refuse_unread(start, name)
     with path.open("rb") as stream:
         if start.startswith(b"\x93NUMPY"):
-            return images.read_npy(stream)
+            return npy.read_npy(stream)
         if re.match(rb"PAR1[\0-\x1f]", start):
             return read_parquet(stream, request)
         if head := limits.head_of(stream, request):
             grid = textgrids.header_of(head) if purpose.around else None
-            if grid and "ESRI" in grid.format and math.prod(grid.shape) > MAX_CELLS:
+            if grid and grid.driver == gdal.ESRI and math.prod(grid.shape) > MAX_CELLS:
                 return _open_by_gdal(path, name, gdal.ESRI, request, purpose, stack)
             limits.check_text(head, stream, request)
         text, encoding = decode(stream.read(), request.encoding)
+    if grid := textgrids.header_of(text):
+        copy = textgrids.checked_copy(text, grid)
+        return _open_by_gdal(copy, name, grid.driver, request, purpose, stack)
     return _read_text(text, encoding, name, request, purpose)
 
 
@@ -108,7 +125,7 @@ def _start_of(path: Path) -> bytes:
 
 
 def _open_by_gdal(
-    path: Path,
+    source: Path | bytes,
     name: Path,
     driver: gdal.Driver,
     request: Request,
@@ -116,15 +133,16 @@ def _open_by_gdal(
     stack: ExitStack,
 ) -> Raster:
     sidecars = sidecars_of(name)
-    raster = stack.enter_context(gdal.staged(path, sidecars, driver))
-    if driver == gdal.NETCDF:
-        return netcdf.read_netcdf(raster, purpose)
+    raster = stack.enter_context(gdal.staged(source, sidecars, driver))
     if driver == gdal.GEOPACKAGE:
-        return netcdf.read_geopackage(raster, purpose)
+        return geopackage.read_geopackage(raster, purpose)
+    if driver.name in ("PNG", "GIF"):
+        images.check_frames(raster)
     dataset = stack.enter_context(gdal.opened(raster, driver))
-    what = f"a {driver.what}"
+    what = f"{'an' if driver == gdal.ESRI else 'a'} {driver.what}"
     if driver == gdal.TIFF:
-        rasters.check_tiff(path, dataset)
+        is_coded = purpose.is_layer or bool(request.given("one", "threshold"))
+        images.check_tiff(raster, dataset, is_coded)
         what = "a TIFF image" if dataset.transform.is_identity else "a GeoTIFF"
     return rasters.read_dataset(dataset, what, sidecars, request, purpose)
 
@@ -132,11 +150,9 @@ def _open_by_gdal(
 def _read_text(
     text: str, encoding: str, name: Path, request: Request, purpose: Purpose
 ) -> Table | Raster:
-    if grid := textgrids.header_of(text):
-        return textgrids.read_grid(text, grid, rasters.projection_in(sidecars_of(name)))
     if variables := gslib.header_of(text):
         if gslib.holds_points(variables, request):
-            return gslib.read_points(text, variables)
+            return gslib.read_points(text, variables, request)
         return gslib.read_grid(text, variables, request)
     if not purpose.is_layer and (digits := matrix.read_digits(text)) is not None:
         return Raster.of("a matrix of digits", digits)
@@ -152,7 +168,7 @@ def _read_delimited(
     # Only then does it matter whether a gap was left empty or written as NA.
     text.keeps_written_gaps = request.blank == "zero"
     if header := table.find_header(text, request):
-        frame = table.read_table(text, header)
+        frame = table.read_table(text, header, request)
         return Table(frame, {"format": "a long table", **notes}, text.decimal)
     if (points := table.read_xyz(text, name.suffix.lower() == ".xyz")) is not None:
         return Table(points, {"format": "an XYZ table", **notes}, text.decimal)

@@ -11,64 +11,58 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.checks import MAX_CELLS, check_cell_count
-from bmrf._base.notices import notify, optional_module
-from bmrf.geo.coordinates import Coordinates, Layer, Transform
+from bmrf._base.checks import MAX_CELLS
+from bmrf.geo.coordinates import Coordinates, Layer
 from bmrf.geo.grids import is_no_data, unpacked
-from bmrf.geo.resample import footprint
+from bmrf.geo.windows import window_under
 from bmrf.io.formats import gdal
 from bmrf.io.formats.colours import from_colours, is_grey
-from bmrf.io.formats.content import SOLE, Purpose, Raster
+from bmrf.io.formats.content import SOLE, Purpose, Raster, check_window
 from bmrf.io.request import Request, decoding
 
-_ORIENTATION = 274
-# Interpolation looks this many cells past the scene's edge.
-_MARGIN = 2
+_PICTURES = ("PNG", "GIF", "BMP")
 
 
-def place_of(dataset: Any, sidecars: dict[str, Path]) -> tuple[Transform | None, str | None]:
-    """The transform and the CRS."""
+def _place_of(dataset: Any, sidecars: dict[str, Path]) -> Coordinates | None:
     if dataset.transform.is_identity:
-        if dataset.gcps[0] or dataset.rpcs:
-            notify(
-                "the raster is placed by control points, so it is read as an image on no map; "
-                "gdalwarp puts it on a grid"
+        if ".wld" in sidecars:
+            raise ValueError(
+                f"{sidecars['.wld'].name} does not place it on a map; write the six numbers of a "
+                "world file on a line each, or remove that file"
             )
-        return None, None
-    crs = dataset.crs.to_wkt() if dataset.crs else projection_in(sidecars)
-    return Transform.checked(dataset.transform), crs
+        return None
+    crs = (
+        dataset.crs.to_wkt()
+        if dataset.crs and not dataset.crs.to_wkt().startswith("LOCAL")
+        else None
+    )
+    if crs is None and ".prj" in sidecars:
+        crs = gdal.projection_in(sidecars[".prj"])
+    return Coordinates.on_map(dataset.shape, dataset.transform, crs)
 
 
 class Bands:
     """Reads the part of an open dataset that is wanted."""
 
-    def __init__(
-        self, dataset: Any, transform: Transform | None, crs: str | None, purpose: Purpose
-    ) -> None:
-        self._dataset, self._transform, self._crs = dataset, transform, crs
+    def __init__(self, dataset: Any, whole: Coordinates | None, purpose: Purpose) -> None:
+        self._dataset, self._whole = dataset, whole
         if any(kind.startswith("complex") for kind in dataset.dtypes):
             raise ValueError("its cells are complex numbers; save their real part or modulus")
-        self._window = (0, dataset.height), (0, dataset.width)
-        if transform and purpose.around and purpose.around.transform:
-            self._window = self._around(purpose.around, transform)
-        (top, bottom), (left, right) = self._window
-        whole = (bottom - top, right - left) == dataset.shape
-        check_cell_count(bottom - top, right - left, "it" if whole else "its part under the scene")
+        self._window = window_under(purpose.around, whole or Coordinates.counting(dataset.shape))
+        shape = self._window.coordinates.shape
+        check_window(shape, shape == dataset.shape)
         if max(math.prod(block) for block in dataset.block_shapes) > 4 * MAX_CELLS:
             raise ValueError("it is stored in blocks that are past the limit; save it in tiles")
 
-    def _around(self, scene: Coordinates, transform: Transform) -> Any:
-        found = footprint(scene, Coordinates.on_map((1, 1), transform, self._crs))
-        window = []
-        for places, side in zip(found, self._dataset.shape, strict=True):
-            # Of a raster that lies elsewhere an edge is read, and refused as any other layer is.
-            first = int(np.clip(np.floor(places.min()) - _MARGIN, 0, side - 1))
-            window.append((first, int(np.clip(np.ceil(places.max()) + _MARGIN, first + 1, side))))
-        return tuple(window)
+    def _read(self, read: Callable[..., NDArray[Any]], band: int) -> NDArray[Any]:
+        rows, cols, _ = self._window
+        runs = np.split(cols, 1 + np.flatnonzero(np.diff(cols) != 1))
+        with decoding("raster"):
+            windows = (((rows[0], rows[-1] + 1), (run[0], run[-1] + 1)) for run in runs)
+            return np.hstack([read(band, window=window) for window in windows])
 
     def stored(self, band: int) -> NDArray[Any]:
-        with decoding("raster"):
-            return np.asarray(self._dataset.read(band, window=self._window))
+        return self._read(self._dataset.read, band)
 
     def layer(self, band: int, alpha: int | None = None) -> Layer:
         dataset, cells = self._dataset, self.stored(band)
@@ -81,6 +75,8 @@ class Bands:
         if (scale, offset) != (1, 0):
             # No-data keeps its stored value, which is the one that missing= names.
             cells = np.where(gaps, cells, unpacked(cells, scale, offset))
+        elif dataset.driver in _PICTURES:
+            cells = _as_shown(cells, dataset)
         return self.placed(np.ma.array(cells, mask=gaps))
 
     def _has_mask(self, band: int) -> bool:
@@ -88,33 +84,38 @@ class Bands:
         return not flags & {"all_valid", "alpha", "nodata"}
 
     def masked(self, band: int) -> NDArray[np.bool_]:
-        (top, bottom), (left, right) = self._window
-        with decoding("raster's mask"):
-            if self._has_mask(band):
-                return np.asarray(self._dataset.read_masks(band, window=self._window) == 0)
-        return np.zeros((bottom - top, right - left), bool)
+        if self._has_mask(band):
+            return np.asarray(self._read(self._dataset.read_masks, band) == 0)
+        return np.zeros(self._window.coordinates.shape, bool)
 
     def placed(self, cells: NDArray[Any]) -> Layer:
-        if self._transform is None:
-            return Layer(cells)
-        (top, _), (left, _) = self._window
-        return Layer(
-            cells,
-            Coordinates.on_map(cells.shape, self._transform.starting_at(top, left), self._crs),
-        ).north_up()
+        if self._whole:
+            return Layer(cells, self._window.coordinates, whole=self._whole).north_up()
+        by_points = self._dataset.gcps[0] or self._dataset.rpcs
+        why = "a raster is placed by control points; put it on a grid first, as gdalwarp does"
+        return Layer(cells, unplaced=why if by_points else None)
+
+
+def _as_shown(cells: NDArray[Any], dataset: Any) -> NDArray[Any]:
+    """The levels of a picture with a palette, or of a bitmap, are its colours."""
+    if dataset.colorinterp[0].name == "palette":
+        colours = dataset.colormap(1)
+        palette = np.array([colours.get(k, (0, 0, 0, 255)) for k in range(256)], np.uint8)
+        return from_colours(palette[cells])
+    return 255 * cells if dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS") == "1" else cells
 
 
 def read_dataset(
     dataset: Any, what: str, sidecars: dict[str, Path], request: Request, purpose: Purpose
 ) -> Raster:
-    transform, crs = place_of(dataset, sidecars)
-    bands = Bands(dataset, transform, crs, purpose)
+    whole = _place_of(dataset, sidecars)
+    bands = Bands(dataset, whole, purpose)
     kinds = [kind.name for kind in dataset.colorinterp]
     # GDAL calls any three or four bands of bytes a picture, and the fourth of them alpha.
     alpha = dataset.count if kinds[-1] == "alpha" and dataset.count > 1 else None
     is_rgb = kinds[:3] == ["red", "green", "blue"] and len(kinds) == 3 + bool(alpha)
     if is_rgb and dataset.dtypes[0] == "uint8" and not any(dataset.descriptions):
-        picture = _picture(bands, dataset, alpha, request, purpose, transform is not None)
+        picture = _picture(bands, dataset, alpha, request, purpose, whole is not None)
         if picture is not None:
             return Raster(what, {SOLE: lambda: picture})
     if alpha == 4 and dataset.dtypes[0] == "uint8" and not _is_alpha(bands.stored(4)):
@@ -154,46 +155,5 @@ def _picture(
     cells = from_colours(pixels)
     gaps = bands.masked(1)
     if dataset.nodata is not None:
-        gaps |= (pixels[:, :, :3] == dataset.nodata).all(axis=2)
+        gaps |= (pixels[:, :, :3] == dataset.nodatavals[:3]).all(axis=2)
     return bands.placed(np.ma.array(cells, mask=gaps))
-
-
-def check_tiff(path: Path, dataset: Any) -> None:
-    """Refuse what GDAL passes over: further images, and rows that are stored turned."""
-    if dataset.subdatasets:
-        raise ValueError("it holds several images; export one, or save them as bands")
-    plugin = optional_module("PIL.TiffImagePlugin", "reading a TIFF")
-    with decoding("TIFF"), path.open("rb") as file:
-        start = file.read(16)
-        if start.startswith(b"MM\0+"):
-            # Pillow cannot parse a big-endian BigTIFF, which only GIS software writes.
-            return
-        tags = plugin.ImageFileDirectory_v2(start if start[2:3] == b"+" else start[:8])
-        file.seek(tags.next)
-        tags.load(file)
-        orientation = tags.get(_ORIENTATION, 1)
-    if orientation != 1:
-        raise ValueError("its rows are stored turned or mirrored; save it top row first")
-
-
-def world_of(path: Path, sidecars: dict[str, Path], kind: str) -> tuple[Any, str | None]:
-    """The transform and the CRS that sidecars give to an image, if they do."""
-    if not sidecars.keys() & {".wld", ".aux.xml"}:
-        return None, None
-    driver = gdal.Driver({"PPM": "PNM"}.get(kind, kind), f".{kind.lower()}", f"{kind} image")
-    with gdal.staged(path, sidecars, driver) as raster, gdal.opened(raster, driver) as dataset:
-        return place_of(dataset, sidecars)
-
-
-def projection_in(sidecars: dict[str, Path]) -> str | None:
-    """The WKT of a .prj file."""
-    if ".prj" not in sidecars:
-        return None
-    text = sidecars[".prj"].read_text("utf-8-sig", errors="replace").strip()
-    if text.partition("[")[0].strip().isupper() and "[" in text:
-        return text
-    notify(
-        f"{sidecars['.prj'].name} is not WKT, so the projection is not known and not compared; "
-        "write it again with gdalsrsinfo -o wkt_esri"
-    )
-    return None

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,21 +12,24 @@ from bmrf._base.notices import notify
 from bmrf.io.formats.text import Delimited, Line, is_cell, is_comment
 from bmrf.io.request import Request
 from bmrf.io.values import columns
-from bmrf.io.values.numbers import tidy
+from bmrf.io.values.numbers import is_gap, parse_either, tidy
 
 _FEW_LINES = 6
+_MOST_UNIT_LINES = 2
 
 
 def find_header(text: Delimited, request: Request) -> Line | None:
     """The line that names the coordinates, or None if the text is not a long table."""
     width = text.usual_width(text.head)
     headers: list[Line] = []
+    pair: list[int] = []
     for line in text.head:
         names = _names(text, line)
-        if 2 * len(names) >= width and any(
-            columns.coordinate_candidates(names, asked) for asked in (request, Request())
-        ):
-            headers.append(line)
+        # A record may hold an X and a Y, but it has numbers under the header's coordinates.
+        if headers and _is_placed(names, pair):
+            break
+        if 2 * len(names) >= width and (found := _coordinates_among(names, request)):
+            headers, pair = [*headers, line], found
             continue
         is_full = sum(map(bool, names)) >= max(width - 1, 3)
         if (headers or is_full) and _is_data(names) and not is_comment(line.text):
@@ -41,7 +47,30 @@ def find_header(text: Delimited, request: Request) -> Line | None:
     return None
 
 
-def read_table(text: Delimited, header: Line) -> pd.DataFrame:
+def _coordinates_among(names: list[str], request: Request) -> list[int]:
+    for asked in (request, Request()):
+        if found := columns.coordinate_candidates(names, asked):
+            return [found[0][0], found[1][0]]
+    return []
+
+
+def _is_placed(fields: list[str], pair: list[int]) -> bool:
+    return all(k < len(fields) and parse_either(fields[k]) is not None for k in pair)
+
+
+def _are_units(fields: list[str], pair: list[int], width: int) -> bool:
+    """Whether a line under the header has words for coordinates, or holds no data at all."""
+    entries = [fields[k] for k in pair if k < len(fields)]
+    if (
+        len(fields) < width
+        or len(entries) < 2
+        or any(re.search(r"[0-9]", entry) for entry in entries)
+    ):
+        return False
+    return not all(map(is_gap, entries)) or not any(map(is_cell, fields))
+
+
+def read_table(text: Delimited, header: Line, request: Request) -> pd.DataFrame:
     names = _names(text, header)
     while not names[-1]:
         names.pop()
@@ -52,6 +81,12 @@ def read_table(text: Delimited, header: Line) -> pd.DataFrame:
     ]
     if not below:
         raise ValueError("it has a header but no rows")
+    pair = _coordinates_among(names, request)
+    data = list(
+        itertools.dropwhile(lambda line: _are_units(_names(text, line), pair, len(names)), below)
+    )
+    if data and len(below) - len(data) <= _MOST_UNIT_LINES:
+        below = data
     width = max(text.usual_width(below), len(names))
     frame = text.read(below[0], width)
     if frame.iloc[:, 0].hasnans:

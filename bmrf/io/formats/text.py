@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import itertools
@@ -11,10 +10,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import charset_normalizer
 import numpy as np
 import pandas as pd
 
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.io.values.levels import ONES, ZEROS, key_of
 from bmrf.io.values.numbers import GAPS, LINE, parse, tidy
 
@@ -28,18 +28,9 @@ _MOST_COMMENTS = 10_000
 # pandas spends a tenth of a millisecond on each column, however short.
 _MOST_SEPARATORS = 200_000
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WINDOWS_1252 = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
+# The likeliest first. A guess among all code pages would garble a table with few words.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
-_NOT_TEXT = (
-    "it is damaged, or a binary file in a format that bmrf does not read; save it as CSV or GeoTIFF"
-)
 _GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper)} | {"NaN"})
 
 
@@ -48,36 +39,32 @@ def decode(data: bytes, encoding: str | None, whole: bool = True) -> tuple[str, 
 
     Unless the data are the `whole` file, they may stop in the middle of a character.
     """
-    name = encoding or _marked_encoding(data)
     try:
-        text = data.decode(name or "utf-8", "strict" if whole else "replace")
+        if encoding:
+            text = data.decode(encoding, "strict" if whole else "replace")
+        else:
+            readings = charset_normalizer.from_bytes(
+                data, threshold=np.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+            )
+            first = min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding))
+            text, encoding = str(first), first.encoding
     except LookupError:
-        raise ValueError(f"encoding= names {name!r}, which Python does not know") from None
+        raise ValueError(f"{argument('encoding')} names {encoding!r}, which is not known") from None
     except UnicodeError as error:
-        if name and not encoding and not data.startswith(tuple(_MARKS)):
-            raise ValueError(_NOT_TEXT) from None
-        if name:
-            raise ValueError(f"it is not {name} text ({error}); name it with encoding=") from None
-        # Byte by byte, as files get pasted together. Numbers read alike in every code page.
-        text, name = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), "cp1252"
+        raise ValueError(
+            f"it is not {encoding} text ({error}); check {argument('encoding')}"
+        ) from None
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text or len(_CONTROLS.findall(text, 0, 1000)) > min(len(text), 1000) / 10:
-        raise ValueError(_NOT_TEXT)
+        raise ValueError(
+            "it is damaged, or a binary file in a format that bmrf does not read; save it as CSV "
+            "or GeoTIFF or, if it is UTF-16 text with no byte-order mark, name that with "
+            f"{argument('encoding')}"
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\xa0", " "), name or "utf-8"
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
-    start = data[:1000]
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(start) / 4:
-            return name
-    return None
+    return text.replace("\xa0", " "), encoding.replace("_", "-")
 
 
 class Line(NamedTuple):
@@ -105,8 +92,8 @@ def is_cell(field: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    """A bare "#" is not enough: "#N/A" and "#12" are data."""
-    return line == "#" or line.startswith(("# ", "##"))
+    """A bare "#" is not enough: "#N/A" and "#12" are data. Markdown's fence is no data."""
+    return line == "#" or line.startswith(("# ", "##", "```"))
 
 
 class Delimited:
@@ -146,9 +133,12 @@ class Delimited:
     def read(self, first: Line, width: int) -> pd.DataFrame:
         """The lines from `first` on, indexed by line number. Each must have `width` fields."""
         body = self.text[first.offset :].rstrip("\n")
-        if "#" in body:
-            body = re.sub(r"(?m)^#(?:[ #].*)?$", "", body)
-        if len(self.fields(first.text)) != width:
+        if "#" in body or "`" in body:
+            body = re.sub(r"(?m)^(?:#|(?:# |##|```).*)$", "", body)
+        if '"' in body and self._needs_no_quotes(body, width):
+            # Exports of sightings quote nothing, so there a quotation mark is only a character.
+            body = body.replace('"', "")
+        elif len(self.fields(first.text)) != width:
             self._check_widths(body, first.number, width)
         data = body.encode(errors="replace")
         try:
@@ -177,6 +167,16 @@ class Delimited:
         if '"' in body and len(frame) <= body.count("\n"):
             self._check_joined_lines(frame)
         return frame
+
+    def _needs_no_quotes(self, body: str, width: int) -> bool:
+        """Whether each line has all its fields, and no more, if quotation marks are passed over."""
+        if self.separator == BLANKS or width < 2:
+            return False
+        codes = np.frombuffer(body.encode(errors="replace") + b"\n", np.uint8)
+        ends = np.flatnonzero(codes == ord("\n"))
+        before = np.searchsorted(np.flatnonzero(codes == ord(self.separator)), ends)
+        is_empty = np.diff(ends, prepend=-1) == 1
+        return bool(((np.diff(before, prepend=0) == width - 1) | is_empty).all())
 
     def _all_full(self, data: bytes, width: int) -> bool:
         """Given that no line has more than `width` fields, whether all but empty ones have that."""
@@ -211,11 +211,12 @@ class Delimited:
         """A remark may run over several lines, but two stray quotes must not swallow cells."""
         for _, column in frame.select_dtypes(exclude=["number", "bool"]).items():
             for number, entry in column.items():
-                for line in str(entry).split("\n")[1:]:
-                    if sum(map(is_cell, self.fields(line))) >= 2:
-                        raise ValueError(
-                            f"a quotation mark near line {number} swallows whole lines; remove it"
-                        )
+                lines = str(entry).split("\n")
+                is_whole = len(lines) > 1 and str(entry).count(self.separator) >= frame.shape[1] - 1
+                if is_whole or any(sum(map(is_cell, self.fields(line))) > 1 for line in lines[1:]):
+                    raise ValueError(
+                        f"a quotation mark near line {number} swallows whole lines; remove it"
+                    )
 
 
 def _csv(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

@@ -6,15 +6,16 @@ import os
 import re
 from pathlib import Path
 
+from bmrf._base.wording import either
+
 _TRANSLATE = "convert it to GeoTIFF, as gdal_translate does"
 _FROM_R = "an R data file; in R, save the table with write.csv or the raster with writeRaster"
-_VECTOR = "export its points as CSV and use cell=, or rasterise its polygons"
+_VECTOR = "export its points as CSV, or rasterise its polygons"
 _UNPACK = "unpack it first"
-_LOAD = "load the array yourself and pass it to bmrf.Scene"
+_LOAD = "load the array yourself, and save it as .npy or CSV"
 _EXPORT = "export the table as CSV"
 
 _BY_START = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password; save it as .xlsx or CSV",
     rb"\xff\xd8\xff": "a JPEG image, which blurs its pixels; use a PNG or TIFF of the original",
     rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51": f"a JPEG 2000 image; {_TRANSLATE}",
     rb"RIFF.{4}WEBP": "a WebP image; use a PNG or TIFF of the original",
@@ -78,7 +79,8 @@ def refuse_unread(start: bytes, name: Path) -> None:
 
 def refuse_folder(path: Path) -> None:
     kinds = {
-        "run.json": "a saved run, not a scene; open it with bmrf.load or 'bmrf summary'",
+        "run.json": "a saved run, not a scene; open it with "
+        + either("bmrf.load", "'bmrf summary'"),
         "hdr.adf": f"an ArcInfo binary grid; {_TRANSLATE}",
         "gdb": "a file geodatabase; export the layer as GeoTIFF or CSV",
         **dict.fromkeys((".zgroup", ".zarray", "zarr.json"), f"a Zarr store; {_LOAD}"),

@@ -7,111 +7,139 @@ import io
 import itertools
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from bmrf._base.checks import MAX_CELLS, check_cell_count
 from bmrf._base.notices import optional_module
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, listing
 from bmrf.io.formats.text import HEAD_LINES, Delimited, is_cell
 from bmrf.io.request import RefusedError, Request, decoding
 from bmrf.io.values.numbers import UNCALCULATED
 
-_LEAST_BYTES_A_CELL = 15
+OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_WHAT = "Excel workbook, or it has a password"
+# A sheet of this size is past the limit on cells, or as slow as if it were.
+_MOST_BYTES = 40 * MAX_CELLS
+
+Rows = list[list[str]]
 
 
 def read_sheet(path: Path, request: Request) -> tuple[Delimited, str]:
     """The sheet that was named or, failing that, the only one with data; and its name."""
-    openpyxl = optional_module("openpyxl", "reading an Excel workbook")
-    with (
-        decoding("Excel workbook (.xlsx)"),
-        path.open("rb") as stream,
-        closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book,
-    ):
-        names = [sheet.title for sheet in book.worksheets]
-        extents = {s.title: (s.max_row or 0, s.max_column or 0) for s in book.worksheets}
-        chosen = [name for name in names if request.sheet in (None, name)]
-        if len(chosen) > 1:
-            chosen = [name for name in chosen if _holds_data(book[name])]
-        if len(chosen) == 1:
-            _check_declared_size(path, extents[chosen[0]])
-        rows, cells = [], 0
-        for row in _rows_of(book[chosen[0]]) if len(chosen) == 1 else ():
-            rows.append(row)
-            if (cells := cells + len(row)) > MAX_CELLS:
-                break
-        if rows and cells <= MAX_CELLS and _has_formulas(path):
-            with closing(openpyxl.load_workbook(stream, read_only=True)) as formulas:
-                _mark_uncalculated(rows, book[chosen[0]], formulas[chosen[0]])
-    if len(chosen) != 1:
-        raise ValueError(f"it has the sheets {listing(names)}; choose one of them with sheet=")
-    width = max(map(len, rows), default=0)
-    check_cell_count(len(rows), width, "the sheet")
+    calamine = optional_module("python_calamine", "reading an Excel workbook")
+    with decoding(_WHAT), path.open("rb") as stream:
+        parts = _sheet_parts(path)
+        book = calamine.CalamineWorkbook.from_filelike(stream)
+        names = [s.name for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        sheets = [
+            book.get_sheet_by_name(name, load_merged_cells=True)
+            for name in names
+            if request.sheet in (None, name)
+        ]
+        sheets = [sheet for sheet in sheets if len(sheets) == 1 or _holds_data(sheet)]
+    if len(sheets) != 1:
+        raise ValueError(
+            f"it has the sheets {listing(names)}; choose one of them with {argument('sheet')}"
+        )
+    (sheet,) = sheets
+    last_row, last_col = sheet.end or (0, 0)
+    check_cell_count(last_row + 1, last_col + 1, "the sheet")
+    with decoding(_WHAT):
+        rows = _texts(sheet.to_python(skip_empty_area=False, preserve_errors=True))
+        lacking = list(_uncalculated(path, parts[sheet.name])) if parts else []
+        changes = dict.fromkeys(lacking, UNCALCULATED)
+        _put(rows, changes)
+        _put(rows, dict(_merged(rows, sheet.merged_cell_ranges)))
     text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(row + [""] * (width - len(row)) for row in rows)
-    return Delimited(text.getvalue(), request.decimal or ".", "\t"), chosen[0]
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return Delimited(text.getvalue(), request.decimal or ".", "\t"), sheet.name
 
 
-def _check_declared_size(path: Path, extent: tuple[int, int]) -> None:
-    """A sheet's declared extent is often wrong, so it counts only if the file is as large."""
-    with zipfile.ZipFile(path) as archive:
-        largest = max(member.file_size for member in archive.infolist())
-    if largest > _LEAST_BYTES_A_CELL * MAX_CELLS:
-        try:
-            check_cell_count(*extent, "the sheet")
-        except ValueError as error:
-            raise RefusedError(*error.args) from None
+def _texts(rows: Iterable[list[Any]]) -> Rows:
+    def text_of(cell: Any) -> str:
+        if isinstance(cell, float):
+            return repr(cell).removesuffix(".0")
+        # An error, such as #DIV/0!, has its text as its value.
+        return " ".join(str(getattr(cell, "value", cell)).split()).removesuffix(" 00:00:00")
 
-
-def _has_formulas(path: Path) -> bool:
-    with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                last = b""
-                while name.startswith("xl/worksheets/") and (chunk := member.read(1 << 20)):
-                    if re.search(rb"[<:]f[ >]", last + chunk):
-                        return True
-                    last = chunk[-2:]
-    return False
-
-
-def _mark_uncalculated(rows: list[list[str]], results: Any, formulas: Any) -> None:
-    """A program that writes formulas leaves their results out, or writes 0 for every one."""
-    formulas.reset_dimensions()
-    found = [
-        (row, k, result)
-        for row, saved, written in zip(rows, results.rows, formulas.rows, strict=False)
-        for k, (result, cell) in enumerate(zip(saved, written, strict=False))
-        if cell.data_type == "f"
-    ]
-    due = getattr(formulas.parent.calculation, "fullCalcOnLoad", False)
-    zeroed = due and all(result.value == 0 for *_, result in found)
-    for row, k, result in found:
-        # A formula that gives empty text has a result, of the type of text.
-        if zeroed or (result.value is None and result.data_type == "n"):
-            row += [""] * (k + 1 - len(row))
-            row[k] = UNCALCULATED
+    return [[text_of(cell) for cell in row] for row in rows]
 
 
 def _holds_data(sheet: Any) -> bool:
     """Notes have few numbers on a line, and do not repeat themselves."""
-    head = ([field for field in row if field] for row in _rows_of(sheet) if row)
-    lines = itertools.islice(head, HEAD_LINES)
+    lines = ([field for field in row if field] for row in _texts(sheet.to_python(nrows=HEAD_LINES)))
     return sum(sum(map(is_cell, row)) > 1 or len(set(row)) < len(row) for row in lines) > 1
 
 
-def _text_of(cell: object) -> str:
-    return " ".join(str(cell).split()).removesuffix(" 00:00:00")
+def _put(rows: Rows, changes: dict[tuple[int, int], str]) -> None:
+    if not changes:
+        return
+    height = max(len(rows), 1 + max(i for i, _ in changes))
+    width = max(len(rows[0]) if rows else 0, 1 + max(j for _, j in changes))
+    check_cell_count(height, width, "the sheet")
+    rows += ([] for _ in range(height - len(rows)))
+    for row in rows:
+        row += [""] * (width - len(row))
+    for (i, j), text in changes.items():
+        rows[i][j] = text
 
 
-def _rows_of(sheet: Any) -> Iterator[list[str]]:
-    # The extent that a sheet declares is often wrong.
-    sheet.reset_dimensions()
-    for row in sheet.iter_rows(values_only=True):
-        fields = ["" if cell is None else _text_of(cell) for cell in row]
-        while fields and not fields[-1]:
-            fields.pop()
-        yield fields
+def _merged(rows: Rows, ranges: list[Any]) -> Iterator[tuple[tuple[int, int], str]]:
+    """A merged range shows its value in all its cells, unless it is a title above the data."""
+    if not ranges:
+        return
+    counts = Counter(itertools.chain.from_iterable(rows))
+    first_data = next((i for i, row in enumerate(rows) if any(map(is_cell, row))), 1)
+    for (top, left), (bottom, right) in ranges:
+        text = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        is_title = left < right and bottom < first_data and counts[text] == 1
+        if text and not is_title:
+            check_cell_count(bottom + 1, right + 1, "the sheet")
+            cells = itertools.product(range(top, bottom + 1), range(left, right + 1))
+            yield from zip(cells, itertools.repeat(text))
+
+
+def _sheet_parts(path: Path) -> dict[str, str]:
+    """Where in an .xlsx file each sheet is. The binary formats always hold their results."""
+    if not zipfile.is_zipfile(path):
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        if max(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+            raise RefusedError("a sheet is past the limit of 1 GB; save it as CSV or Parquet")
+        if "xl/workbook.xml" not in archive.namelist():
+            return {}
+        book, links = (
+            ElementTree.fromstring(archive.read(name))
+            for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+        )
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    return {
+        sheet.get("name", ""): "xl/" + targets[value].removeprefix("/").removeprefix("xl/")
+        for sheet in book.iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _uncalculated(path: Path, part: str) -> Iterator[tuple[int, int]]:
+    """A program that writes formulas leaves their results out, or writes 0 and asks for them."""
+    utils = optional_module("openpyxl.utils", "reading an Excel workbook")
+    with zipfile.ZipFile(path) as archive:
+        sheet = archive.read(part)
+        due = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    if not re.search(rb"[<:]f[ >/]", sheet):
+        return
+    for _, element in ElementTree.iterparse(io.BytesIO(sheet)):
+        if element.tag.endswith("}row"):
+            for cell in element.iterfind("{*}c[{*}f]"):
+                result = cell.findtext("{*}v")
+                # A formula that gives empty text has a result, of the type of text.
+                lacks = result is None or (not result and cell.get("t") != "str")
+                if lacks or (due and result in ("", "0")):
+                    row, col = utils.coordinate_to_tuple(cell.get("r"))
+                    yield row - 1, col - 1
+            element.clear()

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from bmrf._base.wording import listing
-from bmrf.geo.coordinates import MAP_NAMES
+from bmrf._base.wording import argument, listing
+from bmrf.geo.coordinates import MAP_NAMES, bare_name
 from bmrf.io.request import Request, as_list
 from bmrf.io.values.levels import ONES, ZEROS, Levels, keys_of
 from bmrf.io.values.numbers import UNCALCULATED, tidy
@@ -23,7 +22,6 @@ _USUAL: tuple[tuple[tuple[str, ...], tuple[str, ...], bool], ...] = (
     # Field trials name the place along a row for what stands there.
     (_ROWS, ("quadrat", "plant", "range"), False),
 )
-_PRESENCE = re.compile(r"value|pres|pa$|occ(ur|up|$)|seen|detect|observed|(individual)?count")
 # A column with this share of its entries in a binary coding may be the value, with a typo in it.
 _NEARLY_BINARY = 0.9
 # So many levels in its first entries rule a column out at once.
@@ -40,11 +38,11 @@ def matches(names: Sequence[Hashable], wanted: Hashable) -> list[int]:
     return exact or [k for k, name in enumerate(names) if _fold(name) == _fold(wanted)]
 
 
-def find(names: Sequence[Hashable], wanted: Hashable, argument: str) -> int:
+def find(names: Sequence[Hashable], wanted: Hashable, flag: str) -> int:
     found = matches(names, wanted)
     if not found:
         raise ValueError(
-            f"{argument}= names {wanted!r}, but there is no such column among {listing(names)}"
+            f"{argument(flag)} names {wanted!r}, but there is no such column among {listing(names)}"
         )
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are called {wanted!r}; rename all but one")
@@ -52,9 +50,7 @@ def find(names: Sequence[Hashable], wanted: Hashable, argument: str) -> int:
 
 
 def _usual(names: Sequence[Hashable], spellings: tuple[str, ...]) -> list[int]:
-    # A unit may follow, as in "x (m)".
-    bare = [re.sub(r" ?[(\[].*[)\]]$", "", _fold(name)) for name in names]
-    return [k for k, name in enumerate(bare) if name in spellings]
+    return [k for k, name in enumerate(names) if bare_name(tidy(name)) in spellings]
 
 
 def coordinate_candidates(
@@ -110,15 +106,16 @@ def _is_zero_one(*columns: pd.Series[Any]) -> bool:
     return any(column.dropna().isin([0, 1]).all() for column in columns)
 
 
-def speaks_of_presence(name: Hashable) -> bool:
-    return bool(_PRESENCE.match(_fold(name))) and not _fold(name).startswith(("countr", "county"))
-
-
 def coordinate_columns(frame: pd.DataFrame, request: Request) -> tuple[int, int, bool]:
     names = list(frame.columns)
-    for argument in request.given("row", "col", "x", "y"):
-        find(names, getattr(request, argument), argument)
-    remedy = "name grid indices with row= and col=, or map coordinates with x= and y="
+    for flag in request.given("row", "col", "x", "y"):
+        find(names, getattr(request, flag), flag)
+    remedy = (
+        f"name grid indices with {argument('row')} and {argument('col')}, or map coordinates with "
+        f"{argument('x')} and {argument('y')}"
+    )
+    if request.cell is not None:
+        remedy = f"name the map coordinates with {argument('x')} and {argument('y')}"
     # Points are never laid out by a row and a column.
     known = _without_row_numbers(frame, request)
     if request.cell is not None:
@@ -141,12 +138,21 @@ def scene_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> lis
     names = list(frame.columns)
     if request.detections:
         return [find(names, name, "detections") for name in as_list(request.detections)]
+    if request.cell is not None and request.value in (1, "1") and not matches(names, 1):
+        return []
     if request.value is None and request.cell is not None:
         if given := request.given("one", "threshold"):
-            raise ValueError(f"with cell=, {given[0]}= needs a column; name it with value=")
+            raise ValueError(
+                f"with {argument('cell')}, {argument(given[0])} needs a column; name it with "
+                f"{argument('value')}"
+            )
         return []
     # A bare list of cells is a list of those that are 1, if the others are said to be 0.
-    if request.value is None and request.blank == "zero" and not _free(frame, taken, request):
+    if (
+        request.value is None
+        and request.blank == "zero"
+        and not free_columns(frame, taken, request)
+    ):
         return []
     if request.value is None and request.evidence is not None:
         free = (frame.iloc[:, k] for k in range(len(names)) if k not in taken)
@@ -155,7 +161,7 @@ def scene_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> lis
     return [_value_column(frame, taken, request)]
 
 
-def _free(frame: pd.DataFrame, taken: set[int], request: Request) -> list[int]:
+def free_columns(frame: pd.DataFrame, taken: set[int], request: Request) -> list[int]:
     names = _without_row_numbers(frame, request)
     return [k for k, name in enumerate(names) if k not in taken and name not in (None, "")]
 
@@ -165,11 +171,12 @@ def _value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int
     names = list(frame.columns)
     if request.value is not None:
         return find(names, request.value, "value")
-    free = _free(frame, taken, request)
+    free = free_columns(frame, taken, request)
     if not free:
         raise ValueError(
             f"none of the columns {listing(names)} is left for the values; add one, or name it "
-            "with value=; for a list of sightings, use cell= or blank='zero'"
+            f"with {argument('value')}; for a list of sightings, use {argument('cell')} or "
+            f"{argument('blank', 'zero')}"
         )
     if any(_fold(names[k]) == "value" for k in free):
         return find(names, "value", "value")
@@ -178,19 +185,19 @@ def _value_column(frame: pd.DataFrame, taken: set[int], request: Request) -> int
     if request.threshold is not None:
         raise ValueError(
             f"any of the columns {listing([names[k] for k in free])} may hold the numbers that "
-            "threshold= is for; choose with value="
+            f"{argument('threshold')} is for; choose with {argument('value')}"
         )
     binary = [k for k in free if _may_be_value(frame.iloc[:, k], request)]
     if len(binary) == 1:
         return binary[0]
     if binary:
         raise ValueError(
-            f"any of the columns {listing([names[k] for k in binary])} may hold the scene; "
-            "choose with value="
+            f"any of the columns {listing([names[k] for k in binary])} may hold the scene; choose "
+            f"with {argument('value')}"
         )
     raise ValueError(
         f"none of the columns {listing([names[k] for k in free])} is binary; choose one with "
-        "value=, and name the levels that count as 1 with one="
+        f"{argument('value')}, and name the levels that count as 1 with {argument('one')}"
     )
 
 

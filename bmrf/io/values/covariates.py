@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats
-from bmrf._base.wording import listing
-from bmrf.geo.grids import SENTINELS, notify_sentinels
+from bmrf._base.wording import argument, listing
+from bmrf.geo.marks import marks_in, refuse_marks
 from bmrf.io.request import Request
 from bmrf.io.values.levels import Levels, key_of, without
 from bmrf.io.values.numbers import tidy, to_numbers
@@ -55,7 +55,8 @@ def covariate_entries(column: pd.Series[Any], name: str, classes: bool, request:
             f"{MAX_INDICATORS + 1} levels to become indicators, but it has "
             f"{len(levels.labels):,} ({levels.describe()}); recode it or leave it out"
         )
-    notify_sentinels(what, np.array(list(levels.labels.keys() & SENTINELS), float))
+    codes = np.array([key for key in levels.labels if isinstance(key, float)])
+    refuse_marks(what, [mark for mark in marks_in(codes) if not 0 < mark < 1e19])
     if column.count() >= _LONG and (
         lone := [label for key, label in levels.labels.items() if levels.among({key}).sum() == 1]
     ):
@@ -78,9 +79,9 @@ def hint_at_classes(name: str, entries: NDArray[Any]) -> None:
     """Point out numbers that look like class codes. Counts, which start at 0, do not."""
     if entries.dtype.kind not in "iuf" or len(np.unique(entries[:_GLANCE])) > _MOST_CODES + 1:
         return
-    known = entries[entries > max(SENTINELS)]
+    known = entries[~np.isnan(entries)]
     codes = np.sort(pd.unique(known)).astype(float)
-    if not 3 <= len(codes) <= min(_MOST_CODES, len(known) / 3):
+    if not 3 <= len(codes) <= min(_MOST_CODES, len(known) / 3) or marks_in(codes):
         return
     if codes[0] < 0 or (codes != codes.round()).any():
         return
@@ -92,5 +93,5 @@ def hint_at_classes(name: str, entries: NDArray[Any]) -> None:
     if _CLASS_NAME.search(name) or numbered or legend:
         notify(
             f"covariate {name!r} holds only {listing(codes.tolist())}, and is taken as a quantity; "
-            f"if those are class codes, say so with categorical={name!r}"
+            f"if those are class codes, say so with {argument('categorical', name)}"
         )

@@ -1,4 +1,4 @@
-"""The order in time of a column's levels."""
+"""The order in time of a column's levels. It is either certain, or refused."""
 
 from __future__ import annotations
 
@@ -6,78 +6,163 @@ import datetime
 import numbers
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from bmrf._base.wording import listing
+from bmrf._base.types import Floats
+from bmrf._base.wording import argument, listing
 from bmrf.io.values.numbers import tidy
 
 # Every mark between the parts is first turned into one blank.
 _DAYS = (
     "%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d",
-    "%d %m %y", "%m %d %y", "%d %b %y",
+    "%d %m %y", "%m %d %y", "%y %m %d", "%d %b %y", "%b %d %y",
 )  # fmt: skip
-_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%Y %b", "%b %y", "%d %b", "%b %d", "%b")
+_MONTHS = ("%Y %m", "%m %Y", "%m %y", "%b %Y", "%Y %b", "%b %y")
+_YEARLESS = ("%d %b", "%b %d", "%b", "%d %m", "%m %d")
 _TIMES = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
-_FORMATS = (*(day + time for time in _TIMES for day in _DAYS), *_MONTHS)
-_MONTH_NAME = re.compile(r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I)
-_REMEDY = "write the dates as YYYY-MM-DD, or number them"
+_LAYOUTS = (*(day + time for time in _TIMES for day in _DAYS), *_MONTHS, *_YEARLESS)
+# Dates that a table shows as numbers: how to write the number, and its layouts.
+_NUMBER_LAYOUTS = {
+    "04.0f": ("%d%m", "%m%y"),
+    "06.0f": ("%Y%m", "%m%Y", "%y%m%d", "%d%m%y", "%m%d%y"),
+    "08.0f": ("%Y%m%d", "%d%m%Y", "%m%d%Y"),
+    ".2f": ("%d.%m", "%m.%y", "%Y.%m"),
+    ".4f": ("%m.%Y",),
+    ".10g": ("%d.%m", "%Y.%m"),
+}
+_MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I)
+_PERIODS = {"month": 12, "week|wk": 52.2, "day|doy|julian": 366}
+_YEARS = range(1700, 2200)
+_REMEDY = "write the dates as YYYY-MM-DD, or number them 1, 2, 3"
 
 
-def readings(levels: Sequence[Any]) -> list[list[Any]]:
-    """Each way in which all the levels can be read as dates."""
+class Reading(NamedTuple):
+    """A time for each level, and the length of a year if they name none."""
+
+    times: Floats
+    period: float | None = None
+
+    @property
+    def order(self) -> tuple[int, ...]:
+        return tuple(np.argsort(self.times, kind="stable").tolist())
+
+    @property
+    def follows_the_file(self) -> bool:
+        return bool(abs(np.sign(np.diff(self.times)).sum()) == len(self.times) - 1)
+
+    @property
+    def may_cross_a_new_year(self) -> bool:
+        """Whether the year could as well start between two levels, or the file starts it there."""
+        gaps = np.diff(np.sort(self.times))
+        turns = [t for t in (self.times, self.times[::-1]) if (np.diff(t) < 0).sum() == 1]
+        jump = max((t[0] - t[-1] for t in turns if len(t) > 2), default=0)
+        if self.period is None:
+            return bool(jump > 0 and self.times.max() <= 366 and jump > 3 * np.sort(gaps)[-2])
+        rest_of_year = self.period - np.ptp(self.times)
+        # Months differ in length by up to this ratio.
+        return bool(gaps.max() > 1.15 * rest_of_year or 1.15 * jump > rest_of_year)
+
+
+def are_dates(levels: Sequence[Any]) -> bool:
+    """Whether they cannot well be anything else."""
     texts = [tidy(level) for level in levels]
+    telling = all(re.search(r"[a-z]{3}|\d{4}|\d\D\d+\D\d", text, re.I) for text in texts)
+    return telling and bool(_of_dates(levels))
+
+
+def _parsed(texts: Sequence[str], layouts: Sequence[str]) -> list[Reading]:
+    readings = []
+    for layout in layouts:
+        # A leap year, so that a date with no year may be 29 February.
+        year, period = ("", None) if re.search("%y|ISO", layout, re.I) else ("2000 ", 366)
+        dated = [year + text for text in texts]
+        stamps = pd.to_datetime(
+            dated, format="%Y " * bool(year) + layout, errors="coerce", utc=True
+        )
+        if not stamps.hasnans and stamps.year.isin(_YEARS).all():
+            days = (stamps - stamps.min()) / pd.Timedelta(days=1)
+            readings.append(Reading(np.asarray(days, float), period))
+    if not readings:
+        return []
+    # Where a year has two digits, a day may pass for it, and scatter the dates over decades.
+    closest = min(readings, key=lambda reading: reading.times.max())
+    limit = max(10 * closest.times.max(), 3 * 365) if closest.follows_the_file else np.inf
+    return [reading for reading in readings if reading.times.max() <= limit]
+
+
+def _of_dates(levels: Sequence[Any]) -> list[Reading]:
     if not all(isinstance(level, str | datetime.date) for level in levels):
         return []
+    texts = [tidy(level) for level in levels]
     if all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts):
-        stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        return [] if stamps.hasnans else [list(stamps)]
+        return _parsed(texts, ["ISO8601"])
     parts = [re.sub(r"[\W_]+", " ", _MONTH_NAME.sub(r" \1 ", text)).strip() for text in texts]
-    found = []
-    for layout in _FORMATS:
-        # A leap year, so that a date with no year may be 29 February.
-        year = "" if "%y" in layout.lower() else "2000 "
-        try:
-            stamp = datetime.datetime.strptime
-            found.append([stamp(year + part, "%Y " * bool(year) + layout) for part in parts])
-        except (ValueError, re.error):
-            continue
-    return found
+    return _parsed(parts, _LAYOUTS)
 
 
-def in_order(levels: Sequence[Any], what: str, strict: bool) -> list[int]:
-    """The positions of the levels, earliest first.
+def _of_numbers(counts: Floats, words: str) -> list[Reading]:
+    """Their own order, and then each reading as dates that lost their marks or their zeros."""
+    periods = (n for name, n in _PERIODS.items() if re.search(name, words, re.I))
+    period = next((n for n in periods if counts.min() >= 1 and counts.max() <= n + 1), None)
+    readings = [Reading(counts, period)]
+    if not np.isin(counts, _YEARS).all():
+        for form, layouts in _NUMBER_LAYOUTS.items():
+            texts = [format(count, form) for count in counts]
+            if np.array_equal(np.array(texts, float), counts):
+                readings += _parsed(texts, layouts)
+    return readings
 
-    Levels with no certain order are refused if it is `strict`, and otherwise stay as they came.
-    """
-    positions = list(range(len(levels)))
-    if len(levels) == 1 or all(isinstance(level, numbers.Real) for level in levels):
-        return sorted(positions, key=levels.__getitem__)
-    if dates := readings(levels):
-        orders = {tuple(sorted(positions, key=reading.__getitem__)) for reading in dates}
-        if len(orders) > 1 and strict:
-            raise ValueError(
-                f"the order of the dates in {what} is ambiguous, as {listing(levels)} may have the "
-                f"day or the month first; {_REMEDY}"
-            )
-        if len(set(dates[0])) < len(levels):
-            twins = [k for k in positions if dates[0].count(dates[0][k]) > 1]
-            raise ValueError(
-                f"{what} spells one date in several ways ({listing([levels[k] for k in twins])}); "
-                + _REMEDY
-            )
-        return list(orders.pop()) if len(orders) == 1 else positions
-    # Labels that differ in one number only, as "week 9" and "week 10" do, or that start with a
-    # year, as "2019/20" does.
+
+def _of_labels(levels: Sequence[Any], name: str) -> list[Reading]:
+    """Those that differ in one number, as "week 9" does, or start with a year, like "2019/20"."""
     texts = [tidy(level).casefold() for level in levels]
-    counts = [[int(digits) for digits in re.findall(r"[0-9]{1,18}", text)] for text in texts]
-    alike = len({re.sub(r"[0-9]+", "0", text) for text in texts}) == 1
-    if alike and all(len(n) == 1 or (len(n) == 2 and n[0] > 999) for n in counts):
-        return sorted(positions, key=counts.__getitem__)
-    if strict:
+    counts = [[int(digits) for digits in re.findall(r"[0-9]{1,12}", text)] for text in texts]
+    if len({re.sub(r"[0-9]+", "0", text) for text in texts}) > 1:
+        return []
+    if all(len(found) == 1 for found in counts):
+        return _of_numbers(np.array(counts, float)[:, 0], f"{name} {texts[0]}")
+    if all(len(found) == 2 and found[0] in _YEARS for found in counts):
+        return [Reading(np.array(counts, float) @ [1e6, 1])]
+    return []
+
+
+def in_order(levels: Sequence[Any], name: str, strict: bool) -> list[int]:
+    """The positions of a column's levels, which are given as they first come, earliest first.
+
+    Levels with no certain order are refused if it is `strict`.
+    """
+    what, as_they_came = f"column {name!r}", list(range(len(levels)))
+    if len(levels) == 1:
+        return as_they_came
+    are_numbers = all(isinstance(level, numbers.Real) for level in levels)
+    if are_numbers and not strict:
+        return sorted(as_they_came, key=levels.__getitem__)
+    readings = _of_numbers(np.array(levels, float), name) if are_numbers else _of_dates(levels)
+    if readings and (twins := pd.Index(readings[0].times).duplicated(keep=False)).any():
+        alike = listing([level for level, twin in zip(levels, twins, strict=True) if twin])
+        raise ValueError(f"{what} spells one date in several ways ({alike}); {_REMEDY}")
+    readings = readings or _of_labels(levels, name)
+    doubt = _doubt(readings, are_numbers)
+    if doubt and strict:
         raise ValueError(
-            f"lag= needs dates that can be put in order, but {what} holds {listing(levels)}; "
-            + _REMEDY
+            f"{argument('lag', True)} needs dates that can be put in order, but {what} holds "
+            f"{listing(levels)}{doubt}; {_REMEDY}"
         )
-    return positions
+    return as_they_came if doubt else list(readings[0].order)
+
+
+def _doubt(readings: list[Reading], are_numbers: bool) -> str | None:
+    if not readings:
+        return ", which are no dates"
+    first = readings[0]
+    fractions = are_numbers and (first.times % 1).any() and not first.follows_the_file
+    if fractions or len({reading.order for reading in readings}) > 1:
+        return ", which are ambiguous: they may start with the day, the month or the year"
+    if any(
+        reading.may_cross_a_new_year for reading in readings if reading.period or reading is first
+    ):
+        return ", which name no year, and may run over the end of one"
+    return None

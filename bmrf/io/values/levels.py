@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import numbers
 import re
 import unicodedata
@@ -13,8 +14,9 @@ from numpy.typing import NDArray
 
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
-from bmrf._base.wording import listing
-from bmrf.geo.grids import SENTINELS, is_no_data
+from bmrf._base.wording import argument, listing
+from bmrf.geo.grids import is_no_data
+from bmrf.geo.marks import marks_in
 from bmrf.io.request import as_list
 from bmrf.io.values.numbers import UNCALCULATED, UNCALCULATED_REMEDY, is_gap, parse_either, tidy
 
@@ -27,8 +29,11 @@ _ERROR = re.compile(r"#[^\W\d_][\w/ ]*[!?]|#[¡¿].*|#getting_data|#{3,}|err:5\d
 _MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d)[ t]00:00(:00(\.0+)?)?$")
 # Words that more likely mean "not known" than 0.
 _DOUBTFUL = re.compile(
-    r"unknown|unk|missing|no ?data|n\.?[ds]|\?+|(not|un) ?(surveyed|sampled|visited|recorded)"
+    r"unknown|unk|unsure|uncertain|missing|no[ _]?data|n[./]?[adsv]|.*\?.*|clouds?|-?inf"
+    r"|(not|un)[ _-]?(surveyed|sampled|visited|recorded|assessed|checked|tested|known|scored)"
 )
+# How alike a word and its misspelling are, as difflib has it.
+_NEARLY = 0.74
 
 
 def key_of(level: object) -> Key | None:
@@ -98,65 +103,116 @@ class Levels:
         if errors := {k for k in self.labels if isinstance(k, str) and _ERROR.fullmatch(k)}:
             raise ValueError(
                 f"{what} holds {self.describe(errors)}, a spreadsheet's mark of an error; mend "
-                "those cells, or make them unobserved with missing="
+                f"those cells, or make them unobserved with {argument('missing')}"
             )
-
-    @property
-    def holds_zeros(self) -> bool:
-        return not ZEROS.isdisjoint(self.labels)
 
     @property
     def is_usual_coding(self) -> bool:
         return self.labels.keys() <= ONES | ZEROS or self.labels.keys() <= {-1.0, 1.0}
 
-    def binary(self, what: str, one: Any) -> tuple[Floats, str]:
+    def binary(self, what: str, one: Any, zero: Any = None) -> tuple[Floats, str]:
         """0, 1 or NaN for each entry, and the coding in words."""
+        settled = keys_of(zero)
         self.refuse_errors(what)
-        ones = self._default_ones(what) if one is None else self._named_ones(what, one)
+        if one is None:
+            ones = self._default_ones(what, settled)
+        else:
+            ones = self._named_ones(what, one)
+            if both := ones & settled:
+                raise ValueError(
+                    f"{argument('one')} and {argument('zero')} both name {self.describe(both)}"
+                )
+            refuse_strays(
+                what, [self.labels[key] for key in self._strays(ones) if key not in settled]
+            )
         zeros = self.labels.keys() - ones
         return self.indicator(ones), f"{self.describe(ones)} as 1; {self.describe(zeros)} as 0"
 
-    def _named_ones(self, what: str, one: Any) -> frozenset[Any]:
-        ones = keys_of(one)
+    def _named_ones(self, what: str, one: Any) -> set[Key]:
         absent = [level for level in as_list(one) if key_of(level) not in self.labels]
         if len(absent) == len(as_list(one)):
             raise ValueError(
-                f"one= names {listing(absent) or 'no level'}, but {what} holds {self.describe()}"
+                f"{argument('one')} names {listing(absent) or 'no level'}, but {what} holds "
+                f"{self.describe()}"
             )
         if absent:
-            notify(f"one= names {listing(absent)}, which {what} does not hold")
-        if doubtful := self._doubtful_zeros(ones):
-            notify(
-                f"{what} holds {self.describe(doubtful)}, which counts as 0; if it is a gap, name "
-                "it with missing=, and if it is 1, with one="
-            )
-        return frozenset(ones - {None})
+            notify(f"{argument('one')} names {listing(absent)}, which {what} does not hold")
+        return {key for key in keys_of(one) if key is not None}
 
-    def _doubtful_zeros(self, ones: set[Key | None]) -> set[Key]:
-        """Marks of a gap, and strays in a column that is otherwise numbers, or yes and no."""
+    def _strays(self, ones: set[Key]) -> list[Key]:
+        """The other levels that are likelier to be gaps or slips than zeros."""
         zeros = self.labels.keys() - ones
         words = {key for key in zeros if isinstance(key, str)}
-        doubtful: set[Key] = {word for word in words if _DOUBTFUL.fullmatch(word)}
-        doubtful |= {k for k in zeros if isinstance(k, float) and not max(SENTINELS) < k < 1e37}
-        numeric = zeros - words and all(isinstance(key, float) for key in ones)
-        if numeric or 0.0 in zeros or (ones <= ONES and zeros & ZEROS):
-            doubtful |= words - ZEROS
-        return doubtful
+        strays: set[Key] = {w for w in words if _DOUBTFUL.fullmatch(w) or self._is_slip(w, ones)}
+        numbers = np.array([key for key in self.labels if isinstance(key, float)])
+        strays |= {*gap_marks(numbers), np.inf, -np.inf} & zeros
+        is_yes_or_no = ones <= ONES and not zeros.isdisjoint(ZEROS)
+        if (
+            is_yes_or_no
+            or 0.0 in zeros
+            or (zeros - words and not any(isinstance(k, str) for k in ones))
+        ):
+            strays |= words - ZEROS
+        # Classes 0, 1 and 2 are usual, but not 0, 1 and 9.
+        if is_yes_or_no and len(third := zeros - words - {0.0}) == 1:
+            strays |= third - {2.0}
+        return [key for key in self.sorted_keys() if key in strays]
 
-    def _default_ones(self, what: str) -> frozenset[Any]:
-        if self.is_usual_coding:
-            return ONES
-        numeric = [key for key in self.labels if isinstance(key, float) and np.isfinite(key)]
-        if len(numeric) == len(self.labels) == 2 and min(numeric) not in SENTINELS:
-            notify(
-                f"{what} holds {self.describe()}: the larger, {max(numeric):g}, is taken as 1; "
-                "use one= to confirm or change that"
-            )
-            return frozenset({max(numeric)})
+    def _is_slip(self, word: str, ones: set[Key]) -> bool:
+        """Whether it is nearly a level that is 1, and either of the two is hardly there."""
+        named = [key for key in ones if isinstance(key, str) and not word.endswith(key)]
+        near = difflib.get_close_matches(word, named, 1, _NEARLY)
+        # "type A" and "type B" differ on purpose, and so do colours.
+        if not near or re.search(r"[0-9]|\b\w$", word):
+            return False
+        count, its = (self.among({key}).sum() for key in (word, near[0]))
+        return bool(its == 0 or (len(self.labels) > 2 and 5 * count <= its))
+
+    def _default_ones(self, what: str, settled: set[Key | None]) -> set[Key]:
+        keys = {key for key in self.labels if key not in settled}
+        if keys <= ONES | ZEROS or keys <= {-1.0, 1.0}:
+            return keys & ONES
+        numbers = np.array([key for key in keys if isinstance(key, float)])
+        if len(keys) == 1 and settled & self.labels.keys() and not marks_in(numbers):
+            return keys
+        are_two = len(numbers) == len(keys) == 2 and np.isfinite(numbers).all()
+        if are_two and numbers.min() >= 0 and not marks_in(numbers):
+            if numbers.min() > 0:
+                notify(
+                    f"{what} holds {self.describe()}: the larger, {numbers.max():g}, is taken as "
+                    f"1; use {argument('one')} to confirm or change that"
+                )
+            return {float(numbers.max())}
         count = len(self.labels)
-        counts = ", or the least that does with threshold=" * (len(numeric) == count)
+        counts = f", or the least that does with {argument('threshold')}" * (
+            len(numbers) == count > 2
+        )
         raise ValueError(
-            f"{what} is not in a known binary coding: it has {count:,} "
-            f"level{'s' * (count > 1)}, {self.describe()}; name those that count as 1 with one="
-            f"{counts}, and any that mean unobserved with missing="
+            f"{what} is not in a known binary coding: it has {count:,} level{'s' * (count > 1)}, "
+            f"{self.describe()}; name those that count as 1 with {argument('one')}{counts}, and "
+            f"any that mean unobserved with {argument('missing')}"
+        )
+
+
+def gap_marks(numbers: Floats) -> list[float]:
+    """Among a scene's values, −1 below counts or classes from 0 is such a mark too."""
+    marks = marks_in(numbers)
+    rest = numbers[np.isfinite(numbers) & ~np.isin(numbers, marks)]
+    if (
+        rest.size
+        and rest.min() == -1
+        and (rest == 0).any()
+        and rest.max() > 0
+        and not (rest % 1).any()
+    ):
+        marks.append(-1.0)
+    return marks
+
+
+def refuse_strays(what: str, strays: list[Any]) -> None:
+    if strays:
+        raise ValueError(
+            f"{what} holds {listing(strays)}, which may be a gap or a slip, and no observed 0; "
+            f"mend it, or name it with {argument('missing')} if it is a gap, or with "
+            f"{argument('zero')} if it is 0"
         )

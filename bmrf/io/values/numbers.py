@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.types import Floats
+from bmrf._base.wording import argument
 
 # "None" and "-" are left out, as they are often levels: none/severe, +/-.
 GAPS = frozenset({"", "na", "n/a", "#n/a", "nan", "-nan", "null", "<na>", ".", "?"})
@@ -19,6 +20,12 @@ LINE = "<line>"
 UNCALCULATED = "#UNCALCULATED!"
 UNCALCULATED_REMEDY = (
     "formulas whose results were not saved; open the workbook in a spreadsheet and save it again"
+)
+# The label of a row or a column of totals.
+SUMMARY = re.compile(
+    r"((grand|row|col|column) ?)?(totals?|sums?|means?|average|all|summe|gesamt|totaal|totale|suma)"
+    r"( .*|:)?",
+    re.I,
 )
 
 
@@ -65,8 +72,13 @@ def place(column: pd.Series[Any], position: int) -> str:
     return f"line {label}" if column.index.name == LINE else f"index {label}"
 
 
-def to_numbers(column: pd.Series[Any], what: str, decimal: str | None) -> Floats | None:
-    """A column as floats, or None if it is text. A mixture of the two is an error."""
+def to_numbers(
+    column: pd.Series[Any], what: str, decimal: str | None, gaps: bool = True
+) -> Floats | None:
+    """A column as floats, or None if it is text. A mixture of the two is an error.
+
+    `gaps` says whether an entry may be missing.
+    """
     if column.dtype.kind in "biuf":
         return column.to_numpy(np.float64, na_value=np.nan)
     if column.dtype.kind in "cmM":
@@ -81,8 +93,8 @@ def to_numbers(column: pd.Series[Any], what: str, decimal: str | None) -> Floats
     whole = {mark: np.array(read) for mark, read in readings.items() if None not in read}
     if len(whole) == 2 and decimal is None and (commas := [t for t in texts if "," in t]):
         raise ValueError(
-            f"{what} holds {commas[0]!r}, in which the comma may mark decimals or thousands; "
-            "say which with decimal=',' or decimal='.'"
+            f"{what} holds {commas[0]!r}, in which the comma may mark decimals or thousands; say "
+            f"which with {argument('decimal', ',')} or {argument('decimal', '.')}"
         )
     if whole:
         numbers = whole.get(decimal or ".", next(iter(whole.values())))
@@ -96,7 +108,7 @@ def to_numbers(column: pd.Series[Any], what: str, decimal: str | None) -> Floats
     if (some_read and numeric >= len(texts) - numeric) or with_units:
         where = place(column, int(np.argmax(codes == unread[0])))
         raise ValueError(
-            f"{what} holds numbers, but {where} has {texts[unread[0]]!r}; write a plain number, "
-            "or name the mark of a gap with missing="
+            f"{what} holds numbers, but {where} has {texts[unread[0]]!r}; write a plain number"
+            + f", or name the mark of a gap with {argument('missing')}" * gaps
         )
     return None

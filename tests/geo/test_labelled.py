@@ -96,9 +96,10 @@ def test_another_grid_or_projection_is_refused_or_resampled():
         Scene(in_crs(SEEN, 4326), covariates={"rain": in_crs(LAYER, 3857)})
 
 
-def test_uneven_coordinates_are_pointed_out():
-    with pytest.warns(UserWarning, match="'lat' is not evenly spaced"):
-        assert Scene(SEEN.assign_coords(lat=[9, 8, 7, 1])).transform is None
+@pytest.mark.parametrize("lat", [[9, 8, 7, 1], [9, 7, 8, 6]])
+def test_cells_that_are_not_neighbours_on_the_map_are_refused(lat):
+    with pytest.raises(ValueError, match="'lat' is not that of an even grid"):
+        Scene(SEEN.assign_coords(lat=lat))
 
 
 @pytest.mark.parametrize("key", ["_FillValue", "missing_value", "nodata"])
@@ -109,11 +110,29 @@ def test_declared_no_data_is_a_gap(key):
     assert_array_equal(np.isnan([scene.values, scene.covariates["rain"]]), [holes, holes])
 
 
-def test_a_mark_of_a_gap_in_an_array_is_pointed_out_once():
-    with pytest.warns(UserWarning, match="'rain' holds -9999") as caught:
-        scene = Scene(CELLS, covariates={"rain": np.where(np.eye(4), -9999, RAIN)})
-    assert caught[0].filename == __file__
-    assert pickle.loads(pickle.dumps(scene)) == scene
+@pytest.mark.parametrize("attributes", [{"valid_range": [-5.0, 5.0]}, {"valid_max": 5}])
+def test_a_number_outside_the_valid_range_is_a_gap(attributes):
+    rain = LAYER.where(np.eye(4) == 0, 77).assign_attrs(attributes)
+    scene = Scene(SEEN.where(np.eye(4) == 0), covariates={"rain": rain})
+    assert_array_equal(scene.covariates["rain"], np.where(np.eye(4), np.nan, RAIN))
+
+
+def test_a_valid_range_is_in_stored_numbers_also_once_xarray_has_unpacked_them():
+    stored = np.where(np.eye(4), 20_000, 100 * np.arange(4)).astype("i2")
+    limits = np.array([0, 10_000], "i2")
+    packed = SEEN.copy(data=stored).assign_attrs(scale_factor=0.01, valid_range=limits)
+    for layer in (packed, xr.decode_cf(packed.to_dataset(name="t")).t):
+        found = Scene(SEEN * np.nan, covariates={"t": layer}).covariates["t"]
+        assert_allclose(found, np.where(np.eye(4), np.nan, np.arange(4)))
+
+
+def test_attributes_that_outlived_arithmetic_are_not_applied():
+    cover = SEEN.copy(data=1 + CELLS).assign_attrs(nodata=0)
+    assert Scene((cover == 2).assign_attrs(cover.attrs)) == Scene(CELLS)
+    with pytest.raises(ValueError, match="make one of the two a gap"):
+        Scene((cover - 1).assign_attrs(cover.attrs))
+    with pytest.raises(ValueError, match="may or may not have been applied"):
+        Scene(SEEN, covariates={"rain": LAYER.assign_attrs(scale_factor=0.01)})
 
 
 def test_a_scene_with_a_crs_is_opened_without_rasterio():

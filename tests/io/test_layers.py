@@ -130,7 +130,7 @@ def test_resampling_mixes_neither_classes_nor_marks_of_gaps(read, file):
     found = read(raster(CELLS), missing=-9999, **options).covariates
     assert list(found) == ["cover=50", "cover=90", "dem"]
     assert_allclose(list(found.values()), [COL % 3 == 1, COL % 3 == 2, HEIGHT], atol=1e-6)
-    with pytest.warns(UserWarning, match="-9999"):
+    with pytest.raises(ValueError, match="missing=-9999"):
         read(raster(CELLS), **options)
 
 
