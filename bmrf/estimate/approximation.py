@@ -38,6 +38,8 @@ _MEMORY, _RENEWAL = 4, 10
 _RADIUS = 0.02
 # Nor one that asks for more than this change in any value, in log odds.
 _LONGEST = 2.0
+# The sweeps in which a new margin comes to suit the data.
+_SETTLING = 200
 # Added to each count's variance, so that a shape too rare to be seen does not look free.
 RIDGE = 0.05
 
@@ -63,6 +65,13 @@ class Climber:
 
     def __post_init__(self) -> None:
         self.free, self.work = copied(self.clamped), 0.0
+
+    def restart(self, tori: Tori, law: Law) -> None:
+        """From the data, on these tori or on others of the same scenes."""
+        if tori is not self.tori:
+            self.tori, self.clamped = tori, tori.filled_at_random(self.rng)
+            tori.sweep(self.clamped, law, _SETTLING, self.rng, clamped=True)
+        self.law, self.free = law, copied(self.clamped)
 
     def loose_gaps(self, n: int) -> Floats:
         """``[scene, statistic]``, clamped less free, with no tether: so only a copy is risked."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from operator import itemgetter
@@ -13,18 +14,23 @@ from bmrf._base.types import Floats
 from bmrf.estimate import newton
 from bmrf.estimate.approximation import Climber
 from bmrf.estimate.coordinates import Coordinates
+from bmrf.estimate.margin import margin_for
 from bmrf.estimate.newton import Summit
 from bmrf.estimate.paired_runs import PairedRuns, Round
 from bmrf.estimate.runaway import runaway
 from bmrf.model.structure import Partition
+from bmrf.scene.scenes import Scenes
 from bmrf.simulate.gibbs_run import coin_tosses
 from bmrf.simulate.law import Law
 from bmrf.simulate.patterns import describe
 from bmrf.simulate.prices import step_price, sweep_price
-from bmrf.simulate.tori import Filling, Tori, copied
+from bmrf.simulate.tori import Filling, Tori
+from bmrf.simulate.torus import torus_shape
 
 # The nominal seconds of a whole fit, and the least that the choice of a structure leaves of them.
 _BUDGET, _LEAST_LEFT = 16.0, 8.0
+# A margin multiplies an attempt's budget by at most this.
+_MOST_EXTRA = 3
 # The share of what is left that an attempt may use while another is in reserve.
 _FIRST_SHARE = 0.5
 # The scenes, and their sweeps, by which one of the reserves is picked.
@@ -62,6 +68,7 @@ class Attempt(NamedTuple):
     """
 
     partition: Partition
+    margin: int
     coordinates: Coordinates
     summit: Summit
     sweeps: int
@@ -69,23 +76,30 @@ class Attempt(NamedTuple):
     distance: float
 
 
-def best_attempt(climber: Climber, choices: Sequence[tuple[Partition, Law]]) -> Attempt:
+def best_attempt(
+    climber: Climber, choices: Sequence[tuple[Partition, Law]], scenes: Scenes
+) -> Attempt:
     """The first choice if it passes the check; else step back to the most promising other."""
-    (partition, law), *reserves = choices
+    ((partition, law), *reserves), narrow = choices, climber.tori
     left = max(_BUDGET - climber.work, _LEAST_LEFT)
-    first = _Trial(climber, partition, law, left * (_FIRST_SHARE if reserves else 1))
+    first = _Trial(climber, scenes, partition, law, left * (_FIRST_SHARE if reserves else 1))
     attempts = [first.finish()] if first.find_sweeps() or not reserves else []
     if reserves and (not attempts or attempts[0].fault):
-        _, partition, law = min((_glance(climber, *one) for one in reserves), key=itemgetter(0))
-        second = _Trial(climber, partition, law, max(_BUDGET - climber.work, _LEAST_LEFT / 2))
+        glances = (_glance(climber, narrow, *one) for one in reserves)
+        _, partition, law = min(glances, key=itemgetter(0))
+        second = _Trial(
+            climber, scenes, partition, law, max(_BUDGET - climber.work, _LEAST_LEFT / 2)
+        )
         second.find_sweeps()
         attempts.append(second.finish())
     return min(attempts, key=lambda one: (bool(one.fault) or one.distance > _ALIKE, one.distance))
 
 
-def _glance(climber: Climber, partition: Partition, law: Law) -> tuple[float, Partition, Law]:
+def _glance(
+    climber: Climber, tori: Tori, partition: Partition, law: Law
+) -> tuple[float, Partition, Law]:
     """How far from the data a structure's scenes may be expected to end up, and its rough fit."""
-    climber.law, climber.free = law, copied(climber.clamped)
+    climber.restart(tori, law)
     climber.climb(partition, _STEPS[0])
     n, sweeps = _GLANCE
     simulated = [tuple(coin_tosses(t, climber.rng) for t in climber.tori) for _ in range(n)]
@@ -101,15 +115,24 @@ def _glance(climber: Climber, partition: Partition, law: Law) -> tuple[float, Pa
 
 
 class _Trial:
-    """The stages of an attempt, which is `allowed` so many nominal seconds."""
+    """The stages of an attempt, in the margin that its own structure needs.
 
-    def __init__(self, climber: Climber, partition: Partition, law: Law, allowed: float) -> None:
-        climber.law, climber.free = law, copied(climber.clamped)
+    It is `allowed` so many nominal seconds, and more by as much as that margin adds to the cells.
+    """
+
+    def __init__(
+        self, climber: Climber, scenes: Scenes, partition: Partition, law: Law, allowed: float
+    ) -> None:
+        reach = max(partition.structure.reach, 1)
+        self._margin = margin_for(scenes, reach, partition, law)
+        climber.restart(Tori.of(scenes, reach, self._margin), law)
+        bare = sum(math.prod(torus_shape(scene, reach, 0)) for scene in scenes)
+        discount = max(bare / climber.tori.size, 1 / _MOST_EXTRA)
         self._climber, self._partition = climber, partition
-        self._price = sweep_price(climber.tori, partition.structure)
+        self._price = sweep_price(climber.tori, partition.structure) * discount
         self._deadline = climber.work + allowed
         self._coordinates = Coordinates(climber.tori, partition, climber.value_sd)
-        each = step_price(climber.tori, partition.structure, partition.structure)
+        each = step_price(climber.tori, partition.structure, partition.structure) * discount
         steps = int(np.clip(_TETHERED_SHARE * allowed / each, *_STEPS))
         climber.climb(partition, steps)
         self._sweeps = _FEWEST_SWEEPS
@@ -154,7 +177,12 @@ class _Trial:
         self._spend(sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds))
         summit = newton.finish(self._runs(n), self._home, sweeps, rounds)
         return Attempt(
-            self._partition, self._coordinates, summit, sweeps, *self._check(summit, n_checked)
+            self._partition,
+            self._margin,
+            self._coordinates,
+            summit,
+            sweeps,
+            *self._check(summit, n_checked),
         )
 
     def _check(self, summit: Summit, n: int) -> tuple[str | None, float]:
@@ -173,18 +201,20 @@ class _Trial:
         if lost := runaway(runs.tori, self._climber.clamped, runs.free):
             return f"{when}, {lost}"
         one = runs.read(summit.position, self._sweeps // 2)
-        gradient = one.gradients(self._coordinates.precision).mean(axis=0)
-        misfit = float(gradient @ summit.covariance @ gradient)
-        if misfit > _tolerance(len(gradient)):
+        gradients = one.gradients(self._coordinates.precision)
+        products = gradients @ summit.covariance @ gradients.T
+        # Between different runs, so that their own noise adds nothing.
+        misfit = float(products[np.triu_indices(len(products), 1)].mean())
+        if misfit > (most := _tolerance(len(summit.position))):
             return (
                 f"{when}, the scenes' statistics are {misfit**0.5:,.1f} standard deviations from "
-                f"the data's, where at most {_tolerance(len(gradient)) ** 0.5:.1f} is allowed"
+                f"the data's, where at most {most**0.5:.1f} is allowed"
             )
         return None
 
 
 def _tolerance(n_parameters: int) -> float:
-    """A squared distance: 0.4 standard deviations each way, and the runs' own noise."""
+    """A squared distance: 0.4 standard deviations each way, and the estimate's own noise."""
     return 1 + n_parameters / 6
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf.estimate.approximation import RIDGE, Climber, independence
+from bmrf.estimate.paired_runs import MOSTLY_OBSERVED
 from bmrf.estimate.screening import informed_shares, screen
 from bmrf.model.clique import SINGLE, Clique, orbit
 from bmrf.model.structure import Partition, closure, structure_of
@@ -17,8 +18,6 @@ from bmrf.simulate.prices import sweep_cost
 
 # A score test is only good near the model that it is made at, so few shapes are added at a time.
 _MOST_ADDED = 4
-# With more than this share observed, a gap's variance is nearly all information.
-_MOSTLY_OBSERVED = 0.75
 # In each stage. By then an image has dozens of types, and more make it no better.
 _MOST_GROWTHS = 6
 # The steps that follow each growth, and the scenes behind a Wald test.
@@ -91,7 +90,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     for offered in ([pair for pair in pairs if pair.reach == 1], pairs, shapes):
         search = growths(climber, partition, offered, symmetry, cost, _MOST_ADDED, _STEPS, dearest)
         for _ in range(_MOST_GROWTHS):
-            if shapes and climber.tori.observed_share <= _MOSTLY_OBSERVED:
+            if shapes and climber.tori.observed_share <= MOSTLY_OBSERVED:
                 informed |= informed_shares(climber, shapes)
             if partition.structure.cliques[-1].order == 2:
                 passed[partition] = climber.law

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.growth import growths
 from bmrf.model.structure import Partition, closure, pairs_within
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.law import Law
 from bmrf.simulate.margin import NO_INFLUENCE, influence, telling_pieces, widths_for
 
 # Of a prior on each value, in log odds, which keeps a scene that says little from looking strong.
@@ -17,14 +19,14 @@ _VALUE_SD = 3.0
 _STEPS, _GROWTHS, _MOST_ADDED = 200, 2, 4
 
 
-def margin_for(scenes: Scenes, reach: int, fixed: Partition | None) -> int:
-    """For cliques of up to this `reach`. It depends on nothing else, not even on a seed."""
+def margin_for(scenes: Scenes, reach: int, fixed: Partition | None, law: Law | None = None) -> int:
+    """For cliques of up to this `reach`, starting from any rough `law`. It depends on no seed."""
     reach = reach if fixed is None else fixed.structure.reach
     widths = widths_for(scenes.members, reach)
     if not widths or (fixed is not None and not fixed.structure.pairs):
         return 0
     pieces = telling_pieces(scenes.members, scenes.level_of_each, scenes.scaling)
-    rng, law, partition = np.random.default_rng(0), None, fixed
+    rng, partition = np.random.default_rng(0), fixed
     for width in widths[:-1]:
         # Edges that feel each other bias the estimate, so it is made again at each width.
         tori = pieces.tori(reach, width)
@@ -48,6 +50,4 @@ def _likely_pairs(climber: Climber, reach: int) -> Partition:
     search = growths(
         climber, partition, pairs_within(reach), "none", lambda c, n: n * cost, _MOST_ADDED, _STEPS
     )
-    for _, growth in zip(range(_GROWTHS), search, strict=False):
-        partition = growth.partition
-    return partition
+    return list(itertools.islice(search, _GROWTHS))[-1].partition

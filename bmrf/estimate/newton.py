@@ -102,7 +102,9 @@ class _Gauge:
             return best
         rough = min(best, self._last[1], key=_noise) if self._last else best
         slopes = from_slopes(self._runs, here, rough, self._sweeps, batches, wanted)
-        self._batches, self._last = self._batches - slopes.batches, (here, slopes)
+        # At a phase transition paired runs do not meet, and slopes are the noisier.
+        in_vain = self._last is not None and slopes.noise > best.noise
+        self._batches, self._last = 0 if in_vain else self._batches - slopes.batches, (here, slopes)
         return min(best, slopes, key=_noise)
 
 

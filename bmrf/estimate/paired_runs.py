@@ -18,6 +18,8 @@ from bmrf.simulate.tori import Filling, Tori, copied
 
 # The scenes that are read from each run: a bank of this many fills its narrowest vector.
 _READINGS = 128
+# With more than this share observed, the few latent cells mix fast and matter little.
+MOSTLY_OBSERVED = 0.75
 
 
 class Round(NamedTuple):
@@ -41,17 +43,27 @@ class PairedRuns:
         self.tori, self.coordinates, self._rng = tori, coordinates, rng
         self.clamped = [copied(data) for _ in range(n)]
         self.free = [copied(data) for _ in range(n)]
+        # Wide latent areas are as slow as a free scene, and must be of the same age as that.
+        self._in_step = tori.observed_share <= MOSTLY_OBSERVED
 
     def toss(self) -> None:
-        """Start the free scenes afresh."""
+        """Start the free scenes afresh, and with them any large share of latent cells."""
         self.free = [tuple(coin_tosses(t, self._rng) for t in self.tori) for _ in self.clamped]
+        if self._in_step:
+            for clamped, free in zip(self.clamped, self.free, strict=True):
+                for torus, cells, tossed in zip(self.tori, clamped, free, strict=True):
+                    np.copyto(cells, tossed, where=torus.latent)
 
     def settle(self, position: Floats, sweeps: int) -> None:
-        """Advance the free scenes just as `simulate` does."""
+        """Advance those just as `simulate` does."""
         law = self.coordinates.law_at(position)
-        for cells in self.free:
-            for run in self.tori.runs(cells, law):
-                run.settle(sweeps, self._rng)
+        for pair in zip(self.free, self.clamped, strict=True):
+            seeds = [draw_seed(self._rng) for _ in self.tori]
+            for clamped in range(1 + self._in_step):
+                for run, seed in zip(
+                    self.tori.runs(pair[clamped], law, bool(clamped)), seeds, strict=True
+                ):
+                    run.settle(sweeps, np.random.default_rng(seed))
 
     def read(self, position: Floats, sweeps: int) -> Round:
         """Advance every scene by about so many sweeps, and count as they go."""

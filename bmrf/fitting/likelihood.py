@@ -25,6 +25,7 @@ from bmrf.results.likelihood import LikelihoodFit
 from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.margin import widths_for
 from bmrf.simulate.tori import Tori
 from bmrf.simulate.torus import check_fits, widest_range
 
@@ -88,14 +89,15 @@ def fit_likelihood(
     fixed = None if structure is None else _symmetric(Partition.parse(structure), symmetry)
     reach = _reach(scenes, fixed)
     prior = Prior(max_range=max(reach, 1), symmetry=symmetry)
-    problem = Problem(scenes, prior, fixed)
+    # The structure is chosen in the narrowest margin. Each attempt at a fit then finds its own.
+    problem = Problem(scenes, prior, fixed, min(widths_for(scenes.members, reach), default=0))
     tori = problem.tori
     _check_data(scenes, tori)
 
     start = independence(tori)
     climber = Climber(tori, start, tori.filled_at_random(generator), generator, PENALTY_SD)
     choices = [(fixed, start)] if fixed else grow(climber, small_shapes(reach), symmetry)
-    attempt = best_attempt(climber, choices)
+    attempt = best_attempt(climber, choices, scenes)
 
     remarks = []
     if attempt.partition != choices[0][0]:
@@ -111,7 +113,7 @@ def fit_likelihood(
     # Neighbours may lend an unseen class a little information, which is not to be leant on.
     flat = PENALTY_SD * problem.unidentified.directions[:, : len(design)]
     covariance[: flat.shape[1], : flat.shape[1]] += flat.T @ flat
-    settled = Problem(scenes, prior, attempt.partition, problem.margin)
+    settled = Problem(scenes, prior, attempt.partition, attempt.margin)
     found = design @ summit.position, covariance, noise
     return LikelihoodFit(
         Estimate(settled, fixed is None, *found, attempt.sweeps, fault is None, tuple(remarks))

@@ -17,6 +17,17 @@ def test_it_prints_what_the_library_finds(run):
     assert "prevalence" in told["check"]
 
 
+def test_a_saved_estimate_serves_the_other_commands(run, refused, tmp_path):
+    folder = tmp_path / "estimate"
+    run(f"{FIT} --out {folder}")
+    assert "maximum likelihood" in run(f"summary {folder}").out
+    assert "höhe" in run(f"effects {folder} -n 2").out
+    run(f"fitted {folder} -n 2 --out {tmp_path / 'fitted.npy'}")
+    expected = bmrf.load(folder).fitted(n=2)
+    np.testing.assert_array_equal(np.load(tmp_path / "fitted.npy"), expected)
+    assert "already holds a fit" in refused(f"{FIT} --out {folder}")
+
+
 def test_it_simulates_and_predicts_another_grid(run, tmp_path):
     image, wells, new, chances = (tmp_path / n for n in ("a.txt", "b.txt", "c.npy", "d.npy"))
     np.savetxt(image, bmrf.Model.ising(0.5).sample((30, 30), rng=1), fmt="%d")

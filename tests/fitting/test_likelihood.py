@@ -59,7 +59,9 @@ def strip(rng, shape=(5, 60), model=None, gaps=0.0, field=None, **options):
     return bmrf.Scene(cells, **{"boundary": "free"} | options)
 
 
-@pytest.mark.parametrize(("boundary", "gaps"), [("free", 0), ("torus", 0), ("free", 0.4)])
+@pytest.mark.parametrize(
+    ("boundary", "gaps"), [("free", 0), ("torus", 0), ("free", 0.4), ("free", 0.7)]
+)
 def test_the_exact_maximum_and_its_errors(boundary, gaps):
     scene = strip(1, (4, 70), gaps=gaps, boundary=boundary)
     estimate = bmrf.fit_likelihood(scene, TIED, rng=1)
@@ -336,3 +338,11 @@ def test_endive_has_the_exact_maximum():
 def test_real_images_are_reproduced(name):
     scene = real(f"{name}.txt")
     assert_alike(bmrf.fit_likelihood(scene, rng=1), scene.values)
+
+
+@pytest.mark.parametrize("symmetry", ["none", "full"])
+def test_the_advice_of_a_failed_fit_is_not_taken_already(symmetry, monkeypatch):
+    monkeypatch.setattr("bmrf.estimate.attempts.runaway", lambda *_: "they ran off")
+    with pytest.warns(bmrf.ConvergenceWarning):
+        estimate = bmrf.fit_likelihood(strip(1, (12, 12)), symmetry=symmetry, rng=1)
+    assert ("symmetry='mirror'" in estimate.remarks[-1]) == (symmetry == "none")

@@ -195,3 +195,15 @@ def test_cells_are_drawn_where_they_lie_on_the_map(picture, turn):
 def test_residuals_are_the_data_less_the_fitted_values(posterior):
     shown = posterior.plot.residuals().images[-1].get_array().filled(np.nan)
     np.testing.assert_allclose(shown, posterior.scene.values - posterior.fitted())
+
+
+@pytest.mark.parametrize(
+    ("place", "proportion"),
+    [({}, 1), ({"transform": (1, 0, 0, 0, -2.5, 0)}, 2.5),
+     ({"transform": (0.1, 0, 5, 0, -0.1, 60.6), "crs": 4326}, 2)],
+)  # fmt: skip
+def test_cells_are_drawn_in_their_shape_on_the_ground(place, proportion):
+    ax = mixture(lengths=(5,), scene=bmrf.Scene(np.eye(12), **place)).plot.scene()
+    ax.figure.canvas.draw()
+    box = ax.get_window_extent()
+    assert box.height / box.width == pytest.approx(proportion, rel=0.01)

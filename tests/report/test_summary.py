@@ -207,3 +207,10 @@ def test_the_summary_gives_both_effects_and_no_verdict_that_the_prior_forced():
     assert re.search("direct +95% interval +total", str(posterior.summary()))
     kelvin = noise(covariates={"kelvin": 285 + np.eye(20, 22)}, standardize=False)
     assert "not standardised" in answer(mixture(lengths=(9,), scene=kelvin), "Does kelvin")
+
+
+def test_a_pair_that_is_off_has_no_odds():
+    words = str(mixture({"empty | x | xx": 1}).summary())
+    assert "1.00 to 1.00" not in words
+    assert words.count("not a neighbour") == 1
+    assert "cancelled by ties" in str(mixture({"empty x xx": 1}).summary())

@@ -165,7 +165,7 @@ def test_a_saved_run_goes_on_as_if_it_had_never_stopped(posterior, scenes, tmp_p
     old = scenes["visited"]
     more = bmrf.Scene.from_detections(old.detections, old.visits + 1, covariates=old.covariates)
     for given, changes, words in [
-        (scenes, {"own_levels": False}, "it has own_levels=True"),
+        (scenes, {"own_levels": False}, "begun with own_levels=True"),
         (list(scenes.values()), {}, r"its scenes are \('plot', 1\)"),
         (scenes | {"visited": more}, {}, "its scene 'visited' has other visits"),
     ]:
