@@ -22,7 +22,7 @@ SIDE = 15_000
 _CAPPED = """
 import resource, sys, time
 resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
-import bmrf.io
+import bmrf.io.reading
 start = time.perf_counter()
 try:
     bmrf.read_scene(sys.argv[1])

@@ -58,7 +58,8 @@ def decoded(array: Any) -> NDArray[Any]:
     # xarray would scale in single precision, in which 100 steps of 0.01 need not make 1.
     packing = packing_of(attributes)
     cells = numbers.astype(np.float64) if packing == (1, 0) else unpacked(numbers, *packing)
-    if "_FillValue" not in declared and (fill := _DEFAULT_FILLS.get(kind.str[1:])):
+    from_a_file = "dtype" in array.encoding
+    if from_a_file and "_FillValue" not in declared and (fill := _DEFAULT_FILLS.get(kind.str[1:])):
         gaps |= np.isclose(cells, unpacked(np.array(fill), *packing_of(declared)), 1e-7, 0)
     cells[_invalid(cells, declared, kind)] = np.nan
     # Single precision is kept, so that a threshold of 0.7 is met by a stored 0.7.

@@ -128,15 +128,7 @@ def place_of(array: Any) -> Layer:
     if has_planes and all(np.array_equal(a - a[0], np.arange(a.size)) for a in along):
         # Beside two-dimensional coordinates, these only count the cells.
         listed = [False, False]
-    labels = [
-        (
-            found.name,
-            np.ma.filled(cf.decoded(found), np.nan)
-            if cf.packing_of(found.attrs) != (1, 0)
-            else found.to_numpy(),
-        )
-        for found in along
-    ]
+    labels = [(found.name, _positions(found)) for found in along]
     if not any(listed):
         labels = [(None if str(dim).startswith("dim_") else dim, k) for dim, k in labels]
     roles = [cf.role_of(found) if has else None for found, has in zip(along, listed, strict=True)]
@@ -148,7 +140,11 @@ def place_of(array: Any) -> Layer:
     if where.is_map or not has_planes:
         unit = cf.metres_in(along[0]) if where.is_map else None
         where = dataclasses.replace(where, unit=unit).with_crs(cf.crs_of(array, unit))
-        return dataclasses.replace(layer, coordinates=where, numbered=not any(listed))
+        broken = set(roles) == {"x", "y"} and not where.is_map
+        unplaced = "its coordinates have repeats or gaps; mend them" if broken else None
+        return dataclasses.replace(
+            layer, coordinates=where, numbered=not any(listed), unplaced=unplaced
+        )
 
     x, y = (np.ma.filled(cf.decoded(planes[r].transpose(*array.dims)), np.nan) for r in "xy")
     names = str(planes["x"].name), str(planes["y"].name)
@@ -159,7 +155,9 @@ def place_of(array: Any) -> Layer:
     given = Transform.through(rows, cols, joined(x) if degrees else x, y) if x.size else None
     where = dataclasses.replace(where, given=given, map_names=names, unit=unit, degrees=degrees)
     if given:
-        return dataclasses.replace(layer, coordinates=where.with_crs(cf.crs_of(array, unit)))
+        return dataclasses.replace(
+            layer, coordinates=where.with_crs(cf.crs_of(array, unit)), numbered=False
+        )
     unplaced = (
         f"the coordinates {names[0]!r} and {names[1]!r} are those of a curved grid; put both on "
         "one even grid first, as gdalwarp does"
@@ -167,6 +165,11 @@ def place_of(array: Any) -> Layer:
     return dataclasses.replace(
         layer, coordinates=where, numbered=not any(listed), unplaced=unplaced
     )
+
+
+def _positions(coordinate: Any) -> NDArray[Any]:
+    is_packed = cf.packing_of(coordinate.attrs) != (1, 0)
+    return np.asarray(cf.decoded(coordinate) if is_packed else coordinate)
 
 
 def coordinate_along(array: Any, dim: Any) -> Any:

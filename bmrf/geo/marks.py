@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.wording import argument, either
+from bmrf._base.wording import either, named
 
 _NINES = re.compile(r"-9|-?99+(\.9+)?|-999\.25")
 _ENDS_OF_INTEGERS = {
@@ -64,12 +64,9 @@ def _stands_apart(mark: float, others: NDArray[Any]) -> bool:
 
 def refuse_marks(what: str, marks: Sequence[float]) -> None:
     if marks:
-        mark = (
-            int(marks[0])
-            if marks[0].is_integer() and abs(marks[0]) < _HUGE
-            else float(f"{marks[0]:.7g}")
-        )
-        naming = f"name it with {argument('missing', mark)}"
+        mark = f"{marks[0]:.7g}" if marks[0] % 1 or abs(marks[0]) >= _HUGE else f"{marks[0]:.0f}"
+        # With a blank before it, -1e+30 would be taken for a flag.
+        naming = f"name it with {named('missing')}={mark}"
         raise ValueError(
             f"{what} holds {mark}, which lies apart from its other numbers and is a usual mark of "
             f"a gap; {either(f'{naming} when reading a file, or put NaN in its place', naming)}; "

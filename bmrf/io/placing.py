@@ -21,9 +21,9 @@ from bmrf.scene.contents import UNKNOWN_INPUTS
 
 # So much of each end of a file stands for its content.
 _SAMPLE = 1 << 20
-# What we write, and what has no use for a .prj.
 _RESULTS = (".csv", ".tsv", ".tif", ".tiff", ".asc", ".txt", ".npy", ".html", ".htm")
-_SELF_PLACED = (".csv", ".tsv", ".tif", ".tiff", ".npy", ".html", ".htm")
+# Files that may take their projection from a .prj, as any with a world file does.
+_NEED_A_PRJ = re.compile(r".*\.(asc|txt|grd|dat|xyz|shp|bil|bip|bsq|flt|gz|bz2|xz)", re.I)
 _OUR_PREDICTIONS = re.compile(rb"probability[,\t]observed\n|>probability</Item>|<title>bmrf ")
 
 
@@ -113,7 +113,7 @@ def _changes_beside(
     changes: dict[Path, bytes | None] = dict.fromkeys(all_beside(target))
     changes |= {target.with_suffix(suffix): content for suffix, content in sidecars.items()}
     for sidecar in list(filter(os.path.isfile, changes)):
-        if sidecar.stem == target.stem and (owners := _other_owners(target, inputs)):
+        if sidecar.stem == target.stem and (owners := _other_owners(sidecar, target, inputs)):
             content = changes.pop(sidecar)
             if sidecar.suffix.lower() in sidecars and content != sidecar.read_bytes():
                 raise ValueError(
@@ -123,18 +123,18 @@ def _changes_beside(
     return changes
 
 
-def _other_owners(target: Path, inputs: Collection[str]) -> list[Path]:
+def _other_owners(sidecar: Path, target: Path, inputs: Collection[str]) -> list[Path]:
     """The files for which a sidecar with the same stem, such as a .prj, may be meant."""
     return [
         other
         for other in target.parent.iterdir()
-        if other.name.startswith(f"{target.stem}.")
-        and other != target
-        and not any(is_sidecar_of(other.name, target.stem + suffix) for suffix in _RESULTS)
+        if other != target
+        and is_sidecar_of(sidecar.name, re.sub(r"\.(gz|bz2|xz)$", "", other.name))
+        and not is_sidecar_of(other.name, target.name)
         and (
-            other.suffix.lower() not in _SELF_PLACED
+            _NEED_A_PRJ.fullmatch(other.name)
             or ".wld" in sidecars_of(other)
-            or (other.suffix.lower() in (".tif", ".tiff") and fingerprints(other) & set(inputs))
+            or not fingerprints(other).isdisjoint(inputs)
         )
     ]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Mapping
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,12 @@ def write_map(
     bands = np.where(region.cells, [layer.cells for layer in stack], np.nan)
     assert region.coordinates
     if suffix != ".asc":
-        content = _geotiff(bands, tuple(layers), region.cells, region.coordinates)
-        return put_in_place(path, content, contents.inputs, {})
+        content, sidecars = _geotiff(bands, tuple(layers), region.cells, region.coordinates)
+        # A GeoTIFF takes from a sidecar only what it lacks.
+        where = region.coordinates
+        harmful = [] if where.crs else [".prj"] if where.transform else [".wld", ".tfw"]
+        own_name = {Path(path).suffix + ending: text for ending, text in sidecars.items()}
+        return put_in_place(path, content, contents.inputs, own_name | dict.fromkeys(harmful))
     if len(layers) > 1 and not own:
         raise ValueError(
             f"an .asc file holds one layer, not {listing(list(layers))}; write each to a file of "
@@ -58,7 +63,9 @@ def write_map(
     return put_in_place(path, content, contents.inputs, {".prj": projection})
 
 
-def _geotiff(bands: Floats, names: tuple[str, ...], region: Mask, where: Coordinates) -> bytes:
+def _geotiff(
+    bands: Floats, names: tuple[str, ...], region: Mask, where: Coordinates
+) -> tuple[bytes, dict[str, bytes]]:
     rasterio = optional_module("rasterio", "writing a GeoTIFF")
     with np.errstate(over="ignore"):
         exact = np.array_equal(bands.astype(np.float32), bands, equal_nan=True)
@@ -83,7 +90,14 @@ def _geotiff(bands: Floats, names: tuple[str, ...], region: Mask, where: Coordin
             if np.isnan(bands[0][region]).any():
                 # The mask tells the cells outside the region from those that are unobserved.
                 dataset.write_mask(region)
-        return bytes(memory.read())
+        content = bytes(memory.read())
+        with rasterio.MemoryFile(content) as alone, alone.open(driver="GTiff") as dataset:
+            if not where.crs or dataset.crs:
+                return content, {}
+    # GeoTIFF has no keys for some projections, such as a rotated pole.
+    return content, {
+        ".aux.xml": f"<PAMDataset><SRS>{escape(where.crs)}</SRS></PAMDataset>".encode()
+    }
 
 
 def _ascii_grid(cells: Floats, where: Coordinates) -> tuple[bytes, bytes | None]:

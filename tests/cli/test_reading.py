@@ -94,3 +94,17 @@ def test_predictions_of_several_scenes_are_told_apart(tmp_path):
     assert table.scene.tolist() == ["'=a", "'=a", "b/ 2", "b/ 2"]
     assert table.probability.tolist() == [1, 0.25, 0.25, 0]
     assert np.load(tmp_path / "p-b_2.npy").tolist() == [[0.25], [0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "advice"),
+    [
+        ("row,col,v\n0,0,1\n0,1,0\n0,2,9\n", "--one 1", "with --zero if"),
+        ("row,col,value,h\n0,0,1,-1e30\n0,1,0,2\n", "--covariates h", "--missing=-1e+30;"),
+        ("x,y,a,b\n1,1,0,1\n5,5,1,0\n", "--cell 1", "with --value 1"),
+        ("row,col,v,t\n0,0,1,1\n0,0,1,2\n0,1,0,1\n0,1,0,2\n", "", "--where t=1, or add it to --by"),
+    ],
+)
+def test_advice_is_in_the_command_lines_terms(refused, tmp_path, text, flags, advice):
+    (tmp_path / "a.csv").write_text(text)
+    assert advice in refused(f"inspect {tmp_path / 'a.csv'} {flags}")

@@ -87,8 +87,14 @@ def test_an_earlier_output_is_replaced_even_if_it_equals_the_input():
 
 @pytest.mark.parametrize("scene", [ON_MAP, Scene(CELLS)])
 def test_another_files_projection_is_neither_replaced_nor_taken(file, scene):
-    file("dem.txt", esri(CHANCES)), file("dem.prj", CRS.from_epsg(4326).to_wkt())
+    file("dem.txt", esri(CELLS)), file("dem.prj", CRS.from_epsg(4326).to_wkt())
     assert refuses(scene, "dem.asc", r"share dem\.prj with dem\.txt")
+    assert refuses(Scene(CELLS, transform=GRID), "dem.tif", r"share dem\.prj")
+    ON_MAP.write("dem.tif")
+    assert [read_scene(name).crs.to_epsg() for name in ("dem.txt", "dem.tif")] == [
+        4326,
+        32618,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -99,10 +105,10 @@ def test_another_files_projection_is_neither_replaced_nor_taken(file, scene):
     ],
 )
 def test_stale_sidecars_go_with_the_old_raster(file, name, stale):
-    for old in (name, *stale, "map.csv", "other.prj"):
+    for old in (name, *stale, "map.csv", "map.R", "other.prj"):
         file(old, "old")
     Scene(CELLS).write(name)
-    assert sorted(os.listdir()) == sorted([name, "map.csv", "other.prj"])
+    assert sorted(os.listdir()) == sorted([name, "map.csv", "map.R", "other.prj"])
 
 
 def test_a_link_is_followed_unless_it_lies_in_a_run(file):

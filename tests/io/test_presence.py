@@ -83,7 +83,7 @@ def test_class_codes_become_indicators_in_their_numerical_order(read, file):
             read(raster(CELLS), covariates=covariates)
 
 
-@pytest.mark.parametrize("codes", [[41, 9, 100], [41], [1]])
+@pytest.mark.parametrize("codes", [[41, 9, 100], [41], [1], [1, 0]])
 def test_a_scene_knows_its_classes_even_if_there_is_only_one(read, file, codes):
     cover, spelt = np.resize(codes, CELLS.shape), [str(code) for code in sorted(codes)]
     frame = long_frame(CELLS).assign(lc=cover.ravel())

@@ -223,13 +223,18 @@ def test_a_world_file_that_cannot_be_read_is_not_passed_over(file):
         read_scene(file("a.tif", tiff(CELLS)))
 
 
-def test_an_aux_xml_gives_a_scale_and_no_data(file):
+@pytest.mark.parametrize("write", [image, esri, raster, lambda cells: image(cells, "GIF")])
+def test_an_aux_xml_gives_a_scale_and_no_data(file, write):
     band = '<PAMDataset><PAMRasterBand band="1">{}</PAMRasterBand></PAMDataset>'
     file("dem.asc.aux.xml", band.format("<Scale>0.1</Scale>"))
-    file("a.png.aux.xml", band.format("<NoDataValue>7</NoDataValue>"))
-    dem = file("dem.asc", esri(10 * HEIGHT))
-    scene = read_scene(file("a.png", image(np.where(INSIDE, CELLS, 7))), covariates=[dem])
-    assert scene == Scene(CELLS, region=INSIDE, covariates={"dem": HEIGHT})
+    file("a.aux.xml", band.format("<NoDataValue>2</NoDataValue>"))
+    dem = file("dem.asc", esri(10 * HEIGHT, 500_000, 4_099_910, 30))
+    path = file("a", write(np.where(INSIDE, CELLS, 2)))
+    assert read_scene(path) == CUT
+    assert_allclose(read_scene(file("b", image(CELLS)), covariates=[dem]).covariates["dem"], HEIGHT)
+    file("a.aux.xml", band[:-9])
+    with pytest.raises(ValueError, match=r"damaged.*aux\.xml"):
+        read_scene(path)
 
 
 @pytest.fixture

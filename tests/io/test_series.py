@@ -57,6 +57,11 @@ def test_dates_sort_as_dates(read_all, times):
     assert_array_equal([scene.covariates["previous"] for scene in lagged.values()], CELLS[:-1])
 
 
+def test_full_dates_sort_whatever_the_order_of_the_lines(read_all):
+    days = ["2021-09-15", "2021-09-20", "2021-03-01"]
+    assert list(read_all(stacked(days), lag=True)) == days[:2]
+
+
 def test_dates_of_a_workbook_or_parquet_are_named_as_days(read_all):
     days = ["2020-12-30", "2021-01-04"]
     frame = stacked(pd.to_datetime(days))[::-1]
@@ -165,6 +170,7 @@ def test_lists_of_points_share_one_grid(read_all):
         (["Nov", "Dec", "Jan"], {"lag": True}, "name no year"),
         (["15-Jan", "15-Nov", "15-Dec"], {"lag": True}, "name no year"),
         (["week 1", "week 51", "week 52"], {"lag": True}, "name no year"),
+        ([5, 355], {"lag": True}, "name no year"),
         ([51, 52, 1], {"lag": True}, "name no year"),
         ([28.05, 11.06, 25.06], {"lag": True}, "ambiguous"),
         ([9.07, 11.06, 28.05], {"lag": True}, "ambiguous"),

@@ -92,6 +92,11 @@ def test_a_stray_quote_drops_no_sighting(read, places):
     assert read(exported(frame), cell=1) == MAPPED
 
 
+def test_an_export_may_end_each_line_after_its_last_entry(read):
+    text = csv(RECORDS.assign(note=["wet, low", *[None] * 11], media=None), index=False).decode()
+    assert read(text.replace(",,\n", "\n"), cell=1) == MAPPED
+
+
 def test_a_record_with_an_x_and_a_y_is_not_the_header(read):
     assert read(exported(RECORDS.assign(count="X", checked="Y", a="a", b="b")), cell=1) == MAPPED
 

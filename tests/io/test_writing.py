@@ -74,6 +74,14 @@ def test_a_map_is_written_north_up(tmp_path, scene, suffix):
         assert_array_equal(dataset.read(1, masked=True).astype(float).filled(nan), VALUES)
 
 
+def test_a_projection_that_geotiff_cannot_hold_is_kept_beside_it(tmp_path):
+    pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=39 +lon_0=18 +datum=WGS84"
+    wkt = rasterio.crs.CRS.from_string(pole).to_wkt(version="WKT2_2019")
+    scene = Scene(VALUES, transform=(1, 0, 0, 0, -1, 2), crs=wkt)
+    scene.write(tmp_path / "map.tif")
+    assert read_scene(tmp_path / "map.tif").crs == scene.crs
+
+
 def test_a_scene_on_no_map_is_written_as_an_image(tmp_path):
     Scene(VALUES).write(tmp_path / "map.tif")
     again = read_scene(tmp_path / "map.tif")

@@ -96,11 +96,9 @@ class LongTable:
         """The smallest grid that holds these lines."""
         request = self.request
         if request.cell is not None:
-            region = request.options.get("region")
-            if region is not None:
-                region = as_layer(
-                    "region", assembly.region_layer(region, request, None)
-                ).coordinates
+            if (region := request.options.get("region")) is not None:
+                layer = assembly.region_layer(region, request, None)
+                region = as_layer("region", layer).coordinates
             return squares.squares(self._points(lines), float(request.cell), request.bounds, region)
         grid = locate(self._labels, self._y[lines], self._x[lines], self._is_map, self._crs)
         check_contact(grid, request.blank)
@@ -195,6 +193,7 @@ class LongTable:
         if told is None:
             return Records(np.ones(size), np.zeros(size)), {"coding": "a point as 1"}
         values, names = told
+        self._taken |= {self._names.index(name) for name in names}
         if not named and not request.blank and np.sum(values == 0) < _FEW_ABSENCES * size:
             notify(
                 f"{listing(names)} marks only {np.sum(values == 0):,} of {size:,} records as "

@@ -11,7 +11,7 @@ import pandas as pd
 from bmrf._base.notices import notify
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import argument, either, listing, named
-from bmrf.geo.coordinates import Coordinates
+from bmrf.geo.coordinates import Coordinates, map_role
 from bmrf.geo.lattice import Grid
 from bmrf.geo.marks import marks_in
 from bmrf.io.request import Request
@@ -44,8 +44,13 @@ def coordinates_in(column: pd.Series[Any], request: Request) -> Floats:
         usable := (np.abs(numbers) < _LARGEST_COORDINATE) | (np.isnan(numbers) & optional)
     ).all():
         first = int(usable.argmin())
+        hint = f", or give {argument('cell')} for sightings" * bool(
+            map_role(column.name) and not optional
+        )
         fault = "missing" if np.isnan(numbers[first]) else f"{numbers[first]:g}"
-        raise ValueError(f"{what} is {fault} at {place(column, first)}; mend or remove that line")
+        raise ValueError(
+            f"{what} is {fault} at {place(column, first)}; mend or remove that line" + hint
+        )
     return numbers
 
 

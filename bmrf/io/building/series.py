@@ -173,7 +173,9 @@ def _check_series(names: list[Any], ranks: list[int]) -> None:
             f"{argument('lag', True)} needs two dates or more, but scene {names[0]!r} has no "
             f"other; leave it out with {argument('where')}"
         )
-    steps = np.diff(names if all(isinstance(name, int) for name in names) else ranks)
+    steps = np.diff(
+        names if all(isinstance(name, int) and name < 10_000 for name in names) else ranks
+    )
     usual = steps.min()
     # Dates need not be evenly spaced, but one that is missing from an even series is pointed out.
     if (steps == 1).sum() * 2 >= len(steps) and steps.max() > usual:

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from bmrf._base.notices import optional_module
 from bmrf.geo.crs import is_geographic, is_projected, rasterio_crs
@@ -117,3 +118,10 @@ def projection_in(prj: Path) -> str | None:
     if not (is_projected(wkt) or is_geographic(wkt)):
         raise ValueError(f"{prj.name} names no projection that is known; mend or remove that file")
     return str(wkt)
+
+
+def no_data_in(auxiliary: Path) -> dict[int, float]:
+    """By band, from an .aux.xml. Some drivers pass these over, and all of them a damaged file."""
+    with decoding("sidecar (.aux.xml)"):
+        bands = ElementTree.parse(auxiliary).iterfind("PAMRasterBand[NoDataValue]")
+        return {int(band.get("band", 1)): float(band.findtext("NoDataValue", "")) for band in bands}

@@ -100,6 +100,8 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
     if re.match(netcdf.SIGNATURE, start):
         return netcdf.read_netcdf(path, start, purpose, stack)
     if re.match(images.NETPBM, start):
+        if beside := [path.name for kind, path in sidecars_of(name).items() if kind != ".prj"]:
+            raise ValueError(f"{beside[0]} cannot be applied to a Netpbm image; save it as PNG")
         return images.read_netpbm(path, start)
     refuse_unread(start, name)
     with path.open("rb") as stream:

@@ -44,11 +44,14 @@ def _place_of(dataset: Any, sidecars: dict[str, Path]) -> Coordinates | None:
 class Bands:
     """Reads the part of an open dataset that is wanted."""
 
-    def __init__(self, dataset: Any, whole: Coordinates | None, purpose: Purpose) -> None:
-        self._dataset, self._whole = dataset, whole
+    def __init__(self, dataset: Any, sidecars: dict[str, Path], purpose: Purpose) -> None:
+        self._dataset, self.whole = dataset, _place_of(dataset, sidecars)
+        self._marks = gdal.no_data_in(sidecars[".aux.xml"]) if ".aux.xml" in sidecars else {}
         if any(kind.startswith("complex") for kind in dataset.dtypes):
             raise ValueError("its cells are complex numbers; save their real part or modulus")
-        self._window = window_under(purpose.around, whole or Coordinates.counting(dataset.shape))
+        self._window = window_under(
+            purpose.around, self.whole or Coordinates.counting(dataset.shape)
+        )
         shape = self._window.coordinates.shape
         check_window(shape, shape == dataset.shape)
         if max(math.prod(block) for block in dataset.block_shapes) > 4 * MAX_CELLS:
@@ -67,10 +70,10 @@ class Bands:
     def layer(self, band: int, alpha: int | None = None) -> Layer:
         dataset, cells = self._dataset, self.stored(band)
         gaps = self.masked(band) | (alpha is not None and self.stored(alpha) == 0)
-        mark = dataset.nodatavals[band - 1]
-        # Beside a mask, which says what is outside, NaN is left to mean unobserved.
-        if mark is not None and not (np.isnan(mark) and self._has_mask(band)):
-            gaps |= is_no_data(cells, mark)
+        for mark in (dataset.nodatavals[band - 1], self._marks.get(band)):
+            # Beside a mask, which says what is outside, NaN is left to mean unobserved.
+            if mark is not None and not (np.isnan(mark) and self._has_mask(band)):
+                gaps |= is_no_data(cells, mark)
         scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
         if (scale, offset) != (1, 0):
             # No-data keeps its stored value, which is the one that missing= names.
@@ -89,8 +92,8 @@ class Bands:
         return np.zeros(self._window.coordinates.shape, bool)
 
     def placed(self, cells: NDArray[Any]) -> Layer:
-        if self._whole:
-            return Layer(cells, self._window.coordinates, whole=self._whole).north_up()
+        if self.whole:
+            return Layer(cells, self._window.coordinates, whole=self.whole).north_up()
         by_points = self._dataset.gcps[0] or self._dataset.rpcs
         why = "a raster is placed by control points; put it on a grid first, as gdalwarp does"
         return Layer(cells, unplaced=why if by_points else None)
@@ -108,14 +111,13 @@ def _as_shown(cells: NDArray[Any], dataset: Any) -> NDArray[Any]:
 def read_dataset(
     dataset: Any, what: str, sidecars: dict[str, Path], request: Request, purpose: Purpose
 ) -> Raster:
-    whole = _place_of(dataset, sidecars)
-    bands = Bands(dataset, whole, purpose)
+    bands = Bands(dataset, sidecars, purpose)
     kinds = [kind.name for kind in dataset.colorinterp]
     # GDAL calls any three or four bands of bytes a picture, and the fourth of them alpha.
     alpha = dataset.count if kinds[-1] == "alpha" and dataset.count > 1 else None
     is_rgb = kinds[:3] == ["red", "green", "blue"] and len(kinds) == 3 + bool(alpha)
     if is_rgb and dataset.dtypes[0] == "uint8" and not any(dataset.descriptions):
-        picture = _picture(bands, dataset, alpha, request, purpose, whole is not None)
+        picture = _picture(bands, dataset, alpha, request, purpose, bands.whole is not None)
         if picture is not None:
             return Raster(what, {SOLE: lambda: picture})
     if alpha == 4 and dataset.dtypes[0] == "uint8" and not _is_alpha(bands.stored(4)):

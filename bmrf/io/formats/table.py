@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
-from bmrf.io.formats.text import Delimited, Line, is_cell, is_comment
+from bmrf.io.formats.text import BLANKS, Delimited, Line, is_cell, is_comment
 from bmrf.io.request import Request
 from bmrf.io.values import columns
 from bmrf.io.values.numbers import is_gap, parse_either, tidy
@@ -88,7 +88,12 @@ def read_table(text: Delimited, header: Line, request: Request) -> pd.DataFrame:
     if data and len(below) - len(data) <= _MOST_UNIT_LINES:
         below = data
     width = max(text.usual_width(below), len(names))
-    frame = text.read(below[0], width)
+    # Some exports of sightings end each line after its last entry.
+    rows = [text.fields(line.text) for line in below if not line.text.count('"') % 2]
+    short = [fields for fields in rows if len(fields) < width]
+    pad = bool(request.cell and len(short) > max(len(rows) / 4, 1) and text.separator != BLANKS)
+    pad = pad and all(_is_placed(fields, pair) for fields in short)
+    frame = text.read(below[0], width, pad)
     if frame.iloc[:, 0].hasnans:
         frame = frame.dropna(how="all")
 

@@ -130,12 +130,17 @@ class Delimited:
         widths = Counter(len(fields) for fields in rows if any(fields))
         return widths.most_common(1)[0][0] if widths else 0
 
-    def read(self, first: Line, width: int) -> pd.DataFrame:
-        """The lines from `first` on, indexed by line number. Each must have `width` fields."""
+    def read(self, first: Line, width: int, pad: bool = False) -> pd.DataFrame:
+        """The lines from `first` on, indexed by line number.
+
+        Each must have `width` fields, unless short ones are to be padded.
+        """
         body = self.text[first.offset :].rstrip("\n")
         if "#" in body or "`" in body:
             body = re.sub(r"(?m)^(?:#|(?:# |##|```).*)$", "", body)
-        if '"' in body and self._needs_no_quotes(body, width):
+        if pad:
+            body = self._padded(body, width)
+        elif '"' in body and self._needs_no_quotes(body, width):
             # Exports of sightings quote nothing, so there a quotation mark is only a character.
             body = body.replace('"', "")
         elif len(self.fields(first.text)) != width:
@@ -167,6 +172,13 @@ class Delimited:
         if '"' in body and len(frame) <= body.count("\n"):
             self._check_joined_lines(frame)
         return frame
+
+    def _padded(self, body: str, width: int) -> str:
+        text = io.StringIO()
+        rows = _csv(io.StringIO(body), self.separator)
+        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
+        writer.writerows(row + [""] * (width - len(row)) for row in rows)
+        return text.getvalue().rstrip("\n")
 
     def _needs_no_quotes(self, body: str, width: int) -> bool:
         """Whether each line has all its fields, and no more, if quotation marks are passed over."""

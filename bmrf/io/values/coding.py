@@ -85,9 +85,9 @@ def _with_visits_not_made(column: pd.Series[Any], what: str, request: Request) -
 
 
 def _binary(column: pd.Series[Any], what: str, request: Request) -> tuple[Floats, str]:
-    if request.threshold is None:
-        return Levels(column, request.missing).binary(what, request.one, request.zero)
     column = without(column, request.missing)
+    if request.threshold is None:
+        return Levels(column).binary(what, request.one, request.zero)
     settled = column.notna().to_numpy() & without(column, request.zero).isna().to_numpy()
     column = column.mask(settled)
     if (
@@ -135,6 +135,7 @@ def fill_blanks(records: Records, blank: str | None) -> tuple[Floats, Mask]:
 
 def notify_no_zeros(scenes: Sequence[Floats], request: Request) -> None:
     expected = request.blank or request.detections or request.evidence is not None
+    expected = expected or (request.cell and request.value is None)
     ones, zeros = (any((values == level).any() for values in scenes) for level in (1, 0))
     if ones and not zeros and not expected:
         notify(

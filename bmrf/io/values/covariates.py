@@ -15,7 +15,7 @@ from bmrf._base.wording import argument, listing
 from bmrf.geo.marks import marks_in, refuse_marks
 from bmrf.io.request import Request
 from bmrf.io.values.levels import Levels, key_of, without
-from bmrf.io.values.numbers import tidy, to_numbers
+from bmrf.io.values.numbers import parse_either, tidy, to_numbers
 
 # In a column this long, a level that comes only once is likely a typing error.
 _LONG = 50
@@ -46,8 +46,9 @@ def covariate_entries(column: pd.Series[Any], name: str, classes: bool, request:
 
     levels = Levels(column)
     levels.refuse_errors(what)
-    lone_code = (classes or ordered) and levels.labels.keys() in ({0.0}, {1.0}, {-1.0})
-    if levels.is_usual_coding and not lone_code:
+    # Codes 0 and 1 may be some of the classes that another scene has.
+    are_codes = all(parse_either(tidy(label)) is not None for label in levels.labels.values())
+    if levels.is_usual_coding and not (are_codes and levels.labels):
         return Coded({name: levels.binary(what, None)[0]}, {})
     if len(levels.labels) > MAX_INDICATORS + 1:
         raise ValueError(

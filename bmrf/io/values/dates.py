@@ -34,13 +34,13 @@ _NUMBER_LAYOUTS = {
     ".10g": ("%d.%m", "%Y.%m"),
 }
 _MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I)
-_PERIODS = {"month": 12, "week|wk": 52.2, "day|doy|julian": 366}
+_PERIODS = {"month": 12, "week|wk": 52.2, "day|doy|julian": 366, "year|yr": 100}
 _YEARS = range(1700, 2200)
 _REMEDY = "write the dates as YYYY-MM-DD, or number them 1, 2, 3"
 
 
 class Reading(NamedTuple):
-    """A time for each level, and the length of a year if they name none."""
+    """A time for each level. If they name no year, its length, which may be unknown: infinite."""
 
     times: Floats
     period: float | None = None
@@ -56,11 +56,14 @@ class Reading(NamedTuple):
     @property
     def may_cross_a_new_year(self) -> bool:
         """Whether the year could as well start between two levels, or the file starts it there."""
-        gaps = np.diff(np.sort(self.times))
-        turns = [t for t in (self.times, self.times[::-1]) if (np.diff(t) < 0).sum() == 1]
-        jump = max((t[0] - t[-1] for t in turns if len(t) > 2), default=0)
         if self.period is None:
-            return bool(jump > 0 and self.times.max() <= 366 and jump > 3 * np.sort(gaps)[-2])
+            return False
+        gaps = np.diff(np.sort(self.times))
+        ways = (self.times, self.times[::-1]) if len(gaps) > 1 else (self.times,)
+        jump = max((t[0] - t[-1] for t in ways if (np.diff(t) < 0).sum() == 1), default=0)
+        if self.period == np.inf:
+            usual = np.sort(gaps)[-2] if len(gaps) > 1 else 3
+            return bool(self.times.max() <= 366 and jump > 3 * usual)
         rest_of_year = self.period - np.ptp(self.times)
         # Months differ in length by up to this ratio.
         return bool(gaps.max() > 1.15 * rest_of_year or 1.15 * jump > rest_of_year)
@@ -106,7 +109,10 @@ def _of_dates(levels: Sequence[Any]) -> list[Reading]:
 def _of_numbers(counts: Floats, words: str) -> list[Reading]:
     """Their own order, and then each reading as dates that lost their marks or their zeros."""
     periods = (n for name, n in _PERIODS.items() if re.search(name, words, re.I))
-    period = next((n for n in periods if counts.min() >= 1 and counts.max() <= n + 1), None)
+    # Days, weeks and months that count from 0 are not the calendar's.
+    period = next(
+        (n for n in periods if counts.min() >= (n != 100) and counts.max() <= n + 1), None
+    )
     readings = [Reading(counts, period)]
     if not np.isin(counts, _YEARS).all():
         for form, layouts in _NUMBER_LAYOUTS.items():
@@ -161,8 +167,6 @@ def _doubt(readings: list[Reading], are_numbers: bool) -> str | None:
     fractions = are_numbers and (first.times % 1).any() and not first.follows_the_file
     if fractions or len({reading.order for reading in readings}) > 1:
         return ", which are ambiguous: they may start with the day, the month or the year"
-    if any(
-        reading.may_cross_a_new_year for reading in readings if reading.period or reading is first
-    ):
+    if any(reading.may_cross_a_new_year for reading in readings):
         return ", which name no year, and may run over the end of one"
     return None

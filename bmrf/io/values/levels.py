@@ -63,7 +63,9 @@ def without(column: pd.Series[Any], missing: Any) -> pd.Series[Any]:
     keys = keys_of(missing)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
         marks = [key for key in keys if isinstance(key, float)]
-        found = [is_no_data(column.to_numpy(), mark) for mark in marks if column.dtype == "f4"]
+        # A mark in single precision, or a huge one, is typed with fewer digits than it has.
+        inexact = [mark for mark in marks if column.dtype == "f4" or abs(mark) > 1e15]
+        found = [is_no_data(column.to_numpy(), mark) for mark in inexact]
         return column.mask(np.any([column.isin(marks).to_numpy(), *found], axis=0))
     return column.mask(Levels(column).among(keys))
 
