@@ -111,7 +111,7 @@ def _of_numbers(counts: Floats, words: str) -> list[Reading]:
     periods = (n for name, n in _PERIODS.items() if re.search(name, words, re.I))
     # Days, weeks and months that count from 0 are not the calendar's.
     period = next(
-        (n for n in periods if counts.min() >= (n != 100) and counts.max() <= n + 1), None
+        (n for n in periods if counts.min() >= (n != 100) and counts.max() <= n + 1), np.inf
     )
     readings = [Reading(counts, period)]
     if not np.isin(counts, _YEARS).all():
