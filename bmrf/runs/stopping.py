@@ -12,11 +12,11 @@ from typing import NamedTuple
 from bmrf._base.types import Plain
 from bmrf.results import trust
 from bmrf.results.pool import Pool
+from bmrf.results.trust import Memory
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.lengthening import longer_sweeps, may_lengthen
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far
-from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PAPER_DRAWS
 
 # With draws=None a fit that is not patient gives up at this many draws a chain; sooner if the
@@ -44,6 +44,8 @@ _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
 _LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
 # Doubt about the auxiliary runs is settled by more draws, if so many times as many would do.
 _CHEAPER_THAN_LENGTHENING = 4.0
+# Where they are more likely to pass than to fail, that is worth only this share of `MAX_WORK`.
+_FOR_MILD_DOUBT = 0.1
 
 
 class Verdict(NamedTuple):
@@ -83,8 +85,8 @@ def least_next_goal(ledger: Ledger) -> int:
 def judge(ledger: Ledger, patient: bool) -> Verdict:
     """For chains that have reached their goal."""
     run = ledger.to_run()
-    too_short = trust.auxiliary_verdict(run) == "failed"
-    if too_short and (verdict := _lengthened(ledger, run, patient)):
+    memory, auxiliary = trust.memory(run), trust.auxiliary_verdict(run)
+    if memory and auxiliary == "failed" and (verdict := _mend_failure(ledger, memory, patient)):
         return verdict
     if ledger.draws is not None:
         return Verdict(least_next_goal(ledger))
@@ -95,8 +97,10 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
         most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
         if _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
+        if converged and memory and auxiliary == "inconclusive":
+            return _settle_doubt(ledger, memory)
         if converged:
-            return _settle_doubt(ledger, run)
+            return Verdict(ledger.goal)
         shortfall = trust.shortfall(pool)
     most_growth = _most_growth(ledger, shortfall)
     persists = patient and most_growth < _LEAST_GROWTH
@@ -111,31 +115,31 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
     return Verdict(_grown(ledger, max(growth, _LEAST_GROWTH)))
 
 
-def _lengthened(ledger: Ledger, run: Run, patient: bool) -> Verdict | None:
-    """A new round with longer auxiliary runs, if the fit may make one and can afford it."""
-    memory = trust.memory(run)
-    if memory is None or not may_lengthen(ledger):
+def _mend_failure(ledger: Ledger, memory: Memory, patient: bool) -> Verdict | None:
+    verdict = _lengthened(ledger, memory, MAX_WORK)
+    # No limit on work holds back the draws that were asked for, so none denies them a second try.
+    if verdict is None and (patient or (ledger.draws is not None and not ledger.lengthened)):
+        return _lengthened(ledger, memory, math.inf)
+    return verdict
+
+
+def _settle_doubt(ledger: Ledger, memory: Memory) -> Verdict:
+    """For chains that have converged, but whose auxiliary runs neither passed nor failed."""
+    most_work = MAX_WORK * (1 if memory.share > trust.MAX_MEMORY else _FOR_MILD_DOUBT)
+    needed = trust.draws_to_pass(memory)
+    affordable = min(most_work / _work(ledger), _cap(ledger) / ledger.goal)
+    if needed < min(_CHEAPER_THAN_LENGTHENING, affordable):
+        return Verdict(_grown(ledger, max(min(needed, _MOST_GROWTH), _LEAST_GROWTH)))
+    return _lengthened(ledger, memory, most_work) or Verdict(ledger.goal)
+
+
+def _lengthened(ledger: Ledger, memory: Memory, most_work: float) -> Verdict | None:
+    """A new round with longer auxiliary runs, if the fit may make one within so much work."""
+    if not may_lengthen(ledger) or (ledger.problem.uninformative and most_work < math.inf):
         return None
     draws = ledger.draws or _first_check(ledger)
-    spare = 0.0 if ledger.problem.uninformative else MAX_WORK - _work(ledger)
-    sweeps = longer_sweeps(ledger, memory.share, draws, spare)
-    # No limit on work holds back the draws that were asked for, so none denies them a second try.
-    if sweeps is None and (patient or (ledger.draws is not None and not ledger.lengthened)):
-        sweeps = longer_sweeps(ledger, memory.share, draws, math.inf)
+    sweeps = longer_sweeps(ledger, memory.share, draws, most_work - _work(ledger))
     return None if sweeps is None else Verdict(first_goal(ledger), afresh=True, sweeps=sweeps)
-
-
-def _settle_doubt(ledger: Ledger, run: Run) -> Verdict:
-    """For chains that have converged: go on if the auxiliary runs neither passed nor failed."""
-    memory = trust.memory(run)
-    if memory is None or trust.auxiliary_verdict(run) != "inconclusive":
-        return Verdict(ledger.goal)
-    needed = trust.draws_to_pass(memory)
-    if needed < min(_CHEAPER_THAN_LENGTHENING, _most_growth(ledger, needed)):
-        return Verdict(_grown(ledger, max(min(needed, _MOST_GROWTH), _LEAST_GROWTH)))
-    # Doubt alone earns one lengthening. After it only a failure does.
-    longer = None if ledger.lengthened else _lengthened(ledger, run, patient=False)
-    return longer or Verdict(ledger.goal)
 
 
 def _most_growth(ledger: Ledger, shortfall: float) -> float:
