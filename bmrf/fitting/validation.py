@@ -110,6 +110,8 @@ def cross_validate(
     jobs = []
     for k in range(folds):
         folder = None if store is None else Path(store) / f"fold-{k + 1}"
+        if folder is not None and folder.expanduser().is_symlink():
+            raise ValueError(f"{folder} is a link, and would lead out of {store}; delete it")
         own = {"rng": draw_seed(generator), "store": folder, "workers": 1, "progress": False}
         jobs.append((_without(scenes, fold == k), fold == k, fit_arguments | own))
     # Also out here, as threads that each put the filters back may leave another's in place.

@@ -17,6 +17,7 @@ from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.lengthening import longer_sweeps, may_lengthen
 from bmrf.runs.record import Ledger
 from bmrf.sampler.advance import longest_wait, work_so_far
+from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PAPER_DRAWS
 
 # With draws=None a fit that is not patient gives up at this many draws a chain; sooner if the
@@ -89,7 +90,8 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
     if memory and auxiliary == "failed" and (verdict := _mend_failure(ledger, memory, patient)):
         return verdict
     if ledger.draws is not None:
-        return Verdict(least_next_goal(ledger))
+        goal = least_next_goal(ledger)
+        return Verdict(goal) if goal > ledger.goal else _conclude(ledger, run, patient)
     with one_blas_thread():
         pool = Pool(run)
         converged = trust.converged(pool)
@@ -97,10 +99,8 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
         most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
         if _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
-        if converged and memory and auxiliary == "inconclusive":
-            return _settle_doubt(ledger, memory)
         if converged:
-            return Verdict(ledger.goal)
+            return _conclude(ledger, run, patient)
         shortfall = trust.shortfall(pool)
     most_growth = _most_growth(ledger, shortfall)
     persists = patient and most_growth < _LEAST_GROWTH
@@ -123,14 +123,20 @@ def _mend_failure(ledger: Ledger, memory: Memory, patient: bool) -> Verdict | No
     return verdict
 
 
-def _settle_doubt(ledger: Ledger, memory: Memory) -> Verdict:
-    """For chains that have converged, but whose auxiliary runs neither passed nor failed."""
-    most_work = MAX_WORK * (1 if memory.share > trust.MAX_MEMORY else _FOR_MILD_DOUBT)
-    needed = trust.draws_to_pass(memory)
+def _conclude(ledger: Ledger, run: Run, patient: bool) -> Verdict:
+    """For chains that have the draws they need: stop, unless the auxiliary runs are in doubt."""
+    memory, stop = trust.memory(run), Verdict(ledger.goal)
+    # A handful of probes are always in doubt, and a fit that is so short was meant to be.
+    too_few = ledger.draws is not None and ledger.draws < FIRST_CHECK
+    if memory is None or too_few or trust.auxiliary_verdict(run) != "inconclusive":
+        return stop
+    if memory.share > trust.MAX_MEMORY:
+        return _mend_failure(ledger, memory, patient) or stop
+    needed, most_work = trust.draws_to_pass(memory), _FOR_MILD_DOUBT * MAX_WORK
     affordable = min(most_work / _work(ledger), _cap(ledger) / ledger.goal)
-    if needed < min(_CHEAPER_THAN_LENGTHENING, affordable):
+    if ledger.draws is None and needed < min(_CHEAPER_THAN_LENGTHENING, affordable):
         return Verdict(_grown(ledger, max(min(needed, _MOST_GROWTH), _LEAST_GROWTH)))
-    return _lengthened(ledger, memory, most_work) or Verdict(ledger.goal)
+    return _lengthened(ledger, memory, most_work) or stop
 
 
 def _lengthened(ledger: Ledger, memory: Memory, most_work: float) -> Verdict | None:

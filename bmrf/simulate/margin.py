@@ -121,6 +121,8 @@ def _best_window(scene: Scene) -> tuple[int, tuple[slice, slice]]:
     rows, cols = scene.shape
     height = min(rows, max(int(_PIECE_CELLS**0.5), _PIECE_CELLS // cols))
     width = min(cols, _PIECE_CELLS // height)
+    # The margin of a thin piece is many times the piece.
+    height, width = (min(side, _PIECE_CELLS // (2 * WIDTHS[0])) for side in (height, width))
     leaning = np.nan_to_num(2 * scene.values - 1)
     if scene.evidence is not None:
         leaning += scene.evidence

@@ -93,6 +93,15 @@ def test_one_seed_gives_one_answer_wherever_the_folds_run(tmp_path):
     assert here.equals(run(workers=2))
 
 
+def test_a_fold_s_folder_cannot_be_a_link_out_of_the_store(tmp_path):
+    for name in ("folds", "elsewhere"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "folds" / "fold-2").symlink_to(tmp_path / "elsewhere")
+    with pytest.raises(ValueError, match="fold-2 is a link"):
+        bmrf.cross_validate(survey(), folds=3, rng=0, store=tmp_path / "folds", **QUICK)
+    assert not list((tmp_path / "elsewhere").iterdir())
+
+
 def test_ctrl_c_in_one_fold_stops_them_all(fitted_scenes, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

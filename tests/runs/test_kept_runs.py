@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from small_runs import contents
 
 import bmrf
 from bmrf.runs import store
@@ -33,6 +34,14 @@ def test_it_opens_with_the_tables_that_it_had(kept):
     np.testing.assert_allclose(posterior.predict()[3:5, 4:7], tables["predicted"], rtol=1e-12)
     assert posterior.prior.eta.mean() == 1.5
     assert "2 chains of 20 draws" in str(posterior.summary())
+
+
+@pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
+def test_a_folder_that_gains_nothing_is_left_as_it_is(kept, folder):
+    old = bmrf.load(shutil.copytree(kept, folder))
+    options = {"prior": old.prior, "structure": STRUCTURES[kept.name], "chains": 2}
+    assert bmrf.fit(old.scene, store=folder, time_limit=3600, **options) == old
+    assert contents(folder) == contents(kept) | {"writer.lock": b""}
 
 
 @pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")

@@ -69,6 +69,19 @@ def test_more_draws_extend_a_run(folder, hurried, method):
     assert quick_fit(**options, store=folder, draws=16) == quick_fit(**options, draws=16)
 
 
+@pytest.mark.parametrize("draws", [3, 4])
+def test_a_resumed_run_takes_a_corrected_place_and_keeps_it(folder, draws):
+    pytest.importorskip("rasterio")
+
+    def placed(crs, west):
+        return bmrf.Scene(small_scene().values, crs=crs, transform=(30, 0, west, 0, -30, 5e6))
+
+    first = quick_fit(placed(32617, 4e5), store=folder, draws=3)
+    for later in (quick_fit(placed(32618, 5e5), store=folder, draws=draws), bmrf.load(folder)):
+        assert (later.scene.crs.to_epsg(), later.scene.transform.c) == (32618, 5e5)
+        assert later.trace.loc[first.trace.index].equals(first.trace)
+
+
 def test_a_saved_posterior_can_be_extended(stored):
     assert quick_fit(store=stored, draws=40) == quick_fit(draws=40)
 

@@ -1,5 +1,6 @@
 """A fit stops when it is told to, says how it stands, and can go on."""
 
+import signal
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,7 @@ from internals import force_rounds
 from small_runs import AUTO, auto_fit, lengths, small_scene, workers_of
 
 import bmrf
-from bmrf._base.clock import check_time
+from bmrf._base.clock import check_time, time_allowed
 from bmrf.cli.main import main
 from bmrf.runs import driver, workers
 from bmrf.runs.failures import TimeLimitWarning
@@ -101,6 +102,26 @@ def test_a_long_piece_of_warm_up_is_given_up(monkeypatch, tmp_path, threads):
     with ThreadPoolExecutor(1) as executor:
         stopped("in warm-up", time_limit=0.01, executor=executor if threads else None)
     assert gave_up.exists()
+
+
+@pytest.mark.parametrize("handler", [signal.default_int_handler, signal.SIG_IGN])
+def test_a_call_of_a_kernel_that_would_take_years_is_given_up(monkeypatch, handler):
+    monkeypatch.setattr(workers, "GRACE", 0.1)
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        assert stopped("in warm-up", method="paper", sweeps=10**15, time_limit=0.01).trace.empty
+        assert signal.getsignal(signal.SIGINT) == handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_is_not_taken_for_the_time_limit():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), time_allowed(HOUR):
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 COIN_TOSSES = np.random.default_rng(0).integers(0, 2, (12, 12))
