@@ -1,4 +1,4 @@
-"""Has a simulated scene run off to one colour, or to stripes?"""
+"""The one check of phase: has a simulated scene run off to one colour, or to stripes?"""
 
 from __future__ import annotations
 
@@ -26,6 +26,8 @@ _FEW, _NOW_AND_THEN = 50, 0.25
 def runaway(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> str | None:
     """Say how many of the simulations ran off, and to what; or None if the model is sound."""
     looked_at = [k for k, torus in enumerate(tori) if torus.seen.any()]
+    if not looked_at:
+        return None
     n_seen = sum(int(tori[k].seen.sum()) for k in looked_at)
     ones = sum(int(data[k][tori[k].seen].sum()) for k in looked_at)
 

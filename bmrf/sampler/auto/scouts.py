@@ -13,6 +13,7 @@ from bmrf._base.checks import draw_seed
 from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.coordinates import Coordinates
 from bmrf.estimate.growth import growths
+from bmrf.estimate.runaway import runaway
 from bmrf.estimate.screening import small_shapes
 from bmrf.model.clique import Clique, length, subshapes
 from bmrf.model.structure import Partition
@@ -38,12 +39,10 @@ _ORBIT_COST, _HOPELESS = 3, 25
 _DOUBT = 1.5
 # Ties can make a larger shape cheap, so its cost says little. Those that gain most get this chance.
 _ONE_LEAD_IN, _LEAD_SHARE = 64, 0.1
-# A summit is tried with so many scenes, after two runs of this many nominal seconds, or sweeps.
-_TRIAL_SCENES, _TRIAL_SECONDS, _TRIAL_SWEEPS = 16, 0.02, (50, 500)
-# It is sound unless the slope towards it is this many standard deviations below 0.
-_RUNAWAY = 4.0
+# A summit is tried in runs of this many nominal seconds, or sweeps.
+_TRIAL_SECONDS, _TRIAL_SWEEPS = 0.02, (50, 500)
 # The shares of the way from independence to which an unsound summit is taken back, in turn.
-_RETREATS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25, 0.0)
+_RETREATS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25)
 
 
 class Summit(NamedTuple):
@@ -91,16 +90,17 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sum
     # From a fit that lacks the nearest neighbours, every large shape would look useful.
     grows = "xx" in neighbourhood and problem.fixed is None and not problem.uninformative
     law, rounds = climber.law, _GROWTHS if grows else 0
-    if not _is_sound(climber, law, partition):
+    if not _is_sound(climber, law):
         back = (_on_the_way(climber, law, partition, share) for share in _RETREATS)
-        law, rounds = next(filter(lambda law: _is_sound(climber, law, partition), back)), 0
+        sound = (milder for milder in back if _is_sound(climber, milder))
+        law, rounds = next(sound, _on_the_way(climber, law, partition, 0)), 0
 
     shapes = prior.leaders(filter(prior.allows, small_shapes(prior.reach)))
     gains: dict[Clique, float] = {}
     search = growths(climber, partition, shapes, prior.symmetry, _prior_cost, _SHAPES, _STEPS)
     for growth in itertools.islice(search, rounds):
         gains = growth.gains
-        if growth.partition == partition or not _is_sound(climber, climber.law, growth.partition):
+        if growth.partition == partition or not _is_sound(climber, climber.law):
             break
         law, partition = climber.law, growth.partition
     state = State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
@@ -128,25 +128,19 @@ def _on_the_way(climber: Climber, law: Law, partition: Partition, share: float) 
     return coordinates.law_at(start + share * (end - start))
 
 
-def _is_sound(climber: Climber, law: Law, partition: Partition) -> bool:
+def _is_sound(climber: Climber, law: Law) -> bool:
     """Whether scenes stay like the data once the climb's tether is off.
 
     A summit may hold the data's phase only while it is tethered. Its likelihood is then dismal, yet
     the exchange algorithm would never leave it: a bridge from outside misses the other phase.
     """
-    tori, rng, structure = climber.tori, climber.rng, law.structure
-    way = law.vector_on(structure) - _on_the_way(climber, law, partition, 0).vector_on(structure)
-    sweeps = int(np.clip(_TRIAL_SECONDS / sweep_price(tori, structure), *_TRIAL_SWEEPS))
+    tori, rng = climber.tori, climber.rng
+    sweeps = int(np.clip(_TRIAL_SECONDS / sweep_price(tori, law.structure), *_TRIAL_SWEEPS))
     held = copied(climber.clamped)
     tori.sweep(held, law, sweeps, rng, clamped=True)
-    run = law, structure.shapes, _TRIAL_SCENES, sweeps // _TRIAL_SCENES + 1, draw_seed(rng)
-    clamped = tori.simulate(held, *run, clamped=True) @ way
+    later, ends = np.random.default_rng(draw_seed(rng)), []
     for start in (held, tuple(coin_tosses(torus, rng) for torus in tori)):
         runs = zip(tori, start, strict=True)
-        free = tuple(
-            auxiliary_scene(torus, cells, law, sweeps, rng, flips=True) for torus, cells in runs
-        )
-        energies = tori.simulate(free, *run) @ way
-        if energies.mean() - clamped.mean() > _RUNAWAY * (energies.std() + clamped.std()) + 1e-6:
-            return False
-    return True
+        ends.append(tuple(auxiliary_scene(*run, law, sweeps, rng, flips=True) for run in runs))
+        tori.sweep(ends[-1], law, sweeps, later)
+    return runaway(tori, held, ends) is None
