@@ -12,6 +12,7 @@ from pathlib import Path
 from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
+from margins import margins
 from several import more_scenes, several_scenes
 from surveys import (
     hurried_images,
@@ -28,7 +29,7 @@ from bmrf._core import dispatch
 RESULTS = Path(__file__).parent / "results"
 QUICK = [*BENCHMARKS, simulated, prediction, images]
 SLOW = [surveys, isotropic_surveys, hurried_images, unlimited, isotropic_images]
-SLOW += [against_paper, recovery, validation, several_scenes, more_scenes]
+SLOW += [margins, against_paper, recovery, validation, several_scenes, more_scenes]
 
 
 def processor():

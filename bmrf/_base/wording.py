@@ -22,6 +22,11 @@ def in_the_shell(flags: Mapping[str, str] | None) -> Iterator[None]:
         _flags.reset(token)
 
 
+def present_flags() -> Mapping[str, str] | None:
+    """What `in_the_shell` takes, for work that goes to another process."""
+    return _flags.get()
+
+
 def without_flags() -> AbstractContextManager[None]:
     """For checks of what a file holds, whose keys may be spelt as arguments are."""
     return in_the_shell(None if _flags.get() is None else {})

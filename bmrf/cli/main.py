@@ -64,15 +64,14 @@ def _run(argv: Sequence[str] | None) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return MISTAKE
-    flags = options_of(arguments)
     warned: set[type] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         warned.add(type(message))
-        messages.tell(f"warning: {messages.with_flags(str(message), flags)}")
+        messages.tell(f"warning: {message}")
 
     try:
-        with warnings.catch_warnings(), in_the_shell(flags):
+        with warnings.catch_warnings(), in_the_shell(options_of(arguments)):
             warnings.showwarning = show
             # They decide the status, so the user's filters must not hide them.
             for ending in _ENDINGS:
@@ -82,7 +81,7 @@ def _run(argv: Sequence[str] | None) -> int:
     except BrokenPipeError:
         raise
     except (ValueError, TypeError, OSError, ImportError) as error:
-        messages.tell(f"error: {messages.with_flags(messages.describe(error), flags)}")
+        messages.tell(f"error: {messages.describe(error)}")
         failed = isinstance(error, WorkersLostError) or getattr(error, "errno", None) in _NO_MISTAKE
         return FAILED if failed else MISTAKE
     except MemoryError:

@@ -1,42 +1,16 @@
-"""The library's errors and warnings, put in the command line's terms."""
+"""Errors and warnings on standard error, whatever the state of the terminal."""
 
 from __future__ import annotations
 
 import codecs
 import io
 import os
-import re
-import shlex
 import sys
-from collections.abc import Mapping
 
 _SPELLINGS = {
     "β": "beta", "φ": "phi", "κ": "kappa", "η": "eta", "σ": "sigma", "²": "2",
     "≥": ">=", "≤": "<=", "−": "-", "±": "+-", "×": "x", "½": "1/2",
 }  # fmt: skip
-_CALLS = {
-    "bmrf.fit_pseudolikelihood": "the pseudo-likelihood",
-    "Prior.isotropic()": "--isotropic",
-    "bmrf.fit": "bmrf fit",
-    "bmrf.load or ": "",
-    "bmrf.load": "'bmrf summary'",
-    "repeat the call": "repeat the command",
-    "the same call to fit": "the same command",
-    "this call": "this command",
-}
-# As in one=, draws=500, boundary='free' and where={'field': 'F1'}.
-_ARGUMENT = re.compile(
-    r"(?<![^\s(])(?P<name>[a-z][a-z_0-9]*)="
-    r"(?:\{(?P<column>'[^']*'): (?P<level>[^}]*)\}"
-    r"|(?P<value>'[^']*'|[\w.]*\w)|\.\.\.|(?![^\s,;).]))"
-)
-# As in Prior(max_range=2), and with one distribution's brackets inside.
-_PRIOR = re.compile(r"\bPrior\(((?:[^()]|\([^()]*\))+)\)")
-# As in "chains must be at least 1" and "lower max_order", but not a quantity of the trace.
-_BARE = re.compile(
-    r"^[a-z_0-9]+(?= (?:must|can be|is for) )"
-    r"|(?<![^\s(])(?<!R-hat of )(?<!ESS of )[a-z]+_[a-z]+\b(?![./=])"
-)
 
 
 def tell(message: str) -> None:
@@ -47,26 +21,6 @@ def describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
-
-
-def with_flags(message: str, flags: Mapping[str, str]) -> str:
-    """Rewrite the Python arguments that a message names as the flags that set them."""
-
-    def argument(match: re.Match[str]) -> str:
-        if match["name"] not in flags:
-            return match[0]
-        if match["column"]:
-            value = "=".join(part.strip("'") for part in match.group("column", "level"))
-        else:
-            value = "" if match["value"] in (None, "True") else match["value"].strip("'")
-        return f"{flags[match['name']]} {shlex.quote(value)}" if value else flags[match["name"]]
-
-    message = _PRIOR.sub(lambda match: match[1].replace("..., ", "... or "), message)
-    message = _ARGUMENT.sub(argument, message)
-    message = _BARE.sub(lambda match: flags.get(match[0], match[0]), message)
-    for call, command in _CALLS.items():
-        message = message.replace(call, command)
-    return message
 
 
 def discard_what_goes_to_closed_streams() -> None:

@@ -82,10 +82,6 @@ def options_of(arguments: argparse.Namespace) -> dict[str, str]:
     return {name: flag for name, flag in flags.items() if name not in ("command", "file", "run")}
 
 
-def options_of_fit() -> dict[str, str]:
-    return options_of(build_parser().parse_args(["fit", "FILE"]))
-
-
 def given(arguments: Namespace, names: str) -> dict[str, Any]:
     """Only what the user set is passed on, so that the defaults live in the library alone."""
     return {

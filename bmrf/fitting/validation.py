@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.waiting import someone_is_watching
 from bmrf._base.warnings import ConvergenceWarning
-from bmrf._base.wording import argument, either
+from bmrf._base.wording import argument, either, in_the_shell, present_flags
 from bmrf.estimate.pseudolikelihood import fit_pseudolikelihood, rough_fit
 from bmrf.fitting.fit import fit
 from bmrf.fitting.scores import Layout, scores
@@ -113,7 +113,7 @@ def cross_validate(
         if folder is not None and folder.expanduser().is_symlink():
             raise ValueError(f"{folder} is a link, and would lead out of {store}; delete it")
         own = {"rng": draw_seed(generator), "store": folder, "workers": 1, "progress": False}
-        jobs.append((_without(scenes, fold == k), fold == k, fit_arguments | own))
+        jobs.append((_without(scenes, fold == k), fold == k, fit_arguments | own, present_flags()))
     # Also out here, as threads that each put the filters back may leave another's in place.
     with warnings.catch_warnings():
         shown = someone_is_watching() if progress is None else progress
@@ -189,16 +189,16 @@ def _follows(scene: Scene, before: Scene) -> bool:
 
 
 def _predict(
-    training: Scenes, held_out: Mask, arguments: dict[str, Any]
+    training: Scenes, held_out: Mask, arguments: dict[str, Any], flags: Mapping[str, str] | None
 ) -> tuple[Floats, Floats, list[str]]:
     """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, in_the_shell(flags):
         warnings.simplefilter("always")
         posterior = fit(training.by_name(training), own_levels=training.own_levels, **arguments)
+        concerns = after_sampling(pool_of(posterior))
     # Ctrl-C makes a fit return what it has, and is meant for all the folds.
     if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt
-    concerns = after_sampling(pool_of(posterior))
     by_mrf = _end_to_end(pool_of(posterior).predict()[1])
     return by_mrf[held_out], _regression(training)[held_out], concerns
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from bmrf._base.types import Plain
@@ -84,9 +84,8 @@ class Summary:
         """The same numbers, ready for `json.dumps`. What cannot be estimated is None."""
         return dict(_finite(self._plain))
 
-    def _blocks(self, reword: Callable[[str], str] = str) -> Iterator[Block]:
-        advice = {key: list(map(reword, self._plain[key])) for key in ("warnings", "notes")}
-        plain = self._plain | advice
+    def _blocks(self) -> Iterator[Block]:
+        plain = self._plain
         yield _overview(plain)
         sections = [what_was_found, _structures, _cliques, _covariates, _hyperparameters, _trust]
         if "estimates" in plain:
@@ -95,19 +94,11 @@ class Summary:
             yield from section(plain)
         yield from (Paragraph(note, "aside") for note in plain["notes"])
 
-    def _text(self, reword: Callable[[str], str]) -> str:
-        return "\n".join(block.text() for block in self._blocks(reword))
-
     def __repr__(self) -> str:
-        return self._text(str)
+        return "\n".join(block.text() for block in self._blocks())
 
     def _repr_html_(self) -> str:
         return display.styled("".join(block.html() for block in self._blocks()))
-
-
-def reworded(summary: Summary, reword: Callable[[str], str]) -> str:
-    """The text, with its advice put in other terms, such as the command line's flags."""
-    return summary._text(reword)
 
 
 def _finite(value: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf._base.wording import listing
+from bmrf._base.wording import argument, either, listing
 from bmrf.scene.classes import indicators_in, recoded, shared_coding
 from bmrf.scene.scaling import Scaling
 from bmrf.scene.scene import Scene, contents_of
@@ -41,9 +41,9 @@ class Scenes:
             return given
         scenes = replace(cls.named(given), own_levels=bool(own_levels))
         if own_levels and scenes.names is None:
+            several = either("give a list or a dictionary of bmrf.Scene", "name them with --by")
             raise ValueError(
-                "own_levels=True is for several scenes; give a list or a dictionary of "
-                "bmrf.Scene, or leave it out"
+                f"{argument('own_levels', True)} is for several scenes; {several}, or leave it out"
             )
         scenes = replace(scenes, members=_in_one_coding(scenes.members))
         _check_covariates(scenes)
@@ -188,7 +188,9 @@ def _check_covariates(scenes: Scenes) -> None:
                 f"has standardize={scene.standardize}; give each the same"
             )
     if taken := [name for name in scenes.levels if name in first.covariates]:
-        raise ValueError(f"own_levels=True needs the name {taken[0]!r}; rename that covariate")
+        raise ValueError(
+            f"{argument('own_levels', True)} needs the name {taken[0]!r}; rename that covariate"
+        )
     for name in first.covariates:
         if not (known := scenes.covariate(name)).size or known.min() == known.max():
             raise ValueError(

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import bmrf
-from bmrf.cli.messages import with_flags
+from bmrf._base.wording import argument, in_the_shell
 from bmrf.cli.parser import all_commands, build_parser, options_of
 
 
@@ -27,22 +27,20 @@ def test_the_examples_in_the_help_parse(run):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("given", "python", "shell"),
     [
-        ("use row= and col=, or one=.", "use --row and --col, or --one."),
-        ("as in where={'field': 'F 1'}", "as in --where 'field=F 1'"),
-        ("use fill_covariates=True, or draws=500.", "use --fill-covariates, or --draws 500."),
-        (
-            "try structure=... or Prior(eta=..., sigma2=...).",
-            "try --structure or --eta or --sigma2.",
-        ),
-        ("lower max_order; with store= it resumes", "lower --max-order; with --out it resumes"),
-        ("R-hat of p_star is 2; ESS of p_star is 7", "R-hat of p_star is 2; ESS of p_star is 7"),
-        ("in/x=3/max_range.csv: covariate 'y=a'", "in/x=3/max_range.csv: covariate 'y=a'"),
+        (("row",), "row=", "--row"),
+        (("where", {"field": "F 1"}), "where={'field': 'F 1'}", "--where 'field=F 1'"),
+        (("fill_covariates", True), "fill_covariates=True", "--fill-covariates"),
+        (("standardize", False), "standardize=False", "--no-standardize"),
+        (("draws", 500), "draws=500", "--draws 500"),
+        (("store",), "store=", "--out"),
     ],
 )
-def test_messages_name_flags(message, expected):
-    assert with_flags(message, options_of(build_parser().parse_args(["fit", "f"]))) == expected
+def test_an_argument_is_spelt_as_its_reader_would_type_it(given, python, shell):
+    assert argument(*given) == python
+    with in_the_shell(options_of(build_parser().parse_args(["fit", "f"]))):
+        assert argument(*given) == shell
 
 
 def test_ctrl_c_gives_no_traceback(run, monkeypatch):

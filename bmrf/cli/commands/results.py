@@ -5,13 +5,12 @@ from __future__ import annotations
 import json
 import math
 from argparse import ArgumentParser, Namespace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf._base.wording import in_the_shell
 from bmrf.cli import messages
-from bmrf.cli.parser import Command, options_of_fit
+from bmrf.cli.parser import Command
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +53,6 @@ def load_for(run: str, out: str | None) -> Result:
 
 def present(posterior: Result, arguments: Namespace) -> None:
     from bmrf.cli import output
-    from bmrf.report.summary import reworded
 
     # The file comes first, so that it is written even if nobody reads the summary to its end;
     # and the summary is printed even if the file fails.
@@ -67,8 +65,7 @@ def present(posterior: Result, arguments: Namespace) -> None:
             with in_the_shell(None):
                 print(json.dumps(posterior.summary().to_dict(), indent=2))
         else:
-            digest = posterior.summary()
-            print(reworded(digest, partial(messages.with_flags, flags=options_of_fit())))
+            print(posterior.summary())
 
 
 def as_json(table: pd.DataFrame) -> Any:
