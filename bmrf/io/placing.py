@@ -73,12 +73,17 @@ def check_target(path: PathLike, inputs: Collection[str]) -> Path:
     return target
 
 
+def is_run(folder: Path) -> bool:
+    """Whether it holds a saved fit, of either kind."""
+    return any(os.path.isfile(folder / name) for name in ("run.json", "estimate.npz"))
+
+
 def _check_run_folder(named: Path, target: Path) -> None:
     """A run's own files are inputs, and one from someone else may hold links to anywhere."""
     for place in (named, *named.parents):
-        if place.is_symlink() and (place.parent / "run.json").is_file():
+        if place.is_symlink() and is_run(place.parent):
             raise ValueError(f"{place} is a link out of a run's folder; choose another name")
-    if (target.parent / "run.json").is_file() and target.suffix.lower() not in _RESULTS:
+    if is_run(target.parent) and target.suffix.lower() not in _RESULTS:
         raise ValueError(f"{target.name} may be one of the run's own files; choose another name")
 
 

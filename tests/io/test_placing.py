@@ -111,9 +111,10 @@ def test_stale_sidecars_go_with_the_old_raster(file, name, stale):
     assert sorted(os.listdir()) == sorted([name, "map.csv", "map.R", "other.prj"])
 
 
-def test_a_link_is_followed_unless_it_lies_in_a_run(file):
+@pytest.mark.parametrize("header", ["run.json", "estimate.npz"])
+def test_a_link_is_followed_unless_it_lies_in_a_run(file, header):
     Path("run").mkdir()
-    file("run/run.json", "{}"), file("run/scene.npz", "data"), file("mine.csv", "mine")
+    file(f"run/{header}", "{}"), file("run/scene.npz", "data"), file("mine.csv", "mine")
     Path("run/out.csv").symlink_to("../mine.csv")
     Path("into.csv").symlink_to("run/scene.npz")
     assert refuses(ON_MAP, "run/out.csv", "link out of a run")

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 from bmrf._base.wording import either
+from bmrf.io.placing import is_run
 
 _TRANSLATE = "convert it to GeoTIFF, as gdal_translate does"
 _FROM_R = "an R data file; in R, save the table with write.csv or the raster with writeRaster"
@@ -78,9 +79,10 @@ def refuse_unread(start: bytes, name: Path) -> None:
 
 
 def refuse_folder(path: Path) -> None:
+    if is_run(path):
+        way = either("bmrf.load", "'bmrf summary'")
+        raise ValueError(f"it is a saved run, not a scene; open it with {way}")
     kinds = {
-        "run.json": "a saved run, not a scene; open it with "
-        + either("bmrf.load", "'bmrf summary'"),
         "hdr.adf": f"an ArcInfo binary grid; {_TRANSLATE}",
         "gdb": "a file geodatabase; export the layer as GeoTIFF or CSV",
         **dict.fromkeys((".zgroup", ".zarray", "zarr.json"), f"a Zarr store; {_LOAD}"),
