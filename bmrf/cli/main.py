@@ -85,6 +85,5 @@ def _run(argv: Sequence[str] | None) -> int:
         failed = isinstance(error, WorkersLostError) or getattr(error, "errno", None) in _NO_MISTAKE
         return FAILED if failed else MISTAKE
     except MemoryError:
-        may_use_fewer = getattr(arguments, "workers", 1) != 1
-        messages.tell(f"error: out of memory; ask for less{', or fewer --workers' * may_use_fewer}")
+        messages.tell("error: out of memory; free some, or ask for less")
         return FAILED

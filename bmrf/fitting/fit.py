@@ -160,7 +160,7 @@ def fit(
     from bmrf.results.posterior import Posterior, pool_of
 
     posterior = Posterior(run)
-    for warning in warnings_of(pool_of(posterior), store, cause, workers):
+    for warning in warnings_of(pool_of(posterior), store, cause):
         warnings.warn(warning, stacklevel=2)
     return posterior
 

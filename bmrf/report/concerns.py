@@ -242,7 +242,7 @@ def too_few_sweeps(run: Run) -> str | None:
         return None
     sweeps = max(run.sweeps)
     if run.settings.sweeps is not None:
-        remedy = f"Leave {named('sweeps')} out, and a fit finds the length that it needs."
+        remedy = f"A new fit without {named('sweeps')} finds the length that it needs."
     elif any(state and state.get("inherited") for state in run.states):
         remedy = (
             "The run keeps the draws that it had before it was extended. A fit into a new folder "
@@ -252,7 +252,7 @@ def too_few_sweeps(run: Run) -> str | None:
         remedy = "The run lengthens them when it goes on."
     else:
         remedy = (
-            f"To lengthen them takes longer than a fit allows itself: begin a new one with a "
+            "To lengthen them takes longer than a fit allows itself: begin a new one with a "
             f"{named('time_limit')}."
         )
     return (

@@ -17,14 +17,11 @@ from bmrf.runs.failures import (
     NoHeadwayError,
     TimeLimitWarning,
     WorkersLostError,
-    ways_to_save_memory,
 )
 from bmrf.sampler.run import Run
 
 
-def warnings_of(
-    pool: Pool, path: PathLike | None, cause: BaseException | None, workers: int | None
-) -> list[Warning]:
+def warnings_of(pool: Pool, path: PathLike | None, cause: BaseException | None) -> list[Warning]:
     """`cause` is what stopped a run that is not finished, and `path` is its folder."""
     run = pool.run
     out_of_time = isinstance(cause, OutOfTimeError)
@@ -41,7 +38,7 @@ def warnings_of(
     state = f"{_how_far(run)}, and may not have converged; {remedy}."
     if isinstance(cause, KeyboardInterrupt):
         return [InterruptedWarning(f"The run was interrupted {state}")]
-    reason = f"memory ran out; {ways_to_save_memory(workers)}"
+    reason = "memory ran out; free some"
     if isinstance(cause, WorkersLostError):
         reason = str(cause)
     return [CutShortWarning(f"The run was cut short {state} It stopped because {reason}.")]

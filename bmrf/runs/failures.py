@@ -7,7 +7,6 @@ from typing import NoReturn
 
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.warnings import ConvergenceWarning
-from bmrf._base.wording import argument
 
 
 class WorkersLostError(ChildProcessError):
@@ -30,17 +29,13 @@ class TimeLimitWarning(ConvergenceWarning):
     """The fit stopped when it was told to, before it had converged."""
 
 
-def ways_to_save_memory(workers: int | None) -> str:
-    return "free some memory" + f", or use {argument('workers', 1)}" * (workers != 1)
-
-
-def give_up(error: BaseException, subject: str, tries: int, n_workers: int) -> NoReturn:
+def give_up(error: BaseException, subject: str, tries: int) -> NoReturn:
     """Raise for a block that has failed too often."""
     # Dask's error goes by its name, as Dask may not be installed.
     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
         raise WorkersLostError(
             f"the worker of {subject} died {tries} times in a row, as happens when memory "
-            f"runs out; {ways_to_save_memory(n_workers)}"
+            "runs out; free some memory"
         ) from error
     error.add_note(f"{subject.capitalize()} failed {tries} times at the same block.")
     raise error

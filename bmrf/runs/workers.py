@@ -124,7 +124,7 @@ class Workers:
             errand = self._waiting.pop()
             yield errand.tag, calls.run(errand.call, self._job, seconds)
             return
-        while self._waiting:
+        while self._waiting and len(self._running) < self._size:
             self._submit(self._waiting.pop(0), seconds)
         # The timeout lets Ctrl-C through even if the signal went to another thread.
         done, _ = wait([*self._running, *self._unwanted], 0.1, FIRST_COMPLETED)
@@ -184,7 +184,13 @@ class Workers:
         # Executors differ in how they report a lost worker. A real fault comes back.
         failures = errand.failures + (not isinstance(error, UnknownJobError))
         if failures == _TRIES:
-            give_up(error, errand.call.subject, _TRIES, self._size)
+            give_up(error, errand.call.subject, _TRIES)
+        # Memory may be what is short, so the last try has it all.
+        if failures == _TRIES - 1 and self._size > 1:
+            self._size = 1
+            if isinstance(self._executor, Processes):
+                self._executor.shutdown()
+                self._executor = Processes(1)
         self._waiting.append(errand._replace(failures=failures, with_job=True))
 
     def _do_without(self, reason: str) -> None:

@@ -43,6 +43,22 @@ def test_an_argument_is_spelt_as_its_reader_would_type_it(given, python, shell):
         assert argument(*given) == shell
 
 
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("fit survey.csv --chains 0", "--chains must be"),
+        ("fit survey.csv --max-range 99", "--max-range can be"),
+        ("fit survey.csv --p-star 2", "--p-star must be"),
+        ("fit survey.csv --method paper --isotropic", "use --method auto"),
+        ("fit survey.csv --out run --covariates höhe --max-range 2", "prior is --max-range 1."),
+        ("fit survey.csv --out run --covariates höhe --chains 2 --sweeps 5", "without --sweeps"),
+    ],
+)
+def test_the_library_itself_speaks_of_flags(refused, monkeypatch, command, advice):
+    monkeypatch.setattr("bmrf.cli.messages.with_flags", lambda text, _: text, raising=False)
+    assert advice in refused(command)
+
+
 def test_ctrl_c_gives_no_traceback(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

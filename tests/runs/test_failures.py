@@ -5,6 +5,8 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import Executor, Future
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from small_runs import QUICK, lengths, quick_fit, small_scene, workers_of
 
 import bmrf
 from bmrf.cli.main import main
-from bmrf.runs import driver
+from bmrf.runs import driver, workers
 from bmrf.runs.workers import Workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes")
@@ -53,7 +55,7 @@ def test_workers_that_die_before_any_draw_give_one_line(tiny_blocks, monkeypatch
     assert main(f"{FIT} --warmup 1000000".split()) == 1
     (line,) = capfd.readouterr().err.splitlines()
     assert line.startswith("bmrf: error: the worker of chain")
-    assert line.endswith("--workers 1")
+    assert line.endswith("free some memory")
 
 
 @pytest.mark.parametrize("kind", ["Dask", "memory"])
@@ -78,10 +80,37 @@ def test_a_run_that_was_cut_short_resumes(folder, tiny_blocks, monkeypatch, unbr
     assert quick_fit(store=folder, workers=1) == unbroken
 
 
+def test_a_fit_goes_on_with_one_worker_where_memory_is_too_short_for_two(tiny_blocks, unbroken):
+    class Cramped(Executor):
+        """Calls fail for as long as they come two at a time."""
+
+        def __init__(self):
+            self.sent = []
+
+        def submit(self, function, *message):
+            self.sent.append(future := Future())
+            future.call = partial(function, *message)
+            return future
+
+    executor, wait = Cramped(), workers.wait
+
+    def answer_and_wait(*arguments):
+        batch, executor.sent = executor.sent, []
+        for future in batch:
+            if len(batch) > 1:
+                future.set_exception(MemoryError())
+            else:
+                future.set_result(future.call())
+        return wait(*arguments)
+
+    with mock.patch.object(workers, "wait", answer_and_wait):
+        assert quick_fit(executor=executor) == unbroken
+
+
 COMMAND = """
 import os, sys
 from bmrf.cli.main import main
-from bmrf.runs import driver
+from bmrf.runs import driver, workers
 
 driver.TRIAL_BLOCK = driver.WORTH_PROCESSES = 0.0
 before = dict(os.environ)

@@ -99,7 +99,7 @@ class TestWhoGetsLongerRuns:
     def test_the_users_own_length_is_kept(self):
         posterior, warning = fit(draws=50, sweeps=1)
         assert run_of(posterior).sweeps == (1, 1)
-        assert "Leave sweeps out" in str(warning)
+        assert "without sweeps" in str(warning)
 
     def test_a_fit_with_no_time_for_it_gives_up_but_one_with_time_does_not(self, monkeypatch):
         monkeypatch.setattr(stopping, "MAX_WORK", 0.0)

@@ -90,10 +90,15 @@ def _add_sampler(parser: ArgumentParser) -> None:
     add("--method", choices=("auto", "paper"), help="our sampler, or the paper's (auto)")
     add("--chains", help="the number of chains (4)", **count)
     add("--draws", help="draws to keep in each chain (until the diagnostics pass)", **count)
-    add("--time-limit", metavar="SECONDS", type=float, help="stop then, with the draws so far")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=float,
+        help="go on until it converges, but no longer than this",
+    )
     add("--warmup", help="iterations before the first draw", **count)
     add("--thin", help="iterations for each draw", **count)
-    add("--sweeps", help="the length of an auxiliary Gibbs run", **count)
+    add("--sweeps", help="the length of an auxiliary Gibbs run (as long as it needs)", **count)
     add("--tuning", metavar="NAME=VALUE", type=values.assignment, action="append",
         help="a setting of --method paper, like sigma_w=0.1")  # fmt: skip
     add("--workers", help="the most chains to run at once (one for each core)", **count)
