@@ -1,18 +1,20 @@
 """What the tests of long runs share: a cheap fit that has every kind of column."""
 
 import os
+import pickle
 import subprocess
 import sys
 import time
 import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
 
 import bmrf
-from bmrf.runs import driver, record
+from bmrf.runs import calls, driver, record
 from bmrf.runs.store import load_run
 
 QUICK = {"method": "paper", "chains": 2, "draws": 30, "warmup": 20, "sweeps": 3, "rng": 7}
@@ -45,6 +47,13 @@ def fit_restlessly(folder, workers):
     record.PART_DRAWS = 10
     driver.PRELOADED = ()
     quick_fit(store=folder, workers=workers, draws=10**9, warmup=150)
+
+
+def opened(message):
+    """The pickled job, or None, and the call that an executor is sent."""
+    with mock.patch.object(calls, "run_sent", lambda *arguments: arguments):
+        _, _, job, call, _ = pickle.loads(message)
+    return job, pickle.loads(call)
 
 
 def contents(folder):

@@ -24,7 +24,7 @@ from bmrf.runs.failures import WorkersLostError
 from bmrf.runs.record import Ledger
 from bmrf.runs.request import Request, seed_from
 from bmrf.runs.store import Store, writing
-from bmrf.runs.workers import ExecutorLike, as_executor
+from bmrf.runs.workers import ExecutorLike, TimeLimit, as_executor
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PaperTuning
@@ -132,7 +132,7 @@ def fit(
     if progress not in (None, True, False):
         raise TypeError(f"progress must be True, False or None, not {progress!r}")
     seconds = math.inf if time_limit is None else positive_number("time_limit", time_limit)
-    deadline = time.monotonic() + seconds
+    limit = TimeLimit(seconds, time.monotonic() + seconds)
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
@@ -153,7 +153,7 @@ def fit(
         request,
         ledger,
         store,
-        partial(Driver, workers=workers, executor=executor, deadline=deadline),
+        partial(Driver, workers=workers, executor=executor, limit=limit),
         shown,
     )
     from bmrf.report.endings import warnings_of

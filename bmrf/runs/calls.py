@@ -99,6 +99,20 @@ def run(call: Call, job: Any, seconds: float) -> Any:
         return call.run(job)
 
 
+@dataclass(frozen=True)
+class Message:
+    """Unpickling this calls `run_sent`, and gives its result.
+
+    So all that an executor has to find is ``pickle.loads``. A worker whose bmrf lacks this module
+    then fails in the call, where it can be told from a worker that died.
+    """
+
+    arguments: tuple[str, str, bytes | None, bytes, float]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return run_sent, self.arguments
+
+
 def run_sent(version: str, key: str, job: bytes | None, call: bytes, seconds: float) -> Any:
     """`run` in a worker. Every release keeps this signature, and unpickles only its own calls."""
     if version != bmrf.__version__:

@@ -18,12 +18,12 @@ from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import Plain
 from bmrf.runs import stopping
 from bmrf.runs.calls import Block, Outcome, Task
-from bmrf.runs.failures import WorkersLostError
+from bmrf.runs.failures import TimeLimit, WorkersLostError
 from bmrf.runs.journal import Journal
 from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
-from bmrf.runs.workers import Workers
+from bmrf.runs.workers import TimeLimit, Workers
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.auto.warmup import warm_up
 
@@ -65,11 +65,11 @@ class Driver:
         store: Store | None,
         workers: int | None,
         executor: Executor | None,
-        deadline: float = math.inf,
+        limit: TimeLimit,
     ) -> None:
         self._ledger, self._store = ledger, store
-        self._workers = Workers(workers, executor, deadline)
-        self._on_executor, self._patient = executor is not None, deadline < math.inf
+        self._workers = Workers(workers, executor, limit)
+        self._on_executor, self._patient = executor is not None, limit.seconds < math.inf
         self._began = time.monotonic()
         self._importer = ThreadPoolExecutor(1)
         self._imports: list[Future[Any]] = []

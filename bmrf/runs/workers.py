@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pickle
 import time
 import uuid
 import warnings
@@ -25,7 +26,7 @@ import bmrf
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.wording import argument
 from bmrf.runs import calls
-from bmrf.runs.calls import Call, UnknownJobError, Whole
+from bmrf.runs.calls import Call, Message, UnknownJobError, Whole
 from bmrf.runs.failures import NoHeadwayError, give_up
 from bmrf.runs.processes import Processes, usable_processes
 
@@ -36,6 +37,16 @@ _Result = TypeVar("_Result")
 _TRIES = 4
 # At the deadline, calls that are under way have so many seconds to end before they are dropped.
 GRACE = 1.0
+
+
+class TimeLimit(NamedTuple):
+    """So many seconds, which end at this reading of `time.monotonic`."""
+
+    seconds: float
+    deadline: float
+
+
+NO_LIMIT = TimeLimit(math.inf, math.inf)
 
 
 class _Errand(NamedTuple):
@@ -50,21 +61,23 @@ class _Errand(NamedTuple):
 class Workers:
     """Runs calls of one job, and repeats those that fail. Until `start`, they run in this process.
 
-    No call is taken after the `deadline`, but for the first ones: so every fit gets something done.
+    No call is taken once the time is up. But reading a run may have used all of a short `limit`, so
+    calls are taken for a moment in any case: then every fit gets something done.
     """
 
     def __init__(
-        self, most: int | None, executor: Executor | None, deadline: float = math.inf
+        self, most: int | None, executor: Executor | None, limit: TimeLimit = NO_LIMIT
     ) -> None:
-        self._most, self._given, self._deadline = most, executor, deadline
+        self._most, self._given, self._limit = most, executor, limit
+        # When the last call is taken, and when those under way are dropped.
+        self._deadline, self._cut_off = limit.deadline, math.inf
         self._executor: Executor | None = None
         self._size = 1
         self._waiting: list[_Errand] = []
         self._running: dict[Future[Any], _Errand] = {}
         # Calls of an earlier job, which take up a worker until they end.
         self._unwanted: set[Future[Any]] = set()
-        self._first_call: float | None = None
-        self._any_ended = self.started = False
+        self._any_sent = self._any_ended = self.started = False
 
     def start(self, n_calls: int) -> None:
         """Take on workers for so many calls at once."""
@@ -97,11 +110,15 @@ class Workers:
     @property
     def n_idle(self) -> int:
         """How many more calls may be sent now."""
-        if self._first_call is not None and not self.time_left:
+        if self._any_sent and not self.time_left:
             return 0
         return max(self._size - len(self.tags_out) - len(self._unwanted), 0)
 
     def send(self, tag: int, call: Call) -> None:
+        if not self._any_sent:
+            now, self._any_sent = time.monotonic(), True
+            self._cut_off = max(self._deadline, now) + GRACE
+            self._deadline = max(self._deadline, now + min(self._limit.seconds, GRACE))
         self._waiting.append(_Errand(tag, call))
 
     def collect(self) -> Iterator[tuple[int, Any]]:
@@ -116,8 +133,7 @@ class Workers:
             raise NoHeadwayError from None
 
     def _collect(self) -> Iterator[tuple[int, Any]]:
-        self._first_call = self._first_call or time.monotonic()
-        seconds = max(self._deadline, self._first_call) + GRACE - time.monotonic()
+        seconds = self._cut_off - time.monotonic()
         if seconds <= 0 or not (self.time_left or self.tags_out):
             raise OutOfTimeError
         if self._executor is None:
@@ -166,9 +182,10 @@ class Workers:
         if errand.with_job or self._jobs_sent < self._size:
             job = self._pickled_job = self._pickled_job or cloudpickle.dumps(self._job)
             self._jobs_sent += 1
-        message = bmrf.__version__, self._key, job, cloudpickle.dumps(errand.call), seconds
+        call = cloudpickle.dumps(errand.call)
+        message = Message((bmrf.__version__, self._key, job, call, seconds))
         try:
-            self._running[self._executor.submit(calls.run_sent, *message)] = errand
+            self._running[self._executor.submit(pickle.loads, pickle.dumps(message))] = errand
         except BrokenExecutor as error:
             self._waiting.append(errand)
             self._do_without(str(error))

@@ -1,7 +1,6 @@
 """Fits in bad surroundings: dying workers, stray modules and closed streams."""
 
 import os
-import pickle
 import subprocess
 import sys
 from concurrent.futures import Executor, Future
@@ -10,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from small_runs import QUICK, lengths, quick_fit, small_scene, workers_of
+from small_runs import QUICK, lengths, opened, quick_fit, small_scene, workers_of
 
 import bmrf
 from bmrf.cli.main import main
@@ -67,7 +66,7 @@ def test_a_run_that_was_cut_short_resumes(folder, tiny_blocks, monkeypatch, unbr
     class Failing(Executor):
         def submit(self, function, *message):
             future = Future()
-            if pickle.loads(message[3]).state["kept"] < 5:
+            if opened(*message)[1].state["kept"] < 5:
                 future.set_result(function(*message))
             else:
                 future.set_exception(error)

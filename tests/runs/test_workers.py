@@ -1,6 +1,5 @@
 """One seed gives one answer, wherever the chains run and whatever becomes of a worker."""
 
-import importlib
 import multiprocessing
 import os
 import subprocess
@@ -8,9 +7,10 @@ import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
+import loky
 import psutil
 import pytest
-from small_runs import quick_fit, workers_of
+from small_runs import opened, quick_fit, workers_of
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bmrf
@@ -24,12 +24,12 @@ class Inline(Executor):
         self.before = before
         self.jobs = []
 
-    def submit(self, function, version, key, job, *rest):
-        self.jobs.append(job)
+    def submit(self, function, message):
+        self.jobs.append(opened(message)[0])
         future = Future()
         try:
             self.before(len(self.jobs))
-            future.set_result(function(version, key, job, *rest))
+            future.set_result(function(message))
         except Exception as error:
             future.set_exception(error)
         return future
@@ -179,9 +179,15 @@ def test_a_worker_with_another_version_is_refused_whenever_it_joins(
     assert quick_fit(store=folder, workers=1) == unbroken
 
 
-def test_a_worker_whose_bmrf_lacks_our_modules_is_refused():
-    with pytest.raises(ValueError, match="does not have this version of bmrf"):
-        quick_fit(executor=Inline(lambda call: importlib.import_module("bmrf.runs.unheard_of")))
+def test_a_worker_whose_bmrf_lacks_our_modules_is_refused(tmp_path, monkeypatch):
+    (tmp_path / "bmrf").mkdir()
+    (tmp_path / "bmrf" / "__init__.py").write_text("__version__ = '0.0.1'")
+    monkeypatch.syspath_prepend(tmp_path)
+    with (
+        loky.ProcessPoolExecutor(1) as pool,
+        pytest.raises(ValueError, match="does not have this version of bmrf"),
+    ):
+        quick_fit(executor=pool)
 
 
 def test_a_failed_block_is_tried_again(single_steps, unbroken):
