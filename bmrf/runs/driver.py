@@ -18,7 +18,7 @@ from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import Plain
 from bmrf.runs import stopping
 from bmrf.runs.calls import Block, Outcome, Task
-from bmrf.runs.failures import TimeLimit, WorkersLostError
+from bmrf.runs.failures import WorkersLostError
 from bmrf.runs.journal import Journal
 from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
@@ -83,7 +83,7 @@ class Driver:
             if not ledger.finished and ledger.settings.method == "auto" and ledger.tuning is None:
                 ledger.keep_draws()
                 self._save()
-                ledger.tuning = self._warm_up(ledger.round, ledger.settings.sweeps)
+                ledger.tuning = self._warm_up(ledger.round, ledger.settled_sweeps)
             self._save()
             while not ledger.finished:
                 if ledger.successor is not None:
@@ -125,11 +125,9 @@ class Driver:
             wait(self._imports)
         verdict = stopping.judge(ledger, self._patient)
         if verdict.afresh:
-            longer = verdict.sweeps
-            if longer is None and ledger.lengthened:
-                longer = ledger.chains[0].sweeps
-            tuning = self._warm_up(ledger.round + 1, longer or ledger.settings.sweeps)
-            ledger.successor = ledger.next_round(tuning, verdict.goal, longer is not None)
+            tuning = self._warm_up(ledger.round + 1, verdict.sweeps or ledger.settled_sweeps)
+            lengthened = ledger.lengthened or verdict.sweeps is not None
+            ledger.successor = ledger.next_round(tuning, verdict.goal, lengthened)
         elif verdict.goal > ledger.goal:
             ledger.goal = verdict.goal
         else:

@@ -132,6 +132,11 @@ class Ledger:
         return any(chain.state and chain.state.get("lengthened") for chain in self.chains)
 
     @property
+    def settled_sweeps(self) -> int | None:
+        """The length of an auxiliary run, unless warm-up is to choose it."""
+        return self.chains[0].sweeps if self.lengthened else self.settings.sweeps
+
+    @property
     def job(self) -> Job:
         return Job(self.problem, self.settings, self.tuning)
 

@@ -166,7 +166,8 @@ class Request:
                 f"{argument('draws', draws)}; none is dropped",
                 stacklevel=_USER,
             )
-        ledger.draws = ledger.goal = max(draws, longest)
+        ledger.draws = max(draws, longest)
+        ledger.goal = ledger.draws if longest else stopping.first_goal(ledger)
         ledger.finished = ledger.reached
 
 
