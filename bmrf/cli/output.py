@@ -50,6 +50,18 @@ def check_layers_path(
         optional_module("rasterio", "writing a GeoTIFF")
 
 
+def check_file_each(path: str | None, scene: OneOrSeveral, *others: OneOrSeveral) -> None:
+    """Once the scenes are read, find out that one of their files could not be written."""
+    # The folder may be that of a run which is still to be made.
+    if path and isinstance(scene, Mapping) and Path(path).expanduser().parent.is_dir():
+        _file_each(path, scene, inputs_of(scene, *others))
+
+
+def check_predictions(path: str | None, scene: OneOrSeveral, *others: OneOrSeveral) -> None:
+    if path and _suffix(path) not in TABLES:
+        check_file_each(path, scene, *others)
+
+
 def write_predictions(
     path: str, probabilities: Any, scene: OneOrSeveral, fitted_to: OneOrSeveral | None = None
 ) -> None:

@@ -41,6 +41,10 @@ def test_none_of_several_scenes_files_is_an_input(run, quick, tmp_path, monkeypa
     value = np.where(row + col, (row + plot * col) % 2, np.nan)
     table = pd.DataFrame({"plot": plot, "row": row, "col": col, "value": value})
     table.to_csv("p-1.txt", index=False)
+    for command in (f"fit {quick}", "fit-likelihood"):
+        early = run(f"{command} p-1.txt --by plot --predictions p.txt --out run", status=2)
+        assert "overwrite the input" in early.err
+        assert not Path("run").exists()
     run(f"fit p-1.txt --by plot {quick} --out run")
     assert "overwrite the input" in run("predict run --out p.txt", status=2).err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["p-1.txt", "run"]

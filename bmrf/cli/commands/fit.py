@@ -35,6 +35,7 @@ def fit(arguments: Namespace) -> int:
     output.check_layers_path(arguments.predictions, input_files(arguments), arguments.store)
     options = fit_options(arguments)
     scene = read_scenes(arguments)
+    output.check_predictions(arguments.predictions, scene)
     with dask_client(arguments.executor) as client:
         posterior = bmrf.fit(scene, executor=client, **options)
     present(posterior, arguments)

@@ -45,6 +45,8 @@ def fit_likelihood(arguments: Namespace) -> int:
         scene, target = read_with_other(arguments, arguments.scene)
     else:
         scene = target = read_scenes(arguments)
+    output.check_predictions(arguments.predictions, target, scene)
+    output.check_file_each(arguments.simulations, target, scene)
     # One stream for the fit and for all that follows it.
     rng, sweeps = np.random.default_rng(arguments.rng), arguments.sweeps
     estimate = bmrf.fit_likelihood(

@@ -50,7 +50,8 @@ def add_reading_flags(parser: ArgumentParser) -> None:
     parser.set_defaults(example=None)
     listed: dict[str, Any] = {"type": values.items, "action": "extend"}
     add = parser.add_argument_group("reading the file").add_argument
-    add("--value", metavar="COL", help="the column that holds the scene (the only binary one)")
+    add("--value", metavar="COL",
+        help="the scene's column (the only binary one), or 1 for bare sightings")  # fmt: skip
     add("--row", metavar="COL", help="the column of row indices")
     add("--col", metavar="COL", help="the column of column indices")
     add("--x", metavar="COL", help="or the column of eastward map coordinates")
