@@ -367,3 +367,10 @@ def test_a_level_that_comes_once_is_pointed_out(read):
 def test_a_remark_below_the_table_is_not_taken_for_a_truncation(read):
     with pytest.raises(ValueError, match=r"line 66 .* if 'Surveyed in May' is a remark"):
         read(soil_table("sand") + "Surveyed in May\n")
+
+
+def test_a_file_in_two_encodings_does_not_split_a_class(read):
+    pasted = "row,col,value,cover\n1,1,0,pré\n1,2,1,bois\n".encode() + b"1,3,1,pr\xe9\n"
+    with pytest.raises(ValueError, match="line 2 is UTF-8 and other lines are not"):
+        read(pasted, covariates="cover")
+    assert read(pasted, encoding="cp1252") == Scene([[0, 1, 1]])

@@ -30,6 +30,8 @@ _MOST_SEPARATORS = 200_000
 
 # The likeliest first. A guess among all code pages would garble a table with few words.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+# An accented letter of a word, in UTF-8.
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf](?:[a-z]|(?<=[A-Za-z]{2}..))")
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19]")
 _GAP_SPELLINGS = sorted({spell(gap) for gap in GAPS for spell in (str, str.upper)} | {"NaN"})
 
@@ -39,6 +41,7 @@ def decode(data: bytes, encoding: str | None, whole: bool = True) -> tuple[str, 
 
     Unless the data are the `whole` file, they may stop in the middle of a character.
     """
+    is_guess = not encoding
     try:
         if encoding:
             text = data.decode(encoding, "strict" if whole else "replace")
@@ -61,6 +64,12 @@ def decode(data: bytes, encoding: str | None, whole: bool = True) -> tuple[str, 
             "it is damaged, or a binary file in a format that bmrf does not read; save it as CSV "
             "or GeoTIFF or, if it is UTF-16 text with no byte-order mark, name that with "
             f"{argument('encoding')}"
+        )
+    if is_guess and whole and encoding[:3] != "utf" and (letter := _UTF8_LETTER.search(data)):
+        raise ValueError(
+            f"line {len(data[: letter.end()].splitlines())} is UTF-8 and other lines are not, so "
+            "one word may be spelt in two ways; save it all in one encoding or, if its accented "
+            f"text is not used, say {argument('encoding', encoding)}"
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -145,10 +154,9 @@ class Delimited:
             body = body.replace('"', "")
         elif len(self.fields(first.text)) != width:
             self._check_widths(body, first.number, width)
-        data = body.encode(errors="replace")
         try:
             frame = pd.read_csv(
-                io.BytesIO(data),
+                io.BytesIO(body.encode(errors="replace")),
                 sep=r"\s+" if self.separator == BLANKS else self.separator,
                 decimal="." if self.separator == "," else self.decimal or ".",
                 header=None,
@@ -162,9 +170,7 @@ class Delimited:
             self._check_widths(body, first.number, width)
             raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
-        if frame.shape[1] != width or (
-            frame.iloc[:, -1].hasnans and not self._all_full(data, width)
-        ):
+        if frame.shape[1] != width or frame.iloc[:, -1].hasnans:
             self._check_widths(body, first.number, width)
         if frame.shape[1] != width:
             raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
@@ -184,26 +190,7 @@ class Delimited:
         """Whether each line has all its fields, and no more, if quotation marks are passed over."""
         if self.separator == BLANKS or width < 2:
             return False
-        codes = np.frombuffer(body.encode(errors="replace") + b"\n", np.uint8)
-        ends = np.flatnonzero(codes == ord("\n"))
-        before = np.searchsorted(np.flatnonzero(codes == ord(self.separator)), ends)
-        is_empty = np.diff(ends, prepend=-1) == 1
-        return bool(((np.diff(before, prepend=0) == width - 1) | is_empty).all())
-
-    def _all_full(self, data: bytes, width: int) -> bool:
-        """Given that no line has more than `width` fields, whether all but empty ones have that."""
-        codes = np.frombuffer(data, np.uint8)
-        ends = codes == ord("\n")
-        lines = 1 + np.count_nonzero(ends[:-1] & ~ends[1:])
-        if self.separator == BLANKS:
-            blank = ends | (codes == ord(" ")) | (codes == ord("\t"))
-            # The last character of each field.
-            marks, expected = ~blank & np.append(blank[1:], True), lines * width
-        else:
-            marks, expected = codes == ord(self.separator), lines * (width - 1)
-        if b'"' in data:
-            marks &= ~np.logical_xor.accumulate(codes == ord('"'))
-        return bool(np.count_nonzero(marks) == expected)
+        return all(line.count(self.separator) == width - 1 for line in body.split("\n") if line)
 
     def _check_widths(self, body: str, first: int, width: int) -> None:
         lines = body.split("\n")
