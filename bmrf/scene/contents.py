@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 BOUNDARIES = ("padded", "torus", "free")
 # Stands for the inputs of a scene that was saved without them.
 UNKNOWN_INPUTS = "unknown"
+# So many cells outside the region do not all have one value by chance.
+_LEAST_FILLER = 10
 _OPTIONAL = ("detections", "visits", "evidence")
 
 
@@ -205,11 +207,14 @@ def gather(
 
 
 def _without_marks(what: str, grid: Floats, region: Mask) -> Floats:
-    """Outside the region, a mark such as −9999 can mean nothing but a gap."""
+    """Outside the region, a mark such as −9999 is a gap, and so is one value throughout."""
     refuse_marks(what, marks_in(grid[region]))
     if region.all():
         return grid
-    return np.where(np.isin(grid, marks_in(grid)) & ~region, np.nan, grid)
+    grid = np.where(np.isin(grid, marks_in(grid)) & ~region, np.nan, grid)
+    outside = grid[~region & ~np.isnan(grid)]
+    is_filler = outside.size >= _LEAST_FILLER and outside.min() == outside.max()
+    return np.where(region, grid, np.nan) if is_filler else grid
 
 
 def check_flags(**flags: Any) -> None:
