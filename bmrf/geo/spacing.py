@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from bmrf.geo.coordinates import Coordinates
 _METRES_A_DEGREE = 111_195
 # Cells whose sides differ by more than this factor are of another size.
 _SAME_SIZE = 1.25
-_LATITUDE = re.compile(r"(decimal)?lat(itude)?\b", re.I)
 
 
 class Spacing(NamedTuple):
@@ -35,7 +33,7 @@ def spacing_of(coordinates: Coordinates) -> Spacing | None:
     if (transform := coordinates.transform) is None:
         return None
     east = north = 1.0
-    if degrees := in_degrees(coordinates):
+    if degrees := coordinates.in_degrees:
         rows, cols = coordinates.shape
         latitude = float(transform.centres((rows - 1) / 2, (cols - 1) / 2)[1])
         east, north = _METRES_A_DEGREE * math.cos(math.radians(latitude)), _METRES_A_DEGREE
@@ -45,10 +43,3 @@ def spacing_of(coordinates: Coordinates) -> Spacing | None:
     down = math.hypot(transform.b * east, transform.e * north)
     across = math.hypot(transform.a * east, transform.d * north)
     return Spacing(down, across, degrees or bool(coordinates.crs))
-
-
-def in_degrees(coordinates: Coordinates) -> bool:
-    if coordinates.crs:
-        return bool(crs.rasterio_crs(coordinates.crs).is_geographic)
-    down = coordinates.axes[0]
-    return bool(_LATITUDE.match(str(down.name))) and bool(abs(down.positions).max() < 90)

@@ -122,10 +122,13 @@ class Layers(Protocol):
     def region(self) -> NDArray[np.bool_]: ...
 
 
-def scene_html(scene: Layers) -> str:
+def scene_html(scene: Layers, tallness: float) -> str:
+    """`tallness` is a cell's height over its width."""
     step = -(-max(scene.values.shape) // (2 * _PICTURE))
     kinds = cell_kinds(scene.values[::step, ::step], scene.region[::step, ::step])
-    zoom = min(_PICTURE / min(kinds.shape), 2 * _PICTURE / max(kinds.shape), 16)
+    sides = np.multiply(kinds.shape, [tallness, 1]) / max(tallness, 1)
+    zoom = min(_PICTURE / sides.min(), 2 * _PICTURE / sides.max(), 16)
+    height, width = np.maximum(sides * max(zoom // 1, 1), 1).round().astype(int)
     key = " ".join(
         f'<span class="key" style="background: {colour}"></span> {name}'
         for kind, (name, colour) in enumerate(list(CELL_COLOURS.items())[:3])
@@ -133,7 +136,7 @@ def scene_html(scene: Layers) -> str:
     )
     return styled(
         f'<img alt="The scene" src="{png_address(_png(kinds))}" '
-        f'width="{round(kinds.shape[1] * max(zoom // 1, 1))}" class="scene">'
+        f'width="{width}" style="aspect-ratio: {width} / {height}" class="scene">'
         f'<p class="aside">{key}<br>{escape(repr(scene)[1:-1])}</p>'
     )
 
@@ -144,12 +147,9 @@ def png_address(png: bytes) -> str:
 
 def _png(kinds: NDArray[np.uint8]) -> bytes:
     """An image with a palette, in which the cells outside the region are transparent."""
-    import png
+    from PIL import Image
 
-    palette = [
-        (*bytes.fromhex(colour[1:]), 0 if name == "outside" else 255)
-        for name, colour in CELL_COLOURS.items()
-    ]
-    image = io.BytesIO()
-    png.Writer(*kinds.shape[::-1], palette=palette).write(image, kinds.tolist())
-    return image.getvalue()
+    image, png = Image.fromarray(kinds), io.BytesIO()
+    image.putpalette(bytes.fromhex("".join(colour[1:] for colour in CELL_COLOURS.values())))
+    image.save(png, "PNG", transparency=list(CELL_COLOURS).index("outside"))
+    return png.getvalue()

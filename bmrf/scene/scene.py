@@ -13,6 +13,7 @@ from bmrf._base.types import Floats, Mask, PathLike
 from bmrf.geo.align import Aligner
 from bmrf.geo.coordinates import Axis, Coordinates, Layer
 from bmrf.geo.crs import rasterio_crs
+from bmrf.geo.spacing import spacing_of
 from bmrf.scene.contents import Contents, gather, gather_detections
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ class Scene:
         0/1, ±1 or booleans, indexed ``[row, column]``; NaN or masked where unobserved.
     covariates : mapping, optional
         From names to arrays of the same shape. They may be NaN where `values` is unobserved.
-        Set them to NaN outside the region too, unless they are real measurements there.
+        One value that fills all the cells outside the region, if they are ten or more, is taken
+        for filler and becomes NaN.
     region : 2-D array, optional
         True inside the study region. Values outside it are ignored.
     boundary : {"padded", "torus", "free"}
@@ -401,7 +403,8 @@ class Scene:
     def _repr_html_(self) -> str:
         from bmrf.report import display
 
-        return display.scene_html(self)
+        spacing = spacing_of(self._contents.coordinates)
+        return display.scene_html(self, spacing.down / spacing.across if spacing else 1)
 
 
 # What the rest of the package needs of a scene, and users are not promised.

@@ -153,3 +153,25 @@ def test_to_frame_does_not_overwrite_a_column():
 def test_a_scene_needs_neither_pandas_nor_scipy():
     code = "import sys, bmrf; bmrf.Scene([[0, 1]]); print({'pandas', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-I", "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("outside", "is_filler"), [([0.0] * 10, True), ([0.0] * 9, False), ([0.0] * 9 + [4], False)]
+)
+def test_one_value_throughout_the_outside_is_filler(outside, is_filler):
+    height = np.array([[0.0, 7, *outside]])
+    region = np.arange(height.size)[None] < 2
+    scene = Scene(height > 0, covariates={"height": height}, region=region)
+    assert_array_equal(scene.covariates["height"], np.where(~region & is_filler, np.nan, height))
+
+
+def test_a_saved_scene_keeps_its_covariates_as_they_were():
+    region = np.arange(12)[None] < 2
+    plain = Scene(region, covariates={"height": np.arange(12)[None]}, region=region)._to_plain()
+    plain["covariates"] = np.where(region, plain["covariates"], 5.0)
+    assert_array_equal(Scene._from_plain(plain).covariates["height"], [[0, 1, *[5] * 10]])
+
+
+def test_a_notebook_draws_cells_in_their_shape_on_the_ground():
+    assert "aspect-ratio: 48 / 32" in Scene(CELLS)._repr_html_()
+    assert "aspect-ratio: 24 / 32" in Scene(CELLS, transform=(1, 0, 0, 0, -2, 0))._repr_html_()

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image, TiffImagePlugin
 
 from bmrf._base.checks import check_cell_count
-from bmrf._base.notices import optional_module
 from bmrf._base.wording import argument
 from bmrf.io.formats.colours import from_colours
 from bmrf.io.formats.content import Raster
@@ -21,9 +21,8 @@ _PHOTOMETRIC, _ORIENTATION = 262, 274
 
 
 def read_netpbm(path: Path, start: bytes) -> Raster:
-    pillow = optional_module("PIL.Image", "reading an image")
     with decoding("image"):
-        image = pillow.open(path, formats=["PPM"])
+        image = Image.open(path, formats=["PPM"])
     with image:
         check_cell_count(image.height, image.width, "the image")
         with decoding("image"):
@@ -39,9 +38,8 @@ def read_netpbm(path: Path, start: bytes) -> Raster:
 
 
 def check_frames(path: Path) -> None:
-    pillow = optional_module("PIL.Image", "reading an image")
-    with decoding("image"), pillow.open(path, formats=["PNG", "GIF"]) as image:
-        is_animated = image.is_animated
+    with decoding("image"), Image.open(path, formats=["PNG", "GIF"]) as image:
+        is_animated = getattr(image, "is_animated", False)
     if is_animated:
         raise ValueError("it is an animation; save one frame")
 
@@ -50,13 +48,12 @@ def check_tiff(path: Path, dataset: Any, is_coded: bool) -> None:
     """`is_coded` says that no doubt is left as to which level is 1."""
     if dataset.subdatasets:
         raise ValueError("it holds several images; export one, or save them as bands")
-    plugin = optional_module("PIL.TiffImagePlugin", "reading a TIFF")
     with decoding("TIFF"), path.open("rb") as file:
         start = file.read(16)
         if start.startswith(b"MM\0+"):
             # Pillow cannot parse a big-endian BigTIFF, which only GIS software writes.
             return
-        tags = plugin.ImageFileDirectory_v2(start if start[2:3] == b"+" else start[:8])
+        tags = TiffImagePlugin.ImageFileDirectory_v2(start if start[2:3] == b"+" else start[:8])
         file.seek(tags.next)
         tags.load(file)
         orientation, white_is_zero = tags.get(_ORIENTATION, 1), tags.get(_PHOTOMETRIC) == 0

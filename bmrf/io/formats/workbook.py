@@ -127,7 +127,6 @@ def _sheet_parts(path: Path) -> dict[str, str]:
 
 def _uncalculated(path: Path, part: str) -> Iterator[tuple[int, int]]:
     """A program that writes formulas leaves their results out, or writes 0 and asks for them."""
-    utils = optional_module("openpyxl.utils", "reading an Excel workbook")
     with zipfile.ZipFile(path) as archive:
         sheet = archive.read(part)
         due = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
@@ -140,6 +139,12 @@ def _uncalculated(path: Path, part: str) -> Iterator[tuple[int, int]]:
                 # A formula that gives empty text has a result, of the type of text.
                 lacks = result is None or (not result and cell.get("t") != "str")
                 if lacks or (due and result in ("", "0")):
-                    row, col = utils.coordinate_to_tuple(cell.get("r"))
-                    yield row - 1, col - 1
+                    yield _position(cell.attrib["r"])
             element.clear()
+
+
+def _position(address: str) -> tuple[int, int]:
+    """The row and the column of a cell such as AB12, counted from 0."""
+    letters = address.rstrip("0123456789")
+    col = sum((ord(letter) - ord("A") + 1) * 26**k for k, letter in enumerate(letters[::-1]))
+    return int(address.removeprefix(letters)) - 1, col - 1
