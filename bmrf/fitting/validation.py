@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from bmrf._base.checks import RngLike, draw_seed, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.waiting import someone_is_watching
-from bmrf._base.warnings import ConvergenceWarning
+from bmrf._base.warnings import ConvergenceWarning, GaveUpWarning
 from bmrf._base.wording import argument, either, in_the_shell, present_flags
 from bmrf.estimate.pseudolikelihood import fit_pseudolikelihood, rough_fit
 from bmrf.fitting.fit import fit
@@ -25,7 +25,7 @@ from bmrf.questions.ensemble import Ensemble
 from bmrf.questions.prediction import predict
 from bmrf.report.concerns import after_sampling, before_sampling
 from bmrf.results.posterior import pool_of
-from bmrf.runs.failures import InterruptedWarning
+from bmrf.runs.failures import CutShortWarning, InterruptedWarning, TimeLimitWarning
 from bmrf.runs.workers import as_executor, run_jobs
 from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene, contents_of, scene_of
@@ -35,6 +35,9 @@ from bmrf.simulate.tori import Tori
 
 # Where the regression has no maximum, κ is shrunk as the default prior shrinks it.
 _KAPPA_SD = 10.0
+
+# A command's exit status follows from these, so a fold's is passed on.
+_UNCONVERGED = CutShortWarning, TimeLimitWarning, GaveUpWarning
 
 
 def cross_validate(
@@ -120,17 +123,18 @@ def cross_validate(
         results = run_jobs(_predict, jobs, workers, executor, "fold", shown)
 
     mrf, independent = np.empty((2, len(fold)))
-    doubts = {}
-    for k, (by_mrf, by_regression, concerns) in enumerate(results):
+    doubts, kinds = {}, []
+    for k, (by_mrf, by_regression, concerns, kind) in enumerate(results):
         mrf[fold == k], independent[fold == k] = by_mrf, by_regression
         if concerns:
             doubts[k + 1] = concerns[0]
+            kinds.append(kind)
     if doubts:
         warnings.warn(
             f"The fits of {len(doubts)} of the {folds} folds should not be trusted. They are "
             f"scored as they are, and better fits may score better. Fold {min(doubts)}: "
             f"{doubts[min(doubts)]}",
-            ConvergenceWarning,
+            next((kind for kind in _UNCONVERGED if kind in kinds), ConvergenceWarning),
             stacklevel=2,
         )
     seen, ones = fold >= 0, _end_to_end(one.values for one in scenes) == 1
@@ -190,8 +194,11 @@ def _follows(scene: Scene, before: Scene) -> bool:
 
 def _predict(
     training: Scenes, held_out: Mask, arguments: dict[str, Any], flags: Mapping[str, str] | None
-) -> tuple[Floats, Floats, list[str]]:
-    """Both predictions, and the reasons to distrust the fit. It never sees the held-out values."""
+) -> tuple[Floats, Floats, list[str], type[Warning]]:
+    """Both predictions, the reasons to distrust the fit, and the class of a warning about those.
+
+    The fit never sees the held-out values.
+    """
     with warnings.catch_warnings(record=True) as caught, in_the_shell(flags):
         warnings.simplefilter("always")
         posterior = fit(training.by_name(training), own_levels=training.own_levels, **arguments)
@@ -200,7 +207,9 @@ def _predict(
     if any(warning.category is InterruptedWarning for warning in caught):
         raise KeyboardInterrupt
     by_mrf = _end_to_end(pool_of(posterior).predict()[1])
-    return by_mrf[held_out], _regression(training)[held_out], concerns
+    endings = (w.category for w in caught if w.category in _UNCONVERGED)
+    kind = next(endings, ConvergenceWarning)
+    return by_mrf[held_out], _regression(training)[held_out], concerns, kind
 
 
 def _regression(scenes: Scenes) -> Floats:

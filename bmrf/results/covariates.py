@@ -16,7 +16,7 @@ MAX_EXPLAINED = 0.95
 
 def collinear(problem: Problem) -> dict[str, float]:
     """Those that a constant and the others explain too well, with the share explained."""
-    tori = problem.tori
+    tori = problem.bare_tori
     columns = np.hstack([torus.covariates[:, torus.seen] for torus in tori]).T
     if not tori.names or len(columns) <= len(tori.names) + 1:
         return {}
@@ -72,7 +72,7 @@ def repeat_visits(problem: Problem) -> int | None:
 
     Only on these can a cell be seen to be missed.
     """
-    tori = problem.tori
-    if tori.detection is None:
+    if not problem.scenes.has_visits:
         return None
+    tori = problem.bare_tori
     return sum(int((t.visits - 1)[t.observed].sum()) for t in tori if t.visits is not None)

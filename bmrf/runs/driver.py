@@ -135,7 +135,7 @@ class Driver:
 
     def _warm_up(self, round_: int, sweeps: int | None) -> Tuning:
         ledger, workers, count = self._ledger, self._workers, itertools.count()
-        small = ledger.problem.tori.size <= _FEW_CELLS
+        small = sum(scene.values.size for scene in ledger.problem.scenes) <= _FEW_CELLS
         few = ledger.draws is not None and ledger.iterations * len(ledger.chains) <= _FEW_ITERATIONS
         if not workers.started and (self._on_executor or not (small and few)):
             self._start_workers()

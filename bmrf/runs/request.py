@@ -131,6 +131,8 @@ class Request:
         }
         for name, (now, then) in given.items():
             if now is not None and now != then:
+                if name == "tuning":
+                    return f"its {argument(name)} has other settings"
                 if then is None:
                     return f"it was begun without {named(name)}"
                 return f"it has {argument(name, then)}, not {now!r}"

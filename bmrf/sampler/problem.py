@@ -77,18 +77,22 @@ class Problem:
         return Tori.of(self.scenes, self.law.reach, self.margin)
 
     @property
+    def bare_tori(self) -> Tori:
+        """For questions about the data alone: a margin takes time to find, and can be vast."""
+        return Tori.of(self.scenes, 0)
+
+    @property
     def law(self) -> PriorLaw:
         return law_of(self.prior)
 
     @cached_property
     def unidentified(self) -> Unidentified:
-        return unidentified(self.tori)
+        return unidentified(self.bare_tori)
 
     @cached_property
     def uninformative(self) -> str | None:
         """Why the data say next to nothing about their model, or None if they do say something."""
-        # With no margin, which takes time to find.
-        tori = Tori.of(self.scenes, 0)
+        tori = self.bare_tori
         guesses, worth = tori.best_guesses(), tori.n_observed
         ones, zeros = (sum(int(np.sum(guess == value)) for guess in guesses) for value in (1, 0))
         seen, are = ("observed", "are") if worth == ones + zeros else ("surveyed", "seem to be")

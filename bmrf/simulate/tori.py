@@ -19,6 +19,7 @@ from bmrf.simulate.torus import Torus
 
 # The cells of each torus, with no gap.
 Filling = tuple[Cells, ...]
+_PIECE = 2**20
 
 
 def copied(cells: Filling) -> Filling:
@@ -89,7 +90,10 @@ class Tori:
         filling = copied(tuple(torus.cells for torus in self))
         for torus, cells, evidence in zip(self, filling, self._evidence, strict=True):
             chances = updated(self.prevalence, 0.0 if evidence is None else evidence[torus.latent])
-            cells[torus.latent] = rng.random(int(torus.latent.sum())) < chances
+            n = int(np.count_nonzero(torus.latent))
+            # In pieces, as a thin scene's margin can be so large that one call overruns a deadline.
+            pieces = np.array_split(np.broadcast_to(chances, n), n // _PIECE + 1)
+            cells[torus.latent] = np.concatenate([rng.random(len(p)) < p for p in pieces])
         return filling
 
     def heeding(self, k: int, energy: Energy) -> Energy:

@@ -104,3 +104,9 @@ def test_the_status_is_3_if_draws_were_left_open_and_fell_short(
         assert main(["summary", "run"]) == 0
         assert main(f"{command} --draws 20".split()) == 0
         assert main(f"{command} --out run --time-limit {HOUR}".split()) == 0
+
+
+def test_folds_that_give_up_are_passed_on(converges_at):
+    converges_at(40, **CAPS["draws"])
+    with pytest.warns(GaveUpWarning, match="2 of the 2 folds"):
+        bmrf.cross_validate(small_scene(), folds=2, rng=1, **OPEN_ENDED)
