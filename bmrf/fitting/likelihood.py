@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bmrf._base.checks import RngLike, check_cell_count
+from bmrf._base.types import Mask
 from bmrf._base.warnings import GaveUpWarning
 from bmrf._base.wording import argument, either, listing, named
 from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.attempts import Attempt, best_attempt
 from bmrf.estimate.growth import grow
+from bmrf.estimate.newton import Summit
 from bmrf.estimate.runaway import is_regular
 from bmrf.estimate.screening import small_shapes
 from bmrf.model.clique import SYMMETRIES, orbit
@@ -108,15 +111,29 @@ def fit_likelihood(
     if fault := _fault(attempt, problem):
         remarks.append(f"The fit has not converged: {fault}.")
         warnings.warn(remarks[-1], GaveUpWarning, stacklevel=2)
+    return LikelihoodFit(_estimate(attempt, problem, fault is None, tuple(remarks)))
+
+
+def _estimate(
+    attempt: Attempt, problem: Problem, converged: bool, remarks: tuple[str, ...]
+) -> Estimate:
+    """From the climb's coordinates to κ and β."""
     summit, design = attempt.summit, attempt.coordinates.design
     covariance, noise = (design @ c @ design.T for c in (summit.covariance, summit.noise))
     # Neighbours may lend an unseen class a little information, which is not to be leant on.
     flat = PENALTY_SD * problem.unidentified.directions[:, : len(design)]
     covariance[: flat.shape[1], : flat.shape[1]] += flat.T @ flat
-    settled = Problem(scenes, prior, attempt.partition, attempt.margin)
-    found = design @ summit.position, covariance, noise
-    return LikelihoodFit(
-        Estimate(settled, fixed is None, *found, attempt.sweeps, fault is None, tuple(remarks))
+    variances = design**2 * np.diag(summit.covariance)
+    return Estimate(
+        problem=replace(problem, fixed=attempt.partition, kept_margin=attempt.margin),
+        chosen=problem.fixed is None,
+        vector=design @ summit.position,
+        covariance=covariance,
+        noise=noise,
+        doubtful=variances @ _doubtful(summit) > variances.sum(axis=1) / 2,
+        sweeps=attempt.sweeps,
+        converged=converged,
+        remarks=remarks,
     )
 
 
@@ -170,6 +187,11 @@ def _check_data(scenes: Scenes, tori: Tori) -> None:
         )
 
 
+def _doubtful(summit: Summit) -> Mask:
+    """The coordinates whose standard errors look finite, but were not measured well enough."""
+    return np.asarray((summit.doubts > _DOUBTFUL) & (np.diag(summit.covariance) < FLAT**2))
+
+
 def _fault(attempt: Attempt, problem: Problem) -> str | None:
     """Why the fit has not converged, and what to do; or None if it has."""
     summit, tori = attempt.summit, problem.tori
@@ -198,7 +220,7 @@ def _fault(attempt: Attempt, problem: Problem) -> str | None:
             f"these, or use {bayes}, whose prior keeps them finite"
         )
     fewer = "use fewer clique types, or" if attempt.partition.structure.pairs else "use"
-    if np.max(summit.doubts * (errors < FLAT)) > _DOUBTFUL:
+    if _doubtful(summit).any():
         return f"the gaps leave too little information to find the standard errors; {fewer} {bayes}"
     if (noise := np.max(np.sqrt(np.diag(summit.noise)) / errors)) > _NOISIEST:
         return (

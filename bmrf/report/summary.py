@@ -227,11 +227,15 @@ def _cliques(plain: Plain) -> Iterator[Block]:
         yield Paragraph(_ORBITS, "aside")
 
 
+def _number(value: float) -> str:
+    return f"{value:z.3f}" if math.isfinite(value) else "unknown"
+
+
 def _estimates(plain: Plain) -> Iterator[Block]:
     rows: list[list[Cell]] = [
         [
             type_cell(label, plain["run"]["symmetry"]),
-            *(f"{plain['estimates'][label][column]:z.3f}" for column in ("estimate", "se", "mcse")),
+            *(_number(plain["estimates"][label][column]) for column in ("estimate", "se", "mcse")),
         ]
         for label in plain["cliques"]
         if label in plain["estimates"] and _leads(Clique(label), plain)

@@ -37,6 +37,8 @@ class Estimate:
         κ per unit of `Torus.covariates`, then β.
     covariance, noise
         Of its statistical error, and of its Monte Carlo error.
+    doubtful
+        Where the gaps left too little information to measure the first of those.
     """
 
     problem: Problem
@@ -44,6 +46,7 @@ class Estimate:
     vector: Floats
     covariance: Floats
     noise: Floats
+    doubtful: Mask
     sweeps: int
     converged: bool
     remarks: tuple[str, ...]
@@ -66,6 +69,7 @@ class Estimate:
         scaling, terms = self.problem.scenes.scaling, self.partition.structure.terms
         columns = self.vector, np.diag(self.covariance) ** 0.5, np.diag(self.noise) ** 0.5
         rows = np.transpose(columns) / np.append(scaling.scale, np.ones(len(terms)))[:, None]
+        rows[self.doubtful, 1] = np.nan
         rows[[scaling.names.index(name) for name in self.unknown]] = np.nan, np.inf, np.nan
         labels = [*map(str, terms), *(f"kappa[{name}]" for name in scaling.names)]
         index = pd.Index(labels, name="parameter")

@@ -58,12 +58,16 @@ def problem_to_plain(problem: Problem) -> Plain:
 
 
 def problem_from_plain(scenes: Scenes, plain: Plain) -> Problem:
+    problem = Problem.pose(scenes, prior_from_plain(plain["prior"]), plain["structure"])
+    return replace(problem, kept_margin=margin_from_plain(plain, problem.prior))
+
+
+def margin_from_plain(plain: Plain, prior: Prior) -> int:
     """Before format 3, a margin was just as wide as the range."""
-    prior, margin = prior_from_plain(plain["prior"]), whole_number("margin", plain.get("margin", 0))
-    problem = Problem.pose(scenes, prior, plain["structure"])
-    if margin > max(*WIDTHS, 2 * problem.law.reach):
+    margin = whole_number("margin", plain.get("margin", 0))
+    if margin > max(*WIDTHS, 2 * law_of(prior).reach):
         raise ValueError("its margin is out of range")
-    return replace(problem, kept_margin=margin)
+    return margin
 
 
 def prior_to_plain(prior: Prior) -> Plain:

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from bmrf._base.checks import whole_number
-from bmrf._base.types import PathLike
+from bmrf._base.types import PathLike, Plain
 from bmrf.model.structure import Partition
 from bmrf.results.estimate import Estimate
 from bmrf.runs import codec
 from bmrf.runs.archive import pack, reading, unpack
 from bmrf.runs.record import current_versions
 from bmrf.runs.store import FORMAT, Store, writing
+from bmrf.sampler.problem import Problem
 
 _NAME = "estimate.npz"
-_ARRAYS = ("vector", "covariance", "noise")
+_ARRAYS = ("vector", "covariance", "noise", "doubtful")
 
 
 def holds_estimate(path: PathLike) -> bool:
@@ -55,29 +54,29 @@ def load_estimate(path: PathLike) -> Estimate:
     with reading(file) as packed:
         content = unpack(packed)
         if (version := whole_number("format", content["format"], 1)) <= FORMAT:
-            # An estimate has no prior, which so must not object to its structure.
-            free = codec.problem_from_plain(
-                codec.scenes_from_plain(content), content | {"structure": None}
-            )
-            problem = replace(free, fixed=Partition.parse(content["structure"]))
-            assert problem.fixed is not None
-            size = len(problem.scenes.scaling.names) + len(problem.fixed.structure.terms)
-            vector, covariance, noise = arrays = [
-                np.asarray(content[name], float) for name in _ARRAYS
-            ]
-            if [a.shape for a in arrays] != [(size,), (size, size), (size, size)]:
-                raise ValueError("its numbers do not go with its structure")
-            return Estimate(
-                problem,
-                bool(content["chosen"]),
-                vector,
-                covariance,
-                noise,
-                whole_number("sweeps", content["sweeps"], 1),
-                bool(content["converged"]),
-                tuple(map(str, content["remarks"])),
-            )
+            return _from_plain(content)
     raise ValueError(
         f"{file} is in format {version}, which is newer than format {FORMAT} that this version of "
         "bmrf reads; upgrade bmrf"
+    )
+
+
+def _from_plain(content: Plain) -> Estimate:
+    scenes, partition = codec.scenes_from_plain(content), Partition.parse(content["structure"])
+    # An estimate has no prior that could object to its structure, only a range and a symmetry.
+    prior = codec.prior_from_plain(content["prior"])
+    size = len(scenes.scaling.names) + len(partition.structure.terms)
+    vector, covariance, noise, doubtful = arrays = [np.asarray(content[n], float) for n in _ARRAYS]
+    if [array.shape for array in arrays] != [(size,), (size, size), (size, size), (size,)]:
+        raise ValueError("its numbers do not go with its structure")
+    return Estimate(
+        Problem(scenes, prior, partition, codec.margin_from_plain(content, prior)),
+        bool(content["chosen"]),
+        vector,
+        covariance,
+        noise,
+        doubtful > 0,
+        whole_number("sweeps", content["sweeps"], 1),
+        bool(content["converged"]),
+        tuple(map(str, content["remarks"])),
     )

@@ -106,3 +106,11 @@ def test_a_constant_covariate_is_refused_by_a_fit(standardize):
     scene = bmrf.Scene(np.eye(5), covariates={"h": np.full((5, 5), 0.1)}, standardize=standardize)
     with pytest.raises(ValueError, match="'h' is constant"):
         bmrf.fit(scene)
+
+
+def test_a_pair_of_cells_that_were_only_seen_far_apart_has_no_standard_error():
+    values = np.full((60, 60), np.nan)
+    values[::4, ::4] = np.random.default_rng(0).random((15, 15)) < 0.5
+    with pytest.warns(bmrf.ConvergenceWarning):
+        table = bmrf.fit_likelihood(values, ["x", ("xx", "x/x")], rng=1).table
+    assert not table["se"]["xx"] < 5
