@@ -53,6 +53,14 @@ def several():
     keep(posterior, f"several-{FORMAT}", tables)
 
 
+def estimate():
+    rng = np.random.default_rng(2)
+    values = bmrf.Model.ising(0.3).sample((12, 14), rng=rng)
+    scene = bmrf.Scene(values, covariates={"height": rng.normal(size=values.shape)})
+    found = bmrf.fit_likelihood(scene, "x | xx x/x", rng=1)
+    keep(found, f"estimate-{FORMAT}", found.table.to_dict("index"))
+
+
 def keep(posterior, name, tables):
     folder = Path(__file__).parent / "kept" / name
     if not folder.exists():
@@ -64,3 +72,4 @@ def keep(posterior, name, tables):
 if __name__ == "__main__":
     main()
     several()
+    estimate()

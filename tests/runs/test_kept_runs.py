@@ -68,3 +68,12 @@ def test_one_of_several_scenes_opens_and_goes_on(version, folder):
     options = {"own_levels": True, "method": "paper", "chains": 1, "workers": 1}
     new = bmrf.fit(old.scene, draws=12, store=folder, **options)
     assert new.trace.iloc[:-2].equals(old.trace)
+
+
+@pytest.mark.parametrize("version", range(3, store.FORMAT + 1))
+def test_an_estimate_opens_with_the_table_that_it_had(version):
+    folder = Path(__file__).parent / "kept" / f"estimate-{version}"
+    expected = pd.DataFrame(json.loads(folder.with_suffix(".json").read_text())).T
+    estimate = bmrf.load(folder)
+    pd.testing.assert_frame_equal(estimate.table, expected, check_names=False, rtol=1e-12)
+    assert estimate.simulate(1, sweeps=3, rng=1).shape == (1, 12, 14)
