@@ -204,17 +204,14 @@ def test_a_geopackage_of_bytes_is_read(read):
     assert (scene, scene.transform, scene.crs) == (Scene(CELLS), GRID, UTM)
 
 
-@pytest.mark.parametrize(
-    ("name", "content"),
-    [("a.asc", esri(CELLS)), ("a.tif", raster(CELLS, crs=None))],
-    ids=["asc", "tif"],
-)
-def test_a_projection_in_keywords_is_read_and_one_that_is_not_known_is_refused(file, name, content):
+def test_a_projection_in_keywords_is_read_or_refused_but_never_passed_over(file):
     file("a.prj", "Projection UTM\nZone 19\nDatum WGS84\nUnits METERS\nParameters\n")
-    assert read_scene(file(name, content)).crs.to_epsg() == 32619
+    assert read_scene(file("a.asc", esri(CELLS))).crs.to_epsg() == 32619
+    with pytest.raises(ValueError, match=r"a\.prj names no projection"):
+        read_scene(file("a.tif", raster(CELLS, crs=None)))
     file("a.prj", "ask the surveyor")
     with pytest.raises(ValueError, match=r"a\.prj names no projection"):
-        read_scene(file(name, content))
+        read_scene(file("a.asc", esri(CELLS)))
 
 
 def test_a_world_file_that_cannot_be_read_is_not_passed_over(file):

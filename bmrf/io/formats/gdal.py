@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from bmrf._base.notices import optional_module
-from bmrf.geo.crs import is_geographic, is_projected, rasterio_crs
+from bmrf.geo.crs import rasterio_crs
 from bmrf.io.formats.text import decode
 from bmrf.io.request import RefusedError, damaged, decoding
 
@@ -108,16 +108,11 @@ def opened(name: Path | str, driver: Driver, what: str = "") -> Iterator[Any]:
 
 
 def projection_in(prj: Path) -> str | None:
-    """The WKT of a .prj file, which GDAL itself reads only beside an ASCII grid."""
+    """The WKT of a .prj file, which GDAL itself reads only beside a text grid."""
     text = decode(prj.read_bytes(), None)[0].strip()
-    if not text or re.match(r"[A-Z_]+\s*\[", text):
-        return str(rasterio_crs(text).to_wkt()) if text else None
-    grid = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
-    with staged(grid, {".prj": prj}, ESRI) as raster, opened(raster, ESRI) as dataset:
-        wkt = dataset.crs.to_wkt() if dataset.crs else ""
-    if not (is_projected(wkt) or is_geographic(wkt)):
-        raise ValueError(f"{prj.name} names no projection that is known; mend or remove that file")
-    return str(wkt)
+    if text and not re.match(r"[A-Z_]+\s*\[", text):
+        raise ValueError(f"{prj.name} names no projection in WKT; mend or remove that file")
+    return str(rasterio_crs(text).to_wkt()) if text else None
 
 
 def no_data_in(auxiliary: Path) -> dict[int, float]:
