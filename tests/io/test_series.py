@@ -221,3 +221,24 @@ def test_evidence_is_a_column_a_band_or_a_file(read, file):
     alone = Scene(nan * values, evidence=odds)
     assert read("row,col,e\n0,0,\n0,1,-1.5\n0,2,2\n", evidence="e") == alone
     assert read(raster(odds), evidence="band1") == alone
+
+
+@pytest.mark.parametrize(
+    "times", [["28th Nov 2020", "1st Jan 2021"], ["Sat 28 Nov 2020", "Friday, 15 January 2021"]]
+)
+def test_dates_may_be_written_out(read_all, times):
+    assert list(read_all(stacked(times), lag=True)) == times[1:]
+
+
+@pytest.mark.parametrize(
+    "times", [["15/06/65", "15/06/70", "15/06/75"], ["winter 99", "winter 00", "winter 98"]]
+)
+def test_years_of_two_digits_are_not_put_in_the_wrong_century(read_all, times):
+    with pytest.raises(ValueError, match="no century"):
+        read_all(stacked(times), lag=True)
+
+
+@pytest.mark.parametrize(("name", "levels"), [("id", ["plot1", "plot2"]), ("quadrat_no", [1, 2])])
+def test_plots_alone_are_no_series(read_all, name, levels):
+    with pytest.raises(ValueError, match="from one plot to another"):
+        read_all(stacked(levels).rename(columns={"t": name}), by=name, lag=True)

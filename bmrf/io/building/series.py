@@ -26,11 +26,11 @@ from bmrf.scene.past import NAMES
 
 _TIME_WORD = re.compile(
     r"(date|time|year|month|week|day|season|survey|visit|period|occasion|winter)s?|t|yr|doy|census"
-    r"|datetime|timestamp|datum|jahr|fecha|ann[eé]e"
+    r"|datetime|timestamp|datum|jahr|fecha|ann[eé]e|(round|wave|session|assessment|rating)s?"
 )
 _PLOT_WORD = re.compile(
     r"(plot|field|site|block|rep|replicate|transect|orchard|vineyard|farm|station|location|area"
-    r"|region|treatment|variety|species|parcel|scene)s?"
+    r"|region|treatment|variety|species|parcel|scene|quadrat|subplot|stand|unit|grid)s?"
 )
 _MOST_SCENES = 10_000
 
@@ -108,7 +108,10 @@ def _time_column(by: list[pd.Series[Any]]) -> int:
     timed, free = [], []
     for k, column in enumerate(by):
         # The last word counts: "field season" is a time, and "survey plot" is not.
-        words = re.findall(r"[^\W\d_][^\W\d_A-Z]+|[^\W\d_]+", tidy(column.name))[::-1]
+        # Failing that, a level such as "plot 1" may tell; but T1 may as well be a transect.
+        level = " ".join(re.findall(r"[^\W\d_]{2,}", str(column.iloc[0])))
+        label = tidy(f"{level} {column.name}")
+        words = re.findall(r"[^\W\d_][^\W\d_A-Z]+|[^\W\d_]+", label)[::-1]
         kinds = (
             kind for w in words for kind in (_TIME_WORD, _PLOT_WORD) if kind.fullmatch(w.lower())
         )

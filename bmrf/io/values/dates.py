@@ -34,13 +34,15 @@ _NUMBER_LAYOUTS = {
     ".10g": ("%d.%m", "%Y.%m"),
 }
 _MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.I)
-_PERIODS = {"month": 12, "week|wk": 52.2, "day|doy|julian": 366, "year|yr": 100}
+_ORNAMENT = re.compile(r"(?<=\d)(st|nd|rd|th)\b|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.I)
+_PERIODS = {"month": 12, "week|wk": 52.2, "day|doy|julian": 366, "year|yr|winter|date": 100}
+_CENTURY = 36525
 _YEARS = range(1700, 2200)
 _REMEDY = "write the dates as YYYY-MM-DD, or number them 1, 2, 3"
 
 
 class Reading(NamedTuple):
-    """A time for each level. If they name no year, its length, which may be unknown: infinite."""
+    """A time for each level. If they name no year or century, its length: perhaps infinite."""
 
     times: Floats
     period: float | None = None
@@ -81,6 +83,7 @@ def _parsed(texts: Sequence[str], layouts: Sequence[str]) -> list[Reading]:
     for layout in layouts:
         # A leap year, so that a date with no year may be 29 February.
         year, period = ("", None) if re.search("%y|ISO", layout, re.I) else ("2000 ", 366)
+        period = _CENTURY if "%y" in layout else period
         dated = [year + text for text in texts]
         stamps = pd.to_datetime(
             dated, format="%Y " * bool(year) + layout, errors="coerce", utc=True
@@ -102,6 +105,7 @@ def _of_dates(levels: Sequence[Any]) -> list[Reading]:
     texts = [tidy(level) for level in levels]
     if all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts):
         return _parsed(texts, ["ISO8601"])
+    texts = [_ORNAMENT.sub("", text) for text in texts]
     parts = [re.sub(r"[\W_]+", " ", _MONTH_NAME.sub(r" \1 ", text)).strip() for text in texts]
     return _parsed(parts, _LAYOUTS)
 
@@ -168,5 +172,5 @@ def _doubt(readings: list[Reading], are_numbers: bool) -> str | None:
     if fractions or len({reading.order for reading in readings}) > 1:
         return ", which are ambiguous: they may start with the day, the month or the year"
     if any(reading.may_cross_a_new_year for reading in readings):
-        return ", which name no year, and may run over the end of one"
+        return ", which name no year or no century, and may run over the end of one"
     return None
