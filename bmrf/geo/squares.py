@@ -51,6 +51,11 @@ def squares(points: Coordinates, cell: float, bounds: object, region: Coordinate
     if box is None:
         _refuse_strays(y_name, y, cell)
         _refuse_strays(x_name, x, cell)
+        if len(x) >= _FEW_POINTS and 0 < max(np.ptp(x), np.ptp(y)) < cell / _STRAY:
+            raise ValueError(
+                f"the points span far less than one square; {argument('cell', cell)} must be in "
+                f"the unit of {x_name!r} and {y_name!r}, which may be degrees"
+            )
     check_cell_count(rows, cols, f"with {argument('cell', cell)}, the grid")
     cells = np.where((up < 0) | (across < 0), -1, (rows - 1 - up) * cols + across).astype(np.intp)
     if (cells < 0).all():

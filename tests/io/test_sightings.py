@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from file_writers import csv, raster
+from file_writers import csv, raster, zipped
 from numpy.testing import assert_allclose
 from rasterio import Affine
 
@@ -162,3 +162,33 @@ def test_a_cell_may_be_typed_with_few_digits(file, cell):
 def test_degrees_are_not_taken_for_metres(options, words):
     with pytest.raises(ValueError, match=words):
         Scene.from_points(POINTS, **options)
+
+
+def test_a_quotation_mark_on_every_line_hides_no_field(read):
+    assert read(exported(RECORDS.assign(locality='"Old mill')), cell=1) == MAPPED
+
+
+def test_a_darwin_core_archive_is_read_as_it_comes(read):
+    parts = {"occurrence.txt": exported(RECORDS), "verbatim.txt": "a\tb", "meta.xml": "<archive/>"}
+    assert read(zipped(**parts), cell=1) == MAPPED
+
+
+def test_a_few_lines_may_end_after_their_last_entry(read):
+    text = exported(RECORDS.assign(year=[""] * 2 + [2020] * 10)).replace("\t\n", "\n")
+    assert read(text, cell=1) == MAPPED
+
+
+@pytest.mark.parametrize("columns", [{"Z": 0}, {"sex": "F"}, {"type": 0, "satellite": "N"}])
+def test_a_column_that_describes_a_record_marks_no_absence(columns):
+    assert Scene.from_points(POINTS.assign(**columns), cell=1) == SEEN
+
+
+def test_a_lone_column_of_zeros_is_in_doubt():
+    with pytest.raises(ValueError, match="'level' may mark some points as absences"):
+        Scene.from_points(POINTS.assign(level=0), cell=1)
+
+
+def test_a_cell_in_metres_is_refused_for_degrees_under_any_name():
+    points = RECORDS.rename(columns={"decimalLongitude": "X", "decimalLatitude": "Y"})
+    with pytest.raises(ValueError, match="must be in the unit of 'X' and 'Y'"):
+        Scene.from_points(points, cell=1000)

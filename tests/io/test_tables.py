@@ -374,3 +374,7 @@ def test_a_file_in_two_encodings_does_not_split_a_class(read):
     with pytest.raises(ValueError, match="line 2 is UTF-8 and other lines are not"):
         read(pasted, covariates="cover")
     assert read(pasted, encoding="cp1252") == Scene([[0, 1, 1]])
+
+
+def test_units_may_hold_digits(read):
+    assert read("x,y,value\nm (UTM 33N),m (UTM 33N),-\n5,5,1\n15,5,0\n") == Scene([[1, 0]])

@@ -66,3 +66,9 @@ def test_a_stray_cell_far_away_is_refused_before_allocating(read):
     book.active["A1"] = book.active["XFD1048576"] = 1
     with pytest.raises(ValueError, match="limit"):
         read(saved(book.save))
+
+
+def test_names_may_be_merged_down_over_a_row_of_units(read):
+    rows = [["row", "col", "seen", "height"], [None, None, None, "m"], [1, 1, 1, 5], [1, 2, 0, 7]]
+    scene = read(workbook(rows, "A1:A2", "B1:B2", "C1:C2"), covariates="height")
+    assert scene == Scene([[1, 0]], covariates={"height": [[5, 7]]})

@@ -48,6 +48,9 @@ def extracted(path: Path, member: str | None, folder: Path) -> Path | None:
         names = [name for name in names if not _CLUTTER.fullmatch(name)]
         chosen = [n for n in names if not any(is_sidecar_of(n, other) for other in names[:100])]
         offered = listing(chosen) or "no file"
+        if member is None and "meta.xml" in names:
+            # A Darwin Core archive, as GBIF gives.
+            member = "occurrence.txt"
         if member is not None:
             chosen = [n for n in chosen if member in (n, *_short_names(n))]
         if len(chosen) != 1:

@@ -16,27 +16,30 @@ from bmrf.io.values.numbers import is_gap, parse_either, tidy
 
 _FEW_LINES = 6
 _MOST_UNIT_LINES = 2
+_NUMERIC = re.compile(r"\W*[0-9]|\w ?[0-9]")
 
 
 def find_header(text: Delimited, request: Request) -> Line | None:
     """The line that names the coordinates, or None if the text is not a long table."""
     width = text.usual_width(text.head)
-    headers: list[Line] = []
+    header: Line | None = None
     pair: list[int] = []
     for line in text.head:
         names = _names(text, line)
         # A record may hold an X and a Y, but it has numbers under the header's coordinates.
-        if headers and _is_placed(names, pair):
+        if header and _is_placed(names, pair):
             break
         if 2 * len(names) >= width and (found := _coordinates_among(names, request)):
-            headers, pair = [*headers, line], found
+            # A title may speak of rows and columns, and names may be merged down over units.
+            if not header or found != pair or len({"", *names}) > len({"", *_names(text, header)}):
+                header = line
+            pair = found
             continue
         is_full = sum(map(bool, names)) >= max(width - 1, 3)
-        if (headers or is_full) and _is_data(names) and not is_comment(line.text):
+        if (header or is_full) and _is_data(names) and not is_comment(line.text):
             break
-    if headers:
-        # A title may speak of rows and columns too.
-        return headers[-1]
+    if header:
+        return header
     if request.given("value", "row", "col", "x", "y", "where", "by", "cell", "detections"):
         for line in text.head:
             names = _names(text, line)
@@ -61,11 +64,7 @@ def _is_placed(fields: list[str], pair: list[int]) -> bool:
 def _are_units(fields: list[str], pair: list[int], width: int) -> bool:
     """Whether a line under the header has words for coordinates, or holds no data at all."""
     entries = [fields[k] for k in pair if k < len(fields)]
-    if (
-        len(fields) < width
-        or len(entries) < 2
-        or any(re.search(r"[0-9]", entry) for entry in entries)
-    ):
+    if len(fields) < width or len(entries) < 2 or any(map(_NUMERIC.match, entries)):
         return False
     return not all(map(is_gap, entries)) or not any(map(is_cell, fields))
 
@@ -91,7 +90,7 @@ def read_table(text: Delimited, header: Line, request: Request) -> pd.DataFrame:
     # Some exports of sightings end each line after its last entry.
     rows = [text.fields(line.text) for line in below if not line.text.count('"') % 2]
     short = [fields for fields in rows if len(fields) < width]
-    pad = bool(request.cell and len(short) > max(len(rows) / 4, 1) and text.separator != BLANKS)
+    pad = bool(request.cell and len(short) > 1 and text.separator != BLANKS)
     pad = pad and all(_is_placed(fields, pair) for fields in short)
     frame = text.read(below[0], width, pad)
     if frame.iloc[:, 0].hasnans:

@@ -232,6 +232,9 @@ def _unreadable(error: Exception) -> ValueError:
 def _split(line: str, separator: str) -> list[str]:
     if separator == BLANKS:
         line = line.replace("\t", " ").strip(" ")
+    if separator == "\t":
+        # No field holds a tab, and a lone quotation mark must not hide those after it.
+        line = line.replace('"', "")
     if '"' in line:
         return [field.strip() for field in next(_csv([line], separator), [])]
     if separator == BLANKS:

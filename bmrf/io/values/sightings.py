@@ -26,6 +26,7 @@ _PRESENCE = re.compile(
 _BOOKKEEPING = re.compile(
     r"^has(geo|coord|media)|approved|reviewed|allspecies|captive|obscured|repatriated|identification"
     r"|uncertain|accura|precision|elev|altitude|depth|hour|minute|duration|distance|effort"
+    r"|speed|heading|confidence|^(z|f?id|sex)$"
 )
 _PRESENT = ONES | {"x", "p", "+", "positive", "pos", "detected", "found", "seen", "occupied"}
 _ABSENT = (
@@ -94,11 +95,14 @@ def presences(
         )
 
     suspects = [name for name, column in columns.items() if _may_tell(name, column, missing)]
+    if len(columns) > 1:
+        # Exports have many columns that say the same of every record.
+        suspects = [name for name in suspects if columns[name].nunique(dropna=False) > 1]
     if not suspects:
         return None
     found, unread = _verdicts(columns[suspects[0]], False, missing)
     # As in any table, the only column beside the coordinates is the value.
-    if len(columns) > 1 or unread.any():
+    if len(columns) > 1 or unread.any() or not (found == 1).any():
         raise _in_doubt(suspects)
     return found, suspects
 
