@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -15,9 +14,12 @@ from bmrf._base.notices import optional_module
 from bmrf._base.types import Floats, Mask
 from bmrf.geo.coordinates import map_role
 from bmrf.geo.crs import as_wkt
-from bmrf.geo.grids import unpacked
+from bmrf.geo.grids import is_no_data, unpacked
 
-_NO_DATA = ("_FillValue", "missing_value", "nodata", "nodatavals")
+_NO_DATA = ("_FillValue", "missing_value", "nodata", "nodatavals", "FillValue", "fill_value")
+_NO_OBSERVATION = re.compile(
+    r"(missing|fill)(_data|_value)?|no_?data|unknown|(not_|un)(observed|surveyed|sampled)", re.I
+)
 # What the netCDF library leaves in cells that were never written. Bytes have none.
 _DEFAULT_FILLS = {
     "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295,
@@ -43,25 +45,19 @@ def decoded(array: Any) -> NDArray[Any]:
         return np.ma.array(stored)
     declared = array.encoding | attributes
     kind = np.dtype(declared.get("dtype", stored.dtype))
-    marks = np.concatenate([_numbers(attributes, key) for key in _NO_DATA])
-    with warnings.catch_warnings():
-        # Such as that there are several marks.
-        warnings.simplefilter("ignore")
-        masking = {key: attributes[key] for key in ("_Unsigned", "_FillValue") if key in attributes}
-        if marks.size:
-            masking["missing_value"] = marks.astype(
-                stored.dtype if stored.dtype.kind == "f" else float
-            )
-        variable = xarray.Variable(array.dims, stored, masking)
-        numbers = xarray.decode_cf(xarray.Dataset({"v": variable}))["v"].to_numpy()
-    gaps = np.isnan(numbers) & (np.isnan(marks).any() | ~np.isnan(stored))
+    sign = {key: attributes[key] for key in ("_Unsigned",) if key in attributes}
+    variable = xarray.Variable(array.dims, stored, sign if stored.dtype.kind in "iu" else {})
+    numbers = xarray.decode_cf(xarray.Dataset({"v": variable}))["v"].to_numpy()
+    gaps = np.zeros(stored.shape, bool)
+    for mark in {mark for key in _NO_DATA for mark in _numbers(attributes, key)}:
+        gaps |= is_no_data(stored, mark) | is_no_data(numbers, mark)
     # xarray would scale in single precision, in which 100 steps of 0.01 need not make 1.
     packing = packing_of(attributes)
     cells = numbers.astype(np.float64) if packing == (1, 0) else unpacked(numbers, *packing)
     from_a_file = "dtype" in array.encoding
     if from_a_file and "_FillValue" not in declared and (fill := _DEFAULT_FILLS.get(kind.str[1:])):
         gaps |= np.isclose(cells, unpacked(np.array(fill), *packing_of(declared)), 1e-7, 0)
-    cells[_invalid(cells, declared, kind)] = np.nan
+    cells[_invalid(cells, declared, kind) | np.isin(stored, _gap_flags(attributes))] = np.nan
     # Single precision is kept, so that a threshold of 0.7 is met by a stored 0.7.
     single = stored.dtype.str[1:] == "f4" and packing == (1, 0)
     return np.ma.array(np.where(gaps, stored, cells).astype("f4" if single else "f8"), mask=gaps)
@@ -74,6 +70,13 @@ def _numbers(attributes: Mapping[str, Any], key: str) -> Floats:
         words = entry.replace(",", " ").split() if isinstance(entry, str) else np.ravel(entry)
         return np.array([word for word in words if word is not None], np.float64)
     return np.empty(0)
+
+
+def _gap_flags(attributes: Mapping[str, Any]) -> list[float]:
+    """The classes that the array's own legend calls no observation."""
+    meanings = str(attributes.get("flag_meanings", "")).split()
+    legend = zip(_numbers(attributes, "flag_values"), meanings, strict=False)
+    return [flag for flag, meaning in legend if _NO_OBSERVATION.fullmatch(meaning)]
 
 
 def packing_of(attributes: Mapping[str, Any]) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from bmrf._base.wording import either, named
 
 _WKT = re.compile(r"\s*[A-Z_]+\s*\[")
 # GDAL would also take the name of a file or a URL, and open it.
-_CODE = re.compile(r"[A-Za-z]+:+[A-Za-z0-9.:+]+|\+(proj|init)=[^/\\]+")
+_CODE = re.compile(r"[A-Za-z]+:+[A-Za-z0-9.:+]+|\+(proj|init)=[^/\\]+|WGS84|NAD27|NAD83")
 _NO_DATUM = re.compile(r'DATUM\["[^"]*(unknown|undefined|not.specified)', re.I)
 
 
@@ -47,7 +47,7 @@ def rasterio_crs(wkt: str) -> Any:
 
 
 def is_geographic(wkt: str) -> bool:
-    return wkt.lstrip().startswith(("GEOGCS", "GEOGCRS", "GEODCRS"))
+    return not is_projected(wkt) and any(k in wkt for k in ("GEOGCS[", "GEOGCRS[", "GEODCRS["))
 
 
 def is_projected(wkt: str) -> bool:
@@ -63,6 +63,7 @@ def differ(first: str | None, second: str | None) -> bool:
     """Whether both are known, and are not two spellings of one system."""
     if first is None or second is None or first == second:
         return False
+    first, second = _horizontal(first), _horizontal(second)
     one, other = rasterio_crs(first), rasterio_crs(second)
     if one == other:
         return False
@@ -72,6 +73,14 @@ def differ(first: str | None, second: str | None) -> bool:
         return not terms[0] or terms[0] != terms[1]
     # ESRI's dialect keeps the datum, and has no order of axes.
     return bool(rasterio_crs(as_esri(first)) != rasterio_crs(as_esri(second)))
+
+
+def _horizontal(wkt: str) -> str:
+    """A model of the terrain may name its heights too, and those move no cell."""
+    if not re.search(r"VERT(_?CS|CRS)\[|,\s*up\b", wkt, re.I):
+        return wkt
+    pyproj = optional_module("pyproj", "a coordinate reference system with heights")
+    return str(pyproj.CRS(rasterio_crs(wkt).to_wkt(version="WKT2_2019")).to_2d().to_wkt())
 
 
 def _without_datum(system: Any) -> dict[str, Any]:

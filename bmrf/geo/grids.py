@@ -51,7 +51,9 @@ def check_shape(name: str, found: tuple[int, ...], shape: tuple[int, ...]) -> No
 
 def is_no_data(cells: NDArray[Any], mark: float) -> Mask:
     """Where a raster has its no-data value, which its header may give with fewer digits."""
-    inexact = abs(mark) > 1e15 or (np.isfinite(mark) and mark != round(mark))
+    # Single precision holds whole numbers of up to seven digits.
+    is_large = abs(mark) > (1e7 if cells.dtype.kind == "f" else 1e15)
+    inexact = is_large or (np.isfinite(mark) and mark != round(mark))
     with np.errstate(over="ignore"):
         return np.isclose(cells, np.float64(mark), rtol=1e-5 * inexact, atol=0, equal_nan=True)
 

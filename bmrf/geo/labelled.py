@@ -17,6 +17,8 @@ from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform, map_role
 from bmrf.geo.grids import as_grid
 from bmrf.geo.longitudes import joined
 
+# Numbers outside a valid range are flags, of which there are few.
+_MOST_FLAGS = 12
 _DECODE = "open it with mask_and_scale=True or, if they no longer hold, use .drop_attrs(deep=False)"
 
 
@@ -110,11 +112,18 @@ def _from_xarray(name: str, array: Any) -> Layer:
             f"{name} holds floats, and has the attributes scale_factor or add_offset, which may or "
             f"may not have been applied; {_DECODE}"
         )
-    known = given[~np.isnan(given)]
+    known, lost = given[~np.isnan(given)], given[np.isnan(cells) & ~np.isnan(given)]
     is_binary = ((known == 0) | (known == 1)).all()
-    if is_binary and name != "region" and np.isnan(cells).sum() > given.size - known.size:
+    if is_binary and (lost == 0).any() and (lost == 1).any():
+        cells = given
+    elif is_binary and name != "region" and lost.size:
         raise ValueError(
             f"{name} holds only 0 and 1, yet its attributes make one of the two a gap; {_DECODE}"
+        )
+    elif "dtype" not in array.encoding and len(np.unique(lost)) > _MOST_FLAGS:
+        raise ValueError(
+            f"{name} has many different numbers outside the valid range in its attributes, which "
+            "may be that of other units; use .drop_attrs(deep=False), with NaN for any gaps"
         )
     return dataclasses.replace(place_of(array), cells=cells) if cells.size else Layer(cells)
 

@@ -11,19 +11,10 @@ from numpy.typing import NDArray
 
 from bmrf._base.wording import either, named
 
-_NINES = re.compile(r"-9|-?99+(\.9+)?|-999\.25")
+_TYPED = re.compile(r"-9|-?99+(\.9+)?|-999\.25|-777+|-888+|-[67]999|-9998|-1e\+[0-9]+")
 _ENDS_OF_INTEGERS = {
-    -128,
-    255,
-    -32768,
-    -32767,
-    32767,
-    65535,
-    -(2**31),
-    1 - 2**31,
-    2**31 - 1,
-    2**32 - 1,
-}
+    -128, 254, 255, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1,
+}  # fmt: skip
 _HUGE = 9e19
 
 
@@ -44,7 +35,7 @@ def _is_customary(number: float) -> bool:
     return (
         abs(number) >= _HUGE
         or number in _ENDS_OF_INTEGERS
-        or bool(_NINES.fullmatch(f"{number:.7g}"))
+        or bool(_TYPED.fullmatch(f"{number:.7g}"))
     )
 
 

@@ -148,3 +148,15 @@ def test_a_scene_with_a_crs_is_opened_without_rasterio():
     )
     assert done.stdout.strip() == b"500015.0"
     assert b"bmrf[files]" in done.stderr
+
+
+def test_a_valid_range_that_arithmetic_left_behind_makes_no_gaps():
+    kelvin = {"valid_range": [200.0, 330.0]}
+    assert Scene(SEEN.assign_attrs(kelvin)) == Scene(CELLS)
+    with pytest.raises(ValueError, match="outside the valid range"):
+        Scene(SEEN, covariates={"t": LAYER.assign_attrs(kelvin)}, fill_covariates=True)
+
+
+@pytest.mark.parametrize("code", ["WGS84", "EPSG:4979", "EPSG:4326+5773"])
+def test_neither_heights_nor_a_short_name_make_another_crs(code):
+    assert Scene(in_crs(SEEN, 4326), covariates={"rain": LAYER.assign_attrs(crs=code)}) == EXPECTED

@@ -92,3 +92,18 @@ def test_a_negative_mark_is_no_class():
 def test_nan_beside_no_data_does_not_become_zero(read):
     scene = read(raster(np.array([[1, 7, nan]]), nodata=7), blank="zero")
     assert scene == Scene([[1, 0, nan]])
+
+
+@pytest.mark.parametrize(
+    "levels", [(0, 3, 8, -2), (0.1, 0.7, 0.9, -1), (0, 3, -888), (0, 3, -9998), (0, 30, 254)]
+)
+def test_a_mark_beside_counts_or_shares_is_no_observation(levels):
+    with pytest.raises(ValueError, match=f"holds {levels[-1]}"):
+        Scene.from_frame(row_of(*levels), threshold=0.5)
+    scene = Scene.from_frame(row_of(*levels), threshold=0.5, missing=levels[-1])
+    assert_array_equal(scene.values, [[0, *[1] * (len(levels) - 2), nan]])
+
+
+@pytest.mark.parametrize("levels", [(-1, -1, 1, 1), (-2, -1, 1, 2), (-0.3, 0, 0.6, 0.9)])
+def test_numbers_on_both_sides_of_zero_are_no_marks(levels):
+    assert Scene.from_frame(row_of(*levels), threshold=0.5) == Scene([[0, 0, 1, 1]])

@@ -184,3 +184,19 @@ def test_a_file_leads_to_no_other(tmp_path, way):
             file["a"] = h5py.SoftLink("/deep/z")
     with pytest.raises(ValueError, match="'deep/z' points to data in another file"):
         read_scene(pointer)
+
+
+@pytest.mark.parametrize(
+    ("mark", "attributes"),
+    [
+        (-5.55, {"missing_value": np.float32(-5.55)}),
+        (200, {"fill_value": 200}),
+        (2, {"flag_values": [0, 1, 2], "flag_meanings": "absent present not_surveyed"}),
+    ],
+)
+def test_a_gap_that_is_loosely_declared_is_no_observation(netcdf, mark, attributes):
+    dataset = xr.Dataset(
+        {"seen": (("row", "col"), np.where(INSIDE, CELLS * 1.0, mark), attributes)}
+    )
+    scene = read_scene(netcdf(dataset), threshold=1)
+    assert_array_equal(scene.values, np.where(INSIDE, CELLS, np.nan))

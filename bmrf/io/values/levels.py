@@ -197,17 +197,13 @@ class Levels:
 
 
 def gap_marks(numbers: Floats) -> list[float]:
-    """Among a scene's values, −1 below counts or classes from 0 is such a mark too."""
+    """Among a scene's values, so is one whole number such as −1 below counts or shares."""
     marks = marks_in(numbers)
     rest = numbers[np.isfinite(numbers) & ~np.isin(numbers, marks)]
-    if (
-        rest.size
-        and rest.min() == -1
-        and (rest == 0).any()
-        and rest.max() > 0
-        and not (rest % 1).any()
-    ):
-        marks.append(-1.0)
+    below, others = pd.unique(rest[rest < 0]), rest[rest >= 0]
+    # Beside only one other level it is a coding, such as ±1.
+    if len(below) == 1 and not below[0] % 1 and others.size and np.ptp(others):
+        marks.append(float(below[0]))
     return marks
 
 
