@@ -21,7 +21,7 @@ from bmrf.io.formats.content import Purpose
 from bmrf.io.formats.opening import naming
 from bmrf.io.request import Request, as_list
 from bmrf.io.values import columns
-from bmrf.io.values.coding import Records, fill_blanks, notify_no_zeros
+from bmrf.io.values.coding import Records, fill_blanks
 from bmrf.io.values.covariates import covariate_entries, hint_at_classes
 from bmrf.io.values.levels import without
 from bmrf.scene.contents import Contents, gather, placed, region_on
@@ -128,8 +128,10 @@ def _aligned_layers(
     declared = _names_file(name, source, request)
     if isinstance(source, File):
         layers = layers_in(source, name, request, draft.purpose(declared))
+    elif isinstance(source, Layer):
+        layers = {name: source}
     else:
-        layers = {name: source if isinstance(source, Layer) else _array_layer(name, source)}
+        layers = {name: as_layer(f"covariate {name!r}", source)}
     for label, layer in layers.items():
         data = np.ma.getdata(layer.cells)
         # Gaps are set aside first, so that resampling does not mix their marks into other cells.
@@ -143,10 +145,6 @@ def _aligned_layers(
             what = "it" if isinstance(source, File) else f"covariate {label!r}"
             aligned = draft.aligner.cells(what, layer, draft.seen)
         yield label, aligned
-
-
-def _array_layer(name: str, array: Any) -> Layer:
-    return as_layer(f"covariate {name!r}", array)
 
 
 def add_evidence(draft: Draft, source: Any, request: Request) -> None:
@@ -164,11 +162,6 @@ def check_categorical(names: Sequence[str], request: Request) -> None:
                 f"({listing(list(dict.fromkeys(names))) or 'none'}); name it in "
                 f"{argument('covariates')} too"
             )
-
-
-def check_together(drafts: Sequence[Draft], request: Request) -> None:
-    """What may hold in one of several scenes, but not in all."""
-    notify_no_zeros([draft.values for draft in drafts], request)
 
 
 def finished(draft: Draft, request: Request) -> Contents:

@@ -22,7 +22,7 @@ from bmrf.io.building.sources import (
 )
 from bmrf.io.formats.content import SOLE, Raster
 from bmrf.io.request import Request, as_list
-from bmrf.io.values.coding import decode_records
+from bmrf.io.values.coding import decode_records, notify_no_zeros
 from bmrf.io.values.levels import Levels, keys_of
 from bmrf.scene.contents import Contents
 
@@ -79,7 +79,7 @@ def contents_of_raster(raster: Raster, request: Request) -> Contents:
     if evidence is not None:
         layer = readers[evidence]() if isinstance(evidence, int) else evidence
         assembly.add_evidence(draft, layer, request)
-    assembly.check_together([draft], request)
+    notify_no_zeros([draft.values], request)
     return assembly.finished(draft, request)
 
 

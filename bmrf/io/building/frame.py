@@ -25,7 +25,7 @@ from bmrf.io.building.lines import coordinates_in, located, refuse_repeats, with
 from bmrf.io.building.sources import covariate_sources, positions_in, source_of
 from bmrf.io.request import Request, as_list
 from bmrf.io.values import columns, sightings
-from bmrf.io.values.coding import Records, decode_records
+from bmrf.io.values.coding import Records, decode_records, notify_no_zeros
 from bmrf.io.values.covariates import Coded, covariate_entries, hint_at_classes
 from bmrf.io.values.levels import Levels, keys_of, without
 from bmrf.io.values.numbers import to_numbers
@@ -46,7 +46,7 @@ def contents_of_arguments(frame: pd.DataFrame, arguments: Mapping[str, Any]) -> 
 def contents_of_frame(frame: pd.DataFrame, request: Request, notes: dict[str, str]) -> Contents:
     table = LongTable(frame, request, notes)
     (draft,) = table.drafts([(_ALL, table.grid(_ALL))])
-    assembly.check_together([draft], table.request)
+    notify_no_zeros([draft.values], table.request)
     return assembly.finished(draft, table.request)
 
 

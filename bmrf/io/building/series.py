@@ -19,6 +19,7 @@ from bmrf.io.building.frame import LongTable
 from bmrf.io.formats.opening import naming
 from bmrf.io.request import Request
 from bmrf.io.values import dates
+from bmrf.io.values.coding import notify_no_zeros
 from bmrf.io.values.levels import key_of
 from bmrf.io.values.numbers import place, tidy
 from bmrf.scene.contents import Contents
@@ -92,7 +93,7 @@ def contents_by(
             for before, now in itertools.pairwise(keys):
                 pasts[now] = np.where(plot, drafts[before].values, 0.0)
             del drafts[keys[0]]
-    assembly.check_together(list(drafts.values()), table.request)
+    notify_no_zeros([draft.values for draft in drafts.values()], table.request)
     contents = {}
     for key in sorted(drafts):
         with naming(f"scene {name_of(key)!r}"):

@@ -147,19 +147,18 @@ class Delimited:
         body = self.text[first.offset :].rstrip("\n")
         if "#" in body or "`" in body:
             body = re.sub(r"(?m)^(?:#|(?:# |##|```).*)$", "", body)
-        if pad:
-            body = self._padded(body, width)
-        elif '"' in body and self._needs_no_quotes(body, width):
+        if '"' in body and self._needs_no_quotes(body, width):
             # Exports of sightings quote nothing, so there a quotation mark is only a character.
             body = body.replace('"', "")
         elif len(self.fields(first.text)) != width:
-            self._check_widths(body, first.number, width)
+            self._check_widths(body, first.number, width, pad)
         try:
             frame = pd.read_csv(
                 io.BytesIO(body.encode(errors="replace")),
                 sep=r"\s+" if self.separator == BLANKS else self.separator,
                 decimal="." if self.separator == "," else self.decimal or ".",
                 header=None,
+                names=range(width) if pad else None,
                 skipinitialspace=True,
                 skip_blank_lines=False,
                 keep_default_na=False,
@@ -167,11 +166,11 @@ class Delimited:
                 low_memory=False,
             )
         except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:
-            self._check_widths(body, first.number, width)
+            self._check_widths(body, first.number, width, pad)
             raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
         if frame.shape[1] != width or frame.iloc[:, -1].hasnans:
-            self._check_widths(body, first.number, width)
+            self._check_widths(body, first.number, width, pad)
         if frame.shape[1] != width:
             raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
         frame.index = pd.RangeIndex(first.number, first.number + len(frame), name=LINE)
@@ -179,24 +178,18 @@ class Delimited:
             self._check_joined_lines(frame)
         return frame
 
-    def _padded(self, body: str, width: int) -> str:
-        text = io.StringIO()
-        rows = _csv(io.StringIO(body), self.separator)
-        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
-        writer.writerows(row + [""] * (width - len(row)) for row in rows)
-        return text.getvalue().rstrip("\n")
-
     def _needs_no_quotes(self, body: str, width: int) -> bool:
         """Whether each line has all its fields, and no more, if quotation marks are passed over."""
         if self.separator == BLANKS or width < 2:
             return False
         return all(line.count(self.separator) == width - 1 for line in body.split("\n") if line)
 
-    def _check_widths(self, body: str, first: int, width: int) -> None:
+    def _check_widths(self, body: str, first: int, width: int, pad: bool) -> None:
         lines = body.split("\n")
         rows = map(self.fields, lines) if self.separator == BLANKS else _csv(lines, self.separator)
         for number, fields in enumerate(rows, first):
-            if len(fields) != width and "".join(fields).strip():
+            is_ragged = len(fields) > width if pad else len(fields) != width
+            if is_ragged and "".join(fields).strip():
                 cut = number == first + len(lines) - 1 and len(fields) < width
                 remedy = "the file may be truncated" if cut else "mend it, and write NA for a gap"
                 if len(fields) == 1 and not is_cell(fields[0]):
