@@ -192,3 +192,28 @@ def test_a_cell_in_metres_is_refused_for_degrees_under_any_name():
     points = RECORDS.rename(columns={"decimalLongitude": "X", "decimalLatitude": "Y"})
     with pytest.raises(ValueError, match="must be in the unit of 'X' and 'Y'"):
         Scene.from_points(points, cell=1000)
+
+
+@pytest.mark.parametrize("name", ["z", "elevated_arsenic", "sand_at_depth"])
+def test_zeros_and_ones_are_the_value_under_the_name_of_a_measurement(name):
+    assert Scene.from_points(POINTS.assign(**{name: [0, 0, 1, 0]}), cell=1) == SURVEYED
+
+
+@pytest.mark.parametrize(
+    ("name", "absent", "present"),
+    [
+        ("status", "healthy", "infected"),
+        ("Nachweis", "nein", "ja"),
+        ("outcome", "non-detection", "detection"),
+        ("present", nan, 1),
+    ],
+)
+def test_what_may_be_an_absence_is_not_made_a_sighting(name, absent, present):
+    points = POINTS.assign(**{name: [absent, absent, present, absent]})
+    with pytest.raises(ValueError, match=f"column '{name}'.*value="):
+        Scene.from_points(points, cell=1)
+
+
+def test_an_absence_may_have_a_hyphen():
+    levels = ["not-detected", "not-detected", "detected", "not-detected"]
+    assert Scene.from_points(POINTS.assign(detection=levels), cell=1) == SURVEYED

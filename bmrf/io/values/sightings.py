@@ -25,14 +25,19 @@ _PRESENCE = re.compile(
 # What exports of sightings say of a record, and not of the species.
 _BOOKKEEPING = re.compile(
     r"^has(geo|coord|media)|approved|reviewed|allspecies|captive|obscured|repatriated|identification"
-    r"|uncertain|accura|precision|elev|altitude|depth|hour|minute|duration|distance|effort"
-    r"|speed|heading|confidence|^(z|f?id|sex)$"
+    r"|^sex$"
+)
+# A 0 in these is a measurement, unless they hold nothing but 0 and 1.
+_MEASURES = re.compile(
+    r"uncertain|accura|precision|elev|altitude|depth|hour|minute|duration|distance|effort|speed"
+    r"|heading|confidence|^(z|f?id)$"
 )
 _PRESENT = ONES | {"x", "p", "+", "positive", "pos", "detected", "found", "seen", "occupied"}
 _ABSENT = (
     ZEROS
     | {"negative", "neg", "undetected", "unoccupied", "nd", "notdetected", "notfound"}
-    | {"notseen", "notobserved", "notpresent"}
+    | {"notseen", "notobserved", "notpresent", "nondetection", "nondetect", "abs"}
+    | {"pseudoabsence", "background", "healthy", "uninfected", "nein", "non"}
 )
 # A column of numbers with this share of zeros may well be counts.
 _MANY_ZEROS = 0.1
@@ -48,7 +53,8 @@ def _verdict(key: Key, levels: Levels, counts: bool) -> bool | None:
         if key == -1 and levels.labels.keys() <= {-1.0, 1.0} and not counts:
             return False
         return key > 0 if key in (0, 1) or (counts and key > 0) else None
-    if bare_name(key) in _ABSENT or (key in ("a", "-") and levels.labels.keys() <= {*"ap+-"}):
+    word = bare_name(key).replace("-", "")
+    if word in _ABSENT or (key in ("a", "-") and levels.labels.keys() <= {*"ap+-"}):
         return False
     # A count may be a range, such as 2-5 or >10.
     return True if key in _PRESENT or (counts and re.match(r"[>~]?[1-9]", key)) else None
@@ -82,6 +88,10 @@ def presences(
                     f"{argument('value', name)} and {argument('one')}"
                 )
             if not unread.any() and not np.isnan(found).all():
+                # Databases leave a sighting's count or status empty; people do so with an absence.
+                is_optional = named or is_count(name) or "status" in bare_name(name)
+                if np.isnan(found).any() and not (is_optional or (found == 0).any()):
+                    raise _in_doubt([name])
                 told[name] = found
     if told:
         stack = np.array(list(told.values()))
@@ -112,7 +122,12 @@ def _may_tell(name: object, column: pd.Series[Any], missing: Any) -> bool:
     if _BOOKKEEPING.search(bare_name(name)) or column.iloc[:1000].nunique() > 200:
         return False
     found, unread = _verdicts(column, False, missing)
-    if (found == 0).any() and unread.sum() <= 0.1 * column.count():
+    present, absent = (found == 1).any(), (found == 0).any()
+    if _MEASURES.search(bare_name(name)):
+        return bool(present and absent and not unread.any())
+    # Beside other levels, a lone N or F is likelier to be night or female.
+    is_plain = present or column[found == 0].astype(str).str.fullmatch(r"\D{2,}").any()
+    if absent and (unread.sum() <= 0.1 * column.count() or (is_plain and column.nunique() <= 3)):
         return True
     if column.dtype.kind in "iu" and len(column) > 2 and (np.diff(column) == 1).all():
         return False
