@@ -147,7 +147,8 @@ class Delimited:
         body = self.text[first.offset :].rstrip("\n")
         if "#" in body or "`" in body:
             body = re.sub(r"(?m)^(?:#|(?:# |##|```).*)$", "", body)
-        if '"' in body and self._needs_no_quotes(body, width):
+        needs_no_quotes = '"' in body and self._all_full(body, width)
+        if needs_no_quotes:
             # Exports of sightings quote nothing, so there a quotation mark is only a character.
             body = body.replace('"', "")
         elif len(self.fields(first.text)) != width:
@@ -169,7 +170,7 @@ class Delimited:
             self._check_widths(body, first.number, width, pad)
             raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
-        if frame.shape[1] != width or frame.iloc[:, -1].hasnans:
+        if frame.shape[1] != width or (frame.iloc[:, -1].hasnans and not needs_no_quotes):
             self._check_widths(body, first.number, width, pad)
         if frame.shape[1] != width:
             raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
@@ -178,11 +179,11 @@ class Delimited:
             self._check_joined_lines(frame)
         return frame
 
-    def _needs_no_quotes(self, body: str, width: int) -> bool:
+    def _all_full(self, body: str, width: int) -> bool:
         """Whether each line has all its fields, and no more, if quotation marks are passed over."""
         if self.separator == BLANKS or width < 2:
             return False
-        return all(line.count(self.separator) == width - 1 for line in body.split("\n") if line)
+        return {line.count(self.separator) for line in body.split("\n") if line} == {width - 1}
 
     def _check_widths(self, body: str, first: int, width: int, pad: bool) -> None:
         lines = body.split("\n")
