@@ -11,7 +11,7 @@ from bmrf import Scene
 
 CELLS = np.random.default_rng(0).integers(0, 2, (4, 6)).astype("u1")
 ROW, COL = np.indices(CELLS.shape)
-X, Y = GRID * (COL + 0.5, ROW + 0.5)
+X, Y = GRID @ (COL + 0.5, ROW + 0.5)
 
 
 def plane(x, y):
@@ -64,7 +64,7 @@ def test_tables_and_labelled_matrices_are_layers_too(read, file):
 
 
 def test_layers_are_paired_with_one_another_if_the_scene_is_on_no_map(read, file):
-    wider = raster(np.pad(HEIGHT, 1), GRID * Affine.translation(-1, -1))
+    wider = raster(np.pad(HEIGHT, 1), GRID @ Affine.translation(-1, -1))
     scene = read(text_of(CELLS), covariates=[file("a.tif", DEM), file("b.tif", wider)])
     assert_array_equal(scene.covariates["b"], HEIGHT)
     assert scene.transform is None
@@ -74,12 +74,12 @@ def test_layers_are_paired_with_one_another_if_the_scene_is_on_no_map(read, file
     ("data", "message"),
     [
         (raster(HEIGHT, crs="EPSG:32619"), "another projection.*19N.*18N.*resample=True"),
-        (raster(HEIGHT, GRID * Affine.translation(0.5, 0)), "not on the scene's grid.*resample"),
-        (raster(HEIGHT, GRID * Affine.scale(2)), "not on the scene's grid.*resample"),
-        (raster(np.kron(HEIGHT, np.ones((3, 3))), GRID * Affine.scale(1 / 3)), "resample"),
-        (raster(HEIGHT, GRID * Affine.rotation(30)), "not on the scene's grid"),
-        (raster(HEIGHT, GRID * Affine.translation(1, 0)), "must cover"),
-        (raster(HEIGHT, GRID * Affine.translation(100, 0)), "do not overlap"),
+        (raster(HEIGHT, GRID @ Affine.translation(0.5, 0)), "not on the scene's grid.*resample"),
+        (raster(HEIGHT, GRID @ Affine.scale(2)), "not on the scene's grid.*resample"),
+        (raster(np.kron(HEIGHT, np.ones((3, 3))), GRID @ Affine.scale(1 / 3)), "resample"),
+        (raster(HEIGHT, GRID @ Affine.rotation(30)), "not on the scene's grid"),
+        (raster(HEIGHT, GRID @ Affine.translation(1, 0)), "must cover"),
+        (raster(HEIGHT, GRID @ Affine.translation(100, 0)), "do not overlap"),
     ],
     ids=["zone", "shifted", "coarser", "finer", "rotated", "partly", "elsewhere"],
 )
@@ -97,7 +97,7 @@ def test_a_grid_a_little_out_of_register_is_pointed_out(read, file):
 @pytest.mark.parametrize("change", [Affine.identity(), Affine.scale(2.3), Affine.scale(0.25)])
 @pytest.mark.parametrize("crs", ["EPSG:32618", None])
 def test_a_plane_is_resampled_exactly(read, file, change, crs):
-    transform = GRID * Affine.translation(-6.5, -7.25) * change
+    transform = GRID @ Affine.translation(-6.5, -7.25) * change
     dem = file("dem.tif", raster(plane_on(transform, (70, 70)), transform, crs))
     scene = read(raster(CELLS, crs=crs), covariates=[dem], resample=True)
     assert_allclose(scene.covariates["dem"], HEIGHT, atol=1e-6)
@@ -120,7 +120,7 @@ def test_another_projection_is_resampled(read, file):
 
 
 def test_resampling_mixes_neither_classes_nor_marks_of_gaps(read, file):
-    fine = GRID * Affine.scale(1 / 3)
+    fine = GRID @ Affine.scale(1 / 3)
     classes = np.kron(10 + 40 * (COL % 3), np.ones((3, 3), "u1"))
     classes[1::3, 1::3] = 90
     height = np.kron(HEIGHT, np.ones((3, 3)))
@@ -136,7 +136,7 @@ def test_resampling_mixes_neither_classes_nor_marks_of_gaps(read, file):
 
 def test_a_region_may_be_a_raster(read, file):
     zones = np.pad(7 * (COL > 1), 2).astype("u1")
-    region = file("park.tif", raster(zones, GRID * Affine.translation(-2, -2)))
+    region = file("park.tif", raster(zones, GRID @ Affine.translation(-2, -2)))
     # What lies outside the region need not be binary.
     assert read(raster(np.where(COL > 1, CELLS, 5)), region=region) == Scene(CELLS, region=COL > 1)
 

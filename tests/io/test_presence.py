@@ -149,7 +149,7 @@ def test_bounds_hold_their_own_edges_and_no_more():
 
 
 def test_a_region_on_a_map_gives_the_bounds(file):
-    x, y = GRID * (np.array([0.5, 1.2, 4.9]), np.array([0.5, 0.1, 2.5]))
+    x, y = GRID @ (np.array([0.5, 1.2, 4.9]), np.array([0.5, 0.1, 2.5]))
     region = file("park.tif", raster(CELLS.astype("u1")))
     with pytest.warns(UserWarning, match="1 of the 3 points lie outside the region"):
         scene = Scene.from_points(pd.DataFrame({"x": x, "y": y}), cell=30, region=region)

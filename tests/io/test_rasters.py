@@ -45,7 +45,7 @@ def test_north_is_up_however_it_is_stored(read, cells, transform):
 
 
 def test_a_rotated_raster_keeps_its_place_and_says_so(read, file):
-    turned = GRID * rasterio.Affine.rotation(20)
+    turned = GRID @ rasterio.Affine.rotation(20)
     dem = file("dem.tif", raster(np.pad(HEIGHT, 1), turned * rasterio.Affine.translation(-1, -1)))
     with pytest.warns(UserWarning, match="rotated by -20"):
         scene = read(raster(CELLS, turned), covariates=[dem])
@@ -190,7 +190,7 @@ def test_a_covariate_is_in_the_units_that_the_file_means(read, file, data, expec
 
 def test_only_a_window_is_read_of_a_covariate_past_the_limit(read, tmp_path):
     path, side = tmp_path / "dem.tif", 60_000
-    wide = GRID * rasterio.Affine.translation(-40_000, -50_000)
+    wide = GRID @ rasterio.Affine.translation(-40_000, -50_000)
     profile = {"dtype": "float32", "transform": wide, "crs": UTM, "tiled": True, "sparse_ok": True}
     with rasterio.open(path, "w", "GTiff", side, side, 1, **profile) as dataset:
         dataset.write(HEIGHT, 1, window=((50_000, 50_003), (40_000, 40_004)))

@@ -20,7 +20,7 @@ VALUES = np.array([[1, 0, nan], [nan, 0, 1]])
 REGION = np.array([[1, 1, 1], [0, 1, 1]], bool)
 P = np.array([[0.1, 0.2, 1 / 3], [0.4, 0.5, 0.6]])
 SCENE = Scene(VALUES, region=REGION, covariates={"h": P}, transform=GRID, crs=32618)
-X, Y = GRID * np.meshgrid(np.arange(3) + 0.5, np.arange(2) + 0.5)
+X, Y = GRID @ np.meshgrid(np.arange(3) + 0.5, np.arange(2) + 0.5)
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".TIFF", ".asc"])
@@ -104,7 +104,7 @@ def test_a_bad_request_writes_nothing(tmp_path, name, layers, message):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("transform", [GRID, GRID * rasterio.Affine.rotation(20)])
+@pytest.mark.parametrize("transform", [GRID, GRID @ rasterio.Affine.rotation(20)])
 def test_a_dataset_keeps_the_place_and_the_crs(transform):
     dataset = Scene(VALUES, region=REGION, transform=transform, crs=32618).to_xarray({"p": P > 0.3})
     assert_array_equal(dataset.p, np.where(REGION, P > 0.3, nan))
