@@ -225,7 +225,7 @@ def test_perfect_ising_scenes_meet_onsager(kernel, sign):
 
 def test_perfect_sampling_gives_up_and_names_the_way_out(monkeypatch):
     monkeypatch.setattr("bmrf.simulate.perfect._BUDGET", 2**22)
-    with pytest.raises(ValueError, match='method="gibbs"'):
+    with pytest.raises(ValueError, match="method='gibbs'"):
         perfect_sample((30, 30), ISING, 5 * ISING_WEIGHTS, None, None, np.random.default_rng(0))
 
 
