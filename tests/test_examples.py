@@ -26,7 +26,7 @@ def test_notebooks_store_no_outputs(path):
 
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem == "first_fit")) for p in NOTEBOOKS],
+    [pytest.param(p, marks=[pytest.mark.slow] * (p.stem != "habitat")) for p in NOTEBOOKS],
     ids=lambda path: path.name,
 )
 def test_notebooks_show_summaries_and_pictures(path, tmp_path, monkeypatch):

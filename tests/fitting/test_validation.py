@@ -81,6 +81,7 @@ def test_a_regression_with_no_covariate_has_the_auc_of_chance():
     assert found.loc["independent", "auc"] == 0.5
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_wherever_the_folds_run(tmp_path):
     def run(**options):
         return bmrf.cross_validate(survey(), folds=3, rng=0, **QUICK | options)
