@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from bmrf._base.types import Plain
 from bmrf.model.clique import Clique, mirrored
 from bmrf.report.document import Block, Cell, Heading, Paragraph, Table, counted, type_cell
+from bmrf.scene.past import SPREAD
 
 _VERDICTS = (
     (0.95, "Yes"),
@@ -17,7 +18,6 @@ _VERDICTS = (
     (0, "No"),
 )
 _LONGEST_NAME = 40
-_SPREAD = "previous_neighbours"
 _UNKNOWN = "Unknown: the data cannot show its effect"
 # A prior probability whose standard error may be larger than this is said to be rough.
 _ROUGH = 0.015
@@ -87,8 +87,8 @@ def _direction(rows: int, cols: int) -> str:
 def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     found = plain["findings"]
     question = "Do cells depend on each other?"
-    if _SPREAD in plain["kappa"]:
-        yield "Does it spread from date to date?", _spread(plain["kappa"][_SPREAD])
+    if SPREAD in plain["kappa"]:
+        yield "Does it spread from date to date?", _spread(plain["kappa"][SPREAD])
         question = "Beyond that, do cells of one date depend on each other?"
     yield question, _verdict(found, "dependence")
     if found["dependence"] < 0.25:
@@ -172,7 +172,7 @@ def _likeness(found: Plain, question: str) -> str:
 def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
     for name in plain["scene"]["covariates"]:
         kappa = plain["kappa"][name]
-        if name == _SPREAD:
+        if name == SPREAD:
             continue
         if math.isnan(kappa["mean"]):
             effect = _UNKNOWN

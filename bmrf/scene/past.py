@@ -11,7 +11,8 @@ import numpy as np
 
 from bmrf._base.types import Floats, Mask
 
-NAMES = ("previous", "previous_neighbours")
+SPREAD = "previous_neighbours"
+NAMES = ("previous", SPREAD)
 
 # A gap takes the share of ones within about so many cells; the whole date counts as one of them.
 _NEARBY = 1.5
