@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= .venv-lowest
-CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) bmrf/sampler/auto/walk.py setup.py
+CORE := $(wildcard $(addprefix bmrf/_core/,*.pyx *.pxd *.c *.h vector/*.h)) setup.py
+CORE += $(wildcard $(addprefix bmrf/sampler/auto/,grouping.p* moves.p* walk.p*))
 
 .PHONY: demo test test-slow test-lowest test-install test-sanitize lint docs bench clean
 
@@ -34,7 +35,7 @@ test-sanitize: $(VENV)/built $(VENV)/extra-test
 lint: $(VENV)/built $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint bmrf/_core/*.pyx bmrf/_core/*.pxd bmrf/sampler/auto/*.pxd
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
@@ -45,7 +46,7 @@ bench: $(VENV)/built $(VENV)/extra-bench
 	$(BIN)/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) $(LOWEST) build dist docs/_build *.egg-info bmrf/_core/*.so
+	rm -rf $(VENV) $(LOWEST) build dist docs/_build *.egg-info bmrf/_core/*.so bmrf/sampler/auto/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,7 +18,7 @@ C_SOURCES = {
     "algebra": [],
 }
 # Ordinary Python that is too hot for the interpreter.
-COMPILED = ["bmrf/sampler/auto/walk.py"]
+COMPILED = [f"bmrf/sampler/auto/{name}.py" for name in ("grouping", "moves", "walk")]
 
 sanitize = os.environ.get("BMRF_SANITIZE") == "1"
 sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if sanitize else []

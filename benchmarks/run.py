@@ -9,6 +9,8 @@ import json
 import platform
 from pathlib import Path
 
+from efficiency import efficiency
+from mechanisms import mechanisms
 from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
@@ -28,7 +30,7 @@ from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
 QUICK = [*BENCHMARKS, simulated, prediction, images]
-SLOW = [surveys, isotropic_surveys, hurried_images, unlimited, isotropic_images]
+SLOW = [efficiency, mechanisms, surveys, isotropic_surveys, hurried_images, unlimited, isotropic_images]
 SLOW += [margins, against_paper, recovery, validation, several_scenes, more_scenes]
 
 

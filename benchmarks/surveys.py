@@ -7,13 +7,12 @@ import itertools
 import os
 import sys
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 from common import yardstick
 from fits import SEED, clocked_sweeps, timed_fit
+from scenes import IMAGES, SURVEYS, chosen, load
 
 import bmrf
 from bmrf.results import trust
@@ -22,26 +21,15 @@ from bmrf.results.posterior import pool_of, run_of
 from bmrf.sampler.advance import Job, advance
 from bmrf.simulate.examples import MODELS
 
-SURVEYS = (
-    *("endive", "vineyard_2010", "webworms", "pepper_F1", "pepper_F2", "protea", "bramble_canes"),
-    *("lynx_alps", "citrus_ctv", "onion_blight", "moose", "hop_HpLV", "douglas_fir"),
-    *("linnet_10km", "hydrocotyle", "clm_fires"),
-)
-IMAGES = ("heather", "arizona_shrubs", "concrete", "bangladesh_delta", "carbonate")
 SEEDS = range(SEED, SEED + int(os.environ.get("BMRF_SEEDS", "3")))
 # The share of time in sweeps is taken over so many seconds of further iterations.
 _PROFILED_SECONDS = 0.4
 
 
-def load(name, seed=None):
+def _scene(name, seed):
     if name in MODELS:
         return bmrf.Scene(MODELS[name].sample((100, 100), rng=seed), boundary="torus")
-    folder = Path(os.environ["BMRF_DATA"])
-    if name in IMAGES:
-        return bmrf.read_scene(folder / f"{name}.txt")
-    path = folder / f"{name}.csv"
-    covariates = list(pd.read_csv(path, nrows=0).columns[3:])
-    return bmrf.read_scene(path, value="value", covariates=covariates, fill_covariates=True)
+    return load(name)
 
 
 def _share_in_sweeps(run):
@@ -54,7 +42,7 @@ def _share_in_sweeps(run):
 def _one_fit(name, seed, limit, prior):
     unit = yardstick()
     options = {"prior": prior, "rng": seed, "time_limit": limit and limit * unit, "workers": 2}
-    posterior, seconds, concerns = timed_fit(load(name, seed), **options)
+    posterior, seconds, concerns = timed_fit(_scene(name, seed), **options)
     run, pool = run_of(posterior), pool_of(posterior)
     fit = SimpleNamespace(
         seconds=seconds,
@@ -96,11 +84,8 @@ def disagreement(pools):
 
 
 def _rows(names, limit, prior=None):
-    if not set(names) <= set(MODELS) and "BMRF_DATA" not in os.environ:
-        print("skipped: BMRF_DATA does not name the data's folder", file=sys.stderr)
-        return []
     rows = []
-    for name in filter(os.environ.get("BMRF_SCENES", " ".join(names)).split().__contains__, names):
+    for name in chosen(names):
         fits = [_one_fit(name, seed, limit, prior) for seed in SEEDS]
         times = [fit.in_t for fit in fits]
         rows.append(

@@ -23,22 +23,25 @@ cdef class Products:
 
 
 @cython.final
-cdef class Quadratics:
-    cdef const double[:, :, ::1] information
-    cdef const double[:, ::1] linear, pulls, slopes, shear
-    cdef const double[::1] constants, heights
-    cdef int n_bumps, n_rivals, lifted
-    cdef double width, stiffness
-    # The caller fills the first three; the others go either way.
-    cdef readonly object rows, design, precisions, draws, deviates
-    cdef int[::1] _rows
+cdef class Quadratic:
+    cdef const double[:, ::1] information, slopes
+    cdef const double[::1] heights
+    cdef double width
+    cdef int n_terms
+    cdef public bint walled
+    # The caller sets these, of which the last two go either way.
+    cdef public double scale
+    cdef readonly object linear, others, rows, design, precisions, draws, deviates
+    cdef int[::1] _rows, every_other
     cdef double[:, ::1] _design, half, root
-    cdef double[::1] _precisions, _draws, _deviates, centre, planes, theta
+    cdef double[::1] _linear, _others, _precisions, _draws, _deviates, centre, theta
+    # The planes at the `others` with θ = 0, and at the last θ.
+    cdef double[::1] at_others, planes
+    cdef readonly double others_square, height
     # What was last integrated.
-    cdef int which, n_rows, n_columns
+    cdef int n_rows, n_columns
 
-    cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1
+    cpdef void take_others(self) noexcept
+    cpdef double log_integral(self, int n_rows, int n_columns) except? -1
     cpdef void standardise(self) noexcept
-    cpdef double excess(self) noexcept
-    cdef double lift(self) noexcept
-    cpdef int through_gates(self, double uniform) noexcept
+    cpdef double radial_sum(self) noexcept

@@ -14,7 +14,12 @@ class Products:
     ) -> None: ...
     def total(self, n_rows: int) -> float: ...
 
-class Quadratics:
+class Quadratic:
+    scale: float
+    height: float
+    others_square: float
+    linear: NDArray[np.float64]
+    others: NDArray[np.float64]
     rows: NDArray[np.intc]
     design: NDArray[np.float64]
     precisions: NDArray[np.float64]
@@ -23,21 +28,12 @@ class Quadratics:
     def __init__(
         self,
         information: NDArray[np.float64],
-        linear: NDArray[np.float64],
-        constants: NDArray[np.float64],
         heights: NDArray[np.float64],
         slopes: NDArray[np.float64],
-        n_bumps: int,
         width: float,
-        n_rivals: int,
-        shear: NDArray[np.float64],
-        lifted: int,
-        stiffness: float,
-        pulls: NDArray[np.float64],
-        most_rows: int,
-        most_columns: int,
+        most: int,
     ) -> None: ...
-    def log_integral(self, which: int, n_rows: int, n_columns: int) -> float: ...
+    def take_others(self) -> None: ...
+    def log_integral(self, n_rows: int, n_columns: int) -> float: ...
     def standardise(self) -> None: ...
-    def excess(self) -> float: ...
-    def through_gates(self, uniform: float) -> int: ...
+    def radial_sum(self) -> float: ...

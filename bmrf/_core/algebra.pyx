@@ -2,7 +2,7 @@
 """Gaussian integrals of a few dimensions, and random numbers, cheap enough for an inner loop."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, cos, exp, log, sqrt
+from libc.math cimport INFINITY, M_PI, cos, log, sqrt
 from libc.stdint cimport uint64_t
 
 import numpy as np
@@ -84,97 +84,82 @@ cdef inline int check_rows(const int *rows, int count, int most, int bound) exce
     return 0
 
 
-cdef inline double log_sum_exp(const double *terms, int count) noexcept:
-    if count == 1:
-        return terms[0]
-    cdef int k
-    cdef double peak = terms[0], total = 0
-    for k in range(count):
-        peak = max(peak, terms[k])
-    for k in range(count):
-        total += exp(terms[k] - peak)
-    return peak + log(total)
-
-
 @cython.final
-cdef class Quadratics:
-    """Functions ``Q(θ) = constant + linear @ θ − θ @ information @ θ / 2``, on a small design.
+cdef class Quadratic:
+    """``Q(θ) = linear @ θ − scale θ @ information @ θ / 2`` on a small design, and radial terms.
 
     The coefficients v of the design are independent normals with mean 0 and the given
-    ``precisions``. Then ``θ[rows] = design @ v``, and the rest of θ is 0. What is integrated over
-    v is the exponential of ``Q(θ) + pull @ θ − stiffness θ @ information @ θ / 2``.
+    ``precisions``. Then ``θ[rows] = design @ v``, and the rest of θ is 0.
 
-    The last quadratic is not integrated. It is the trend of a function f, for which the others
-    stand in. ``heights + θ @ slopes`` are planes: a gate for each of those others, the exponents
-    a of the bumps, their factors b, `n_rivals` planes c, as many d, and any walls. Then f is the
-    lowest of the walls and
-    ``Q(θ) + Σ b exp(a − θ @ information @ θ / (2 width)) − log(1 + exp(max d − max c))``.
-
-    A `shear` that is not empty moves the planes c, d and the walls: they see ``θ[lifted]`` less
-    ``u @ shear @ u / 2``, where u is θ with a 1 in that place. That holds if it is among the rows.
+    The radial terms also depend on some ``others``, u, which seldom change. ``heights + (u, θ) @
+    slopes`` gives the exponent a of each term, and then the factor b of each. Their sum is
+    ``Σ b exp(a − (u @ u + θ @ information @ θ) / (2 width))``.
     """
 
-    def __cinit__(
-        self, information, linear, constants, heights, slopes, int n_bumps, double width,
-        int n_rivals, shear, int lifted, double stiffness, pulls, int most_rows, int most_columns
-    ):
-        self.information, self.linear, self.constants = information, linear, constants
-        self.heights, self.slopes, self.pulls = heights, slopes, pulls
-        self.n_bumps, self.n_rivals = n_bumps, n_rivals
-        self.width, self.stiffness = width, stiffness
-        self.shear, self.lifted = shear, lifted
-        count, size = linear.shape
-        shapes = information.shape, constants.shape, pulls.shape, slopes.shape
-        fitting = (count, size, size), (count,), (count, size), (size, len(heights))
-        spare = (len(heights) - count + 1) // 2 - n_bumps - n_rivals
-        shears = not len(shear) or (shear.shape == (size, size) and 0 <= lifted < size)
-        if shapes != fitting or not shears or count < 2 or min(n_bumps, n_rivals, spare) < 0:
-            raise ValueError("the arrays of the quadratics and the planes do not go together")
-        self.theta = np.zeros(most_rows)
-        self.planes = np.zeros(len(heights) + LANES)
-        cdef int columns = most_columns + -most_columns % LANES + LANES
-        self._rows = self.rows = np.zeros(most_rows, np.intc)
-        self._design = self.design = np.zeros((most_rows, columns))
-        self._precisions = self.precisions = np.ones(most_columns)
-        self._draws = self.draws = np.zeros(most_columns)
-        self._deviates = self.deviates = np.zeros(most_columns)
-        self.half = np.zeros((most_rows, columns))
+    def __cinit__(self, information, heights, slopes, double width, int n_terms, int most):
+        size, n_others = len(information), len(slopes) - len(information)
+        shapes, fitting = (information.shape, slopes.shape[1:]), ((size, size), heights.shape)
+        if shapes != fitting or n_others < 0 or len(heights) < 2 * n_terms or most < 1:
+            raise ValueError("the arrays of the quadratic and the radial terms do not go together")
+        self.information, self.heights, self.slopes = information, heights, slopes
+        self.width, self.scale, self.n_terms = width, 1, n_terms
+        self._linear = self.linear = np.zeros(size)
+        self._others = self.others = np.zeros(n_others)
+        self.every_other = np.arange(n_others, dtype=np.intc)
+        self.theta = np.zeros(most)
+        self.at_others, self.planes = np.zeros((2, len(heights) + LANES))
+        cdef int columns = most + -most % LANES + LANES
+        self._rows = self.rows = np.zeros(most, np.intc)
+        self._design = self.design = np.zeros((most, columns))
+        self._precisions = self.precisions = np.ones(most)
+        self._draws = self.draws = np.zeros(most)
+        self._deviates = self.deviates = np.zeros(most)
+        self.half = np.zeros((most, columns))
         self.root = np.zeros((columns, columns))
         self.centre = np.zeros(columns)
+        self.take_others()
 
-    cpdef double log_integral(self, int which, int n_rows, int n_columns) except? -1:
-        """The log of one integrand's mean over v, for the first so many rows and columns.
+    cpdef void take_others(self) noexcept:
+        """Call it whenever ``others`` has changed. Nothing else takes time in their number."""
+        cdef int k
+        self.others_square = 0
+        for k in range(self._others.shape[0]):
+            self.others_square += self._others[k] * self._others[k]
+        add_rows(
+            &self.heights[0], &self.slopes[0, 0], self.heights.shape[0], &self.every_other[0],
+            &self._others[0], self._others.shape[0], &self.at_others[0],
+        )
+
+    cpdef double log_integral(self, int n_rows, int n_columns) except? -1:
+        """The log of the mean of exp(Q) over v, for the first so many rows and columns.
 
         It is −inf where the integral diverges.
         """
         if not 0 <= n_columns <= self._draws.shape[0]:
             raise ValueError("the design has not that many columns")
-        if not 0 <= which < self.linear.shape[0] - 1:
-            raise ValueError("there is no such quadratic")
         cdef int i, j, k, m
         cdef const int *rows = &self._rows[0]
-        check_rows(rows, n_rows, self._rows.shape[0], self.linear.shape[1])
+        check_rows(rows, n_rows, self._rows.shape[0], self._linear.shape[0])
         cdef Py_ssize_t stride = self._design.shape[1]
         cdef const double *design = &self._design[0, 0]
         cdef double *root = &self.root[0, 0]
         cdef double *centre = &self.centre[0]
         cdef double entry, total = 0, ratio = 1
         sandwich(
-            &self.information[which, 0, 0], self.linear.shape[1], rows, n_rows, design, stride,
+            &self.information[0, 0], self._linear.shape[0], rows, n_rows, design, stride,
             n_columns, &self.half[0, 0], root,
         )
         for j in range(n_columns):
             centre[j] = 0
         for i in range(n_rows):
-            entry = self.linear[which, rows[i]] + self.pulls[which, rows[i]]
             for j in range(n_columns):
-                centre[j] += entry * design[i * stride + j]
+                centre[j] += self._linear[rows[i]] * design[i * stride + j]
 
         # Cholesky's factor of the precision replaces the lower triangle, and whitens the centre.
         self.n_rows = self.n_columns = 0
         for j in range(n_columns):
             for k in range(j + 1):
-                entry = (1 + self.stiffness) * (root[j * stride + k] + root[k * stride + j])
+                entry = self.scale * (root[j * stride + k] + root[k * stride + j])
                 for m in range(k):
                     entry -= root[j * stride + m] * root[k * stride + m]
                 if k < j:
@@ -189,90 +174,49 @@ cdef class Quadratics:
             ratio *= self._precisions[j] / entry
             if not 1e-100 < ratio < 1e100:
                 total, ratio = total + log(ratio), 1
-        self.which, self.n_rows, self.n_columns = which, n_rows, n_columns
-        return self.constants[which] + (total + log(ratio)) / 2
+        self.n_rows, self.n_columns = n_rows, n_columns
+        return (total + log(ratio)) / 2
 
     cpdef void standardise(self) noexcept:
-        """Set ``deviates`` so that `excess` will find the v that is in ``draws``."""
+        """Set ``deviates`` so that `radial_sum` will find the v that is in ``draws``."""
         cdef int j, k
         for j in range(self.n_columns):
             self._deviates[j] = -self.centre[j]
             for k in range(j, self.n_columns):
                 self._deviates[j] += self.root[k, j] * self._draws[k]
 
-    cpdef double excess(self) noexcept:
-        """Put in ``draws`` the v at ``deviates``; tell how far, in logs, Q overrates it.
+    cpdef double radial_sum(self) noexcept:
+        """At the v of ``deviates``, which it puts in ``draws``. It puts Q there in ``height``.
 
-        Standard normal deviates give a draw from the last integrand, and zeros its mode. Q is set
-        against f times Q's share in the softmax of the gates.
+        Standard normal deviates give a draw from the last integrand, and zeros its mode.
         """
-        cdef int i, j, k, n_planes = self.heights.shape[0], trend = self.constants.shape[0] - 1
-        cdef double entry, own_bend, trend_bend, square = 0
+        cdef int i, j, k, n_planes = self.heights.shape[0]
+        cdef double entry, bend, square = 0, total = 0
         for j in range(self.n_columns - 1, -1, -1):
             entry = self.centre[j] + self._deviates[j]
             for k in range(j + 1, self.n_columns):
                 entry -= self.root[k, j] * self._draws[k]
             self._draws[j] = entry / self.root[j, j]
 
-        cdef double own = self.constants[self.which], f = self.constants[trend]
-        cdef double *planes = &self.planes[0]
-        cdef const double *line
+        self.height = 0
         for i in range(self.n_rows):
-            entry = own_bend = 0
+            entry = bend = 0
             for j in range(self.n_columns):
                 entry += self._design[i, j] * self._draws[j]
-                own_bend += self.half[i, j] * self._draws[j]
+                bend += self.half[i, j] * self._draws[j]
             self.theta[i] = entry
-            line = &self.information[trend, self._rows[i], 0]
-            trend_bend = line[self._rows[i]] * entry / 2
-            for j in range(i):
-                trend_bend += line[self._rows[j]] * self.theta[j]
-            square += entry * trend_bend
-            own += entry * (self.linear[self.which, self._rows[i]] - own_bend)
-            f += entry * (self.linear[trend, self._rows[i]] - trend_bend)
+            square += entry * bend
+            self.height += entry * (self._linear[self._rows[i]] - self.scale * bend)
 
+        cdef double *planes = &self.planes[0]
         add_rows(
-            &self.heights[0], &self.slopes[0, 0], n_planes, &self._rows[0], &self.theta[0],
-            self.n_rows, planes,
+            &self.at_others[0], &self.slopes[0, 0] + self._others.shape[0] * n_planes, n_planes,
+            &self._rows[0], &self.theta[0], self.n_rows, planes,
         )
-        line = planes + trend
-        add_exponentials(line, line + self.n_bumps, self.n_bumps, square / self.width, &f)
-        line += 2 * self.n_bumps
-        if self.shear.shape[0]:
-            entry = self.lift()
-            for k in range(trend + 2 * self.n_bumps, n_planes):
-                planes[k] -= entry * self.slopes[self.lifted, k]
-        cdef double first = -INFINITY, second = -INFINITY
-        for k in range(self.n_rivals):
-            first, second = max(first, line[k]), max(second, line[k + self.n_rivals])
-        if second > first - 40:
-            f -= max(second - first, 0) + log(1 + exp(-abs(second - first)))
-        for k in range(trend + 2 * (self.n_bumps + self.n_rivals), n_planes):
-            f = min(f, planes[k])
-        return own - f + log_sum_exp(planes, trend) - planes[self.which]
-
-    cdef double lift(self) noexcept:
-        """It leaves u in `theta`."""
-        cdef int i, j
-        cdef bint is_on = False
-        cdef double inner, total = 0
-        cdef const double *line
-        for i in range(self.n_rows):
-            if self._rows[i] == self.lifted:
-                is_on, self.theta[i] = True, 1
-            line = &self.shear[self._rows[i], 0]
-            inner = line[self._rows[i]] * self.theta[i] / 2
-            for j in range(i):
-                inner += line[self._rows[j]] * self.theta[j]
-            total += self.theta[i] * inner
-        return total if is_on else 0
-
-    cpdef int through_gates(self, double uniform) noexcept:
-        """Draw a quadratic by its share in the softmax of the gates, at the v of `excess`."""
-        cdef int k, last = self.constants.shape[0] - 2
-        cdef double left = uniform, log_total = log_sum_exp(&self.planes[0], last + 1)
-        for k in range(last):
-            left -= exp(self.planes[k] - log_total)
-            if left < 0:
-                return k
-        return last
+        entry = (square + self.others_square / 2) / self.width
+        add_exponentials(planes, planes + self.n_terms, self.n_terms, entry, &total)
+        if self.walled:
+            entry = self.height / self.scale - self.others_square / 2
+            for k in range(2 * self.n_terms, n_planes):
+                total = min(total, planes[k] - entry)
+        return total

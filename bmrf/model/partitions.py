@@ -27,11 +27,11 @@ def _log_partition_priors(n: int) -> list[float]:
 
 def _log_stirling(n: int) -> Floats:
     """The log of the number of partitions of n things into 1, ..., n groups."""
-    row = np.zeros(1)
-    for size in range(1, n):
-        joins = np.append(row + np.log(np.arange(1, size + 1)), -np.inf)
-        row = np.logaddexp(joins, np.insert(row, 0, -np.inf))
-    return row
+    row, log_groups = np.full(n + 1, -np.inf), np.log(np.arange(1, n + 1))
+    row[1] = 0
+    for _ in range(1, n):
+        row[1:] = np.logaddexp(row[1:] + log_groups, row[:-1])
+    return row[1:]
 
 
 def draw_tags(n: int, rng: np.random.Generator) -> list[int]:

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,18 @@ DEFAULT_RANGE = 5
 TIES = ("any", "order", "none")
 # A draw is refused once it has more types than this.
 _MAX_SAMPLED_TYPES = 20_000
+
+
+class Census(NamedTuple):
+    """All that a structure's prior depends on.
+
+    These are the `lengths` of its pairs' orbits, and how many of the eligible orbits of order 3 or
+    more are on and off.
+    """
+
+    lengths: tuple[float, ...]
+    on: int
+    off: int
 
 
 class PriorLaw:
@@ -146,20 +159,15 @@ class PriorLaw:
         )
 
     def log_pairs(self, structure: Structure, eta: float) -> float:
-        on = (eta * length(pair) for pair in self.leaders(structure.pairs))
+        on = (eta * distance for distance in self.census(structure).lengths)
         return _log_no_pairs(self, eta) - sum([x + math.log(-math.expm1(-x)) for x in on])
 
     def log_higher(self, structure: Structure, p_star: float) -> float:
-        on, off = self.count_higher(structure)
+        _, on, off = self.census(structure)
         return _times_log(on, p_star) + _times_log(off, 1 - p_star)
 
-    def count_higher(self, structure: Structure) -> tuple[int, int]:
-        """How many of the eligible orbits of order 3 or more are on, and how many are off."""
-        eligible = self.leaders(structure.higher)
-        if self.order < MAX_ORDER:
-            eligible = [clique for clique in eligible if clique.order <= self.order]
-        on = len(structure.members.intersection(eligible))
-        return on, len(eligible) - on
+    def census(self, structure: Structure) -> Census:
+        return _census(self, structure)
 
     def log_partition(self, partition: Partition) -> float:
         """log p(S given M)."""
@@ -189,3 +197,10 @@ def _times_log(count: int, probability: float) -> float:
 @lru_cache(maxsize=8)
 def _log_no_pairs(law: PriorLaw, eta: float) -> float:
     return float(law.log_no_pairs(eta))
+
+
+@lru_cache(maxsize=2048)
+def _census(law: PriorLaw, structure: Structure) -> Census:
+    eligible = [clique for clique in law.leaders(structure.higher) if clique.order <= law.order]
+    on = len(structure.members.intersection(eligible))
+    return Census(tuple(map(length, law.leaders(structure.pairs))), on, len(eligible) - on)

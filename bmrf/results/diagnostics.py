@@ -19,6 +19,10 @@ _SHORTEST = 4
 # More are thinned, which saves time and memory, and can only understate the ESS.
 _MOST = 100_000
 _TAILS = (0.05, 0.95)
+# A type is watched unless its probability is nearer than this to 0 or 1.
+NEGLIGIBLE = 0.02
+# Quantities are ranked by how much the means of so many stretches of each chain differ.
+_BATCHES = 4
 
 
 class Diagnosis(NamedTuple):
@@ -47,27 +51,40 @@ def quantities(pool: Pool, rows: Ints, cliques: list[Clique]) -> Iterator[tuple[
     yield "n_cells", pool.n_groups[pool.partition[rows]].astype(float)
 
 
-_known: WeakKeyDictionary[Pool, dict[str, Diagnosis]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Pool, dict[tuple[bytes, bool], Diagnosis]] = WeakKeyDictionary()
 
 
-def diagnoses(pool: Pool) -> dict[str, Diagnosis]:
-    """Of each of `quantities`. They are worked out once for a pool."""
-    if pool not in _known:
-        _known[pool] = dict(_diagnose_all(pool))
-    return _known[pool]
-
-
-def _diagnose_all(pool: Pool) -> Iterator[tuple[str, Diagnosis]]:
-    rows = _judged_rows(pool)
-    # The types of an orbit, and others that are always tied, have the very same draws.
-    seen: dict[tuple[bytes, bool], Diagnosis] = {}
-    for name, draws in quantities(pool, rows.ravel(), pool.likely()):
+def diagnoses(pool: Pool, slowest: int | None = None) -> dict[str, Diagnosis]:
+    """Of `quantities` and of the types in doubt; or of only so many, those that look `slowest`."""
+    rows, known = _judged_rows(pool), _known.setdefault(pool, {})
+    keys, series = {}, {}
+    for name, draws in _watched(pool, rows.ravel()):
         # Only a count, or a φ that is tied with empty or off, has a value of positive probability.
-        may_be_certain = name.startswith("n_") or (name.startswith("phi[") and not draws.any())
-        key = hashlib.blake2b(draws.tobytes()).digest(), may_be_certain
-        if key not in seen:
-            seen[key] = diagnose(draws.reshape(rows.shape), may_be_certain)
-        yield name, seen[key]
+        may_be_certain = name.startswith(("n_", "inclusion[")) or (
+            name.startswith("phi[") and not draws.any()
+        )
+        # The types of an orbit, and others that are always tied, have the very same draws.
+        keys[name] = hashlib.blake2b(draws.tobytes()).digest(), may_be_certain
+        series[keys[name]] = draws.reshape(rows.shape)
+    ranked = sorted(series, key=lambda key: -_unevenness(series[key]))[:slowest]
+    known |= {key: diagnose(series[key], key[1]) for key in ranked if key not in known}
+    return {name: known[key] for name, key in keys.items() if key in ranked}
+
+
+def _watched(pool: Pool, rows: Ints) -> Iterator[tuple[str, Floats]]:
+    yield from quantities(pool, rows, pool.likely())
+    for clique in pool.likely(NEGLIGIBLE):
+        if NEGLIGIBLE <= pool.inclusion.get(clique, 0) <= 1 - NEGLIGIBLE:
+            yield f"inclusion[{clique}]", pool.on(clique, rows).astype(float)
+
+
+def _unevenness(draws: Floats) -> float:
+    """The share of the variance that lies between stretches of the chains."""
+    length = draws.shape[1] // _BATCHES
+    if not length or not np.ptp(draws):
+        return 0.0
+    stretches = draws[:, : _BATCHES * length].reshape(-1, length) / np.ptp(draws)
+    return float(stretches.mean(axis=1).var() / (stretches.var() or 1))
 
 
 def even_chains(pool: Pool) -> tuple[Ints, int]:

@@ -11,7 +11,7 @@ from bmrf.model.prior import law_of
 from bmrf.model.structure import Partition
 from bmrf.results.diagnostics import diagnoses
 from bmrf.results.pool import Pool
-from bmrf.sampler.auto.stocking import neglect
+from bmrf.sampler.auto.selection import neglect
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.run import Run
 
@@ -27,23 +27,28 @@ MAX_NEGLECT = 0.04
 
 # A shorter chain may stand still by chance.
 _STUCK_AFTER = 10
+# A run is diagnosed in full only once so many quantities, those that look slowest, have passed.
+_SLOWEST = 4
 # So many draws give a share of a few per cent well enough.
 _DRAWS_READ = 400
 
 
 def converged(pool: Pool) -> bool:
     """Whether every chain moves, and every watched quantity has a good R-hat and ESS."""
-    if pool.size < MIN_ESS or stuck_chains(pool):
+    if pool.size < MIN_ESS or shortfall(pool) > 1:
         return False
     return largest_r_hat(pool)[0] < MAX_R_HAT and smallest_ess(pool)[0] >= MIN_ESS
 
 
 def shortfall(pool: Pool) -> float:
-    """About how many times its draws the run needs: at most 1 if converged, never over 100."""
-    if stuck_chains(pool) or math.isinf(r_hat := largest_r_hat(pool)[0]):
+    """About how many times its draws the run needs, by its slowest quantities; never over 100."""
+    if stuck_chains(pool):
         return MAX_SHORTFALL
-    # The excess of R-hat over 1 falls in proportion to the number of draws.
-    needs = (r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / min(smallest_ess(pool)[0], pool.size)
+    needs = [
+        # The excess of R-hat over 1 falls in proportion to the number of draws.
+        max((d.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / max(min(d.ess_bulk, d.ess_tail, pool.size), 1))
+        for d in diagnoses(pool, _SLOWEST).values()
+    ]
     return min(max(needs), MAX_SHORTFALL)
 
 
@@ -80,13 +85,12 @@ def _stands_still(pool: Pool, chain: Draws) -> bool:
 def neglected(pool: Pool) -> float:
     """The largest share of the draws in which one orbit could be on, but no jump proposes it."""
     run, law = pool.run, pool.run.problem.law
-    # Where there are ties, such an orbit can be a guest.
-    if not pool.size or run.tuning is None or law.ties != "none" or run.problem.fixed is not None:
+    if not pool.size or run.tuning is None or run.problem.fixed is not None:
         return 0.0
     rows = np.linspace(0, pool.size - 1, _DRAWS_READ).astype(int)
     labels = pool.partitions[pool.partition[rows]]
     seen = [Partition.from_label(label).structure for label in labels]
-    return neglect(law, run.tuning.guide.menu, seen)
+    return neglect(law, run.tuning.guide.candidates, seen)
 
 
 class Memory(NamedTuple):

@@ -17,6 +17,7 @@ import numpy as np
 from bmrf._base.clock import OutOfTimeError
 from bmrf._base.types import Plain
 from bmrf.runs import stopping
+from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.calls import Block, Outcome, Task
 from bmrf.runs.failures import WorkersLostError
 from bmrf.runs.journal import Journal
@@ -25,7 +26,7 @@ from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
 from bmrf.runs.workers import TimeLimit, Workers
 from bmrf.sampler.auto.tuning import Tuning
-from bmrf.sampler.auto.warmup import warm_up
+from bmrf.sampler.auto.adaptation import warm_up
 
 # A block lasts this share of the time so far, within these bounds in seconds.
 BLOCK_SHARE = 0.02
@@ -158,7 +159,8 @@ class Driver:
                 results[number] = result
             return list(results.values())
 
-        tuning = warm_up(ledger.problem, sweeps, ledger.experiences(), ledger.tuning, spread)
+        with one_blas_thread():
+            tuning = warm_up(ledger.problem, sweeps, ledger.experiences(), ledger.tuning, spread)
         journal.vet(tuning)
         return tuning
 

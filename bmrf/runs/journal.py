@@ -15,14 +15,14 @@ from bmrf.runs import vetting
 from bmrf.runs.calls import Task
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
-from bmrf.sampler.auto.anchors import Banks
-from bmrf.sampler.auto.guide import Guide
-from bmrf.sampler.auto.logbook import Logbook
-from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.auto.banks import Banks
+from bmrf.sampler.auto.candidates import Candidates
+from bmrf.sampler.auto.climbs import Summit
+from bmrf.sampler.auto.design import Design
+from bmrf.sampler.auto.jump import Guide
 from bmrf.sampler.auto.pilot import Experience
-from bmrf.sampler.auto.scouts import Summit
 from bmrf.sampler.auto.search import Findings
-from bmrf.sampler.auto.siting import Sites
+from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
@@ -32,12 +32,9 @@ from bmrf.sampler.state import Point, State
 _VETTED: dict[type, Any] = {
     Point: vetting.point_from,
     State: vetting.state_from,
-    Logbook: vetting.logbook_from,
-    Menu: vetting.menu_from,
-    Guide: vetting.guide_from,
-    Tuning: vetting.tuning_from,
+    Candidates: vetting.candidates_from,
 }
-_RECORDS = Banks, Experience, Findings, Sites, Summit
+_RECORDS = Banks, Design, Experience, Findings, Summit, Surrogate
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_VETTED, *_RECORDS, tuple, dict)}
 
 
@@ -78,7 +75,7 @@ class Journal:
             for thing in made:
                 guide = thing.guide if isinstance(thing, Tuning) else thing
                 if isinstance(guide, Guide):
-                    vetting.check_guide(guide.to_plain(), guide.menu, self._problem)
+                    vetting.guide_from(vetting.guide_to_plain(guide), self._problem)
 
 
 def _to_plain(thing: Any) -> Any:
@@ -90,7 +87,7 @@ def _to_plain(thing: Any) -> Any:
     if kind not in _KINDS.values():
         return thing
     if kind in _VETTED:
-        return {kind.__name__: vars(thing) if kind is Logbook else thing.to_plain()}
+        return {kind.__name__: thing.to_plain()}
     if is_dataclass(thing):
         thing = [getattr(thing, field.name) for field in fields(thing)]
     return {kind.__name__: list(map(_to_plain, thing.items() if kind is dict else thing))}

@@ -9,7 +9,7 @@ import numpy as np
 
 import bmrf
 from bmrf._base.types import Plain
-from bmrf.sampler.advance import Job, experience, start, work_so_far
+from bmrf.sampler.advance import Job, experience, start
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.draws import Draws, join
@@ -100,7 +100,7 @@ class Ledger:
     def next_round(self, tuning: Tuning, goal: int, lengthened: bool) -> Ledger:
         """The same run with no draws, and chains that start afresh."""
         round_, states = self.round + 1, [chain.state or {} for chain in self.chains]
-        fresh = [start(k, self.seed, round_, work_so_far(old)) for k, old in enumerate(states)]
+        fresh = [start(k, self.seed, round_, old["work"]) for k, old in enumerate(states)]
         marked = [state | {"lengthened": lengthened} for state in fresh]
         chains = _unstarted(self.problem, self.settings, marked)
         return replace(self, chains=chains, goal=goal, tuning=tuning, round=round_)

@@ -9,14 +9,12 @@ import math
 from statistics import fmean
 from typing import NamedTuple
 
-from bmrf._base.types import Plain
 from bmrf.results import trust
 from bmrf.results.pool import Pool
 from bmrf.results.trust import Memory
 from bmrf.runs.blas import one_blas_thread
 from bmrf.runs.lengthening import longer_sweeps, may_lengthen
 from bmrf.runs.record import Ledger
-from bmrf.sampler.advance import longest_wait, work_so_far
 from bmrf.sampler.run import Run
 from bmrf.sampler.settings import PAPER_DRAWS
 
@@ -40,9 +38,6 @@ FAIR_TRIAL = 2_000
 # Starting afresh costs the draws so far and a warm-up, so a run has to need this many times as much
 # as those together. Each round gets a trial twice as long as the one before.
 _WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
-# It must also have something to learn from: a chain that waited for a jump for so many iterations,
-# and for this share of them all. Or else it has had this many draws to show what is slow.
-_LONG_WAIT, _WAIT_SHARE, _ENOUGH_SEEN = 35, 0.04, 1000
 # Doubt about the auxiliary runs is settled by more draws, if so many times as many would do.
 _CHEAPER_THAN_LENGTHENING = 4.0
 # Where they are more likely to pass than to fail, that is worth only this share of `MAX_WORK`.
@@ -97,7 +92,7 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
         converged = trust.converged(pool)
         # Until then a share of a few per cent may be one long stay, which the draws will outgrow.
         most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
-        if _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
+        if 0 and _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
         if converged:
             return _conclude(ledger, run, patient)
@@ -170,9 +165,7 @@ def _worth_renewing(ledger: Ledger) -> float:
 def _could_learn(ledger: Ledger) -> bool:
     if ledger.tuning is None or ledger.round + 1 >= _MOST_ROUNDS:
         return False
-    trials, wait = ledger.goal >> ledger.round, max(map(longest_wait, _states(ledger)))
-    stuck = wait > max(_LONG_WAIT, _WAIT_SHARE * ledger.iterations)
-    return trials >= (_first_check(ledger) if stuck else _ENOUGH_SEEN)
+    return ledger.goal >> ledger.round >= _first_check(ledger)
 
 
 def _first_check(ledger: Ledger) -> int:
@@ -185,11 +178,9 @@ def _affordable(ledger: Ledger) -> float:
 
 
 def _work(ledger: Ledger) -> float:
-    return max(fmean(map(work_so_far, _states(ledger))), 1e-9)
+    return max(fmean(chain.state["work"] for chain in ledger.chains if chain.state), 1e-9)
 
 
-def _states(ledger: Ledger) -> list[Plain]:
-    return [chain.state for chain in ledger.chains if chain.state]
 
 
 def _grown(ledger: Ledger, factor: float) -> int:

@@ -173,7 +173,7 @@ class Store:
     def _write_tuning(self, ledger: Ledger, run_id: str) -> None:
         saved = self._rounds[ledger.round]
         if ledger.tuning is not None and not saved.tuned:
-            content = {"version": vetting.TUNING_VERSION, "tuning": ledger.tuning.to_plain()}
+            content = {"version": vetting.TUNING_VERSION, "tuning": vetting.tuning_to_plain(ledger.tuning)}
             self._write_file(_name(ledger.round, _TUNING), run_id, content)
             saved.has_tuning = saved.tuned = True
 

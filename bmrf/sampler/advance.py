@@ -5,7 +5,6 @@ A chain's path does not depend on where its blocks are cut, nor on which process
 
 from __future__ import annotations
 
-import copy
 import math
 import time
 from typing import NamedTuple
@@ -13,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf._base.types import Plain
-from bmrf.sampler.auto.logbook import Logbook
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.sampler import AutoSampler
 from bmrf.sampler.auto.tuning import Tuning
@@ -27,7 +25,7 @@ from bmrf.sampler.state import State
 
 ChainState = Plain
 # Raise this when a stored ChainState would no longer be understood, and teach `upgraded` the old.
-STATE_VERSION = 2
+STATE_VERSION = 3
 # A probe costs as much as four auxiliary runs. So after a chain's first draws, fewer are probed.
 _FIRST_DRAWS, _PROBE_FIRST, _PROBE_LATER = 1000, 10, 40
 # So many of a chain's draws are enough for the next warm-up.
@@ -52,17 +50,18 @@ def start(index: int, seed: int, round_: int = 0, work: float = 0.0) -> ChainSta
         "kept": 0,
         "sweeps": 0,
         "state": None,
-        "logbook": vars(Logbook(work)),
+        "work": work,
         "generator": dict(rng.bit_generator.state),
     }
 
 
 def upgraded(state: ChainState | None, version: int, index: int) -> ChainState | None:
     """A stored state in today's layout, or None if its layout is unknown."""
-    if state is None or version != 1:
+    if state is None or version not in range(1, STATE_VERSION):
         return state if version == STATE_VERSION else None
-    kept = {name: state[name] for name in ("iteration", "kept", "sweeps", "state", "generator")}
-    return start(index, 0) | kept | {"inherited": state["kept"] > 0}
+    fresh = start(index, 0, work=state["logbook"]["work"] if version == 2 else 0.0)
+    kept = {name: entry for name, entry in state.items() if name in (*fresh, "lengthened")}
+    return fresh | kept | {"inherited": state["kept"] > 0}
 
 
 def advance(
@@ -72,8 +71,7 @@ def advance(
     deadline = time.monotonic() + seconds
     problem, settings, tuning = job
     chain = _chain(job, state)
-    logbook = Logbook(**{name: copy.copy(entry) for name, entry in state["logbook"].items()})
-    sampler = AutoSampler(chain, tuning, logbook) if tuning else paper.PaperSampler(chain, settings)
+    sampler = AutoSampler(chain, tuning, state["work"]) if tuning else paper.PaperSampler(chain, settings)
     recorder = Recorder(chain)
     iteration, kept = state["iteration"], state["kept"]
     while kept < draws:
@@ -94,7 +92,7 @@ def advance(
         "kept": kept,
         "sweeps": sampler.sweeps,
         "state": chain.state.to_plain(),
-        "logbook": vars(logbook),
+        "work": sampler.work,
         "generator": dict(chain.rng.bit_generator.state),
     }
     return state | moved, recorder.draws()
@@ -114,22 +112,15 @@ def _chain(job: Job, plain: ChainState) -> Chain:
     return chain
 
 
-def work_so_far(state: ChainState) -> float:
-    """The nominal seconds that the chain has taken, where its sampler keeps count."""
-    return float(state["logbook"]["work"])
 
 
-def longest_wait(state: ChainState) -> int:
-    """The most iterations in a row in which the chain accepted no long jump."""
-    return int(state["logbook"]["longest_wait"])
 
 
 def experience(problem: Problem, state: ChainState, draws: Draws | None) -> Experience:
     """What a chain that has begun can teach warm-up: its state, and its draws if they are given."""
     here = State.from_plain(state["state"], problem.tori)
     if draws is None:
-        return Experience.standing(here)
+        return Experience(here, [here.point])
     acceptance = draws.accepted["long jump"] / draws.proposed["long jump"]
     points = draws.points(np.unique(np.linspace(0, len(draws) - 1, _REMEMBERED).astype(int)))
-    logbook, work = Logbook(**state["logbook"]), work_so_far(state) / state["iteration"]
-    return Experience(here, points, logbook, acceptance, draws.memory, work)
+    return Experience(here, points, acceptance)

@@ -35,4 +35,4 @@ def step_price(tori: Tori, structure: Structure, counted: Structure) -> float:
 
 
 def _cells(tori: Tori) -> float:
-    return sum(torus.cells.size * (_HALVES if torus.half.any() else 1) for torus in tori)
+    return tori.size + (_HALVES - 1) * tori.size_with_halves

@@ -47,6 +47,7 @@ class Tori:
         self._tori = tuple(tori)
         self.names = tori[0].names
         self.size = sum(torus.cells.size for torus in tori)
+        self.size_with_halves = sum(torus.cells.size for torus in tori if torus.half.any())
         self.has_latent = any(torus.has_latent for torus in tori)
         self.prevalence, self.detection = rough_rates(tori)
         self._evidence = tuple(torus.log_ratios(self.detection) for torus in tori)

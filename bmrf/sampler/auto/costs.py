@@ -13,9 +13,9 @@ from bmrf.simulate.prices import sweep_price
 from bmrf.simulate.tori import Tori
 
 # The Python of one jump.
-JUMP = 1e-3
+JUMP = 6e-4
 # Fitting a surrogate and searching it, as a share of each of warm-up's pieces.
-REFIT = 0.5
+REFIT = 0.25
 
 
 def sweep(tori: Tori, points: Sequence[Point]) -> float:
@@ -28,6 +28,6 @@ def count(tori: Tori, n_types: int) -> float:
     return tori.size * n_types * 4e-9
 
 
-def step(tori: Tori, n_orbits: float) -> float:
+def step(n_orbits: float) -> float:
     """Of the walk, on average over those that are scored and those that are impossible."""
-    return (0.4 + 0.02 * n_orbits + 0.0006 * n_orbits**2 + 0.005 * len(tori.names) ** 2) * 1e-6
+    return (0.4 + 0.02 * n_orbits + 0.0006 * n_orbits**2) * 1e-6

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bmrf._base.types import Plain
-from bmrf.sampler.auto.gait import Gait
-from bmrf.sampler.auto.guide import Guide
-from bmrf.sampler.problem import Problem
+from bmrf.model.clique import Clique
+from bmrf.sampler.auto.jump import Guide
 from bmrf.sampler.state import Point, State
 
 
@@ -21,45 +19,24 @@ class Tuning:
         The sweeps in which a Gibbs run forgets nine tenths of its start.
     sweeps
         The length of an auxiliary run.
-    gait
-        That of a long jump.
-    short_share
-        The share of iterations that make a short jump too.
-    unwalled_share
-        The share of long jumps that ignore the walls.
+    duration, usual
+        Those of a long jump's walk, as `Walk.run` takes them.
     work
         The nominal seconds that warm-up took, for each of its pieces.
     starts
         States far apart, for the chains to begin from.
-    landmarks, false_modes
-        For the next round: points that spanned the posterior, and proposals that fell far short.
+    design, surrogate_draws, leads
+        For the next window: the points that were simulated at; draws from the surrogate; and rough
+        chances of the orbits that did well in score tests.
     """
 
     guide: Guide
     time: int
     sweeps: int
-    gait: Gait
-    short_share: float
-    unwalled_share: float
+    duration: float
+    usual: float
     work: float
-    starts: tuple[State, ...] = ()
-    landmarks: tuple[Point, ...] = ()
-    false_modes: tuple[Point, ...] = ()
-
-    def to_plain(self) -> Plain:
-        lists = {name: [item.to_plain() for item in getattr(self, name)] for name in _LISTS}
-        return {**vars(self), "guide": self.guide.to_plain(), "gait": list(self.gait), **lists}
-
-    @classmethod
-    def from_plain(cls, plain: Plain, problem: Problem) -> Tuning:
-        return cls(
-            Guide.from_plain(plain["guide"], problem),
-            *(plain["time"], plain["sweeps"], Gait(*plain["gait"])),
-            *(plain["short_share"], plain["unwalled_share"], plain["work"]),
-            tuple(State.from_plain(state, problem.tori) for state in plain["starts"]),
-            tuple(map(Point.from_plain, plain["landmarks"])),
-            tuple(map(Point.from_plain, plain["false_modes"])),
-        )
-
-
-_LISTS = ("starts", "landmarks", "false_modes")
+    starts: tuple[State, ...]
+    design: tuple[Point, ...]
+    surrogate_draws: tuple[Point, ...]
+    leads: dict[Clique, float]

@@ -53,7 +53,7 @@ class PaperSampler:
 
     def __init__(self, chain: Chain, settings: Settings) -> None:
         assert settings.sweeps is not None
-        self.sweeps = settings.sweeps
+        self.sweeps, self.work = settings.sweeps, 0.0
         self._chain, self._effort = chain, Effort(settings.sweeps)
         self._context = Context(chain.problem.law, settings.tuning, chain.rng)
         has_kappa = bool(chain.problem.tori.names)

@@ -26,7 +26,7 @@ from bmrf.simulate.law import Law
 from bmrf.simulate.prices import sweep_price
 from bmrf.simulate.tori import copied
 
-# Each scout climbs from its own neighbourhood, so that they may come down in different modes.
+# Each climb starts from its own neighbourhood, so that they may come down in different modes.
 NEIGHBOURHOODS = ("xx x/x", "xx x/x x./.x .x/x.", "", "x./.x .x/x.")
 # A climb adds so many shapes so many times, with so many steps before and after each.
 _SHAPES, _GROWTHS, _STEPS = 3, 3, 200
@@ -67,7 +67,7 @@ def contenders(summits: Sequence[Summit]) -> list[State]:
     return [(best if best.score - summit.score > _HOPELESS else summit).state for summit in summits]
 
 
-def hunches(summits: Sequence[Summit]) -> dict[Clique, float]:
+def leads(summits: Sequence[Summit]) -> dict[Clique, float]:
     """Roughly how likely orbits are to be on: each pair, and the larger shapes that gain most."""
     gains: dict[Clique, float] = {}
     for summit in summits:

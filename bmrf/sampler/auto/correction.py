@@ -1,20 +1,19 @@
 """What a quadratic misses, learned by Gaussian-process regression on its errors of slope.
 
 In coordinates z where the quadratic's curvature is 1, the process has the covariance
-exp(−|z − z'|² / (2 width)). Its posterior mean is a bump at each anchor, which is that covariance
-times a plane through the anchor. Far from all of them the quadratic is left as it was.
+exp(−|z − z'|² / (2 width)). Its posterior mean is a radial term for each design point: that
+covariance times a plane through the point.
+Far from all of them the quadratic is left as it was.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
 
 import numpy as np
 
 from bmrf._base.types import Floats
-from bmrf.sampler.auto.anchors import squared_distances
 
-# The width, as a multiple of the median squared distance between anchors, and at least.
+# The width, as a multiple of the median squared distance between points, and at least.
 _WIDTH, _NARROWEST = 1.2, 30.0
 # The prior variance of an error of slope. It is generous: too little costs more than too much.
 _VARIANCE = 15.0
@@ -25,27 +24,21 @@ _DOUBT = 0.002
 _ITERATIONS = 200
 
 
-class Bumps(NamedTuple):
-    """The planes of the exponents and then of the factors, for a vector on the menu."""
-
-    heights: Floats
-    slopes: Floats
-    width: float
 
 
-def fit_bumps(vectors: Floats, slopes: Floats, linear: Floats, root: Floats) -> Bumps:
+def fit_correction(places: Floats, errors: Floats) -> tuple[Floats, Floats, float]:
+    """The heights and slopes in z of the exponents, then of the factors; and the width."""
     from scipy.sparse.linalg import LinearOperator, cg
 
-    places = vectors @ root
-    errors = np.linalg.solve(root, (slopes - linear).T).T + places
-    distances = squared_distances(places)
+    centred = places - places.mean(axis=0)
+    products = centred @ centred.T
+    distances = products.diagonal() + products.diagonal()[:, None] - 2 * products
     width = max(_WIDTH * float(np.median(distances)), _NARROWEST)
     if not errors.size:
-        return Bumps(np.zeros(0), np.zeros((0, 0)), width)
+        return np.zeros(0), np.zeros((0, 0)), width
     nearness = _VARIANCE * np.exp(-distances / (2 * width))
     # In most directions the error is all noise, so a middling one measures it.
     noise = 2 * np.median(errors**2, axis=1) + _DOUBT * np.square(errors).sum(axis=1) + 1e-3
-    centred = places - places.mean(axis=0)
 
     def covariance_times(flat: Floats) -> Floats:
         weights = flat.reshape(errors.shape)
@@ -63,4 +56,4 @@ def fit_bumps(vectors: Floats, slopes: Floats, linear: Floats, root: Floats) -> 
     solution = cg(covariance, errors.ravel(), rtol=1e-3, maxiter=_ITERATIONS, M=rough_inverse)[0]
     weights = _VARIANCE * solution.reshape(errors.shape)
     heights = -np.concatenate([np.vecdot(places, places) / (2 * width), np.vecdot(places, weights)])
-    return Bumps(heights, root @ np.vstack([places / width, weights]).T, width)
+    return heights, np.vstack([places / width, weights]).T, width

@@ -1,39 +1,37 @@
-"""Simulate at some models, the anchors, to learn the likelihood's slope and curvature there."""
+"""Simulate at some models, the design points, to learn the likelihood's slope and curvature there."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
-from bmrf.sampler.auto import costs
-from bmrf.sampler.auto.menu import Menu
+from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
 from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
-from bmrf.simulate.tori import Filling, Tori, copied
+from bmrf.simulate.tori import Filling, copied
 
 # So many scenes in a row span several times the correlation time.
 BATCH = 8
-# The scenes at an anchor that is there for its slope alone.
-SLOPE_SCENES = 3 * BATCH
 
 
 @dataclass(frozen=True)
 class Banks:
-    """The statistics of scenes simulated at each anchor, `spacing` sweeps apart.
+    """The statistics of scenes simulated at each point, `spacing` sweeps apart.
 
     Attributes
     ----------
     vectors
-        ``[anchor, statistic]``: the anchors, on the menu.
+        ``[point, statistic]``: the vectors of the design points.
     statistics
-        ``[anchor, (free, clamped), scene, statistic]``.
+        ``[point, (free, clamped), scene, statistic]``.
     """
 
     vectors: Floats
@@ -57,10 +55,11 @@ class Banks:
 
     @property
     def slopes(self) -> Floats:
-        """The log-likelihood's gradient at each anchor."""
+        """The log-likelihood's gradient at each point."""
         means = self.statistics.mean(axis=2)
         return np.asarray(means[:, 1] - means[:, 0])
 
+    @cached_property
     def covariances(self) -> tuple[Floats, Floats]:
         """Free and clamped, on average: of one scene, and L times that of a mean over L sweeps."""
         _, _, n, size = self.statistics.shape
@@ -77,10 +76,10 @@ class Banks:
 
         Scenes that lie far apart overstate that, by as much for every statistic that is quick to
         forget. Most of it is taken off. What is left still overstates the noise on real surveys,
-        since each anchor is slow in directions of its own: by about the spacing's fourth root.
+        since each point is slow in directions of its own: by about the spacing's fourth root.
         Where one slow direction is all there is, the result is up to four times too low.
         """
-        single, spaced = self.covariances()
+        single, spaced = self.covariances
         noise = spaced - 0.9 * (self.spacing - 1) * single
         if self.spacing > 1:
             # By chance that difference may be 0 or less, and a bridge would get no levels at all.
@@ -98,30 +97,20 @@ def _at_least(matrix: Floats, floor: Floats) -> Floats:
     return np.asarray(root @ root.T)
 
 
-def squared_distances(places: Floats) -> Floats:
-    centred = places - places.mean(axis=0)
-    products = centred @ centred.T
-    return np.asarray(products.diagonal() + products.diagonal()[:, None] - 2 * products)
 
 
 class Simulator(NamedTuple):
-    """How the banks of one lesson are made. Their scenes lie `spacing` sweeps apart."""
+    """How the banks of one window are made. Their scenes lie `spacing` sweeps apart."""
 
-    menu: Menu
+    candidates: Candidates
     detection: float | None
     spacing: int
     burn_in: int
     eager: bool
 
 
-def burning(burn_in: int) -> int:
-    """The sweeps before an anchor's first scenes, free and clamped together."""
-    return burn_in + latent_sweeps(burn_in)
 
 
-def anchor_cost(tori: Tori, sweep: float, n_types: int, spacing: int, burn_in: int) -> float:
-    """The nominal seconds of an anchor that is there for its slope, given those of a `sweep`."""
-    return (burning(burn_in) + 2 * SLOPE_SCENES * spacing) * sweep + 2 * costs.count(tori, n_types)
 
 
 def simulate_banks(
@@ -133,9 +122,9 @@ def simulate_banks(
     rng: np.random.Generator,
 ) -> Banks:
     """Simulate `n` scenes at each of the `laws`."""
-    menu, detection, spacing, burn_in, eager = simulator
+    candidates, detection, spacing, burn_in, eager = simulator
     tori = problem.tori.detecting(detection)
-    shapes, statistics = menu.shapes(), []
+    shapes, statistics = candidates.shapes(), []
     for law in laws:
         held = copied(start)
         tori.sweep(held, law, latent_sweeps(burn_in), rng, clamped=True)
@@ -147,6 +136,6 @@ def simulate_banks(
         run = law, shapes, n, spacing, draw_seed(rng)
         for cells, clamped in ((free, False), (held, True)):
             counts = tori.simulate(cells, *run, clamped=clamped, eager=eager)
-            statistics.append(menu.by_orbit(counts))
-    vectors = np.array([menu.vector(law) for law in laws])
+            statistics.append(candidates.by_orbit(counts))
+    vectors = np.array([candidates.vector(law) for law in laws])
     return Banks(vectors, np.reshape(statistics, (len(laws), 2, n, vectors.shape[1])), spacing)

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.types import Floats, Ints, Plain
+from bmrf._base.types import Floats, Plain
 from bmrf._core.lattice import Shapes
 from bmrf.model.clique import Clique, faces, length, subshapes
 from bmrf.model.partitions import log_partition_prior
 from bmrf.model.structure import Partition, Structure, shapes_of, structure_of
-from bmrf.sampler.auto.summed_prior import SummedPrior
+from bmrf.sampler.auto.summed_prior import summed_prior
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
 from bmrf.simulate.law import Law
@@ -24,22 +24,19 @@ Indices = NDArray[np.intc]
 OFF = -1
 
 
-def in_use(vectors: Floats) -> Ints:
-    """The places at which a vector on the menu is not 0, or any of several. They are few."""
-    return np.nonzero(vectors.any(axis=tuple(range(vectors.ndim - 1))))[0]
 
 
-class Menu:
+class Candidates:
     """A dense set of orbits, numbered in the order of their leaders: ``empty`` is 0.
 
-    A vector on the menu holds κ, then β of each orbit but ``empty``.
+    A law's *vector* holds κ, then β of each of these orbits but ``empty``.
 
     Parameters
     ----------
     fringe
         Further orbits that are never on in a walk, but that its prior counts when they could be.
     most_on
-        The walk stays among structures of at most so many orbits, which bounds its tables.
+        Chains stay among structures of at most so many orbits, which bounds the walk's tables.
     """
 
     def __init__(
@@ -49,7 +46,6 @@ class Menu:
         self.leaders, self.fringe, self.most_on = tuple(leaders), tuple(fringe), most_on
         self._orbits = [law.orbit(leader) for leader in leaders]
         self.place = {clique: k for k, images in enumerate(self._orbits) for clique in images}
-        self.summed = SummedPrior(law)
         self.tables = Tables(self, problem)
 
     def to_plain(self) -> Plain:
@@ -57,25 +53,26 @@ class Menu:
         return {**labels, "most_on": self.most_on}
 
     @classmethod
-    def from_plain(cls, plain: Plain, problem: Problem) -> Menu:
+    def from_plain(cls, plain: Plain, problem: Problem) -> Candidates:
         leaders, fringe = (list(map(Clique, plain[name])) for name in ("leaders", "fringe"))
         return cls(problem, leaders, fringe, plain["most_on"])
 
     def __len__(self) -> int:
         return len(self.leaders)
 
-    def tags(self, partition: Partition) -> Indices | None:
-        """The group of each orbit, or `OFF`; None if the walk cannot reach the partition."""
-        if not self.holds(partition.structure):
-            return None
-        tags = np.full(len(self), OFF, np.intc)
-        tags[self.places(partition.structure.cliques)] = partition.group_of
-        return tags
+
+
 
     def holds(self, structure: Structure) -> bool:
         """Whether the walk can reach it."""
         places = set(map(self.place.get, structure.cliques))
         return None not in places and len(places) <= self.most_on
+
+    def tags(self, partition: Partition) -> Indices:
+        """The group of each orbit, or `OFF`, in a partition that they hold."""
+        tags = np.full(len(self), OFF, np.intc)
+        tags[self.places(partition.structure.cliques)] = partition.group_of
+        return tags
 
     def partition(self, tags: Indices) -> Partition:
         on = np.flatnonzero(tags != OFF).tolist()
@@ -86,10 +83,11 @@ class Menu:
         return [self.place[clique] for clique in cliques]
 
     def vector(self, law: Law) -> Floats:
-        """A law as a vector on the menu, without any types that the menu lacks."""
+        """A law's vector, without any types that are not candidates."""
         beta = np.zeros(len(self))
         beta[[self.place.get(clique, 0) for clique in law.structure.terms]] = law.beta
         return np.concatenate([law.kappa, beta[1:]])
+
 
     def vectors(self, points: Iterable[Point]) -> Floats:
         return np.array([self.vector(point.law) for point in points])
@@ -116,6 +114,9 @@ class Tables:
     cofaces
         For each two orbits: those whose faces are the first, and others of which the second is the
         last. Few are on, so this finds the few that a birth makes eligible.
+    marks
+        A partition's *key* is the sum of the squares of its groups' sums of these. Two partitions
+        share one with a chance of about 2**−48.
     kinds
         Orbits can share a group only if these are equal.
     eta_masses, odds, log_scales
@@ -129,10 +130,13 @@ class Tables:
         ``[orbits, groups]``, for the orbits of one kind.
     """
 
-    def __init__(self, menu: Menu, problem: Problem) -> None:
-        law, leaders, place = problem.law, menu.leaders, menu.place
-        self.most_on, self.fixed = menu.most_on, problem.fixed is not None
+    def __init__(self, candidates: Candidates, problem: Problem) -> None:
+        law, leaders, place = problem.law, candidates.leaders, candidates.place
+        summed = summed_prior(law)
+        self.most_on, self.fixed = candidates.most_on, problem.fixed is not None
         self.orders = np.array([leader.order for leader in leaders], np.intc)
+        # The sum of a partition's marks stays under 2**31, so its key fits in 64 bits.
+        self.marks = np.random.default_rng(0).integers(1, 2**31 // self.most_on, len(leaders), np.longlong)
         self.may_tie = law.ties != "none"
         self.kinds = np.array([law.kind(leader) for leader in leaders], np.intc)
 
@@ -143,17 +147,17 @@ class Tables:
         self.part_starts, self.parts = _end_to_end([list(row) for row in moebius])
         self.multiples = np.array([m for row in moebius for m in row.values()], float)
 
-        below = [sorted({place[f] for f in faces(c)}) for c in (*leaders, *menu.fringe)]
+        below = [sorted({place[f] for f in faces(c)}) for c in (*leaders, *candidates.fringe)]
         self.face_starts, self.faces = _end_to_end(below)
         self.coface_starts, self.cofaces = _cofaces(below, len(leaders))
 
         lengths = [length(leader) if leader.order == 2 else 1.0 for leader in leaders]
-        log_odds = menu.summed.log_odds(lengths)
-        self.eta_masses = np.exp(menu.summed.log_eta - menu.summed.log_eta.max())
+        log_odds = summed.log_odds(lengths)
+        self.eta_masses = np.exp(summed.log_eta - summed.log_eta.max())
         peaks = log_odds.max(axis=1)
         self.odds, self.log_scales = np.exp(log_odds - peaks[:, None]), peaks * (self.orders == 2)
-        self.sigma2_edges, self.log_sigma2 = menu.summed.sigma2_edges, menu.summed.log_sigma2
-        self.log_higher = menu.summed.log_higher(self.most_on + 1, len(below) + 1)
+        self.sigma2_edges, self.log_sigma2 = summed.sigma2_edges, summed.log_sigma2
+        self.log_higher = summed.log_higher(self.most_on + 1, len(below) + 1)
         self.log_partition = np.full((self.most_on + 2, self.most_on + 2), -math.inf)
         self.log_partition[0, 0] = 0
         for n in range(1, self.most_on + 1):
