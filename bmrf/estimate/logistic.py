@@ -24,13 +24,16 @@ class NoEstimateError(Exception):
         self.separating = separating
 
 
-def logistic_regression(design: Floats, ones: Mask) -> tuple[Floats, float]:
+def logistic_regression(
+    design: Floats, ones: Mask, offset: Floats | float = 0.0
+) -> tuple[Floats, float]:
     """The maximiser and the maximum, by Newton's method in an orthonormal basis."""
 
     def score(margins: Floats) -> float:
         return -float(np.logaddexp(0, -margins).sum())
 
-    margins, (n_cells, n_columns) = np.zeros(len(design)), design.shape
+    signs, (n_cells, n_columns) = np.where(ones, 1.0, -1.0), design.shape
+    margins = signs * offset
     if not n_columns:
         return np.zeros(0), score(margins)
     norms = np.linalg.norm(design, axis=0)
@@ -38,7 +41,7 @@ def logistic_regression(design: Floats, ones: Mask) -> tuple[Floats, float]:
     basis, spreads, rotation = np.linalg.svd(design / norms, full_matrices=n_cells < n_columns)
     if n_cells < n_columns or spreads[-1] < _COLLINEAR:
         raise NoEstimateError(rotation[-1], separating=False)
-    basis *= np.where(ones, 1.0, -1.0)[:, None]
+    basis *= signs[:, None]
     from_basis = rotation.T / spreads
 
     position = np.zeros(n_columns)

@@ -25,7 +25,7 @@ def margin_for(scenes: Scenes, reach: int, fixed: Partition | None, law: Law | N
     widths = widths_for(scenes.members, reach)
     if not widths or (fixed is not None and not fixed.structure.pairs):
         return 0
-    pieces = telling_pieces(scenes.members, scenes.level_of_each, scenes.scaling)
+    pieces = telling_pieces(scenes.members, scenes.level_of_each, scenes.design)
     rng, partition = np.random.default_rng(0), fixed
     for width in widths[:-1]:
         # Edges that feel each other bias the estimate, so it is made again at each width.

@@ -92,7 +92,7 @@ def fit_pseudolikelihood(
             check_fits(one.shape, partition.structure)
     tori = Tori.of(scenes, max(partition.structure.reach, 1))
     used = [_usable(torus, partition.structure) for torus in tori]
-    design, ones = _stacked(tori, partition, tuple(torus.cells for torus in tori), used)
+    design, ones, offset = _stacked(tori, partition, tuple(torus.cells for torus in tori), used)
     if not len(design):
         raise ValueError(
             "no observed cell has all its neighbours observed, so there is no pseudo-likelihood; "
@@ -102,14 +102,14 @@ def fit_pseudolikelihood(
     to_beta = partition.to_beta[:, 1:]
     names = [" ".join(map(str, group)) for group in partition.groups[1:]] + list(tori.names)
     try:
-        estimate, maximum = logistic_regression(design, ones)
+        estimate, maximum = logistic_regression(design, ones, offset)
     except NoEstimateError as error:
         raise ValueError(_why_not(error, ones, names)) from None
 
     phi, kappa = np.split(estimate, [to_beta.shape[1]])
     return PseudolikelihoodFit(
         Model(dict(zip(partition.structure.terms, (to_beta @ phi).tolist(), strict=True))),
-        dict(zip(tori.names, (kappa / scenes.scaling.scale).tolist(), strict=True)),
+        dict(zip(tori.names, (kappa / scenes.design.scale).tolist(), strict=True)),
         maximum,
         len(design),
     )
@@ -123,14 +123,15 @@ def rough_fit(
 
     most = _ENOUGH_CELLS // len(tori)
     used = [torus.seen & (np.cumsum(torus.seen).reshape(torus.shape) <= most) for torus in tori]
-    design, ones = _stacked(tori, partition, cells, used)
-    n_values, signed = partition.n_groups - 1, design * np.where(ones, 1.0, -1.0)[:, None]
+    design, ones, offset = _stacked(tori, partition, cells, used)
+    n_values, signs = partition.n_groups - 1, np.where(ones, 1.0, -1.0)
+    signed = design * signs[:, None]
     precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(tori.names))
     scales = np.sqrt((signed**2).sum(axis=0) / 4 + precisions)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         theta = scaled / scales
-        margins = signed @ theta
+        margins = signed @ theta + signs * offset
         slope = precisions * theta - logistic(-margins) @ signed
         return float(np.logaddexp(0, -margins).sum() + precisions @ theta**2 / 2), slope / scales
 
@@ -142,11 +143,13 @@ def rough_fit(
 
 def _stacked(
     tori: Tori, partition: Partition, cells: Filling, used: list[Mask]
-) -> tuple[Floats, Mask]:
-    """The design and the responses of the `used` cells of every torus."""
+) -> tuple[Floats, Mask, Floats]:
+    """The design, the responses and the offset of the `used` cells of every torus."""
     parts = list(zip(tori, cells, used, strict=True))
     design = np.vstack([_design(torus, partition, own, mask) for torus, own, mask in parts])
-    return design, np.concatenate([own[mask] == 1 for _, own, mask in parts])
+    offsets = [np.zeros(mask.sum()) if t.offset is None else t.offset[mask] for t, _, mask in parts]
+    ones = np.concatenate([own[mask] == 1 for _, own, mask in parts])
+    return design, ones, np.concatenate(offsets)
 
 
 def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:

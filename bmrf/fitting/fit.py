@@ -43,6 +43,8 @@ def fit(
     *,
     prior: Prior | None = None,
     structure: StructureLike | None = None,
+    terms: str | None = None,
+    offset: str | None = None,
     own_levels: bool = False,
     method: str = "auto",
     chains: int = 4,
@@ -74,6 +76,11 @@ def fit(
         Fixes the clique types and their partition, and leaves only the values to be learned.
         In ``["x", ("xx", "x/x")]`` the two pairs share a value. ``"empty"`` has a group of its
         own unless it is named.
+    terms : str, optional
+        A formula in the scene's covariates, such as ``"cr(temperature, df=4) + forest * soil"``
+        (:doc:`formulas`). By default the sum of those that are not in the offset.
+    offset : str, optional
+        A term whose κ is 1, such as ``"log(effort)"``.
     own_levels : bool
         Whether each scene but the first has a shift of its log odds, ``kappa[scene=NAME]``.
     method : {"auto", "paper"}
@@ -136,7 +143,7 @@ def fit(
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
-        scenes=Scenes.gather(scene, own_levels),
+        scenes=Scenes.gather(scene, own_levels, terms, offset),
         prior=prior,
         structure=structure,
         method=method,

@@ -41,6 +41,8 @@ def fit_likelihood(
     structure: StructureLike | None = None,
     *,
     symmetry: str = "none",
+    terms: str | None = None,
+    offset: str | None = None,
     own_levels: bool = False,
     rng: RngLike = None,
 ) -> LikelihoodFit:
@@ -58,6 +60,8 @@ def fit_likelihood(
         score tests and BIC, from pairs and triples within five cells and shapes of four in 3 × 3.
     symmetry : {"none", "mirror", "full"}
         Which images of a type share its value, as in `Prior`.
+    terms, offset : str, optional
+        Formulas in the scene's covariates, as for `fit`.
     own_levels : bool
         Whether each of several scenes but the first has a shift of its log odds, as in `fit`.
     rng : optional
@@ -88,7 +92,8 @@ def fit_likelihood(
         raise ValueError(
             f"{named('symmetry')} must be 'none', 'mirror' or 'full', not {symmetry!r}"
         )
-    scenes, generator = Scenes.gather(scene, own_levels), np.random.default_rng(rng)
+    scenes = Scenes.gather(scene, own_levels, terms, offset)
+    generator = np.random.default_rng(rng)
     fixed = None if structure is None else _symmetric(Partition.parse(structure), symmetry)
     reach = _reach(scenes, fixed)
     prior = Prior(max_range=max(reach, 1), symmetry=symmetry)

@@ -63,7 +63,8 @@ def cross_validate(
         What `numpy.random.default_rng` takes. One seed gives one answer on any number of workers.
     **fit_arguments
         As for `fit`. The folds run in parallel, as `workers` or `executor` allow. Each is kept in
-        a folder of its own inside `store`, and has the whole of any `time_limit`.
+        a folder of its own inside `store`, and has the whole of any `time_limit`. The regression
+        has the same `terms` and `offset`.
 
     Returns
     -------
@@ -85,7 +86,8 @@ def cross_validate(
     >>> bmrf.cross_validate(cells, folds=2, rng=1, **quick)["log_score"].idxmax()
     'mrf'
     """
-    scenes = Scenes.gather(scene, fit_arguments.pop("own_levels", False))
+    formulas = fit_arguments.get("terms"), fit_arguments.get("offset")
+    scenes = Scenes.gather(scene, fit_arguments.pop("own_levels", False), *formulas)
     if scenes.has_visits:
         raise ValueError(
             "a scene of detections has no true zeros to score predictions against; to see whether "
@@ -218,7 +220,7 @@ def _regression(scenes: Scenes) -> Floats:
     scenes, alone = dataclasses.replace(scenes, members=tuple(plain)), Partition.parse(["x"])
     try:
         found = fit_pseudolikelihood(scenes, ["x"])
-        level, kappa = found.model.beta["x"], scenes.scaling.scale * list(found.kappa.values())
+        level, kappa = found.model.beta["x"], scenes.design.scale * list(found.kappa.values())
     except ValueError:
         tori = Tori.of(scenes, 1)
         (_, level), kappa = rough_fit(tori, alone, tuple(t.cells for t in tori), _KAPPA_SD)

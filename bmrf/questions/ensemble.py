@@ -13,7 +13,7 @@ from bmrf._base.checks import whole_number
 from bmrf._base.types import Floats, Ints
 from bmrf._base.waiting import with_progress
 from bmrf.questions.others import levels_of, like_the_fitted
-from bmrf.scene.scaling import Scaling
+from bmrf.scene.design import Design
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
 from bmrf.simulate.law import Energy, Law
@@ -42,7 +42,7 @@ class Ensemble:
     ----------
     scenes, levels
         Those that are asked about, and the indicator of ``own_levels`` that is 1 in each.
-    scaling, reach
+    design, reach
         The fit's.
     least_margin
         The fit's too. These laws on these scenes may need a wider `margin`.
@@ -55,7 +55,7 @@ class Ensemble:
     laws: Sequence[Law]
     scenes: Scenes
     levels: Sequence[str | None]
-    scaling: Scaling
+    design: Design
     reach: int
     least_margin: int = 0
     sweeps: int = DEFAULT_SWEEPS
@@ -63,7 +63,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, laws: Sequence[Law], fitted: Scenes, reach: int, **more: Any) -> Ensemble:
-        return cls(laws, fitted, fitted.level_of_each, fitted.scaling, reach, **more)
+        return cls(laws, fitted, fitted.level_of_each, fitted.design, reach, **more)
 
     def about(self, scene: Any, sweeps: int | None = None) -> Ensemble:
         """Take a user's ``scene=`` and ``sweeps=``; None leaves either as it was fitted."""
@@ -81,7 +81,7 @@ class Ensemble:
         laws = [self.laws[place] for place in places]
         if not any(law.structure.pairs for law in laws) or not widths_for(self.scenes.members, 1):
             return 0.0
-        pieces = telling_pieces(self.scenes.members, self.levels, self.scaling)
+        pieces = telling_pieces(self.scenes.members, self.levels, self.design)
         return influence(pieces.tori(self.reach, margin), laws, margin, np.random.default_rng(0))
 
     @cached_property
@@ -94,7 +94,7 @@ class Ensemble:
     @cached_property
     def tori(self) -> list[Torus]:
         return [
-            Torus(scene, self.reach, self.scaling, level, margin=self.margin, fitting=False)
+            Torus(scene, self.reach, self.design, level, margin=self.margin, fitting=False)
             for scene, level in zip(self.scenes, self.levels, strict=True)
         ]
 
@@ -126,7 +126,8 @@ class Ensemble:
 def energy_on(torus: Torus, law: Law, rng: np.random.Generator) -> Energy:
     """That of a free run, with any unknown past drawn afresh."""
     check_fits(torus.shape, law.structure)
-    return law.on(torus).plus(torus.drawn_past(law.kappa, rng))
+    past = torus.drawn_past(rng)
+    return law.on(torus).plus(torus.shift(law.kappa, past) if past else None)
 
 
 def how_many(cells: int, n: int | None, usual: int) -> int:

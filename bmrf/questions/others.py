@@ -13,6 +13,7 @@ from bmrf._base.notices import notify
 from bmrf._base.wording import argument, either, listing
 from bmrf.geo.spacing import spacing_of
 from bmrf.scene.classes import UNNAMED, coding_of, indicators_in, recoded
+from bmrf.scene.design import in_regions
 from bmrf.scene.scene import Scene, coordinates_of
 from bmrf.scene.scenes import Scenes
 
@@ -26,7 +27,7 @@ def like_the_fitted(given: Any, fitted: Scenes) -> Scenes:
     members = []
     for k, scene in enumerate(others):
         what = others.mention(k)
-        members.append(scene := _in_coding(scene, fitted.members[0], what))
+        members.append(scene := _in_coding(scene, fitted, what))
         _check_layers(scene, fitted, what)
         _check_spacing(scene, fitted, what)
     others = replace(others, members=tuple(members))
@@ -60,8 +61,10 @@ def levels_of(others: Scenes, fitted: Scenes) -> list[str | None]:
     )
 
 
-def _in_coding(scene: Scene, fitted: Scene, what: str) -> Scene:
-    for name, classes in coding_of(fitted).items():
+def _in_coding(scene: Scene, fitted: Scenes, what: str) -> Scene:
+    for name, classes in coding_of(fitted.members[0]).items():
+        if not any(f"{name}={label}" in fitted.design.covariates for label in classes):
+            continue
         numbers = scene.covariates.get(name, np.zeros(1))
         if len(np.unique(numbers)) > _MOST_CODES or not (found := indicators_in(scene, name)):
             continue
@@ -82,13 +85,17 @@ def _in_coding(scene: Scene, fitted: Scene, what: str) -> Scene:
 
 
 def _check_layers(scene: Scene, fitted: Scenes, what: str) -> None:
-    measured = fitted.scaling.measured
-    if set(scene.covariates) != set(measured):
+    used, own = fitted.design.covariates, set(scene.covariates)
+    # A formula picks the covariates that it needs. Without one, another would be ignored unawares.
+    if not own.issuperset(used) or (fitted.terms is None and own != set(used)):
         raise ValueError(
-            f"{what} must have the covariates of the fit, {listing(measured) or 'which has none'}, "
+            f"{what} must have the covariates of the fit, {listing(used) or 'which has none'}, "
             f"but it has {listing(list(scene.covariates)) or 'none'}; give it the same ones, in "
             "the same units"
         )
+    layers = in_regions([scene], used)
+    for factor in fitted.design.factors:
+        factor.check(layers, what)
     if scene.visits is not None and not fitted.has_visits:
         raise ValueError(
             f"{what} has visits, but the fit had none, and so knows no probability of detection; "
@@ -112,7 +119,7 @@ def _check_spacing(scene: Scene, fitted: Scenes, what: str) -> None:
 
 
 def _beyond_range(others: Scenes, fitted: Scenes) -> Iterator[str]:
-    for name in fitted.scaling.measured:
+    for name in fitted.design.covariates:
         # The fit's own region is no news, even where it was not observed.
         asked, own = others.covariate(name), fitted.covariate(name)
         if asked.size and (asked.min() < own.min() or asked.max() > own.max()):

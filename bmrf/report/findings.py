@@ -87,7 +87,7 @@ def _direction(rows: int, cols: int) -> str:
 def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     found = plain["findings"]
     question = "Do cells depend on each other?"
-    if SPREAD in plain["kappa"]:
+    if SPREAD in plain["kappa"] and SPREAD not in plain["terms"]:
         yield "Does it spread from date to date?", _spread(plain["kappa"][SPREAD])
         question = "Beyond that, do cells of one date depend on each other?"
     yield question, _verdict(found, "dependence")
@@ -169,26 +169,46 @@ def _likeness(found: Plain, question: str) -> str:
     )
 
 
+def _matters(name: str, plain: Plain) -> str:
+    found = plain["terms"].get(name)
+    columns = found["columns"] if found else [name]
+    if not columns:
+        return "That is assumed: it is in the offset"
+    if any(math.isnan(plain["kappa"][column]["mean"]) for column in columns):
+        return _UNKNOWN
+    if set(columns).intersection(plain.get("held_down", ())):
+        return "Unclear: it is not standardised, and the prior holds its effect down"
+    binary = name in plain["scene"]["indicators"]
+    if not found:
+        kappa = plain["kappa"][name]
+        found = {"rises": kappa["2.5%"] > 0, "falls": kappa["97.5%"] < 0}
+        return _which_way(found, binary) or "Unclear: its 95% interval holds 0"
+    if not found["matters"]:
+        beyond = " beyond the offset" * found["offset"]
+        return f"Unclear: its terms, taken together, may have no effect{beyond}"
+    ways = ["be curved"] * found["curved"]
+    ways += [f"depend on {' and '.join(found['with'])}"] if found["with"] else []
+    how = f". Its effect may {', and '.join(ways)}" if ways else ""
+    return (_which_way(found, binary) or "Yes") + how
+
+
+def _which_way(found: Plain, binary: bool) -> str | None:
+    if found["rises"] and found["falls"]:
+        return f"Yes: {'it' if binary else 'a rise'} gives more ones in some cells, fewer in others"
+    if not (share := found["rises"] or found["falls"]):
+        return None
+    ones = "more ones" if found["rises"] else "fewer ones"
+    words = f"{ones} where it is 1" if binary else f"the higher it is, the {ones}"
+    return f"Yes: {words}" + (", in some cells at least" if share < 1 else "")
+
+
 def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
     for name in plain["scene"]["covariates"]:
-        kappa = plain["kappa"][name]
-        if name == SPREAD:
+        if name == SPREAD and name not in plain["terms"]:
             continue
-        if math.isnan(kappa["mean"]):
-            effect = _UNKNOWN
-        elif name in plain.get("held_down", ()):
-            effect = "Unclear: it is not standardised, and the prior holds its effect down"
-        elif kappa["2.5%"] > 0 or kappa["97.5%"] < 0:
-            ones = "more ones" if kappa["2.5%"] > 0 else "fewer ones"
-            binary = name in plain["scene"]["indicators"]
-            effect = (
-                f"Yes: {ones} where it is 1" if binary else f"Yes: the higher it is, the {ones}"
-            )
-        else:
-            effect = "Unclear: its 95% interval holds 0"
         # The table of covariates has the whole name.
         short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
-        yield f"Does {short} matter?", effect
+        yield f"Does {short} matter?", _matters(name, plain)
     if found := plain["detection"]:
         yield (
             "How often is a 1 detected?",

@@ -88,7 +88,7 @@ def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
         yield from _structures(sample, plot)
     if sample.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
-    if sample.scenes.scaling.measured:
+    if sample.scenes.design.covariates:
         yield _figure(plot.effects(), "Effects on the map", "What they do to the share of ones.")
     if any(torus.unobserved.any() for torus in tori):
         yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")

@@ -51,6 +51,10 @@ _EFFECTS = (
     "effect holds the neighbours as they are; the total is the change once they have followed."
 )
 _INDICATORS = " For an indicator, each is the change from 0 everywhere to 1 everywhere."
+_AVERAGED = (
+    " A covariate changes in all its terms at once. Each effect is a mean over the region, in "
+    "which a rise in some cells may cancel a fall in others."
+)
 _BETA = (
     "{beta} is added to a cell's log odds of being 1 when the rest of such a clique is 1, so a "
     "pair with a positive {beta} attracts."
@@ -136,6 +140,7 @@ def _overview(plain: Plain) -> Table:
     lines = [(f"Scene {label}", _scene(scene)) for label, scene in scenes[:_MOST_SCENES]]
     if len(scenes) != 1:
         lines.append((f"All {len(scenes):,}" if scenes else "Scene", _scene(plain["scene"])))
+    lines += [(name.capitalize(), text) for name, text in plain["formulas"].items()]
     if "estimates" in plain:
         how = f"maximum likelihood, with the structure {'chosen' if run['chosen'] else 'given'}"
     else:
@@ -247,10 +252,12 @@ def _estimates(plain: Plain) -> Iterator[Block]:
 
 
 def _covariates(plain: Plain) -> Iterator[Block]:
-    if plain["kappa"]:
-        rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in plain["kappa"].items()]
-        yield Heading("Covariates: the change in log odds for each unit")
-        yield Table(("covariate", Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
+    # One column of a spline or a polynomial means nothing by itself.
+    if shown := {name: e for name, e in plain["kappa"].items() if name not in plain["bases"]}:
+        rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in shown.items()]
+        what = "term" if "terms" in plain["formulas"] else "covariate"
+        yield Heading(f"{what.capitalize()}s: the change in log odds for each unit")
+        yield Table((what, Drawn("kappa", "κ"), "95% interval"), rows, "<>>")
         if any("=" in name for name in plain["scene"]["indicators"]):
             yield Paragraph("Each level is set against the level that is not listed.", "aside")
         if plain["levels"]:
@@ -264,6 +271,7 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         yield Heading("Effects on the map: the change in the share of ones for each unit")
         yield Table(("covariate", "direct", "95% interval", "total", "95% interval"), rows, "<>>>>")
         words = _EFFECTS + _INDICATORS * bool(plain["scene"]["indicators"])
+        words += _AVERAGED * bool(plain["terms"])
         yield Paragraph(words.format(kappa="kappa"), "aside", words.format(kappa="κ"))
 
 

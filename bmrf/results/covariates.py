@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -15,8 +16,11 @@ MAX_EXPLAINED = 0.95
 
 
 def collinear(problem: Problem) -> dict[str, float]:
-    """Those that a constant and the others explain too well, with the share explained."""
-    tori = problem.bare_tori
+    """The columns that a constant and the others explain too well, with the share explained.
+
+    The terms of one covariate, such as x and x², are expected to explain much of each other.
+    """
+    tori, design = problem.bare_tori, problem.scenes.design
     columns = np.hstack([torus.covariates[:, torus.seen] for torus in tori]).T
     if not tori.names or len(columns) <= len(tori.names) + 1:
         return {}
@@ -26,8 +30,9 @@ def collinear(problem: Problem) -> dict[str, float]:
     columns /= np.where(norms > 0, norms, 1)
     explained = {}
     # Many scenes' indicators explain much of each other, and that is no fault.
-    for k, name in enumerate(problem.scenes.scaling.measured):
-        others = np.delete(columns, k, axis=1)
+    for k, (name, product) in enumerate(zip(design.measured, design.products, strict=True)):
+        own = design.using(covariate for factor, _ in product for covariate in factor.uses)
+        others = np.delete(columns, [j for j in own if j < len(design.measured)], axis=1)
         left = columns[:, k] - others @ np.linalg.lstsq(others, columns[:, k])[0]
         if (share := 1 - left @ left) > MAX_EXPLAINED:
             explained[name] = float(share)
@@ -61,8 +66,7 @@ def too_narrow(problem: Problem) -> dict[str, float]:
 def _unstandardised(problem: Problem) -> Iterator[tuple[str, float, float]]:
     scenes = problem.scenes
     if not scenes.members[0].standardize:
-        for name in scenes.scaling.measured:
-            inside = scenes.covariate(name)
+        for name, inside in itertools.islice(scenes.columns(), len(scenes.design.measured)):
             if sd := float(inside.std()):
                 yield name, float(inside.mean()), sd
 

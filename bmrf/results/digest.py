@@ -7,14 +7,14 @@ import numpy as np
 from bmrf._base.types import Floats, Mask, Plain
 from bmrf.model.clique import Clique
 from bmrf.model.prior import law_of
-from bmrf.results import covariates, findings, odds, trust
+from bmrf.questions.changes import changes_in
+from bmrf.results import covariates, findings, odds, terms, trust
 from bmrf.results.beforehand import prior_findings, prior_inclusion
 from bmrf.results.diagnostics import diagnoses, probability_error
 from bmrf.results.estimate import NormalSample
 from bmrf.results.findings import estimate
 from bmrf.results.pool import Pool
 from bmrf.results.sample import Sample
-from bmrf.scene.layers import is_indicator
 from bmrf.scene.scene import Scene, counts_of
 from bmrf.simulate.torus import Torus
 
@@ -73,21 +73,23 @@ def _digest(sample: Sample) -> Plain:
     """What both kinds of fit have."""
     problem, scenes, law = sample.problem, sample.scenes, sample.problem.law
     each = [_scene(*pair) for pair in zip(scenes, problem.tori, strict=True)]
-    measured = scenes.scaling.measured
+    changes = changes_in(scenes)
     plain: Plain = {
         "scene": {
             **_together(each),
-            "covariates": list(measured),
-            "indicators": [name for name in measured if is_indicator(scenes.covariate(name))],
+            "covariates": list(changes),
+            "indicators": [name for name, change in changes.items() if change.indicator],
         },
         "scenes": dict(zip(scenes.labels, each, strict=False)),
         "levels": scenes.levels,
+        "formulas": scenes.formulas,
+        "bases": terms.basis_columns(scenes.design),
         "run": {
             "symmetry": law.symmetry,
             "fixed_structure": None if problem.fixed is None else str(problem.fixed),
             "margin": problem.margin,
         },
-        **{part: {} for part in ("findings", "cliques", "kappa", "effects", "detection")},
+        **{part: {} for part in ("findings", "cliques", "kappa", "effects", "terms", "detection")},
     }
     if sample.size:
         plain["findings"] = _findings(sample)
@@ -96,6 +98,7 @@ def _digest(sample: Sample) -> Plain:
         plain["cliques"] = {str(image): dict(entries[law.orbit(image)[0]]) for image in images}
         plain["effects"] = sample.effects().to_dict("index")
         plain["kappa"] = {name: estimate(sample.kappa(name)) for name in sample.covariates}
+        plain["terms"] = terms.findings(sample, changes)
         if (detection := sample.detection()) is not None:
             plain["detection"] = _detection(sample, detection)
     return plain

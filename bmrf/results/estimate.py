@@ -11,6 +11,7 @@ import pandas as pd
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats, Mask
 from bmrf.model.structure import Partition
+from bmrf.questions.changes import changes_in
 from bmrf.questions.ensemble import Ensemble
 from bmrf.results.sample import Sample
 from bmrf.sampler.draws import Draws
@@ -62,16 +63,16 @@ class Estimate:
 
     @property
     def unknown(self) -> list[str]:
-        """The covariates whose effects the data cannot show."""
+        """The columns whose effects the data cannot show."""
         return [*self.problem.unidentified.aliased, *self.problem.unidentified.separating]
 
     def table(self) -> pd.DataFrame:
-        scaling, terms = self.problem.scenes.scaling, self.partition.structure.terms
+        design, terms = self.problem.scenes.design, self.partition.structure.terms
         columns = self.vector, np.diag(self.covariance) ** 0.5, np.diag(self.noise) ** 0.5
-        rows = np.transpose(columns) / np.append(scaling.scale, np.ones(len(terms)))[:, None]
+        rows = np.transpose(columns) / np.append(design.scale, np.ones(len(terms)))[:, None]
         rows[self.doubtful, 1] = np.nan
-        rows[[scaling.names.index(name) for name in self.unknown]] = np.nan, np.inf, np.nan
-        labels = [*map(str, terms), *(f"kappa[{name}]" for name in scaling.names)]
+        rows[[design.names.index(name) for name in self.unknown]] = np.nan, np.inf, np.nan
+        labels = [*map(str, terms), *(f"kappa[{name}]" for name in design.names)]
         index = pd.Index(labels, name="parameter")
         return pd.DataFrame(np.roll(rows, len(terms), axis=0), index, ["estimate", "se", "mcse"])
 
@@ -112,7 +113,9 @@ class NormalSample(Sample):
 
     def effects(self, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
         table = super().effects(n, rng)
-        table[table.index.isin(self.estimate.unknown)] = np.nan
+        for name, change in changes_in(self.scenes).items():
+            if set(change.columns(self.scenes.design)).intersection(self.estimate.unknown):
+                table.loc[name] = np.nan
         return table
 
     def _without_maximum(self) -> Mask:

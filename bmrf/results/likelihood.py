@@ -50,7 +50,7 @@ class LikelihoodFit(Result):
         self.table = estimate.table()
         self.model = Model(dict(zip(law.structure.terms, law.beta.tolist(), strict=True)))
         kappa = self.table["estimate"].iloc[len(law.beta) :].tolist()
-        self.kappa = dict(zip(estimate.problem.scenes.scaling.names, kappa, strict=True))
+        self.kappa = dict(zip(estimate.problem.scenes.design.names, kappa, strict=True))
         self.converged, self.remarks = estimate.converged, estimate.remarks
         self.structure, self.sweeps = str(estimate.partition), estimate.sweeps
 

@@ -200,7 +200,8 @@ class Result(ABC):
 
         For an indicator, each is the change from 0 everywhere to 1 everywhere, and for a class it
         is from the first class to that one. For a covariate with more than two values, each is a
-        slope at the scene's own covariates; for a large change in one, use `predict`.
+        slope at the scene's own covariates; for a large change in one, use `predict`. With
+        ``terms`` or ``offset``, the covariate changes in every term that uses it.
 
         Parameters
         ----------

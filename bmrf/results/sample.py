@@ -142,14 +142,14 @@ class Sample(Catalogue):
 
     @property
     def covariates(self) -> list[str]:
-        """With the indicators of ``own_levels`` last."""
-        return list(self.scenes.scaling.names)
+        """The names of the columns that have a κ, with the indicators of ``own_levels`` last."""
+        return list(self.scenes.design.names)
 
     def kappa(self, name: str) -> Floats:
-        """Per unit of the user's own covariate."""
+        """Per unit of the user's own covariate, or of the formula's column."""
         k = self.covariates.index(name)
         kappa = np.concatenate([chain.kappa[:, k] for chain in self.chains])
-        return np.asarray(kappa / self.scenes.scaling.scale[k])
+        return np.asarray(kappa / self.scenes.design.scale[k])
 
     def draw(self, row: int) -> tuple[str, Floats, Floats]:
         """One row's partition, its groups' values, and κ per unit of `Torus.covariates`."""
@@ -206,8 +206,10 @@ class Sample(Catalogue):
         return [np.where((t.seen | t.held)[t.window], chances, np.nan) for t, chances in maps]
 
     def effects(self, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
-        kappas = {name: self.kappa(name) for name in self.scenes.scaling.measured}
-        return effects(self.drawn if kappas else self.ensemble_of([]), kappas, n, rng)
+        kappas = {name: self.kappa(name) for name in self.scenes.design.measured}
+        return effects(
+            self.drawn if self.scenes.design.covariates else self.ensemble_of([]), kappas, n, rng
+        )
 
 
 class _Laws(Sequence[Law]):

@@ -24,17 +24,27 @@ from bmrf.simulate.margin import WIDTHS
 
 def scenes_to_plain(scenes: Scenes) -> Plain:
     members = [scene._to_plain() for scene in scenes]
+    formulas: Plain = dict(scenes.formulas)
+    if formulas:
+        formulas["columns"] = list(scenes.design.measured)
     if scenes.names is None:
-        return {"scene": members[0]}
+        return {"scene": members[0], **formulas}
     names = [name if _survives_json(name) else str(name) for name in scenes.names]
-    return {"scenes": members, "names": names, "own_levels": scenes.own_levels}
+    return {"scenes": members, "names": names, "own_levels": scenes.own_levels, **formulas}
 
 
 def scenes_from_plain(plain: Plain) -> Scenes:
-    if "scenes" not in plain:
-        return Scenes.gather(Scene._from_plain(plain["scene"]))
-    named = zip(map(_as_key, plain["names"]), map(Scene._from_plain, plain["scenes"]), strict=True)
-    return Scenes.gather(dict(named), plain["own_levels"])
+    """A formula is checked and learned again, just as if the user had given it."""
+    given: Scene | dict[Hashable, Scene]
+    if "scenes" in plain:
+        members, own_levels = map(Scene._from_plain, plain["scenes"]), plain["own_levels"]
+        given = dict(zip(map(_as_key, plain["names"]), members, strict=True))
+    else:
+        given, own_levels = Scene._from_plain(plain["scene"]), False
+    scenes = Scenes.gather(given, own_levels, plain.get("terms"), plain.get("offset"))
+    if scenes.formulas and plain["columns"] != list(scenes.design.measured):
+        raise ValueError("its formula does not give the columns that were fitted")
+    return scenes
 
 
 def _survives_json(name: Hashable) -> bool:

@@ -65,7 +65,7 @@ def _from_plain(content: Plain) -> Estimate:
     scenes, partition = codec.scenes_from_plain(content), Partition.parse(content["structure"])
     # An estimate has no prior that could object to its structure, only a range and a symmetry.
     prior = codec.prior_from_plain(content["prior"])
-    size = len(scenes.scaling.names) + len(partition.structure.terms)
+    size = len(scenes.design.names) + len(partition.structure.terms)
     vector, covariance, noise, doubtful = arrays = [np.asarray(content[n], float) for n in _ARRAYS]
     if [array.shape for array in arrays] != [(size,), (size, size), (size, size), (size,)]:
         raise ValueError("its numbers do not go with its structure")

@@ -175,7 +175,7 @@ def _unstarted(problem: Problem, settings: Settings, states: list[Plain]) -> lis
 def draw_widths(problem: Problem) -> tuple[int, int]:
     """How many covariates and unobserved cells a chain reports on."""
     unobserved = sum(counts_of(scene)["unobserved"] for scene in problem.scenes)
-    return len(problem.scenes.scaling.names), unobserved
+    return len(problem.scenes.design.names), unobserved
 
 
 def _no_draws(n_covariates: int, n_unobserved: int) -> Draws:

@@ -90,7 +90,7 @@ class Request:
             )
         self._mention_what_is_inherited(ledger, asked, store)
         # Equal scenes may differ in what the chains never see, such as a place that was corrected.
-        ledger.problem = replace(ledger.problem, scenes=self.scenes)
+        ledger.problem = replace(ledger.problem, scenes=self._scenes_as_in(ledger))
         # Only what this release was still working on may give way to a better round.
         last_writer = ledger.versions.get("bmrf", "").split(", ")[-1]
         provisional = not ledger.finished and last_writer == asked.versions["bmrf"]
@@ -114,9 +114,18 @@ class Request:
             ledger.keep_draws()
         return ledger
 
+    def _scenes_as_in(self, stored: Ledger) -> Scenes:
+        """With its formulas, which this call may leave out or spell otherwise."""
+        then = stored.problem.scenes
+        if then.formulas == self.scenes.formulas:
+            return self.scenes
+        return replace(self.scenes, terms=then.terms, offset=then.offset)
+
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
-        if stored.problem.scenes != self.scenes:
+        if stored.problem.scenes != self._scenes_as_in(stored):
             return _scenes_difference(stored.problem.scenes, self.scenes)
+        if difference := _formula_difference(stored.problem.scenes, self.scenes):
+            return difference
         # The default range depends on the structure, so the prior is settled as it was then.
         fixed = stored.problem.fixed
         if self.structure is not None and asked.problem.fixed != fixed:
@@ -147,7 +156,8 @@ class Request:
 
     def _mention_what_is_inherited(self, stored: Ledger, asked: Ledger, store: Store) -> None:
         """Leaving these out could also mean that the user now wants the default."""
-        inherited = []
+        formulas = stored.problem.scenes.formulas.items()
+        inherited = [argument(k, text) for k, text in formulas if k not in self.scenes.formulas]
         if stored.problem.fixed != asked.problem.fixed:
             inherited.append(f"the fixed structure {str(stored.problem.fixed)!r}")
         if not self._has_prior(stored):
@@ -178,6 +188,22 @@ def _spelt(prior: Prior) -> str:
     own = {name: given for name, given in arguments_of(prior).items() if given != usual[name]}
     flags = (argument(k, describe(v) if hasattr(v, "dist") else v) for k, v in own.items())
     return either(repr(prior), " ".join(flags))
+
+
+def _formula_difference(then: Scenes, now: Scenes) -> str | None:
+    """Of those that are given now. Two spellings of the same columns are one formula."""
+    old, new = then.design, now.design
+    same = {
+        "terms": old.measured == new.measured,
+        "offset": old.offset and new.offset and old.offset.label == new.offset.label,
+    }
+    for name in now.formulas:
+        if not same[name]:
+            text = then.formulas.get(name)
+            return (
+                f"it has {argument(name, text)}" if text else f"it was begun without {named(name)}"
+            )
+    return None
 
 
 def _scenes_difference(then: Scenes, now: Scenes) -> str:

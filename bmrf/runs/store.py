@@ -202,7 +202,7 @@ class Store:
         problem = ledger.problem
         scenes = codec.scenes_to_plain(problem.scenes)
         definition = {
-            "scene": digest(scenes.get("scene", scenes)),
+            "scene": digest(scenes["scene"] if scenes.keys() == {"scene"} else scenes),
             **codec.problem_to_plain(problem),
             "settings": codec.settings_to_plain(ledger.settings),
             "chains": len(ledger.chains),

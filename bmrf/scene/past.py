@@ -41,13 +41,15 @@ class Gaps:
 
     @property
     def expected(self) -> dict[str, Floats]:
-        means = covariates_of(self.chances, self.boundary)
-        return {name: np.where(self.region, mean, np.nan) for name, mean in means.items()}
+        return self._in_region(self.chances)
 
-    def surprises(self, rng: np.random.Generator) -> dict[str, Floats]:
-        """The covariates of one draw of the gaps, less those that were `expected`."""
-        drawn = rng.random(self.chances.shape) < self.chances
-        return covariates_of(drawn - self.chances, self.boundary)
+    def drawn(self, rng: np.random.Generator) -> dict[str, Floats]:
+        """The covariates of one draw of the gaps."""
+        return self._in_region((rng.random(self.chances.shape) < self.chances).astype(float))
+
+    def _in_region(self, past: Floats) -> dict[str, Floats]:
+        layers = covariates_of(past, self.boundary)
+        return {name: np.where(self.region, layer, np.nan) for name, layer in layers.items()}
 
 
 def gaps_in(past: Floats | None, region: Mask, boundary: str) -> Gaps | None:

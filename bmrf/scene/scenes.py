@@ -12,7 +12,7 @@ import numpy as np
 from bmrf._base.types import Floats
 from bmrf._base.wording import argument, either, listing
 from bmrf.scene.classes import indicators_in, recoded, shared_coding
-from bmrf.scene.scaling import Scaling
+from bmrf.scene.design import Design, in_regions
 from bmrf.scene.scene import Scene, contents_of
 
 
@@ -25,21 +25,31 @@ class Scenes:
     names
         A dictionary's keys, or a list's places. None for a scene that was given by itself.
     own_levels
-        Whether each scene but the first has an indicator, as one more covariate.
+        Whether each scene but the first has an indicator, as one more column.
+    terms, offset
+        The formulas of the field, as the user wrote them.
     """
 
     members: tuple[Scene, ...]
     names: tuple[Hashable, ...] | None = None
     own_levels: bool = False
+    terms: str | None = None
+    offset: str | None = None
 
     @classmethod
-    def gather(cls, given: Any, own_levels: bool = False) -> Scenes:
+    def gather(
+        cls,
+        given: Any,
+        own_levels: bool = False,
+        terms: str | None = None,
+        offset: str | None = None,
+    ) -> Scenes:
         """From a scene, anything that `Scene` takes, or a list or dictionary of scenes."""
         if own_levels not in (True, False):
             raise TypeError(f"own_levels must be True or False, not {own_levels!r}")
         if isinstance(given, Scenes):
             return given
-        scenes = replace(cls.named(given), own_levels=bool(own_levels))
+        scenes = replace(cls.named(given), own_levels=bool(own_levels), terms=terms, offset=offset)
         if own_levels and scenes.names is None:
             several = either("give a list or a dictionary of bmrf.Scene", "name them with --by")
             raise ValueError(
@@ -61,7 +71,7 @@ class Scenes:
         """Names count as they print, which is all that a run folder keeps of some."""
         if not isinstance(other, Scenes):
             return NotImplemented
-        mine, theirs = ((s.labels, s.own_levels, s.members) for s in (self, other))
+        mine, theirs = ((s.labels, s.own_levels, s.formulas, s.members) for s in (self, other))
         return mine == theirs
 
     def __hash__(self) -> int:
@@ -88,9 +98,15 @@ class Scenes:
         """For each scene, the indicator that is 1 there, if any is."""
         return [None, *self.levels] if self.own_levels else [None] * len(self)
 
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Those of `terms` and `offset` that were given."""
+        both = {"terms": self.terms, "offset": self.offset}
+        return {name: text for name, text in both.items() if text is not None}
+
     @cached_property
-    def scaling(self) -> Scaling:
-        return Scaling.of(*self.members).with_levels(self.levels)
+    def design(self) -> Design:
+        return Design.of(*self.members, **self.formulas).with_levels(self.levels)
 
     def by_name(self, results: Iterable[Any]) -> Any:
         """A result for each scene, as users get it: in a dictionary, or else the only one."""
@@ -101,17 +117,23 @@ class Scenes:
 
     def covariate(self, name: str) -> Floats:
         """In the user's units, at each cell of the regions where it is known."""
-        if name in self.levels:
-            own = np.arange(len(self)) == 1 + self.levels.index(name)
-            return np.repeat(own * 1.0, [scene.region.sum() for scene in self])
-        inside = np.concatenate([scene.covariates[name][scene.region] for scene in self])
+        inside = in_regions(self, [name])[name]
         return np.asarray(inside[~np.isnan(inside)])
 
+    def columns(self) -> Iterator[tuple[str, Floats]]:
+        """Likewise each column of the design."""
+        design = self.design
+        measured = design.evaluate(in_regions(self, design.covariates))
+        for name, inside in zip(design.measured, measured, strict=False):
+            yield name, inside[~np.isnan(inside)]
+        for k, name in enumerate(self.levels, 1):
+            yield name, np.repeat(1.0 * (np.arange(len(self)) == k), [s.region.sum() for s in self])
+
     def two_values(self, name: str) -> tuple[float, float] | None:
-        """The lower and the higher, if a covariate has no others."""
+        """The lower and the higher, if a covariate has just two."""
         known = self.covariate(name)
         low, high = float(known.min()), float(known.max())
-        return (low, high) if ((known == low) | (known == high)).all() else None
+        return (low, high) if low < high and ((known == low) | (known == high)).all() else None
 
     @property
     def has_unknown_past(self) -> bool:
@@ -187,12 +209,12 @@ def _check_covariates(scenes: Scenes) -> None:
                 f"{scenes.mention(0)} has standardize={first.standardize} and {scenes.mention(k)} "
                 f"has standardize={scene.standardize}; give each the same"
             )
-    if taken := [name for name in scenes.levels if name in first.covariates]:
+    if taken := [name for name in scenes.levels if name in scenes.design.measured]:
         raise ValueError(
             f"{argument('own_levels', True)} needs the name {taken[0]!r}; rename that covariate"
         )
-    for name in first.covariates:
-        if not (known := scenes.covariate(name)).size or known.min() == known.max():
+    for name, known in scenes.columns():
+        if not known.size or known.min() == known.max():
             raise ValueError(
                 f"covariate {name!r} is constant, so it has no effect to learn; "
                 "leave it out, or add a scene in which it differs"

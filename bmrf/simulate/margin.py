@@ -17,7 +17,7 @@ from bmrf._base.checks import MAX_CELLS
 from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf.geo.coordinates import Coordinates
-from bmrf.scene.scaling import Scaling
+from bmrf.scene.design import Design
 from bmrf.scene.scene import Scene, contents_of, scene_of
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
 from bmrf.simulate.law import Law
@@ -35,20 +35,18 @@ _STRETCHES, _READINGS = 4, 24
 
 
 class Pieces(NamedTuple):
-    """Scenes, or parts of large ones, with the levels and the scaling of their fit."""
+    """Scenes, or parts of large ones, with the levels and the design of their fit."""
 
     scenes: Sequence[Scene]
     levels: Sequence[str | None]
-    scaling: Scaling
+    design: Design
 
     def tori(self, reach: int, margin: int) -> Tori:
         each = zip(self.scenes, self.levels, strict=True)
-        return Tori([Torus(one, reach, self.scaling, level, margin=margin) for one, level in each])
+        return Tori([Torus(one, reach, self.design, level, margin=margin) for one, level in each])
 
 
-def telling_pieces(
-    scenes: Sequence[Scene], levels: Sequence[str | None], scaling: Scaling
-) -> Pieces:
+def telling_pieces(scenes: Sequence[Scene], levels: Sequence[str | None], design: Design) -> Pieces:
     """Those with most of their rarer value; a padded one comes first."""
     ranked = sorted(
         ((*_best_window(scene), k) for k, scene in enumerate(scenes)),
@@ -59,7 +57,7 @@ def telling_pieces(
         if (cells := cells + scenes[k].values[window].size) <= _PIECE_CELLS or not pieces:
             pieces.append(_cropped(scenes[k], window))
             own_levels.append(levels[k])
-    return Pieces(pieces, own_levels, scaling)
+    return Pieces(pieces, own_levels, design)
 
 
 def widths_for(scenes: Sequence[Scene], reach: int) -> list[int]:

@@ -18,7 +18,7 @@ from bmrf._core.statistics import count
 from bmrf.model.clique import EMPTY, Clique, CliqueLike, as_cliques
 from bmrf.model.model import logistic
 from bmrf.model.structure import Structure, shapes_of
-from bmrf.scene.scaling import Scaling
+from bmrf.scene.design import Design
 from bmrf.scene.scene import Scene
 from bmrf.simulate.perfect import perfect_sample
 
@@ -169,7 +169,7 @@ def _covariate_field(x: Scene | ArrayLike, kappa: Any) -> Floats | None:
     per_unit = read_kappa(kappa, x)
     if not isinstance(x, Scene) or not x.covariates:
         return None
-    terms = zip(per_unit, x.covariates.values(), Scaling.of(x).centre, strict=True)
+    terms = zip(per_unit, x.covariates.values(), Design.of(x).centre, strict=True)
     return np.ascontiguousarray(sum(k * (y - centre) for k, y, centre in terms), float)
 
 

@@ -57,7 +57,7 @@ class Tori:
     def of(cls, scenes: Scenes, reach: int, margin: int = 0) -> Tori:
         """Each scene in its `Torus`, to be fitted."""
         each = zip(scenes, scenes.level_of_each, strict=True)
-        return cls([Torus(one, reach, scenes.scaling, level, margin=margin) for one, level in each])
+        return cls([Torus(one, reach, scenes.design, level, margin=margin) for one, level in each])
 
     def detecting(self, detection: float | None) -> Tori:
         """The same tori, with the evidence of this probability of detection."""

@@ -14,8 +14,9 @@ from bmrf._base.wording import argument
 from bmrf._core.lattice import Lattice
 from bmrf.geo.fill import fill_from_nearest
 from bmrf.model.structure import Structure
+from bmrf.scene.design import Design
+from bmrf.scene.factors import Layers
 from bmrf.scene.past import gaps_in
-from bmrf.scene.scaling import Scaling
 from bmrf.scene.scene import Scene, contents_of
 
 _Entry = TypeVar("_Entry", bound=np.generic)
@@ -65,9 +66,11 @@ class Torus:
     sampled
         The cells that the likelihood sums over: the observed and the latent ones.
     covariates
-        ``[covariate, row, column]``, as ``(user's - centre) / scale``, with no gaps.
-    scaling
-        Their names, centres and scales: the scene's own, unless those of a fit are given.
+        A layer for each of the design's columns, centred and scaled, with no gaps.
+    offset
+        What is added to the field whatever κ is; or None.
+    design
+        What makes both from the scene's covariates: its own, unless that of a fit is given.
     level
         The name of the indicator that is 1 here, if any is.
     acting
@@ -80,7 +83,7 @@ class Torus:
         self,
         scene: Scene,
         reach: int,
-        scaling: Scaling | None = None,
+        design: Design | None = None,
         level: str | None = None,
         *,
         margin: int = 0,
@@ -106,20 +109,37 @@ class Torus:
         self.detections = None if scene.detections is None else self._embed(scene.detections)
         self.visits = None if scene.visits is None else self._embed(scene.visits)
 
-        self.scaling = Scaling.of(scene) if scaling is None else scaling
-        self.names, self.centre, self.scale, _ = self.scaling
+        self.design = Design.of(scene) if design is None else design
+        self.names, self.scale = self.design.names, self.design.scale
         self.level = level
         self.covariates = np.zeros((len(self.names), *self.shape))
-        self.acting = list(range(len(self.scaling.measured)))
+        self.acting = list(range(len(self.design.measured)))
         if level is not None:
             self.acting.append(self.names.index(level))
             self.covariates[self.acting[-1]] = 1
-        layers = scene.covariates | (self._gaps.expected if self._gaps else {})
-        for k, name in enumerate(self.scaling.measured):
-            padded = np.pad(layers[name], self._padding, constant_values=np.nan)
-            self.covariates[k] = (fill_from_nearest(padded) - self.centre[k]) / self.scale[k]
+        self._scene = scene
+        *columns, offset = self.design.evaluate(self._filled())
+        # A term may have no value outside the region. Those cells too take the nearest one's.
+        for k, column in enumerate(columns):
+            self.covariates[k] = self.design.standardised(k, fill_from_nearest(column))
+        self.offset: Floats | None = None
+        if self.design.offset:
+            offset = self.design.standardised(len(columns), fill_from_nearest(offset))
+            self.offset = np.where(self.held, 0, offset)
         if self._gaps:
             self.covariates[:, self.held] = 0
+
+    def _filled(self) -> dict[str, Floats]:
+        layers = self._scene.covariates | (self._gaps.expected if self._gaps else {})
+        return {n: fill_from_nearest(self._with_gaps(layers[n])) for n in self.design.covariates}
+
+    def _with_gaps(self, layer: Floats) -> Floats:
+        return np.pad(layer, self._padding, constant_values=np.nan)
+
+    @cached_property
+    def layers(self) -> dict[str, Floats]:
+        """The covariates that the design uses, in the user's units, with no gaps."""
+        return self._filled()
 
     def _embed(self, layer: NDArray[_Entry]) -> NDArray[_Entry]:
         return np.ascontiguousarray(np.pad(layer, self._padding))
@@ -153,20 +173,38 @@ class Torus:
     def field(self, kappa: Floats) -> Floats | None:
         """What the covariates add to each cell's β_x; κ is per unit of `covariates`."""
         if not self.names:
-            return None
-        n = len(self.scaling.measured)
+            return self.offset
+        n = len(self.design.measured)
         field = (kappa[:n] @ self.covariates[:n].reshape(n, self.cells.size)).reshape(self.shape)
+        if self.offset is not None:
+            field += self.offset
         # Other scenes' indicators are passed over, lest the cost grow as their number squared.
         return field if self.level is None else field + kappa[self.acting[-1]]
+
+    def shift(self, kappa: Floats, changed: Layers) -> Floats:
+        """What is added to `field` if some `layers` change, through every term that uses them.
+
+        A term that would have no value in a cell stays as it is there.
+        """
+        total, n = np.zeros(self.shape), len(self.design.measured)
+        places = self.design.using(changed)
+        values = self.design.evaluate_at(places, {**self.layers, **changed})
+        for k, new in zip(places, values, strict=True):
+            weight, old = (kappa[k], self.covariates[k]) if k < n else (1, self.offset)
+            assert old is not None
+            step = weight * (self.design.standardised(k, new) - old)
+            np.add(total, step, out=total, where=~np.isnan(step))
+        return total
 
     @property
     def has_unknown_past(self) -> bool:
         return self._gaps is not None
 
-    def drawn_past(self, kappa: Floats, rng: np.random.Generator) -> Floats | None:
-        """What one draw of the unknown past adds to `field`, which has its mean."""
-        if self._gaps is None:
-            return None
-        per_unit = dict(zip(self.names, kappa / self.scale, strict=True))
-        changes = self._gaps.surprises(rng).items()
-        return self._embed(np.sum([per_unit[name] * change for name, change in changes], axis=0))
+    def drawn_past(self, rng: np.random.Generator) -> dict[str, Floats]:
+        """The `layers` that one draw of the unknown past changes. They have its mean."""
+        drawn = {} if self._gaps is None else self._gaps.drawn(rng)
+        return {
+            name: np.where(self.region, self._with_gaps(layer), self.layers[name])
+            for name, layer in drawn.items()
+            if name in self.design.covariates
+        }

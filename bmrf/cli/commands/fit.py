@@ -16,12 +16,13 @@ from bmrf.cli.parser import Command, given, unique
 
 _PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
 _FIT = "structure method chains draws warmup thin sweeps rng workers store progress time_limit"
-_FIT += " own_levels"
+_FIT += " own_levels terms offset"
 _CONNECT_SECONDS = 10
 _OUT_HELP = "a folder to keep the run in; the same command resumes it, and more --draws extend it"
 _FIT_EXAMPLES = """
   bmrf fit field.csv --seed 1 --out run
   bmrf fit survey.csv --covariates altitude,soil --predictions unsurveyed.csv
+  bmrf fit survey.csv --covariates altitude,soil --terms 'cr(altitude, df=4) + soil'
   bmrf fit trials.txt --where field=F2 --value disease
   bmrf fit trials.txt --by field --value disease --own-levels
   bmrf fit lynx.csv --by winter --detections y1,y2,y3
@@ -59,8 +60,16 @@ def fit_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def add_fit_flags(parser: ArgumentParser) -> None:
+    add_formula_flags(parser)
     _add_prior(parser)
     _add_sampler(parser)
+
+
+def add_formula_flags(parser: ArgumentParser) -> None:
+    about = "A FORMULA is written as in R, in the names that --covariates reads."
+    add = parser.add_argument_group("the covariates' terms", about).add_argument
+    add("--terms", metavar="FORMULA", help="like 'poly(depth, 2) + cover * soil' (their sum)")
+    add("--offset", metavar="FORMULA", help="a term whose kappa is 1, like 'log(effort)'")
 
 
 def _add_prior(parser: ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import bmrf
 from bmrf.cli import values
+from bmrf.cli.commands.fit import add_formula_flags
 from bmrf.cli.commands.reading import (
     SCENE_USAGE,
     add_scene_flags,
@@ -50,7 +51,7 @@ def fit_likelihood(arguments: Namespace) -> int:
     # One stream for the fit and for all that follows it.
     rng, sweeps = np.random.default_rng(arguments.rng), arguments.sweeps
     estimate = bmrf.fit_likelihood(
-        scene, rng=rng, **given(arguments, "structure symmetry own_levels")
+        scene, rng=rng, **given(arguments, "structure symmetry own_levels terms offset")
     )
     if arguments.store is not None:
         estimate.save(arguments.store)
@@ -102,6 +103,7 @@ def _print(estimate: LikelihoodFit, check: Any, arguments: Namespace) -> None:
 
 def _add_flags(parser: ArgumentParser) -> None:
     add_scene_flags(parser)
+    add_formula_flags(parser)
     add = parser.add_argument_group("the model").add_argument
     add("--structure", metavar="TYPES", type=values.structure,
         help="the clique types, like 'x | xx x/x' (chosen by score tests)")  # fmt: skip

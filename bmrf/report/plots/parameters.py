@@ -17,6 +17,7 @@ from bmrf._base.types import Floats, Mask
 from bmrf.model.clique import Clique
 from bmrf.model.hyper import NAMES
 from bmrf.model.prior import Prior, law_of
+from bmrf.questions.changes import changes_in
 from bmrf.report.plots.canvas import (
     BLUE,
     COLOURS,
@@ -143,10 +144,10 @@ def kappa_plot(sample: Sample, ax: Axes | None) -> Axes:
         raise ValueError("the scene has no covariates, so there is no kappa to draw")
     ax = one_panel(ax, 6.4, 0.45 * n + 1.1)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    for k, name in enumerate(sample.covariates):
+    for k, (name, column) in enumerate(sample.scenes.columns()):
         per_unit = np.quantile(sample.kappa(name), [0.025, 0.25, 0.5, 0.75, 0.975])
         # Covariates in different units can share an axis only by their standard deviations.
-        points = per_unit * sample.scenes.covariate(name).std()
+        points = per_unit * column.std()
         ax.hlines([k, k], points[[0, 1]], points[[4, 3]], colors=BLUE, linewidths=[1.3, 4.5])
         ax.plot(points[2], k, "o", color="w", markeredgecolor=BLUE, markersize=6)
         words = f"{per_unit[2]:#.3g} per unit".replace("-", "−")
@@ -159,13 +160,8 @@ def kappa_plot(sample: Sample, ax: Axes | None) -> Axes:
 def effects_plot(scenes: Scenes, effects: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = one_panel(ax, 6.4, 0.6 * len(effects) + 1.4)
     ax.axvline(0, color=GREY, linewidth=0.8)
-    two = [scenes.two_values(name) for name in effects.index]
-    spreads = np.array(
-        [
-            np.ptp(ends) if ends else scenes.covariate(name).std()
-            for name, ends in zip(effects.index, two, strict=True)
-        ]
-    )
+    changes = changes_in(scenes).values()
+    two, spreads = [c.switch for c in changes], np.array([c.spread for c in changes])
     kinds = ("direct", -0.14, ORANGE, "neighbours held"), ("total", 0.14, BLUE, "neighbours follow")
     for kind, shift, colour, meaning in kinds:
         mean, low, high = (effects[kind + end] * spreads for end in ("", " 2.5%", " 97.5%"))

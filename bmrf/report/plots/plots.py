@@ -152,7 +152,7 @@ class Plots:
 
     def effects(self, *, ax: Axes | None = None) -> Axes:
         """Each covariate's direct and total effect on the share of ones, with 95% intervals."""
-        if not self._draws.scenes.scaling.measured:
+        if not self._draws.scenes.design.covariates:
             raise ValueError("the scene has no covariates, so there is no effect to draw")
         return parameters.effects_plot(self._draws.scenes, self._sample.effects(), ax)
 

@@ -1,0 +1,62 @@
+"""What the terms of a formula say, taken together, of each of the user's covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import orth
+
+from bmrf._base.types import Floats, Plain
+from bmrf.questions.changes import Change
+from bmrf.results.sample import Sample
+from bmrf.scene.classes import coding_of
+from bmrf.scene.design import Design
+from bmrf.scene.factors import own_names
+
+
+def basis_columns(design: Design) -> list[str]:
+    """Those that hold a piece of a spline or a polynomial."""
+    each = zip(design.measured, design.products, strict=True)
+    return [name for name, product in each if any(f.kind == "basis" for f, _ in product)]
+
+
+def findings(sample: Sample, changes: Mapping[str, Change]) -> Plain:
+    """For each covariate whose effect is not simply the κ of its name.
+
+    ``rises`` and ``falls`` are the rough shares of cells whose log odds clearly do so with it.
+    """
+    design, rows, found = sample.scenes.design, sample.thinned(), {}
+    kappas = {name: sample.kappa(name)[rows] for name in design.measured}
+    coding = coding_of(sample.scenes.members[0])
+    for name, change in changes.items():
+        columns = change.columns(design)
+        if columns == [name] and len(change.places) == 1:
+            continue
+        factors = [f for column in columns for f, _ in design.products[design.names.index(column)]]
+        own = [f for f in factors if not change.low.keys().isdisjoint(f.uses)]
+        others = (other for f in factors for other in f.uses if other not in change.low)
+        draws = np.reshape([kappas[column] for column in columns], (len(columns), len(rows))).T
+        low, high = np.quantile(change.log_odds(design, kappas, len(rows)), [0.025, 0.975], axis=0)
+        found[name] = {
+            "columns": columns,
+            "offset": len(change.places) > len(columns),
+            "matters": bool(columns) and _excludes_zero(draws, change.slopes[: len(columns)]),
+            "rises": float(np.mean(low > 0)),
+            "falls": float(np.mean(high < 0)),
+            "curved": not (change.switch or change.even)
+            and any(f.kind != "covariate" for f in own),
+            "with": own_names(others, coding),
+        }
+    return found
+
+
+def _excludes_zero(kappas: Floats, slopes: Floats) -> bool:
+    """Whether no effect in any cell is outside the ellipsoid that holds 95% of the draws."""
+    sizes = np.abs(slopes).max(axis=1)
+    # Only some sums of the κ may count, as when a class is switched off and another on.
+    draws = (kappas * sizes) @ orth(slopes / sizes[:, None], 1e-9)
+    mean = draws.mean(axis=0)
+    precision = np.linalg.pinv(np.atleast_2d(np.cov(draws.T, ddof=0)), hermitian=True)
+    distances = np.vecdot((draws - mean) @ precision, draws - mean)
+    return bool(mean @ precision @ mean > np.quantile(distances, 0.95))
