@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from handmade import chain, posterior_of
+from internals import hurry_warm_up
 from oracle import count_in, every_scene
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
@@ -115,6 +116,34 @@ def test_the_posterior_lies_about_the_regression(options):
     draws, (best, errors) = fit.beta("x").join(fit.trace.filter(like="kappa")), regression(scene)
     assert (abs(draws.mean() - best) < 0.5 * errors).all()
     np.testing.assert_allclose(draws.std(), errors, rtol=0.25)
+
+
+@pytest.mark.slow
+def test_calibration_with_a_spline_and_an_offset(monkeypatch):
+    """A model from the prior is one more draw from its own posterior."""
+    hurry_warm_up(monkeypatch)
+    rng, formulas, ranks = np.random.default_rng(0), {"terms": "cr(t, df=3)", "offset": "s"}, []
+    options = {"prior": bmrf.Prior(max_range=1, sigma2=0.1, kappa_sd=0.5), "workers": 1, "rng": rng}
+    options |= {"structure": ["x", ("xx", "x/x")], "chains": 1, "draws": 19, "thin": 6}
+    layout = {"covariates": dict(zip("ts", rng.normal(size=(2, 11, 12)), strict=True))}
+    layout["boundary"], offset = "torus", layout["covariates"]["s"]
+    blank = Scenes.gather(bmrf.Scene(np.zeros((11, 12)), **layout), **formulas)
+    columns = np.array([column for _, column in blank.columns()]).reshape(3, 11, 12)
+    for _ in range(40):
+        empty, x, pair = rng.normal(0, 0.1**0.5, 3)
+        model = bmrf.Model.from_phi({"empty": empty, "x": x, "xx": pair, "x/x": pair})
+        kappa = rng.normal(0, 0.5, 3) / columns.std(axis=(1, 2))
+        field = np.tensordot(kappa, columns, 1) + offset
+        cells = model.sample((11, 12), field=field - field.mean(), sweeps=500, rng=rng)
+        fit = bmrf.fit(bmrf.Scene(cells, **layout), **options, **formulas)
+        draws = np.hstack([fit.phi(["x", "xx"]), fit.trace.filter(like="kappa")])
+        ranks.append((draws < [x - empty, pair - empty, *kappa]).sum(axis=0))
+    # A bias moves the mean rank, and intervals of the wrong width its spread.
+    for score in (lambda rank: rank, lambda rank: abs(rank - 9.5)):
+        fair = score(np.arange(20))
+        assert (
+            abs(score(np.array(ranks)).mean(axis=0) - fair.mean()) < 4 * fair.std() / 40**0.5
+        ).all()
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ def fitted(arguments: Namespace) -> int:
 
 def effects(arguments: Namespace) -> int:
     posterior = bmrf.load(arguments.run)
-    if not _first(posterior).covariates:
+    if not posterior._sample.scenes.design.covariates:
         raise ValueError("the run has no covariates, and so no effects; fit with --covariates")
     print_table(posterior.effects(**given(arguments, "n rng")), arguments)
     return 0
@@ -73,7 +73,8 @@ def other_scene(arguments: Namespace, posterior: Result) -> Any:
     own = _first(posterior)
     classes = contents_of(own).classes
     # Classes became covariates named like soil=clay.
-    columns = [*dict.fromkeys([*(name.partition("=")[0] for name in own.covariates), *classes])]
+    used = posterior._sample.scenes.design.covariates
+    columns = [*dict.fromkeys(name.partition("=")[0] for name in used)]
     if arguments.lag:
         columns = [name for name in columns if name not in NAMES]
     usual = {"covariates": columns, "boundary": own.boundary}
