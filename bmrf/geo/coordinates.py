@@ -229,6 +229,8 @@ class Coordinates:
         }
         if self.given:
             plain |= {"transform": list(self.given), "map_names": list(self.map_names)}
+        if self.degrees:
+            plain["degrees"] = True
         return plain | ({"crs": self.crs} if self.crs else {})
 
     @classmethod
@@ -244,6 +246,7 @@ class Coordinates:
             Transform.checked(plain["transform"]) if "transform" in plain else None,
             plain.get("crs"),
             (x, y),
+            degrees=bool(plain.get("degrees")),
         )
 
 

@@ -6,7 +6,9 @@ import math
 from collections.abc import Iterator
 
 from bmrf._base.types import Plain
+from bmrf.geo.spacing import Steps
 from bmrf.model.clique import Clique, mirrored
+from bmrf.report.compass import length_of, on_the_map
 from bmrf.report.document import Block, Cell, Heading, Paragraph, Table, counted, type_cell
 from bmrf.scene.past import SPREAD
 
@@ -44,22 +46,28 @@ def what_was_found(plain: Plain) -> Iterator[Block]:
         )
 
 
+def _steps(found: Plain) -> Steps | None:
+    return Steps.from_plain(found["steps"]) if found["steps"] else None
+
+
 def _odds(plain: Plain) -> Iterator[Block]:
-    symmetry = plain["run"]["symmetry"]
+    symmetry, steps = plain["run"]["symmetry"], _steps(plain["findings"])
     rows: list[list[Cell]] = [
         [
             type_cell(label, symmetry),
             _direction(entry["rows"], entry["cols"]),
+            *([on_the_map(label, symmetry, steps)] if steps else []),
             *_odds_ratio(entry),
             f"{entry['probability']:.2f}",
             f"{entry['prior']:.2f}",
         ]
         for label, entry in plain["findings"]["odds"].items()
     ]
-    header = "pair", "a 1 that lies", "odds times", "95% interval", "P(on)", "prior"
+    where = ["pair", "a 1 that lies", *(["on the map"] if steps else [])]
+    header = *where, "odds times", "95% interval", "P(on)", "prior"
     # An estimate has one structure, and no prior.
     shown = len(header) - 2 * ("estimates" in plain)
-    yield Table(header[:shown], [row[:shown] for row in rows], "<<>>>>"[:shown])
+    yield Table(header[:shown], [row[:shown] for row in rows], ("<" * len(where)).ljust(shown, ">"))
     others = "any" if symmetry == "full" else "the opposite" if symmetry == "none" else "a mirrored"
     yield Paragraph(
         f"A 1 there, or as far in {others} direction, multiplies a cell's odds of being 1 by this "
@@ -127,12 +135,13 @@ def _verdict(found: Plain, question: str) -> str:
 def _reach(found: Plain) -> str:
     reaches = sorted(enumerate(found["reach"]), key=lambda item: -item[1])
     priors = dict(enumerate(found["prior"]["reach"]))
-    told = []
+    told, steps = [], _steps(found)
     for reach, p in reaches:
         if reach and p >= 0.1:
             settled = "reach" in found["assumed"]
             grounds = found["settled_by"] if settled else _grounds(found, p, priors.get(reach, 0))
-            told.append(f"{counted(reach, 'cell')} ({grounds})")
+            length = f", {length_of(reach, steps)}" if steps else ""
+            told.append(f"{counted(reach, 'cell')}{length} ({grounds})")
     return ", or ".join(told[:3]) or "Unclear"
 
 

@@ -174,7 +174,9 @@ def _findings(sample: Sample) -> Plain:
     problem, found = sample.problem, findings.probabilities(sample)
     prior = prior_findings(problem.prior) if problem.fixed is None else found | {"mcse": 0.0}
     table = odds.neighbour_odds(sample, odds.listed_pairs(sample)).to_dict("index")
+    steps = odds.steps_in(sample)
     return found | {
+        "steps": steps and steps.to_plain(),
         "prior": prior,
         "settled_by": "assumed",
         "assumed": findings.assumed(sample, found),

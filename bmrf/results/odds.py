@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.types import Floats
+from bmrf.geo.spacing import Steps, bearing_of, shared_steps
 from bmrf.model.clique import Clique, from_nodes
 from bmrf.model.prior import law_of
 from bmrf.model.structure import pair_offsets, pairs_within
 from bmrf.results.sample import Sample
+from bmrf.scene.scene import coordinates_of
 
 _COLUMNS = ["rows", "cols", "probability", "odds_ratio", "2.5%", "97.5%"]
 # Beside the nearest, the summary lists the likeliest pairs that reach this probability.
@@ -25,6 +27,10 @@ def listed_pairs(sample: Sample) -> list[Clique]:
     law = law_of(sample.problem.prior)
     likely = (c for c, p in sample.inclusion.items() if c.order == 2 and p >= _WORTH_LISTING)
     return sorted({*law.leaders(pairs_within(1)[:2]), *law.leaders(likely)[:_MOST_LISTED]})
+
+
+def steps_in(sample: Sample) -> Steps | None:
+    return shared_steps(map(coordinates_of, sample.scenes))
 
 
 def neighbour_odds(sample: Sample, pairs: list[Clique] | None = None) -> pd.DataFrame:
@@ -40,7 +46,11 @@ def neighbour_odds(sample: Sample, pairs: list[Clique] | None = None) -> pd.Data
         draws = np.mean([log_ratios[image] for image in law.orbit(pair)], axis=0)
         ratios = np.exp([draws.mean(), *np.quantile(draws, [0.025, 0.975])])
         rows.append([*pair_offsets(pair)[0], sample.inclusion.get(pair, 0.0), *ratios])
-    return pd.DataFrame(rows, pd.Index(list(map(str, pairs)), dtype=str, name="clique"), _COLUMNS)
+    table = pd.DataFrame(rows, pd.Index(list(map(str, pairs)), dtype=str, name="clique"), _COLUMNS)
+    if steps := steps_in(sample):
+        ways = [steps.to(*pair_offsets(pair)[0]) for pair in pairs]
+        table = table.assign(distance=np.abs(ways), bearing=[bearing_of(way) for way in ways])
+    return table
 
 
 def _log_ratios(sample: Sample, pairs: set[Clique]) -> dict[Clique, Floats]:

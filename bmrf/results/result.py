@@ -51,6 +51,9 @@ class Result(ABC):
         ``97.5%`` bound; ``probability`` is that of the pair being on. With types beyond pairs
         the change depends on the other neighbours, and its log is averaged over the scene.
 
+        On a map, that 1 lies at ``distance``, in the map's unit or for degrees in metres, and at
+        ``bearing``, in degrees clockwise from north. Several scenes must agree on both.
+
         Examples
         --------
         >>> cells = bmrf.Model.ising(0.4).sample((60, 60), rng=1)

@@ -86,7 +86,8 @@ class Plots:
     def neighbour_odds(self, *, ax: Axes | None = None) -> Axes:
         """How the odds of a 1 change with a neighbour, for the pairs in the summary."""
         table = odds.neighbour_odds(self._sample, odds.listed_pairs(self._sample))
-        return structures.odds_plot(table, self._sample.problem.prior.symmetry, ax)
+        symmetry = self._sample.problem.prior.symmetry
+        return structures.odds_plot(table, symmetry, odds.steps_in(self._sample), ax)
 
     def structure(self, structure: StructureLike | None = None, *, ax: Axes | None = None) -> Axes:
         """Clique types joined to their sub-shapes, coloured by the likeliest partition.

@@ -13,9 +13,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from bmrf._base.types import Floats
+from bmrf.geo.spacing import Steps
 from bmrf.model.clique import Clique, faces, orbit
 from bmrf.model.prior import law_of
 from bmrf.model.structure import Partition, pair_offsets
+from bmrf.report.compass import on_the_map
 from bmrf.report.plots.canvas import (
     BLUE,
     COLOURS,
@@ -68,9 +70,9 @@ def neighbourhood_plot(sample: Sample, ax: Axes | None) -> Axes:
     return ax
 
 
-def odds_plot(odds: pd.DataFrame, symmetry: str, ax: Axes | None) -> Axes:
+def odds_plot(odds: pd.DataFrame, symmetry: str, steps: Steps | None, ax: Axes | None) -> Axes:
     """From rows of `Posterior.neighbour_odds`."""
-    ax = one_panel(ax, 5.6, 0.46 * len(odds) + 1.1)
+    ax = one_panel(ax, 6.4 if steps else 5.6, 0.46 * len(odds) + 1.1)
     rows = np.arange(len(odds))
     ax.axvline(1, color=GREY, linewidth=0.8)
     ax.hlines(rows, odds["2.5%"], odds["97.5%"], colors=BLUE, linewidths=2)
@@ -80,7 +82,10 @@ def odds_plot(odds: pd.DataFrame, symmetry: str, ax: Axes | None) -> Axes:
         pin(ax, glyph(pair), "left", k)
         size = len(orbit(pair, symmetry))
         words = f"P(on) {probability:.2f}" + f",  {size} types" * (size > 1)
-        ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=ax.get_yaxis_transform())
+        if steps:
+            words = f"{on_the_map(str(label), symmetry, steps)}\n{words}"
+        where = ax.get_yaxis_transform()
+        ax.text(1.02, k, words, va="center", fontsize=SMALL, transform=where, parse_math=False)
     ax.set_xscale("log")
     low, high = ax.get_xlim()
     # A log axis has no ticks of its own within a factor of ten.
