@@ -1,0 +1,22 @@
+"""Why a margin is too narrow."""
+
+from dataclasses import replace
+
+import pytest
+from handmade import ISING, chain, noise
+from numpy.random import default_rng
+
+from bmrf import Prior
+from bmrf.report.margin import margin_notes
+from bmrf.results.sample import Sample
+from bmrf.sampler.problem import Problem
+
+
+@pytest.mark.parametrize(("limit", "cause"), [(10**6, "0.2.0 or earlier"), (100, "fit in memory")])
+def test_only_an_old_run_is_told_to_fit_anew(monkeypatch, limit, cause):
+    monkeypatch.setattr("bmrf.simulate.margin.MAX_CELLS", limit)
+    monkeypatch.setattr("bmrf.questions.ensemble.Ensemble.influence_across", lambda *_: 1.0)
+    scene = noise((1, 200))
+    problem = replace(Problem.pose(scene, Prior(max_range=1), ["x", "xx"]), kept_margin=0)
+    (note,) = margin_notes(Sample(problem, [chain([ISING], scene, default_rng(0))], 20))
+    assert cause in note
