@@ -18,14 +18,18 @@ def on_the_map(pair: str, symmetry: str, steps: Steps) -> str:
     for image in orbit(Clique(pair), symmetry):
         way = steps.to(*pair_offsets(image)[0])
         point = _POINTS[round(bearing_of(way) / 360 * len(_POINTS)) % len(_POINTS)]
-        points.setdefault(f"{_rounded(abs(way))} {steps.unit}".strip(), []).append(point)
+        points.setdefault(_with_unit(_rounded(abs(way)), steps), []).append(point)
     return "; ".join(f"{distance} {', '.join(ways)}" for distance, ways in points.items())
 
 
 def length_of(cells: int, steps: Steps) -> str:
     """Of so many cells in a row or in a column."""
     sides = sorted(abs(step) * cells for step in (steps.down, steps.across))
-    return f"{' to '.join(dict.fromkeys(map(_rounded, sides)))} {steps.unit or 'on the map'}"
+    return _with_unit(" to ".join(dict.fromkeys(map(_rounded, sides))), steps)
+
+
+def _with_unit(number: str, steps: Steps) -> str:
+    return f"{number} {steps.unit or 'map unit' + 's' * (number != '1')}"
 
 
 def _rounded(distance: float) -> str:

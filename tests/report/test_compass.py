@@ -49,7 +49,9 @@ def test_distance_and_bearing_are_those_of_the_geodesic(transform, crs):
         assert math.remainder(row.bearing - bearing, 360) == pytest.approx(0, abs=0.2)
 
 
-@pytest.mark.parametrize(("crs", "words"), [(2263, "1.8 US survey foot E"), (None, " 1.8 E ")])
+@pytest.mark.parametrize(
+    ("crs", "words"), [(2263, "1.8 US survey foot E"), (None, "1.8 map units E")]
+)
 def test_other_maps_keep_their_unit(crs, words):
     posterior = certain(MODEL, on(GARDEN, crs))
     assert posterior.neighbour_odds()["distance"]["xx"] == pytest.approx(1.8)
