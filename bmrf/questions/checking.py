@@ -10,13 +10,15 @@ import pandas as pd
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf.questions.ensemble import Draw, Ensemble
+from bmrf.questions.patches import advice_to_coarsen, connectivities
 from bmrf.questions.simulation import ones_under, random_laws, surveyed
+from bmrf.scene.scenes import Scenes
 from bmrf.simulate.patterns import DISTANCES, describe
 from bmrf.simulate.torus import Torus
 
 # A band has no power if it spans this much of what a share can be, or this factor in a count.
 _WIDEST_SHARE, _WIDEST_FACTOR = 0.5, 10
-_SHARES = ("prevalence", "agreement", "pattern")
+_SHARES = ("prevalence", "agreement", "pattern", "connectivity")
 
 DEFAULT_SCENES = 200
 
@@ -86,7 +88,7 @@ class _Survey:
     def describe(self, layers: Sequence[Ints]) -> dict[str, float]:
         found = self._joined(layers)
         ones, seen, repeated = found > 0, self._seen, self._visits > 1
-        statistics = describe(ones, seen)
+        statistics = describe(ones, seen) | connectivities(ones, seen)
         if repeated.any():
             # Detection that varies from cell to cell shows as too many at both ends.
             statistics["detections[total]"] = float(found[self._visits > 0].sum())
@@ -111,7 +113,13 @@ def _table(statistics: list[str], observed: Floats, simulated: Floats) -> pd.Dat
     return pd.DataFrame(columns | verdicts, pd.Index(statistics, name="statistic"))
 
 
-def lack_of_power(check: pd.DataFrame) -> str | None:
+def remarks(check: pd.DataFrame, scenes: Scenes) -> list[str]:
+    """What a reader of the table might miss."""
+    images = [scene.values for scene in scenes]
+    return list(filter(None, [_lack_of_power(check), advice_to_coarsen(check, images)]))
+
+
+def _lack_of_power(check: pd.DataFrame) -> str | None:
     """Say so if the fit allows scenes so unlike each other that almost any data would pass."""
     if check["has_power"]["prevalence"]:
         return None

@@ -107,7 +107,8 @@ def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
             plot.check(check),
             "Check",
             f"Marks outside their bands: {outside} of {len(check)}. Under a good model at most "
-            f"about one in twenty is, and not by far. {checking.lack_of_power(check) or ''}",
+            "about one in twenty is, and not by far. "
+            + " ".join(checking.remarks(check, sample.scenes)),
         )
     if isinstance(sample, Pool):
         yield "<h2>Did the chains mix?</h2>"

@@ -242,7 +242,7 @@ class Result(ABC):
         -------
         DataFrame
             A row for each statistic: prevalence, agreement by distance and direction, the sixteen
-            2×2 patterns, and the number and sizes of patches. The columns are ``observed``, the
+            2×2 patterns, and the patches' number, sizes and connectivity. It has ``observed``, the
             predictive quantiles ``2.5%``, ``50%`` and ``97.5%``, a two-sided ``p_value``, which is
             never below 2 / (n + 1), and ``has_power``, which is False where the band is so wide
             that almost any scene would pass. Several scenes add the prevalence in each. Repeat
@@ -251,10 +251,10 @@ class Result(ABC):
         Warns
         -----
         UserWarning
-            If not even the band for prevalence has power.
+            If not even the band for prevalence has power, or if `Scene.coarsen` would help.
         """
         table = checking.check(self._sample.ensemble.about(None, sweeps), n, rng)
-        if words := checking.lack_of_power(table):
+        for words in checking.remarks(table, self._sample.scenes):
             notify(words)
         return table
 
