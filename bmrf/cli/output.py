@@ -40,7 +40,7 @@ def check_layers_path(
         raise ValueError(f"{path} is named for both the run and a file; choose another name")
     if target.parent != folder or target.parent.is_dir():
         check_target(path, {mark for name in inputs for mark in fingerprints(name)})
-    suffixes = [*TABLES, *_GEOTIFF, ".npy"] + [".asc", ".txt"] * (not several)
+    suffixes = [*TABLES, *_GEOTIFF, ".sgems", ".npy"] + [".asc", ".txt"] * (not several)
     if _suffix(path) not in suffixes:
         raise ValueError(
             f"cannot write {'several scenes' if several else 'a grid'} to {path}: "

@@ -197,6 +197,13 @@ class Coordinates:
         grid = Coordinates.on_map(shape, transform, self.crs)
         return replace(grid, unit=self.unit, degrees=self.in_degrees)
 
+    def coarsened(self, k: int) -> Coordinates:
+        """Every k-th row and column. Each cell keeps its centre, and grows round it."""
+        down, across = (Axis(name, at[::k]) for name, at in self.axes)
+        grown = Affine.translation((1 - k) / 2, (1 - k) / 2) @ Affine.scale(k)
+        given = self.transform and Transform.checked(self.transform.affine @ grown)
+        return replace(self, axes=(down, across), given=given)
+
     def in_unit(self, unit: float | None) -> Coordinates:
         if self.unit is None or unit is None or self.unit == unit:
             return self

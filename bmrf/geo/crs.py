@@ -18,7 +18,7 @@ _CODE = re.compile(r"[A-Za-z]+:+[A-Za-z0-9.:+]+|\+(proj|init)=[^/\\]+|WGS84|NAD2
 _NO_DATUM = re.compile(r'DATUM\["[^"]*(unknown|undefined|not.specified)', re.I)
 
 
-def as_wkt(crs: Any) -> str | None:
+def as_wkt(crs: Any, flag: str = "crs") -> str | None:
     """From WKT, a code such as "EPSG:32618" or 32618, or rasterio's or pyproj's CRS."""
     if hasattr(crs, "to_wkt"):
         return str(crs.to_wkt()) or None
@@ -26,7 +26,7 @@ def as_wkt(crs: Any) -> str | None:
         return crs
     code = f"EPSG:{crs}" if str(crs).isdigit() else str(crs).strip()
     others = either(", WKT or rasterio's CRS", ", or WKT")
-    fault = f"{named('crs')} must be a code such as 'EPSG:32618'{others}, not {crs!r}"
+    fault = f"{named(flag)} must be a code such as 'EPSG:32618'{others}, not {crs!r}"
     if not _CODE.fullmatch(code):
         raise ValueError(fault)
     rasterio = optional_module("rasterio", "a coordinate reference system")
@@ -112,6 +112,19 @@ def reprojected(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats,
         raise ValueError(
             f"a grid cannot be taken from its projection, {name_of(source)}, into "
             f"{name_of(target)} ({error}); check that each is the right one"
+        ) from None
+    return x, y
+
+
+def moved(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
+    """As `reprojected`, but a point that has no place in the target is at infinity."""
+    pyproj = optional_module("pyproj", "putting points in another projection")
+    try:
+        x, y = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(x, y)
+    except pyproj.exceptions.ProjError:
+        raise ValueError(
+            f"points cannot be taken from {name_of(source)} into {name_of(target)}; check that "
+            "each is the right projection"
         ) from None
     return x, y
 

@@ -13,31 +13,54 @@ from bmrf._base.types import Floats
 from bmrf._base.wording import argument, either, named
 from bmrf.geo import longitudes
 from bmrf.geo.coordinates import Axis, Coordinates, Transform
-from bmrf.geo.crs import differ
+from bmrf.geo.crs import as_wkt, differ, reprojected
 from bmrf.geo.lattice import Grid
+from bmrf.geo.polygons import Polygons
 from bmrf.geo.windows import footprint, on_one_map
 
 Bounds = tuple[float, float, float, float]
+# Where the area that was searched lies, if that is known.
+Region = Coordinates | Polygons | None
 
 # A point this near to a grid line, in cells, is on it: 0.3 / 0.1 is a little less than 3.
 _ON_THE_LINE = 1e-7
 _FEW_POINTS, _STRAY = 8, 5
+_MOST_DEGREES = 90
 
 
-def squares(points: Coordinates, cell: float, bounds: object, region: Coordinates | None) -> Grid:
+def projections(
+    points: Coordinates, to_crs: object, region: Region, cell: float, resample: bool
+) -> tuple[str, str] | None:
+    """That of the points and that of their grid; None if the points stay as they are."""
+    if target := as_wkt(to_crs, "to_crs"):
+        if not (points.crs or points.in_degrees):
+            raise ValueError(
+                f"{argument('to_crs')} needs to know the projection that the points are in; name "
+                f"that with {argument('crs')}"
+            )
+        return points.crs or str(as_wkt(4326)), target
+    could_stay = not points.in_degrees or cell <= _MOST_DEGREES
+    if region is None or (isinstance(region, Coordinates) and resample and could_stay):
+        return None
+    mine, theirs = on_one_map(points, region.extent if isinstance(region, Polygons) else region)
+    return (str(mine.crs), str(theirs.crs)) if differ(mine.crs, theirs.crs) else None
+
+
+def squares(points: Coordinates, cell: float, bounds: object, region: Region) -> Grid:
     """A square holds its south and west edges. Points beyond the bounds get the cell -1.
 
     The axes of `points` have an entry for each point.
     """
     (y_name, y), (x_name, x) = points.axes
     degrees = points.in_degrees
-    if degrees and cell > 90:
+    if degrees and cell > _MOST_DEGREES:
         raise ValueError(
             f"{x_name!r} and {y_name!r} are in degrees, and so is {argument('cell', cell)}; a "
-            "kilometre is about 0.009 of a degree of latitude"
+            f"kilometre is about 0.009 of a degree of latitude, or {argument('to_crs')} puts the "
+            "points in a projection"
         )
     box = None if bounds is None else _checked(bounds, degrees)
-    if box is None and region and region.transform:
+    if box is None and region and (isinstance(region, Polygons) or region.transform):
         box = _bounds_of(region, points, cell)
     if box is None:
         x = longitudes.joined(x) if degrees else x
@@ -124,13 +147,21 @@ def _checked(bounds: object, degrees: bool) -> Bounds:
     raise ValueError(f"{named('bounds')} must be {order}, not {bounds!r}")
 
 
-def _bounds_of(region: Coordinates, points: Coordinates, cell: float) -> Bounds:
-    """In the projection of the points."""
-    points, region = on_one_map(points, region)
-    x, y = footprint(region, points)
+def _bounds_of(region: Coordinates | Polygons, points: Coordinates, cell: float) -> Bounds:
+    """In the projection of the points: a raster's own edges, or else multiples of `cell`."""
+    points, grid = on_one_map(points, region.extent if isinstance(region, Polygons) else region)
+    elsewhere = differ(points.crs, grid.crs)
+    if isinstance(region, Polygons):
+        x, y = region.outline()
+        if elsewhere:
+            x, y = reprojected(x, y, str(grid.crs), str(points.crs))
+        x = longitudes.joined(x) if points.in_degrees else x
+    else:
+        x, y = footprint(grid, points)
     edges = np.array([x.min(), y.min(), x.max(), y.max()])
-    if differ(points.crs, region.crs):
-        edges = cell * np.append(np.floor(edges[:2] / cell), np.ceil(edges[2:] / cell))
+    if elsewhere or isinstance(region, Polygons):
+        low, high = edges[:2] / cell + _ON_THE_LINE, edges[2:] / cell - _ON_THE_LINE
+        edges = cell * np.append(np.floor(low), np.ceil(high))
     west, south, east, north = edges.tolist()
     return west, south, east, north
 

@@ -21,7 +21,7 @@ from bmrf.scene.contents import UNKNOWN_INPUTS
 
 # So much of each end of a file stands for its content.
 _SAMPLE = 1 << 20
-_RESULTS = (".csv", ".tsv", ".tif", ".tiff", ".asc", ".txt", ".npy", ".html", ".htm")
+_RESULTS = (".csv", ".tsv", ".tif", ".tiff", ".asc", ".sgems", ".txt", ".npy", ".html", ".htm")
 # Files that may take their projection from a .prj, as any with a world file does.
 _NEED_A_PRJ = re.compile(r".*\.(asc|txt|grd|dat|xyz|shp|bil|bip|bsq|flt|gz|bz2|xz)", re.I)
 _OUR_PREDICTIONS = re.compile(rb"probability[,\t]observed\n|>probability</Item>|<title>bmrf ")

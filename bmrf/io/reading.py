@@ -8,10 +8,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from bmrf._base.wording import argument, either
+from bmrf.geo.crs import as_wkt, differ, name_of
 from bmrf.io.building.bands import contents_of_raster
 from bmrf.io.building.frame import contents_of_frame
 from bmrf.io.building.series import contents_by
-from bmrf.io.formats.content import Purpose, Table
+from bmrf.io.formats.content import Purpose, Raster, Table
 from bmrf.io.formats.opening import naming, open_file
 from bmrf.io.request import Request, as_list
 from bmrf.scene.contents import check_flags
@@ -41,15 +42,16 @@ def read_scene(
     resample: bool = False,
     cell: float | None = None,
     bounds: Sequence[float] | None = None,
+    to_crs: Any = None,
     detections: Iterable[Hashable] | None = None,
     evidence: Any = None,
     **options: Any,
 ) -> Scene:
-    """Read a scene from a long table, a matrix, a raster or an image.
+    """Read a scene from a long table, a matrix, a raster, an image or a layer of points.
 
     The format is told from the content: delimited text, Excel, Parquet, GeoTIFF, NetCDF,
-    GeoPackage, ESRI, GRASS and Surfer grids, GSLIB, SGeMS, NumPy (.npy), PNG or PBM. A raster's
-    no-data cells are outside the region, unless `blank` says otherwise.
+    GeoPackage, shapefile, GeoJSON, ESRI, GRASS and Surfer grids, GSLIB, SGeMS, NumPy (.npy), PNG or
+    PBM. A raster's no-data cells are outside the region, unless `blank` says otherwise.
 
     Parameters
     ----------
@@ -64,7 +66,8 @@ def read_scene(
     where : mapping, optional
         From columns to the level, or list of levels, whose lines are to be read.
     sheet : str, optional
-        The sheet of a workbook, if several are filled, or the file in a zip archive of several.
+        The sheet of a workbook, the file in a zip archive or the layer of points in a GeoPackage,
+        if there are several.
     shape : (int, int), optional
         The rows and columns of a GSLIB grid whose header does not give them.
     encoding : str, optional
@@ -73,7 +76,7 @@ def read_scene(
         The decimal mark, for a file that leaves it in doubt.
     resample : bool
         Whether to bring layers that are on another grid or projection on to the scene's.
-    cell, bounds : optional
+    cell, bounds, to_crs : optional
         Read the table as a list of points, as `Scene.from_points` does.
     detections : list, optional
         Columns or bands with the outcome of one visit each, empty where it was not made. See
@@ -82,7 +85,8 @@ def read_scene(
         The column, band, file or array with the log odds of unobserved cells. See `Scene`.
     **options
         `boundary`, `standardize`, `fill_covariates`, `crs` and `region`, as for `Scene`. `region`
-        may be a file too, whose cells are inside unless they are 0 or no-data.
+        may be a file too: a raster, whose cells are inside unless they are 0 or no-data, or
+        polygons, which hold the centres of the cells that are inside.
 
     Examples
     --------
@@ -96,13 +100,14 @@ def read_scene(
     request = Request(
         value, row, col, x, y, one, missing, covariates, where, sheet, shape, encoding, decimal,
         blank, threshold, categorical, cell, bounds, detections, evidence,
-        zero=zero, options=options | {"resample": resample},
+        zero=zero, to_crs=to_crs, options=options | {"resample": resample},
     )  # fmt: skip
     with naming(_checked(path)), open_file(path, request, Purpose()) as content:
         if isinstance(content, Table):
-            request = dataclasses.replace(request, decimal=content.decimal or decimal)
+            request = _as_stated(request, content)
             scene = scene_of(contents_of_frame(content.frame, request, content.notes))
         else:
+            assert isinstance(content, Raster)
             scene = scene_of(contents_of_raster(content, request))
         if shape is not None and as_list(shape) != list(scene.shape):
             raise ValueError(
@@ -156,14 +161,26 @@ def read_scenes(
     check_flags(lag=lag)
     request = Request.of(options | {"by": () if by is None else by})
     with naming(_checked(path)), open_file(path, request, Purpose()) as content:
-        if not isinstance(content, Table):
+        if isinstance(content, Raster):
             raise ValueError(
                 f"{argument('by')} is for long tables, and this is {content.format}; "
                 + either("read each scene with read_scene, and put them in a list", "leave it out")
             )
-        request = dataclasses.replace(request, decimal=content.decimal or request.decimal)
-        found = contents_by(content.frame, request, lag, content.notes)
+        assert isinstance(content, Table)
+        found = contents_by(content.frame, _as_stated(request, content), lag, content.notes)
     return {name: scene_of(contents) for name, contents in found.items()}
+
+
+def _as_stated(request: Request, table: Table) -> Request:
+    """With what the file says of itself."""
+    given = request.options.get("crs")
+    if table.crs and differ(table.crs, as_wkt(given)):
+        raise ValueError(
+            f"its own projection is {name_of(table.crs)}; leave out {argument('crs')}, which does "
+            f"not reproject as {argument('to_crs')} does"
+        )
+    options = {**request.options, "crs": table.crs or given}
+    return dataclasses.replace(request, decimal=table.decimal or request.decimal, options=options)
 
 
 def _checked(path: str | os.PathLike[str]) -> str | os.PathLike[str]:

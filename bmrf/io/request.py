@@ -42,6 +42,7 @@ class Request:
     evidence: Any = None
     by: Any = None
     zero: Any = None
+    to_crs: Any = None
     options: Mapping[str, Any] = field(default_factory=dict)
     # The fingerprints of the files that have been opened for it.
     inputs: set[str] = field(default_factory=set)
@@ -77,9 +78,9 @@ class Request:
             finite_number("threshold", self.threshold)
         if self.cell is not None:
             positive_number("cell", self.cell)
-        elif self.bounds is not None:
+        elif for_points := self.given("bounds", "to_crs"):
             raise ValueError(
-                f"{argument('bounds')} is for a list of points; give the side of a square as "
+                f"{argument(for_points[0])} is for a list of points; give the side of a square as "
                 f"{argument('cell')}"
             )
         for name in ("detections", "by"):

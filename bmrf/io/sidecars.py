@@ -1,4 +1,7 @@
-"""The files beside a raster that give its place, its projection, its scale or its mask."""
+"""The files beside a raster that give its place, its projection, its scale or its mask.
+
+A shapefile has its index and its fields beside it too.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,8 @@ from pathlib import Path
 
 # These follow the raster's whole name. The others take the place of its suffix.
 _AFTER = (".aux.xml", ".msk", ".ovr", ".xml")
-_READ = (".wld", ".prj", ".aux.xml", ".msk")
+_READ = (".wld", ".prj", ".aux.xml", ".msk", ".shx", ".dbf", ".cpg")
+_OF_A_SHAPEFILE = (".shx", ".dbf", ".cpg", ".sbn", ".sbx", ".qix", ".qpj", ".qmd")
 
 
 def _names(raster: str) -> dict[str, str]:
@@ -16,7 +20,8 @@ def _names(raster: str) -> dict[str, str]:
     suffix = suffix.lower()
     # Of the world files, only those that go with this suffix: "a.pgw" is not that of "a.tif".
     worlds = [".wld", *[suffix + "w", suffix[:2] + suffix[-1:] + "w"] * bool(suffix)]
-    kinds = dict.fromkeys(worlds, ".wld") | {ending: ending for ending in (".prj", *_AFTER)}
+    endings = (".prj", *_AFTER, *_OF_A_SHAPEFILE * (suffix == ".shp"))
+    kinds = dict.fromkeys(worlds, ".wld") | {ending: ending for ending in endings}
     names = {
         (raster if ending in _AFTER else stem) + spelt: kind
         for ending, kind in kinds.items()
@@ -38,5 +43,5 @@ def all_beside(raster: Path) -> dict[Path, str]:
 
 
 def sidecars_of(raster: Path) -> dict[str, Path]:
-    """Those that are read, by kind: ".wld", ".prj", ".aux.xml" or ".msk"."""
+    """Those that are read, by kind, such as ".wld" or ".prj"."""
     return {kind: path for path, kind in all_beside(raster).items() if kind in _READ}

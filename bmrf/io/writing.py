@@ -18,12 +18,13 @@ from bmrf._base.types import Floats, Mask, PathLike
 from bmrf._base.wording import listing
 from bmrf.geo.coordinates import Coordinates, Layer, Transform
 from bmrf.geo.crs import as_esri, rasterio_crs
+from bmrf.io.formats.gslib import grid_text
 from bmrf.io.placing import put_in_place
 from bmrf.io.values.numbers import parse
 from bmrf.scene.contents import Contents
 
 TABLES = {".csv": ",", ".tsv": "\t"}
-RASTERS = (".tif", ".tiff", ".asc")
+RASTERS = (".tif", ".tiff", ".asc", ".sgems")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
@@ -37,7 +38,7 @@ def write_map(
         return put_in_place(path, text.encode(), contents.inputs)
     if suffix not in RASTERS:
         raise ValueError(
-            f"cannot tell the format of {Path(path).name!r}; end it in .tif, .asc or .csv"
+            f"cannot tell the format of {Path(path).name!r}; end it in .tif, .asc, .sgems or .csv"
         )
     if contents.coordinates.is_map and not contents.coordinates.transform:
         raise ValueError("the scene's coordinates are uneven, unlike a raster's; write it as .csv")
@@ -47,6 +48,9 @@ def write_map(
     )
     bands = np.where(region.cells, [layer.cells for layer in stack], np.nan)
     assert region.coordinates
+    if suffix == ".sgems":
+        text = grid_text(bands, list(layers), region.coordinates.transform)
+        return put_in_place(path, text.encode(), contents.inputs)
     if suffix != ".asc":
         content, sidecars = _geotiff(bands, tuple(layers), region.cells, region.coordinates)
         # A GeoTIFF takes from a sidecar only what it lacks.

@@ -96,6 +96,26 @@ class Contents:
         inside = {name: np.where(self.region, layer, np.nan) for name, layer in lagged.items()}
         return dataclasses.replace(self, covariates={**self.covariates, **inside}, past=past)
 
+    def coarsened(self, k: int) -> Contents:
+        rows, cols = self.values.shape
+        if self.boundary == "torus" and (rows % k or cols % k):
+            raise ValueError(
+                f"a torus of {rows} x {cols} would not wrap round evenly in steps of {k}; take a "
+                "step that divides both sides, or another boundary"
+            )
+        if not self.region[::k, ::k].any():
+            raise ValueError(f"steps of {k} miss every cell of the region; take a smaller one")
+        arrays = {"values": self.values, "region": self.region, **self._optional()}
+        kept: dict[str, Any] = {name: array[::k, ::k].copy() for name, array in arrays.items()}
+        coarse = dataclasses.replace(
+            self,
+            covariates={name: layer[::k, ::k].copy() for name, layer in self.covariates.items()},
+            coordinates=self.coordinates.coarsened(k),
+            **kept,
+        )
+        # The cells have other neighbours now, on the date before too.
+        return coarse if self.past is None else coarse.after(self.past[::k, ::k].copy())
+
     def to_plain(self) -> Plain:
         """JSON values and arrays. Saved runs hold this, so keys may be added but not changed."""
         return {

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bmrf._base.checks import positive_number
+from bmrf._base.checks import positive_number, whole_number
 from bmrf._base.types import Floats, Mask, PathLike
 from bmrf.geo.align import Aligner
 from bmrf.geo.coordinates import Axis, Coordinates, Layer
@@ -193,6 +193,7 @@ class Scene:
         cell: float,
         bounds: Sequence[float] | None = None,
         region: Any = None,
+        to_crs: Any = None,
         **options: Any,
     ) -> Scene:
         """Make a scene from a list of sightings: 1 in each square that holds one, and else 0.
@@ -204,13 +205,16 @@ class Scene:
         x, y : optional
             The columns of map coordinates, if they do not have the usual names.
         cell : float
-            The side of a square, in the units of `x` and `y`. A square holds its south and west
-            edges.
+            The side of a square, in the unit of the grid's projection. A square holds its south and
+            west edges.
         bounds : (west, south, east, north), optional
             The area that was searched. By default it is that of `region`, if that is on a map,
             or else the squares at multiples of `cell` that span the points.
         region : array or path, optional
-            True in the squares that were searched.
+            True in the squares that were searched, or a file of polygons round them.
+        to_crs : optional
+            The projection of the grid, and of `cell` and `bounds`. By default that of `region`, or
+            else the points' own. With ``resample=True``, a raster comes to theirs instead.
         **options
             As for `Scene.from_frame`; covariates are rasters or arrays. If a column records
             absences, a square is 1 if any of its points is, and one with no point is unobserved,
@@ -227,7 +231,8 @@ class Scene:
         from bmrf.io.building.frame import contents_of_arguments
 
         named = {"x": x, "y": y, "cell": positive_number("cell", cell), "bounds": bounds}
-        return scene_of(contents_of_arguments(frame, named | {"region": region} | options))
+        named |= {"region": region, "to_crs": to_crs}
+        return scene_of(contents_of_arguments(frame, named | options))
 
     @property
     def values(self) -> Floats:
@@ -286,6 +291,23 @@ class Scene:
         transform = self._contents.coordinates.transform
         return transform and transform.affine
 
+    def coarsen(self, k: int) -> Scene:
+        """Every k-th cell of every k-th row, from the top left, each in its place on the map.
+
+        A model then reaches k times as far. Nothing is averaged: the other cells are dropped, with
+        their covariates, evidence and visits.
+
+        Examples
+        --------
+        >>> bmrf.Scene([[1, 1, 0, 0], [1, 1, 0, 0], [0, 0, 1, 1]]).coarsen(2).to_frame()
+           row  col  value
+        0    0    0    1.0
+        1    0    2    0.0
+        2    2    0    0.0
+        3    2    2    1.0
+        """
+        return scene_of(self._contents.coarsened(whole_number("the step to coarsen by", k, 1)))
+
     def to_frame(self, values: ArrayLike | None = None, *, name: str = "value") -> pd.DataFrame:
         """A long table of the region's cells, in the coordinates that the scene was read with.
 
@@ -336,8 +358,8 @@ class Scene:
         Parameters
         ----------
         path : str or path
-            A GeoTIFF (``.tif``), an ESRI ASCII grid (``.asc``, with its ``.prj``) or a long table
-            (``.csv``, ``.tsv``). An ASCII grid holds one layer.
+            A GeoTIFF (``.tif``), an ESRI ASCII grid (``.asc``, with its ``.prj``), an SGeMS grid
+            (``.sgems``) or a long table (``.csv``, ``.tsv``). An ASCII grid holds one layer.
         layers : array or mapping, optional
             An array of the scene's shape, such as ``posterior.predict()``, which is then called
             ``value``; or several by name. By default, the scene's values and covariates.

@@ -57,7 +57,7 @@ def test_each_argument_of_the_readers_has_a_flag(run):
     text = run("inspect --help").out
     for function in (bmrf.read_scene, bmrf.read_scenes):
         for name in inspect.signature(function).parameters.keys() - {"path", "options"}:
-            assert f"--{name} " in text
+            assert f"--{name.replace('_', '-')} " in text
 
 
 def test_points_are_read_into_squares(run):

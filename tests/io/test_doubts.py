@@ -181,7 +181,7 @@ def database(*statements):
         (gzip.compress(b"X\n\0\0\0\3\0\4\3\1\0\3\5\0"), "R data"),
         (lzma.compress(b"RDX3\nX\n\0\0\0\3"), "R data"),
         (b"\0\0\x27\x0a" + bytes(96), "shapefile"),
-        (zipped(**{"a.shp": "", "a.dbf": ""}), "shapefile"),
+        (zipped(**{"a.shp": b"\0\0\x27\x0a", "a.dbf": ""}), "shapefile"),
         (zipped(**{"mimetype": "", "content.xml": ""}), "OpenDocument"),
         (database("CREATE TABLE a (b)"), "SQLite"),
         (

@@ -2,10 +2,12 @@
 
 import gzip
 import http.server
+import sqlite3
 import struct
 import sys
 import threading
 import zlib
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -196,6 +198,24 @@ def test_only_a_window_is_read_of_a_covariate_past_the_limit(read, tmp_path):
         dataset.write(HEIGHT, 1, window=((50_000, 50_003), (40_000, 40_004)))
     assert_array_equal(read(raster(CELLS), covariates=[path]).covariates["dem"], HEIGHT)
     with pytest.raises(ValueError, match="60,000 x 60,000 cells, and the limit"):
+        read_scene(path)
+
+
+def test_no_table_of_a_geopackage_is_dropped(file):
+    path = file("many.gpkg", geopackage(CELLS))
+
+    def list_more(numbers):
+        with closing(sqlite3.connect(path)) as database, database:
+            database.executemany(
+                "INSERT INTO gpkg_contents (table_name, data_type) VALUES (?, 'tiles')",
+                [(f"t{k}",) for k in numbers],
+            )
+
+    list_more(range(299))
+    with pytest.raises(ValueError, match="and 288 more; choose the scene"):
+        read_scene(path)
+    list_more(range(299, 10_000))
+    with pytest.raises(ValueError, match="more tables than the limit, 10,000"):
         read_scene(path)
 
 

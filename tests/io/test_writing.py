@@ -91,7 +91,7 @@ def test_a_scene_on_no_map_is_written_as_an_image(tmp_path):
 @pytest.mark.parametrize(
     ("name", "layers", "message"),
     [
-        ("map.png", None, r"\.tif, \.asc or \.csv"),
+        ("map.png", None, r"\.tif, \.asc, \.sgems or \.csv"),
         ("map.asc", {"a": P, "b": P}, "one layer"),
         ("map.tif", P.T, "shape"),
         ("map.tif", {}, "empty"),
@@ -135,3 +135,23 @@ def test_no_text_becomes_a_formula(tmp_path, text):
     for field in (rows[0][0], rows[1][0], header[2]):
         assert field[0] in "'a"
         assert field.endswith(text[-2:])
+
+
+def test_an_sgems_file_runs_along_x_from_the_south_west(tmp_path):
+    path = tmp_path / "image.sgems"
+    scene = Scene([[1, 1, np.nan], [0, 0, 1]], covariates={"a\nb": [[1, 2, 3], [4, 5, 0.5]]})
+    scene.write(path)
+    lines = ["3 2 1", "2", "value", "a b", "0 4", "0 5", "1 0.5", "1 1", "1 2", "-9966699 3"]
+    assert path.read_text().splitlines() == lines
+    with pytest.raises(ValueError, match="'2020' would pass for data"):
+        scene.write(path, {"2020": scene.values})
+
+
+def test_an_sgems_file_keeps_its_place(tmp_path):
+    path, cells = tmp_path / "image.sgems", np.tri(3, 4)
+    Scene(cells, transform=(30, 0, 500, 0, 20, 7000)).write(path)
+    back = read_scene(path)
+    assert_array_equal(back.values, cells[::-1])
+    assert tuple(back.transform)[:6] == (30, 0, 500, 0, -20, 7060)
+    with pytest.raises(ValueError, match="rotated"):
+        Scene(cells, transform=(30, 3, 500, 3, -30, 7000)).write(path)

@@ -8,6 +8,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import bmrf
+from bmrf._base.wording import named
 from bmrf.cli import values
 from bmrf.cli.parser import Command, given, unique
 
@@ -16,14 +17,16 @@ if TYPE_CHECKING:
 
 SCENE_USAGE = "(FILE | --example NAME) [options]"
 _READING = "value row col x y one zero missing covariates where sheet shape encoding decimal "
-_READING += "blank threshold categorical resample crs region cell bounds detections evidence by lag"
-_FOR_TABLES = "row col x y where cell bounds"
+_READING += "blank threshold categorical resample crs region cell bounds to_crs "
+_READING += "detections evidence by lag"
+_FOR_TABLES = "row col x y where cell bounds to_crs"
 _SCENE = "boundary standardize fill_covariates"
 _INSPECT_EXAMPLES = """
   bmrf inspect field.csv
   bmrf inspect survey.xlsx --x lon --y lat --value status --one breeding,probable
   bmrf inspect burnt.tif --blank zero --covariates dem.tif,cover.tif --categorical cover
   bmrf inspect sightings.csv --cell 1000 --crs EPSG:27700
+  bmrf inspect sites.shp --cell 1000 --region park.geojson --to-crs EPSG:32632
   bmrf inspect vineyard.csv --by year --lag"""
 
 
@@ -40,7 +43,7 @@ def inspect(arguments: Namespace) -> int:
 
 def add_scene_flags(parser: ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group(required=True).add_argument
-    add("file", nargs="?", metavar="FILE", help="a long table, a matrix, a raster or an image")
+    add("file", nargs="?", metavar="FILE", help="a table, points, a matrix, a raster or an image")
     add("--example", choices=("ising", "2x2", "habitat"), help="a built-in simulated scene")
     add_reading_flags(parser)
 
@@ -66,19 +69,22 @@ def add_reading_flags(parser: ArgumentParser) -> None:
     add("--categorical", metavar="A,B", help="covariates whose numbers are classes", **listed)
     add("--where", metavar="COL=LEVELS", type=values.assignment, action="append",
         help="read only these lines of a table")  # fmt: skip
-    add("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, a zip's file, a GeoPackage's layer")
     add("--shape", metavar="RxC", type=values.shape, help="the size of a bare GSLIB grid")
     add("--encoding", metavar="NAME", help="the code page (UTF-8, else Windows-1252)")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', if that is in doubt")
 
     add = parser.add_argument_group("maps and points").add_argument
-    add("--region", metavar="FILE", help="a raster that is 0 or no-data outside the study region")
+    add("--region", metavar="FILE", help="polygons, or a raster that is 0 or no-data outside it")
     add("--resample", action="store_true", default=None,
         help="bring rasters on another grid or projection on to the scene's")  # fmt: skip
     add("--crs", metavar="CODE", help="the projection of a file that has none, like EPSG:32618")
     add("--cell", metavar="SIDE", type=float, help="read a list of points into squares")
     add("--bounds", nargs=4, metavar=("W", "S", "E", "N"), type=float,
         help="the area that was searched for points")  # fmt: skip
+    add(
+        "--to-crs", metavar="CODE", help="the projection of their grid (the region's, or their own)"
+    )
 
     add = parser.add_argument_group("several scenes, and cells seen with error").add_argument
     add("--by", metavar="COLS", help="the columns that tell scenes apart", **listed)
@@ -94,6 +100,7 @@ def add_reading_flags(parser: ArgumentParser) -> None:
         help="do not centre and scale the covariates")  # fmt: skip
     add("--fill-covariates", action="store_true", default=None,
         help="fill a covariate's gaps from the nearest cell")  # fmt: skip
+    add("--coarsen", metavar="K", type=int, help="keep every K-th cell of every K-th row")
 
 
 def read_scene(arguments: Namespace) -> Scene:
@@ -106,10 +113,19 @@ def read_scene(arguments: Namespace) -> Scene:
 
 def read_scenes(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
     """The scene or, with --by, the scenes by name."""
+    found, k = _as_given(arguments), arguments.coarsen
+    if k is None:
+        return found
+    if isinstance(found, dict):
+        return {name: scene.coarsen(k) for name, scene in found.items()}
+    return found.coarsen(k)
+
+
+def _as_given(arguments: Namespace) -> Scene | dict[Hashable, Scene]:
     reading, options = given(arguments, _READING), given(arguments, _SCENE)
     if arguments.example is not None:
         if reading:
-            raise ValueError(f"--{next(iter(reading))} is for a file, not for --example")
+            raise ValueError(f"{named(next(iter(reading)))} is for a file, not for --example")
         example = bmrf.example_scene(arguments.example)
         options = {"boundary": example.boundary} | options
         return bmrf.Scene(
@@ -141,10 +157,10 @@ def read_with_other(arguments: Namespace, other: str) -> tuple[Any, Any]:
 
 
 def input_files(arguments: Namespace) -> list[str]:
-    named = [arguments.file, arguments.region, arguments.evidence]
-    named += [source for _, source in covariates_in(arguments)]
+    names = [arguments.file, arguments.region, arguments.evidence]
+    names += [source for _, source in covariates_in(arguments)]
     # A band may follow a file's name, after a colon.
-    return [file for name in named if name for file in (name, name.rpartition(":")[0]) if file]
+    return [file for name in names if name for file in (name, name.rpartition(":")[0]) if file]
 
 
 def covariates_in(arguments: Namespace) -> list[tuple[str, str]]:

@@ -85,7 +85,7 @@ def add_result_flags(parser: ArgumentParser) -> Any:
     add = parser.add_argument_group("the results").add_argument
     add("--json", action="store_true", help="print the summary as JSON")
     add("--predictions", metavar="FILE",
-        help="each cell's probability of 1, as .tif, .asc, .csv, .tsv, .txt or .npy")  # fmt: skip
+        help="each cell's P(1), as .tif, .asc, .sgems, .csv, .tsv, .txt or .npy")  # fmt: skip
     return add
 
 

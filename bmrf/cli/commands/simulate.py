@@ -84,7 +84,7 @@ def _add_simulate(parser: ArgumentParser) -> None:
     add("-n", metavar="N", type=int, default=1, help="the number of scenes (1)")
     add("--seed", dest="rng", metavar="N", type=values.seed, help="makes the scenes repeatable")
     add("--out", metavar="FILE",
-        help="a .csv or .tsv table, a .txt matrix or a .npy array (standard output)")  # fmt: skip
+        help="a .csv, .tsv, .tif, .asc, .sgems, .txt or .npy file (standard output)")  # fmt: skip
 
 
 def _model(arguments: Namespace) -> Model:

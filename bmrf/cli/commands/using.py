@@ -64,7 +64,7 @@ def check(arguments: Namespace) -> int:
 def other_scene(arguments: Namespace, posterior: Result) -> Any:
     """What ``--scene`` names, if anything: with ``--by``, a dictionary of scenes."""
     if arguments.file is None:
-        if stray := list(given(arguments, "value where covariates boundary by")):
+        if stray := list(given(arguments, "value where covariates boundary by coarsen")):
             raise ValueError(f"--{stray[0]} says how to read --scene; name that file too")
         return None
     from bmrf.scene.past import NAMES

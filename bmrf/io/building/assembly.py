@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import argument, listing
 from bmrf.geo.align import Aligner
-from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.coordinates import Layer
 from bmrf.geo.labelled import as_layer
+from bmrf.geo.polygons import Polygons
+from bmrf.geo.squares import Region
 from bmrf.io.building.sources import File, layers_in, single_layer
 from bmrf.io.formats.content import Purpose
 from bmrf.io.formats.opening import naming
@@ -62,16 +64,21 @@ def given_region(aligner: Aligner, request: Request) -> Mask:
     region = request.options.get("region")
     if region is None:
         return np.ones(aligner.shape, bool)
-    return region_on(aligner, region_layer(region, request, aligner.reference.coordinates))
+    purpose = Purpose(True, aligner.reference.coordinates, True)
+    layer = single_layer(region, "region", request, purpose)
+    if layer is not region:
+        # In a file, any cell with data other than 0 is inside.
+        cells = as_layer("region", layer).cells
+        layer = dataclasses.replace(layer, cells=(cells != 0) & ~np.isnan(cells))
+    return region_on(aligner, layer)
 
 
-def region_layer(region: Any, request: Request, around: Coordinates | None) -> Any:
-    """In a file, any cell with data other than 0 is inside."""
-    layer = single_layer(region, "region", request, Purpose(True, around, True))
-    if layer is region:
-        return region
-    cells = as_layer("region", layer).cells
-    return dataclasses.replace(layer, cells=(cells != 0) & ~np.isnan(cells))
+def place_of_region(request: Request) -> Region:
+    """For points, which have no grid until this is known."""
+    if (region := request.options.get("region")) is None:
+        return None
+    found = single_layer(region, "region", request, Purpose(True, classes=True, spans=True))
+    return found if isinstance(found, Polygons) else as_layer("region", found).coordinates
 
 
 def draft_of(

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import argument, listing
 from bmrf.geo import squares
 from bmrf.geo.coordinates import Axis, Coordinates, Layer, Transform, are_degrees
-from bmrf.geo.crs import as_wkt
-from bmrf.geo.labelled import as_layer
+from bmrf.geo.crs import as_wkt, differ, moved, name_of
 from bmrf.geo.lattice import Grid, Indices, check_contact, locate
 from bmrf.geo.longitudes import joined
 from bmrf.io.building import assembly
@@ -29,7 +28,7 @@ from bmrf.io.values.coding import Records, decode_records, notify_no_zeros
 from bmrf.io.values.covariates import Coded, covariate_entries, hint_at_classes
 from bmrf.io.values.levels import Levels, keys_of, without
 from bmrf.io.values.numbers import to_numbers
-from bmrf.scene.contents import Contents
+from bmrf.scene.contents import Contents, placed
 
 # Some of a table's lines.
 Lines = Indices | slice
@@ -83,8 +82,38 @@ class LongTable:
         self._labels = str(self._names[self._down]), str(self._names[self._across])
         self._crs = as_wkt(request.options.get("crs"))
         if request.cell is not None:
-            known = located(self._points(_ALL), request.cell)
-            self.frame, self._y, self._x = self.frame[known], self._y[known], self._x[known]
+            self._keep(located(self._points(_ALL), request.cell))
+            self._region, self._reprojection = assembly.place_of_region(request), ""
+            self._project(request.cell)
+
+    def _keep(self, lines: Mask) -> None:
+        self.frame, self._y, self._x = self.frame[lines], self._y[lines], self._x[lines]
+
+    def _project(self, cell: float) -> None:
+        """Put the points in the projection of their grid."""
+        request, resample = self.request, self.request.options.get("resample", False)
+        points = placed(Layer(np.empty((0, 0)), self._points(_ALL)), self._crs).coordinates
+        assert points
+        if not (found := squares.projections(points, request.to_crs, self._region, cell, resample)):
+            return
+        source, self._crs = found
+        self.request = dataclasses.replace(request, options={**request.options, "crs": self._crs})
+        if not differ(source, self._crs):
+            return
+        self._labels, (self._x, self._y) = ("y", "x"), moved(self._x, self._y, source, self._crs)
+        if not (known := np.isfinite(self._x + self._y)).any():
+            raise ValueError(
+                f"no point can be taken from {name_of(source)} into {name_of(self._crs)}; check "
+                "that each is the right projection, and that x and y are not swapped"
+            )
+        squares.notify_left_out(int(np.sum(~known)), len(known), "projection")
+        self._keep(known)
+        if request.to_crs is None:
+            self._reprojection = (
+                f" (the grid is in the region's projection, {name_of(self._crs)}; "
+                f"{argument('to_crs')} names another, and with a raster as the region "
+                f"{argument('resample', True)} keeps that of the points)"
+            )
 
     def _points(self, lines: Lines) -> Coordinates:
         axes = Axis(self._labels[0], self._y[lines]), Axis(self._labels[1], self._x[lines])
@@ -96,10 +125,11 @@ class LongTable:
         """The smallest grid that holds these lines."""
         request = self.request
         if request.cell is not None:
-            if (region := request.options.get("region")) is not None:
-                layer = assembly.region_layer(region, request, None)
-                region = as_layer("region", layer).coordinates
-            return squares.squares(self._points(lines), float(request.cell), request.bounds, region)
+            points, cell = self._points(lines), float(request.cell)
+            try:
+                return squares.squares(points, cell, request.bounds, self._region)
+            except ValueError as error:
+                raise ValueError(f"{error}{self._reprojection}") from None
         grid = locate(self._labels, self._y[lines], self._x[lines], self._is_map, self._crs)
         check_contact(grid, request.blank)
         if self._beside is None:
@@ -110,8 +140,8 @@ class LongTable:
         given = known.any() and Transform.through(
             rows[known], cols[known], x[lines][known], y[lines][known]
         )
-        placed = dataclasses.replace(grid.coordinates, given=given or None, map_names=names)
-        return grid._replace(coordinates=placed)
+        on_map = dataclasses.replace(grid.coordinates, given=given or None, map_names=names)
+        return grid._replace(coordinates=on_map)
 
     @cached_property
     def _beside(self) -> tuple[tuple[str, str], Floats, Floats] | None:

@@ -13,6 +13,7 @@ import numpy as np
 from bmrf._base.wording import argument, listing
 from bmrf.geo.coordinates import Layer
 from bmrf.geo.lattice import locate
+from bmrf.geo.polygons import Polygons, rasterised
 from bmrf.io.building.lines import coordinates_in, refuse_repeats
 from bmrf.io.formats.content import SOLE, Purpose, Raster, Table
 from bmrf.io.formats.opening import naming, open_file
@@ -91,7 +92,7 @@ def positions_in(*sources: Any) -> set[int]:
     return {source for source in sources if isinstance(source, int)}
 
 
-def layers_in(file: File, name: str, request: Request, purpose: Purpose) -> dict[str, Layer]:
+def layers_in(file: File, name: str, request: Request, purpose: Purpose) -> dict[str, Any]:
     """The layers of a file. A single one gets `name`, and those of a stack their own names."""
     options = Request(
         value=file.band,
@@ -103,6 +104,8 @@ def layers_in(file: File, name: str, request: Request, purpose: Purpose) -> dict
     with naming(file.path), open_file(file.path, options, purpose) as content:
         if isinstance(content, Table):
             return {name: _from_table(content, options)}
+        if isinstance(content, Polygons):
+            return {name: content if purpose.spans else _from_polygons(content, file.band, purpose)}
         names = list(content.bands)
         if file.band is not None:
             names = [names[band_position(content, file.band, "covariates")]]
@@ -136,6 +139,17 @@ def single_layer(source: Any, flag: str, request: Request, purpose: Purpose) -> 
     if len(layers) > 1:
         raise ValueError(f"{argument(flag)} needs one band, so write it like '{source.path}:band1'")
     return layers[flag]
+
+
+def _from_polygons(polygons: Polygons, field: str | None, purpose: Purpose) -> Layer:
+    """The field that is named, or else 1 inside and 0 outside."""
+    if field is None or columns.matches([polygons.layer], field):
+        layer = rasterised(polygons, np.ones(len(polygons.shapes)), purpose.around)
+        return dataclasses.replace(layer, cells=np.ma.filled(layer.cells, 0))
+    names = list(polygons.fields.columns)
+    if not (found := columns.matches(names, field)):
+        raise ValueError(f"it has no layer or field {field!r}; its fields are {listing(names)}")
+    return rasterised(polygons, polygons.fields.iloc[:, found[0]].to_numpy(), purpose.around)
 
 
 def _from_table(table: Table, request: Request) -> Layer:

@@ -19,8 +19,7 @@ _PACKAGES = {
     r"content\.xml": "an OpenDocument file; save the sheet as .xlsx or CSV",
     r"(word|ppt)/.*": "a Word or PowerPoint document; save its table as CSV",
     r"Index/.*\.iwa": "a Numbers document; export it as .xlsx or CSV",
-    r".*\.shp": "a zipped shapefile; export its points as CSV, or rasterise its polygons",
-    r".*\.kml": "a KMZ file; export its points as CSV",
+    r".*\.kml": "a KMZ file; save its layer as a GeoPackage",
 }
 _CLUTTER = re.compile(
     r"__MACOSX/.*|(.*/)?(\.[^./]|readme|licen[cs]e|citation|thumbs\.db).*|.*/", re.I

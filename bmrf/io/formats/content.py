@@ -1,4 +1,4 @@
-"""What a file is read into: a table, or named bands."""
+"""What a file is read into: a table, named bands, or polygons."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from bmrf._base.checks import check_cell_count
 from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.polygons import Polygons
 
 # The name of the band of a file that has only one.
 SOLE = "value"
@@ -20,6 +21,7 @@ class Table(NamedTuple):
     frame: pd.DataFrame
     notes: dict[str, str]
     decimal: str | None = None
+    crs: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Raster:
         return cls(format, {SOLE: next(iter(parts.values()))}, {}, dict.fromkeys(parts, SOLE))
 
 
+Content = Table | Raster | Polygons
+
+
 class Purpose(NamedTuple):
     """Whether a file is to give a layer of another file's scene, and what is wanted of it."""
 
@@ -51,6 +56,8 @@ class Purpose(NamedTuple):
     # A large raster is read only around these cells.
     around: Coordinates | None = None
     classes: bool = False
+    # Whether the layer is to give the grid its extent, so that polygons must stay as they are.
+    spans: bool = False
 
 
 def check_window(shape: Sequence[int], is_whole: bool) -> None:

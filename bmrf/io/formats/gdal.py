@@ -31,12 +31,12 @@ class Driver(NamedTuple):
 
 TIFF = Driver("GTiff", ".tif", "TIFF")
 GEOPACKAGE = Driver("GPKG", ".gpkg", "GeoPackage")
+GEOPACKAGE_START = rb"SQLite format 3\0.{52}GP(KG|1[01])"
 ESRI = Driver("AAIGrid", ".asc", "ESRI ASCII grid")
 GRASS = Driver("GRASSASCIIGrid", ".asc", "GRASS ASCII grid")
 SURFER = Driver("GSAG", ".grd", "Surfer grid")
 BY_SIGNATURE = {
     rb"II[*+]\0|MM\0[*+]": TIFF,
-    rb"SQLite format 3\0.{52}GP(KG|1[01])": GEOPACKAGE,
     rb"DSBB": Driver("GSBG", ".grd", "Surfer grid"),
     rb"DSRB": Driver("GS7BG", ".grd", "Surfer grid"),
     rb"\x89PNG": Driver("PNG", ".png", "PNG image"),
@@ -63,7 +63,7 @@ def staged(source: Path | bytes, sidecars: dict[str, Path], driver: Driver) -> I
         else:
             _link(source, raster)
         for kind, sidecar in sidecars.items():
-            stem = "raster" if kind in (".wld", ".prj") else raster.name
+            stem = raster.name if kind in (".aux.xml", ".msk") else "raster"
             if kind == ".msk":
                 # A mask is opened by any driver that takes it, so it must be a plain TIFF.
                 with opened(_link(sidecar, Path(folder, "mask.tif")), TIFF, "mask (.msk)"):

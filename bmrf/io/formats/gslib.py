@@ -14,7 +14,7 @@ import pandas as pd
 from bmrf._base.checks import MAX_CELLS, check_cell_count, whole_number
 from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import argument
-from bmrf.geo.coordinates import Coordinates, Layer
+from bmrf.geo.coordinates import Coordinates, Layer, Transform
 from bmrf.geo.marks import marks_in
 from bmrf.io.formats.content import Raster, Table
 from bmrf.io.formats.text import Line, lines_of
@@ -189,3 +189,23 @@ def _stated_shape(header: Header) -> tuple[int, int]:
     if min(nx, ny, nz) > 1:
         raise ValueError(f"its grid is {nx} x {ny} x {nz}, but a scene is 2-D; export one layer")
     return (ny, nx) if nz == 1 else (nz, nx * ny)
+
+
+def grid_text(bands: Floats, names: list[str], place: Transform | None) -> str:
+    """From ``[variable, row, column]``, north up. The format has no CRS, and one mark for a gap."""
+    count, rows, cols = bands.shape
+    names = [" ".join(name.split()) for name in names]
+    for name in names:
+        if not (name and _is_name(name)):
+            raise ValueError(f"in an .sgems file {name!r} would pass for data; rename that layer")
+    size, grid = f"{cols} {rows} 1", ""
+    if place:
+        if place.b or place.d:
+            raise ValueError("an .sgems file cannot hold a rotated grid; write it as .tif")
+        x, y = place.centres(rows - 1, 0)
+        grid = f" {size} {x} {y} 0 {place.a} {-place.e} 1"
+    cells = pd.DataFrame(bands[:, ::-1].reshape(count, -1).T).fillna(_NO_DATA[1])
+    lines = cells.to_csv(
+        sep=" ", header=False, index=False, float_format="%.15g", lineterminator="\n"
+    )
+    return "\n".join([size, f"{count}{grid}", *names, lines])

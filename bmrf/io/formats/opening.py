@@ -1,4 +1,4 @@
-"""Telling a file's format from its content, and opening it as a table or a raster."""
+"""Telling a file's format from its content, and opening it as a table, a raster or polygons."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ from bmrf.io.formats import (
     rasters,
     table,
     textgrids,
+    vectors,
     workbook,
 )
-from bmrf.io.formats.content import SOLE, Purpose, Raster, Table
+from bmrf.io.formats.content import SOLE, Content, Purpose, Raster, Table
 from bmrf.io.formats.parquet import read_parquet
 from bmrf.io.formats.text import SEPARATORS, Delimited, decode
 from bmrf.io.formats.unread import refuse_folder, refuse_unread
@@ -51,7 +52,7 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 @contextmanager
-def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Table | Raster]:
+def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Content]:
     """A raster's bands can be read for as long as it is open."""
     request.inputs.update(fingerprints(path))
     with ExitStack() as stack:
@@ -61,10 +62,10 @@ def open_file(path: PathLike, request: Request, purpose: Purpose) -> Iterator[Ta
 def count_bands(path: PathLike, request: Request) -> int:
     """A long table has none."""
     with naming(path), open_file(path, request, Purpose()) as content:
-        return 0 if isinstance(content, Table) else len(content.bands)
+        return len(content.bands) if isinstance(content, Raster) else 0
 
 
-def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> Table | Raster:
+def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> Content:
     def scratch() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
@@ -88,12 +89,18 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
         else:
             sheet, title = workbook.read_sheet(path, request)
             return _read_delimited(sheet, {"sheet": title}, name, request, purpose)
+    start = _start_of(path)
+    if re.match(gdal.GEOPACKAGE_START, start, re.S):
+        copy = stack.enter_context(gdal.staged(path, sidecars_of(name), gdal.GEOPACKAGE))
+        return geopackage.read_geopackage(copy, request, purpose)
     if request.sheet is not None:
         raise ValueError(
-            f"{argument('sheet')} is for Excel workbooks and zip archives, and this is neither"
+            f"{argument('sheet')} is for Excel workbooks, zip archives and GeoPackages, and this "
+            "is none of them"
         )
 
-    start = _start_of(path)
+    if driver := vectors.driver_of(start):
+        return vectors.read_vectors(path, name, driver, request, purpose)
     for signature, driver in gdal.BY_SIGNATURE.items():
         if re.match(signature, start, re.S):
             return _open_by_gdal(path, name, driver, request, purpose, stack)
@@ -116,8 +123,8 @@ def _open(name: Path, request: Request, purpose: Purpose, stack: ExitStack) -> T
             limits.check_text(head, stream, request)
         text, encoding = decode(stream.read(), request.encoding)
     if grid := textgrids.header_of(text):
-        copy = textgrids.checked_copy(text, grid)
-        return _open_by_gdal(copy, name, grid.driver, request, purpose, stack)
+        checked = textgrids.checked_copy(text, grid)
+        return _open_by_gdal(checked, name, grid.driver, request, purpose, stack)
     return _read_text(text, encoding, name, request, purpose)
 
 
@@ -136,8 +143,6 @@ def _open_by_gdal(
 ) -> Raster:
     sidecars = sidecars_of(name)
     raster = stack.enter_context(gdal.staged(source, sidecars, driver))
-    if driver == gdal.GEOPACKAGE:
-        return geopackage.read_geopackage(raster, purpose)
     if driver.name in ("PNG", "GIF"):
         images.check_frames(raster)
     dataset = stack.enter_context(gdal.opened(raster, driver))

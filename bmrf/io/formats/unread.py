@@ -11,7 +11,7 @@ from bmrf.io.placing import is_run
 
 _TRANSLATE = "convert it to GeoTIFF, as gdal_translate does"
 _FROM_R = "an R data file; in R, save the table with write.csv or the raster with writeRaster"
-_VECTOR = "export its points as CSV, or rasterise its polygons"
+_VECTOR = "save its layer as a GeoPackage"
 _UNPACK = "unpack it first"
 _LOAD = "load the array yourself, and save it as .npy or CSV"
 _EXPORT = "export the table as CSV"
@@ -31,7 +31,7 @@ _BY_START = {
     rb"SIMPLE  = ": f"a FITS image; {_LOAD}",
     rb"NRRD000|.{128}DICM|.{344}n[+i]1\0": f"a medical image (NRRD, DICOM or NIfTI); {_LOAD}",
     rb"LASF.{0,20}\0": "a LAS point cloud; grid it first",
-    rb"\0\0\x27[\x0a\x0d]": f"a shapefile; {_VECTOR}",
+    rb"\0\0\x27\x0d": "the index of a shapefile; name its .shp",
     rb"fgb\x03": f"a FlatGeobuf file; {_VECTOR}",
     rb"SQLite format 3\0": f"an SQLite database; {_EXPORT}",
     rb"\0\x01\0\0Standard (Jet|ACE) DB": f"an Access database; {_EXPORT}",
@@ -49,7 +49,7 @@ _BY_START = {
     rb"[^\0]*<(kml|gpx)[ >]": f"a KML or GPX file; {_VECTOR}",
     rb"(?i:\s*<(!doctype html|html))": f"an HTML page, perhaps of a failed download; {_EXPORT}",
     rb"\s*<(\?xml|svg)": f"an XML file; {_EXPORT}",
-    rb'\s*\{[^\0]*"(FeatureCollection|Feature|Topology)"': f"a GeoJSON file; {_VECTOR}",
+    rb'\s*\{[^\0]*"Topology"': f"a TopoJSON file; {_VECTOR}",
     rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[[^\]\n]*,': f"a JSON file; {_EXPORT}",
     rb"\{\\rtf": "an RTF document; save it as plain text",
     rb"version https://git-lfs": "a Git LFS pointer; fetch the file itself with 'git lfs pull'",
