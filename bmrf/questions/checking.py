@@ -18,7 +18,7 @@ from bmrf.simulate.torus import Torus
 
 # A band has no power if it spans this much of what a share can be, or this factor in a count.
 _WIDEST_SHARE, _WIDEST_FACTOR = 0.5, 10
-_SHARES = ("prevalence", "agreement", "pattern", "connectivity")
+_SHARES = ("prevalence", "agreement", "pattern")
 
 DEFAULT_SCENES = 200
 
@@ -107,7 +107,9 @@ def _table(statistics: list[str], observed: Floats, simulated: Floats) -> pd.Dat
     is_share = [name.startswith(_SHARES) for name in statistics]
     # Agreement by chance alone is at least a half, so it has half the room of another share.
     room = np.array([0.5 if name.startswith("agreement") else 1 for name in statistics])
-    wide = np.where(is_share, high - low > _WIDEST_SHARE * room, high > _WIDEST_FACTOR * (low + 1))
+    # Connectivity is a size of patches, as a share of the cells, and is judged as their sizes are.
+    least = low + [not name.startswith("connectivity") for name in statistics]
+    wide = np.where(is_share, high - low > _WIDEST_SHARE * room, high > _WIDEST_FACTOR * least)
     columns = {"observed": np.median(observed, axis=0), "2.5%": low, "50%": median, "97.5%": high}
     verdicts = {"p_value": p_value, "has_power": ~wide}
     return pd.DataFrame(columns | verdicts, pd.Index(statistics, name="statistic"))
