@@ -224,6 +224,9 @@ def test_geojson_may_be_in_any_encoding_and_in_metres_with_no_crs(read, encoding
     text = json.dumps(whole, ensure_ascii=False, indent=2).encode(encoding)
     scene = read(text, **on_grid(crs=UTM, where={"é": "é"}))
     assert_array_equal(scene.values, SIGHTED)
+    sites[1]["type"] = "feature"
+    with pytest.raises(ValueError, match="feature 2 has the type 'feature'"):
+        read(json.dumps(whole), **on_grid())
 
 
 @pytest.mark.parametrize(

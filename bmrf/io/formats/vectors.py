@@ -48,7 +48,7 @@ def read_vectors(
 ) -> Table | Polygons:
     _libraries(driver)
     if driver == GEOJSON:
-        with gdal.staged(_without_links(path, request), {}, driver) as copy:
+        with gdal.staged(_checked_geojson(path, request), {}, driver) as copy:
             return read_layer(f"GeoJSON:{copy}", None, driver, request, purpose)
     sidecars = sidecars_of(name)
     if not sidecars.keys() >= {".shx", ".dbf"}:
@@ -68,7 +68,7 @@ def _libraries(driver: gdal.Driver) -> list[Any]:
     return [optional_module(name, purpose, "vector") for name in ("pyogrio", "shapely")]
 
 
-def _without_links(path: Path, request: Request) -> bytes:
+def _checked_geojson(path: Path, request: Request) -> bytes:
     """As UTF-8. GDAL would fetch a CRS that any object gives by a link."""
 
     def checked(members: dict[str, Any]) -> dict[str, Any]:
@@ -85,7 +85,15 @@ def _without_links(path: Path, request: Request) -> bytes:
         raise ValueError("it is past the limit for GeoJSON, 256 MiB; save it as a GeoPackage")
     text = decode(path.read_bytes(), request.encoding)[0]
     with decoding(GEOJSON.what):
-        return json.dumps(json.loads(text, object_hook=checked)).encode()
+        whole = json.loads(text, object_hook=checked)
+        kinds = [feature.get("type") for feature in whole.get("features", ())]
+    for number, kind in enumerate(kinds, 1):
+        # GDAL would pass over it in silence.
+        if kind != "Feature":
+            raise ValueError(
+                f"feature {number:,} has the type {listing([kind])}; in GeoJSON each is a 'Feature'"
+            )
+    return json.dumps(whole).encode()
 
 
 def read_layer(
