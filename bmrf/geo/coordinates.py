@@ -197,6 +197,13 @@ class Coordinates:
         grid = Coordinates.on_map(shape, transform, self.crs)
         return replace(grid, unit=self.unit, degrees=self.in_degrees)
 
+    def coarsened(self, k: int) -> Coordinates:
+        """Every k-th row and column. Each cell keeps its centre, and grows round it."""
+        down, across = (Axis(name, at[::k]) for name, at in self.axes)
+        grown = Affine.translation((1 - k) / 2, (1 - k) / 2) @ Affine.scale(k)
+        given = self.transform and Transform.checked(self.transform.affine @ grown)
+        return replace(self, axes=(down, across), given=given)
+
     def in_unit(self, unit: float | None) -> Coordinates:
         if self.unit is None or unit is None or self.unit == unit:
             return self
@@ -229,6 +236,8 @@ class Coordinates:
         }
         if self.given:
             plain |= {"transform": list(self.given), "map_names": list(self.map_names)}
+        if self.degrees:
+            plain["degrees"] = True
         return plain | ({"crs": self.crs} if self.crs else {})
 
     @classmethod
@@ -244,6 +253,7 @@ class Coordinates:
             Transform.checked(plain["transform"]) if "transform" in plain else None,
             plain.get("crs"),
             (x, y),
+            degrees=bool(plain.get("degrees")),
         )
 
 

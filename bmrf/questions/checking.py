@@ -10,7 +10,9 @@ import pandas as pd
 from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf.questions.ensemble import Draw, Ensemble
+from bmrf.questions.patches import advice_to_coarsen, connectivities
 from bmrf.questions.simulation import ones_under, random_laws, surveyed
+from bmrf.scene.scenes import Scenes
 from bmrf.simulate.patterns import DISTANCES, describe
 from bmrf.simulate.torus import Torus
 
@@ -86,7 +88,7 @@ class _Survey:
     def describe(self, layers: Sequence[Ints]) -> dict[str, float]:
         found = self._joined(layers)
         ones, seen, repeated = found > 0, self._seen, self._visits > 1
-        statistics = describe(ones, seen)
+        statistics = describe(ones, seen) | connectivities(ones, seen)
         if repeated.any():
             # Detection that varies from cell to cell shows as too many at both ends.
             statistics["detections[total]"] = float(found[self._visits > 0].sum())
@@ -105,13 +107,21 @@ def _table(statistics: list[str], observed: Floats, simulated: Floats) -> pd.Dat
     is_share = [name.startswith(_SHARES) for name in statistics]
     # Agreement by chance alone is at least a half, so it has half the room of another share.
     room = np.array([0.5 if name.startswith("agreement") else 1 for name in statistics])
-    wide = np.where(is_share, high - low > _WIDEST_SHARE * room, high > _WIDEST_FACTOR * (low + 1))
+    # Connectivity is a size of patches, as a share of the cells, and is judged as their sizes are.
+    least = low + [not name.startswith("connectivity") for name in statistics]
+    wide = np.where(is_share, high - low > _WIDEST_SHARE * room, high > _WIDEST_FACTOR * least)
     columns = {"observed": np.median(observed, axis=0), "2.5%": low, "50%": median, "97.5%": high}
     verdicts = {"p_value": p_value, "has_power": ~wide}
     return pd.DataFrame(columns | verdicts, pd.Index(statistics, name="statistic"))
 
 
-def lack_of_power(check: pd.DataFrame) -> str | None:
+def remarks(check: pd.DataFrame, scenes: Scenes) -> list[str]:
+    """What a reader of the table might miss."""
+    images = [scene.values for scene in scenes]
+    return list(filter(None, [_lack_of_power(check), advice_to_coarsen(check, images)]))
+
+
+def _lack_of_power(check: pd.DataFrame) -> str | None:
     """Say so if the fit allows scenes so unlike each other that almost any data would pass."""
     if check["has_power"]["prevalence"]:
         return None
