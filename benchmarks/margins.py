@@ -3,9 +3,9 @@
 from unittest import mock
 
 from common import yardstick
+from efficiency import held_ess, ratio_and_error
 from fits import SEED, timed_fit
 from scenes import SURVEYS, chosen, load
-from efficiency import held_ess, ratio_and_error
 
 import bmrf
 from bmrf.results.posterior import run_of

@@ -10,11 +10,11 @@ import platform
 from pathlib import Path
 
 from efficiency import efficiency
-from mechanisms import mechanisms
 from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
 from margins import margins
+from mechanisms import mechanisms
 from several import more_scenes, several_scenes
 from surveys import (
     hurried_images,
@@ -30,7 +30,15 @@ from bmrf._core import dispatch
 
 RESULTS = Path(__file__).parent / "results"
 QUICK = [*BENCHMARKS, simulated, prediction, images]
-SLOW = [efficiency, mechanisms, surveys, isotropic_surveys, hurried_images, unlimited, isotropic_images]
+SLOW = [
+    efficiency,
+    mechanisms,
+    surveys,
+    isotropic_surveys,
+    hurried_images,
+    unlimited,
+    isotropic_images,
+]
 SLOW += [margins, against_paper, recovery, validation, several_scenes, more_scenes]
 
 

@@ -24,24 +24,23 @@ cdef class Products:
 
 @cython.final
 cdef class Quadratic:
-    cdef const double[:, ::1] information, slopes
-    cdef const double[::1] heights
-    cdef double width
+    cdef const double[:, ::1] information, metric, slopes
+    cdef const double[::1] linear, heights
+    cdef double scale, width, others_square
     cdef int n_terms
-    cdef public bint walled
     # The caller sets these, of which the last two go either way.
-    cdef public double scale
-    cdef readonly object linear, others, rows, design, precisions, draws, deviates
+    cdef public bint bounded
+    cdef readonly object others, rows, design, precisions, draws, deviates
     cdef int[::1] _rows, every_other
     cdef double[:, ::1] _design, half, root
-    cdef double[::1] _linear, _others, _precisions, _draws, _deviates, centre, theta
+    cdef double[::1] _others, _precisions, _draws, _deviates, centre, theta
     # The planes at the `others` with θ = 0, and at the last θ.
     cdef double[::1] at_others, planes
-    cdef readonly double others_square, height
+    cdef readonly double height
     # What was last integrated.
     cdef int n_rows, n_columns
 
     cpdef void take_others(self) noexcept
     cpdef double log_integral(self, int n_rows, int n_columns) except? -1
     cpdef void standardise(self) noexcept
-    cpdef double radial_sum(self) noexcept
+    cpdef double correction(self) noexcept

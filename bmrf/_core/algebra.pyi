@@ -15,10 +15,8 @@ class Products:
     def total(self, n_rows: int) -> float: ...
 
 class Quadratic:
-    scale: float
+    bounded: bool
     height: float
-    others_square: float
-    linear: NDArray[np.float64]
     others: NDArray[np.float64]
     rows: NDArray[np.intc]
     design: NDArray[np.float64]
@@ -27,13 +25,17 @@ class Quadratic:
     deviates: NDArray[np.float64]
     def __init__(
         self,
-        information: NDArray[np.float64],
+        metric: NDArray[np.float64],
         heights: NDArray[np.float64],
         slopes: NDArray[np.float64],
         width: float,
+        n_terms: int,
         most: int,
+    ) -> None: ...
+    def follow(
+        self, information: NDArray[np.float64], linear: NDArray[np.float64], scale: float
     ) -> None: ...
     def take_others(self) -> None: ...
     def log_integral(self, n_rows: int, n_columns: int) -> float: ...
     def standardise(self) -> None: ...
-    def radial_sum(self) -> float: ...
+    def correction(self) -> float: ...

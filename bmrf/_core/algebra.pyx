@@ -86,24 +86,25 @@ cdef inline int check_rows(const int *rows, int count, int most, int bound) exce
 
 @cython.final
 cdef class Quadratic:
-    """``Q(θ) = linear @ θ − scale θ @ information @ θ / 2`` on a small design, and radial terms.
+    """``Q(θ) = linear @ θ − θ @ information @ θ / 2`` on a small design, and a correction to it.
 
     The coefficients v of the design are independent normals with mean 0 and the given
     ``precisions``. Then ``θ[rows] = design @ v``, and the rest of θ is 0.
 
-    The radial terms also depend on some ``others``, u, which seldom change. ``heights + (u, θ) @
-    slopes`` gives the exponent a of each term, and then the factor b of each. Their sum is
-    ``Σ b exp(a − (u @ u + θ @ information @ θ) / (2 width))``.
+    The correction also depends on some ``others``, u, which seldom change. Let r be
+    ``(u @ u + θ @ metric @ θ) / 2``. The planes ``heights + (u, θ) @ slopes`` give the exponents a
+    of so many radial terms, then their factors b, and then any bounds c. The correction is
+    ``Σ b exp(a − r / width)``; or, if it is ``bounded``, the least of that and each ``c + r``.
     """
 
-    def __cinit__(self, information, heights, slopes, double width, int n_terms, int most):
-        size, n_others = len(information), len(slopes) - len(information)
-        shapes, fitting = (information.shape, slopes.shape[1:]), ((size, size), heights.shape)
-        if shapes != fitting or n_others < 0 or len(heights) < 2 * n_terms or most < 1:
-            raise ValueError("the arrays of the quadratic and the radial terms do not go together")
-        self.information, self.heights, self.slopes = information, heights, slopes
-        self.width, self.scale, self.n_terms = width, 1, n_terms
-        self._linear = self.linear = np.zeros(size)
+    def __cinit__(self, metric, heights, slopes, double width, int n_terms, int most):
+        size, n_others = len(metric), len(slopes) - len(metric)
+        shapes, fitting = (metric.shape, slopes.shape[1:]), ((size, size), heights.shape)
+        if shapes != fitting or n_others < 0 or not 0 <= 2 * n_terms <= len(heights) or most < 1:
+            raise ValueError("the metric and the planes do not go together")
+        self.metric, self.heights, self.slopes = metric, heights, slopes
+        self.width, self.n_terms = width, n_terms
+        self.follow(metric, np.zeros(size), 1)
         self._others = self.others = np.zeros(n_others)
         self.every_other = np.arange(n_others, dtype=np.intc)
         self.theta = np.zeros(most)
@@ -118,6 +119,13 @@ cdef class Quadratic:
         self.root = np.zeros((columns, columns))
         self.centre = np.zeros(columns)
         self.take_others()
+
+    def follow(self, information, linear, double scale):
+        """Make Q that of these arrays, times a `scale`."""
+        size = self.metric.shape[0]
+        if (information.shape, linear.shape) != ((size, size), (size,)):
+            raise ValueError("the quadratic and the metric do not go together")
+        self.information, self.linear, self.scale = information, linear, scale
 
     cpdef void take_others(self) noexcept:
         """Call it whenever ``others`` has changed. Nothing else takes time in their number."""
@@ -139,21 +147,21 @@ cdef class Quadratic:
             raise ValueError("the design has not that many columns")
         cdef int i, j, k, m
         cdef const int *rows = &self._rows[0]
-        check_rows(rows, n_rows, self._rows.shape[0], self._linear.shape[0])
+        check_rows(rows, n_rows, self._rows.shape[0], self.linear.shape[0])
         cdef Py_ssize_t stride = self._design.shape[1]
         cdef const double *design = &self._design[0, 0]
         cdef double *root = &self.root[0, 0]
         cdef double *centre = &self.centre[0]
         cdef double entry, total = 0, ratio = 1
         sandwich(
-            &self.information[0, 0], self._linear.shape[0], rows, n_rows, design, stride,
+            &self.information[0, 0], self.linear.shape[0], rows, n_rows, design, stride,
             n_columns, &self.half[0, 0], root,
         )
         for j in range(n_columns):
             centre[j] = 0
         for i in range(n_rows):
             for j in range(n_columns):
-                centre[j] += self._linear[rows[i]] * design[i * stride + j]
+                centre[j] += self.scale * self.linear[rows[i]] * design[i * stride + j]
 
         # Cholesky's factor of the precision replaces the lower triangle, and whitens the centre.
         self.n_rows = self.n_columns = 0
@@ -178,20 +186,21 @@ cdef class Quadratic:
         return (total + log(ratio)) / 2
 
     cpdef void standardise(self) noexcept:
-        """Set ``deviates`` so that `radial_sum` will find the v that is in ``draws``."""
+        """Set ``deviates`` so that `correction` will find the v that is in ``draws``."""
         cdef int j, k
         for j in range(self.n_columns):
             self._deviates[j] = -self.centre[j]
             for k in range(j, self.n_columns):
                 self._deviates[j] += self.root[k, j] * self._draws[k]
 
-    cpdef double radial_sum(self) noexcept:
+    cpdef double correction(self) noexcept:
         """At the v of ``deviates``, which it puts in ``draws``. It puts Q there in ``height``.
 
         Standard normal deviates give a draw from the last integrand, and zeros its mode.
         """
         cdef int i, j, k, n_planes = self.heights.shape[0]
-        cdef double entry, bend, square = 0, total = 0
+        cdef double entry, bend, radius = self.others_square / 2, total = 0
+        cdef const double *line
         for j in range(self.n_columns - 1, -1, -1):
             entry = self.centre[j] + self._deviates[j]
             for k in range(j + 1, self.n_columns):
@@ -205,18 +214,19 @@ cdef class Quadratic:
                 entry += self._design[i, j] * self._draws[j]
                 bend += self.half[i, j] * self._draws[j]
             self.theta[i] = entry
-            square += entry * bend
-            self.height += entry * (self._linear[self._rows[i]] - self.scale * bend)
+            self.height += self.scale * entry * (self.linear[self._rows[i]] - bend)
+            line = &self.metric[self._rows[i], 0]
+            bend = line[self._rows[i]] * entry / 2
+            for j in range(i):
+                bend += line[self._rows[j]] * self.theta[j]
+            radius += entry * bend
 
         cdef double *planes = &self.planes[0]
         add_rows(
             &self.at_others[0], &self.slopes[0, 0] + self._others.shape[0] * n_planes, n_planes,
             &self._rows[0], &self.theta[0], self.n_rows, planes,
         )
-        entry = (square + self.others_square / 2) / self.width
-        add_exponentials(planes, planes + self.n_terms, self.n_terms, entry, &total)
-        if self.walled:
-            entry = self.height / self.scale - self.others_square / 2
-            for k in range(2 * self.n_terms, n_planes):
-                total = min(total, planes[k] - entry)
+        add_exponentials(planes, planes + self.n_terms, self.n_terms, radius / self.width, &total)
+        for k in range(2 * self.n_terms, n_planes if self.bounded else 0):
+            total = min(total, planes[k] + radius)
         return total

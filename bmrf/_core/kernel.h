@@ -59,6 +59,7 @@ typedef struct Kernel {
                  double *out);
     int (*bank_count)(const Scenes *scenes, const ShapeSet *shapes, double *out, Interrupt);
     int (*bank_dot)(const Scenes *scenes, const double *field, double *out, Interrupt);
+    void (*bank_unpack)(const Scenes *, int64_t scene, uint8_t *cells);
 
     int (*all_binary)(const uint8_t *cells, int64_t count);
     int (*all_moderate)(const double *values, int64_t count);

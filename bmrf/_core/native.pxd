@@ -72,6 +72,7 @@ cdef extern from "kernel.h" nogil:
         ) noexcept nogil
         int (*bank_count)(const Scenes *, const ShapeSet *, double *, Interrupt) noexcept nogil
         int (*bank_dot)(const Scenes *, const double *field, double *, Interrupt) noexcept nogil
+        void (*bank_unpack)(const Scenes *, int64_t scene, uint8_t *cells) noexcept nogil
         bint (*all_binary)(const uint8_t *, int64_t count) noexcept nogil
         bint (*all_moderate)(const double *, int64_t count) noexcept nogil
 

@@ -69,3 +69,17 @@ cdef class Bank:
             status = kernel.bank_dot(&self.scenes, values, out, signalled)
         check_status(status)
         return result
+
+    def unpack(self, int64_t start, int64_t stop):
+        """``[scene, row, column]``, from `start` up to `stop` or the last. A half is 0."""
+        stop = min(stop, self.scenes.count)
+        if not 0 <= start <= stop:
+            raise ValueError("the bank has no such scenes")
+        result = empty((stop - start, *self.lattice.shape), "uint8")
+        cdef uint8_t *out = <uint8_t *>data_of(result)
+        cdef const Kernel *kernel = current()
+        cdef int64_t k, sites = <int64_t>self.lattice.torus.rows * self.lattice.torus.cols
+        with nogil:
+            for k in range(start, stop):
+                kernel.bank_unpack(&self.scenes, k, out + (k - start) * sites)
+        return result

@@ -10,6 +10,7 @@ import numpy as np
 from bmrf.estimate.approximation import Climber, independence
 from bmrf.estimate.growth import growths
 from bmrf.model.structure import Partition, closure, pairs_within
+from bmrf.scene.random_effects import Effects
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.law import Law
 from bmrf.simulate.margin import NO_INFLUENCE, influence, telling_pieces, widths_for
@@ -19,17 +20,23 @@ _VALUE_SD = 3.0
 _STEPS, _GROWTHS, _MOST_ADDED = 200, 2, 4
 
 
-def margin_for(scenes: Scenes, reach: int, fixed: Partition | None, law: Law | None = None) -> int:
-    """For cliques of up to this `reach`, starting from any rough `law`. It depends on no seed."""
+def margin_for(
+    scenes: Scenes,
+    reach: int,
+    fixed: Partition | None,
+    law: Law | None = None,
+    effects: Effects | None = None,
+) -> int:
+    """For cliques of up to this `reach`, from any rough `law` and `effects`. It needs no seed."""
     reach = reach if fixed is None else fixed.structure.reach
     widths = widths_for(scenes.members, reach)
     if not widths or (fixed is not None and not fixed.structure.pairs):
         return 0
-    pieces = telling_pieces(scenes.members, scenes.level_of_each, scenes.design)
+    pieces = telling_pieces(scenes.members, scenes.owns, scenes.design)
     rng, partition = np.random.default_rng(0), fixed
     for width in widths[:-1]:
         # Edges that feel each other bias the estimate, so it is made again at each width.
-        tori = pieces.tori(reach, width)
+        tori = pieces.tori(reach, width).holding(effects)
         if not tori.n_observed:
             return width
         climber = Climber(

@@ -45,7 +45,8 @@ def fit(
     structure: StructureLike | None = None,
     terms: str | None = None,
     offset: str | None = None,
-    own_levels: bool = False,
+    own_levels: bool | None = None,
+    trend: bool = False,
     method: str = "auto",
     chains: int = 4,
     draws: int | None = None,
@@ -143,7 +144,7 @@ def fit(
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
-        scenes=Scenes.gather(scene, own_levels, terms, offset),
+        scenes=Scenes.gather(scene, own_levels, terms, offset, trend),
         prior=prior,
         structure=structure,
         method=method,

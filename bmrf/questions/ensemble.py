@@ -12,9 +12,9 @@ import numpy as np
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Floats, Ints
 from bmrf._base.waiting import with_progress
-from bmrf.questions.others import levels_of, like_the_fitted
+from bmrf.questions.others import like_the_fitted, owns_of
 from bmrf.scene.design import Design
-from bmrf.scene.scenes import Scenes
+from bmrf.scene.scenes import Own, Scenes
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
 from bmrf.simulate.law import Energy, Law
 from bmrf.simulate.margin import NO_INFLUENCE, influence, telling_pieces, widths_for
@@ -40,8 +40,8 @@ class Ensemble:
 
     Attributes
     ----------
-    scenes, levels
-        Those that are asked about, and the indicator of ``own_levels`` that is 1 in each.
+    scenes, owns
+        Those that are asked about, and what each has to itself.
     design, reach
         The fit's.
     least_margin
@@ -54,7 +54,7 @@ class Ensemble:
 
     laws: Sequence[Law]
     scenes: Scenes
-    levels: Sequence[str | None]
+    owns: Sequence[Own]
     design: Design
     reach: int
     least_margin: int = 0
@@ -63,7 +63,7 @@ class Ensemble:
 
     @classmethod
     def of(cls, laws: Sequence[Law], fitted: Scenes, reach: int, **more: Any) -> Ensemble:
-        return cls(laws, fitted, fitted.level_of_each, fitted.design, reach, **more)
+        return cls(laws, fitted, fitted.owns, fitted.design, reach, **more)
 
     def about(self, scene: Any, sweeps: int | None = None) -> Ensemble:
         """Take a user's ``scene=`` and ``sweeps=``; None leaves either as it was fitted."""
@@ -72,7 +72,7 @@ class Ensemble:
             changes["sweeps"] = whole_number("sweeps", sweeps, 1)
         if scene is not None:
             others = like_the_fitted(scene, self.scenes)
-            changes |= {"scenes": others, "levels": levels_of(others, self.scenes)}
+            changes |= {"scenes": others, "owns": owns_of(others, self.scenes)}
         return replace(self, least_margin=self.margin, **changes) if changes else self
 
     def influence_across(self, margin: int) -> float:
@@ -81,7 +81,7 @@ class Ensemble:
         laws = [self.laws[place] for place in places]
         if not any(law.structure.pairs for law in laws) or not widths_for(self.scenes.members, 1):
             return 0.0
-        pieces = telling_pieces(self.scenes.members, self.levels, self.design)
+        pieces = telling_pieces(self.scenes.members, self.owns, self.design)
         return influence(pieces.tori(self.reach, margin), laws, margin, np.random.default_rng(0))
 
     @cached_property
@@ -94,8 +94,8 @@ class Ensemble:
     @cached_property
     def tori(self) -> list[Torus]:
         return [
-            Torus(scene, self.reach, self.design, level, margin=self.margin, fitting=False)
-            for scene, level in zip(self.scenes, self.levels, strict=True)
+            Torus(scene, self.reach, self.design, own, margin=self.margin, fitting=False)
+            for scene, own in zip(self.scenes, self.owns, strict=True)
         ]
 
     def spread(self, n: int) -> Ints:

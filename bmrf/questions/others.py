@@ -15,7 +15,7 @@ from bmrf.geo.spacing import spacing_of
 from bmrf.scene.classes import UNNAMED, coding_of, indicators_in, recoded
 from bmrf.scene.design import in_regions
 from bmrf.scene.scene import Scene, coordinates_of
-from bmrf.scene.scenes import Scenes
+from bmrf.scene.scenes import Own, Scenes
 
 # Numbers with more values than this are no codes of classes.
 _MOST_CODES = 100
@@ -39,11 +39,11 @@ def like_the_fitted(given: Any, fitted: Scenes) -> Scenes:
     return others
 
 
-def levels_of(others: Scenes, fitted: Scenes) -> list[str | None]:
+def owns_of(others: Scenes, fitted: Scenes) -> list[Own]:
     """Each takes that of the fitted scene with its name; or, with no name, of this very scene."""
     if not fitted.levels:
-        return [None] * len(others)
-    known = dict(zip(fitted.labels, fitted.level_of_each, strict=True))
+        return [Own()] * len(others)
+    known = dict(zip(fitted.labels, fitted.owns, strict=True))
     same = (
         label for label, own in zip(fitted.labels, fitted, strict=True) if own in others.members
     )

@@ -60,8 +60,8 @@ def diagnoses(pool: Pool, slowest: int | None = None) -> dict[str, Diagnosis]:
     keys, series = {}, {}
     for name, draws in _watched(pool, rows.ravel()):
         # Only a count, or a φ that is tied with empty or off, has a value of positive probability.
-        may_be_certain = name.startswith(("n_", "inclusion[")) or (
-            name.startswith("phi[") and not draws.any()
+        may_be_certain = name.startswith(("n_", "inclusion[", "trend_length")) or (
+            name.startswith(("phi[", "trend_sd")) and not draws.any()
         )
         # The types of an orbit, and others that are always tied, have the very same draws.
         keys[name] = hashlib.blake2b(draws.tobytes()).digest(), may_be_certain

@@ -89,6 +89,7 @@ class Posterior(Result):
         columns |= {name: size[pool.partition] for name, size in pool.sizes.items()}
         columns |= {name: pool.hyper(name) for name in NAMES}
         columns |= {f"kappa[{name}]": pool.kappa(name) for name in pool.covariates}
+        columns |= pool.scales()
         if (detection := pool.detection()) is not None:
             columns["detection"] = detection
         return pd.DataFrame(columns, index, copy=False)

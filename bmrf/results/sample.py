@@ -19,6 +19,7 @@ from bmrf.questions.ensemble import Ensemble
 from bmrf.results.catalogue import OFF, Catalogue
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.problem import Problem
+from bmrf.scene.random_effects import Effects, Scales
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.law import Law
 
@@ -158,6 +159,16 @@ class Sample(Catalogue):
         values = chain.values[start : start + self.n_groups[place]]
         return self.partitions[place], values, chain.kappa[row - self.bounds[k]]
 
+    def random_effects(self, row: int) -> Effects | None:
+        k = int(np.searchsorted(self.bounds, row, side="right")) - 1
+        return self.chains[k].effects(row - self.bounds[k])
+
+    def scales(self) -> dict[str, Floats]:
+        """Those of the random effects that the model has, in each row."""
+        effects, drawn = self.scenes.random_effects, (chain.scales for chain in self.chains)
+        table = np.vstack([np.zeros((0, 3)), *(part for part in drawn if part is not None)])
+        return {n: table[:, Scales._fields.index(n)] for n in (effects.learned if effects else ())}
+
     def find(self, structure: StructureLike | None) -> int:
         """The place in `structures` of one that a user named, by default the likeliest."""
         self.require_draws("take a structure from")
@@ -222,6 +233,9 @@ class _Laws(Sequence[Law]):
         return self._sample.size
 
     def __getitem__(self, row: Any) -> Any:
-        label, values, kappa = self._sample.draw(range(len(self))[row])
+        row = range(len(self))[row]
+        label, values, kappa = self._sample.draw(row)
         partition = Partition.from_label(label)
-        return Law(partition.structure, partition.to_beta @ values, kappa)
+        return Law(
+            partition.structure, partition.to_beta @ values, kappa, self._sample.random_effects(row)
+        )

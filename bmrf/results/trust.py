@@ -46,7 +46,10 @@ def shortfall(pool: Pool) -> float:
         return MAX_SHORTFALL
     needs = [
         # The excess of R-hat over 1 falls in proportion to the number of draws.
-        max((d.r_hat - 1) / (MAX_R_HAT - 1), MIN_ESS / max(min(d.ess_bulk, d.ess_tail, pool.size), 1))
+        max(
+            (d.r_hat - 1) / (MAX_R_HAT - 1),
+            MIN_ESS / max(min(d.ess_bulk, d.ess_tail, pool.size), 1),
+        )
         for d in diagnoses(pool, _SLOWEST).values()
     ]
     return min(max(needs), MAX_SHORTFALL)

@@ -24,13 +24,15 @@ from bmrf.simulate.margin import WIDTHS
 
 def scenes_to_plain(scenes: Scenes) -> Plain:
     members = [scene._to_plain() for scene in scenes]
-    formulas: Plain = dict(scenes.formulas)
-    if formulas:
-        formulas["columns"] = list(scenes.design.measured)
+    model: Plain = dict(scenes.formulas)
+    if model:
+        model["columns"] = list(scenes.design.measured)
+    if scenes.trend:
+        model["trend"] = True
     if scenes.names is None:
-        return {"scene": members[0], **formulas}
+        return {"scene": members[0], **model}
     names = [name if _survives_json(name) else str(name) for name in scenes.names]
-    return {"scenes": members, "names": names, "own_levels": scenes.own_levels, **formulas}
+    return {"scenes": members, "names": names, "own_levels": scenes.own_levels, **model}
 
 
 def scenes_from_plain(plain: Plain) -> Scenes:
@@ -41,7 +43,8 @@ def scenes_from_plain(plain: Plain) -> Scenes:
         given = dict(zip(map(_as_key, plain["names"]), members, strict=True))
     else:
         given, own_levels = Scene._from_plain(plain["scene"]), False
-    scenes = Scenes.gather(given, own_levels, plain.get("terms"), plain.get("offset"))
+    formulas = plain.get("terms"), plain.get("offset")
+    scenes = Scenes.gather(given, own_levels, *formulas, plain.get("trend", False))
     if scenes.formulas and plain["columns"] != list(scenes.design.measured):
         raise ValueError("its formula does not give the columns that were fitted")
     return scenes
@@ -164,7 +167,7 @@ def draws_to_plain(draws: Draws) -> Plain:
     return {name: column for name, column in vars(draws).items() if column is not None}
 
 
-def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int, has_visits: bool) -> Draws:
+def draws_from_plain(plain: Plain, scenes: Scenes, n_covariates: int, n_unobserved: int) -> Draws:
     """Rebuild draws, and check that their columns go together."""
 
     def column(name: str, dtype: type, *shape: int) -> Any:
@@ -177,7 +180,7 @@ def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int, has_vis
         return {move: whole_number(name, count) for move, count in plain[name].items()}
 
     labels = tuple(plain["labels"])
-    n = len(plain["partition"])
+    n, effects = len(plain["partition"]), scenes.random_effects
     partition = column("partition", np.int32, n)
     if n and not 0 <= partition.min() <= partition.max() < len(labels):
         raise ValueError("a draw refers to a partition that is not listed")
@@ -192,5 +195,7 @@ def draws_from_plain(plain: Plain, n_covariates: int, n_unobserved: int, has_vis
         proposed=counts("proposed"),
         accepted=counts("accepted"),
         memory=column("memory", np.float64, len(plain["memory"]), 2),
-        detection=column("detection", np.float64, n) if has_visits and n else None,
+        detection=column("detection", np.float64, n) if scenes.has_visits and n else None,
+        scales=column("scales", np.float64, n, 3) if effects and n else None,
+        weights=column("weights", np.float32, n, *effects.shape) if effects and n else None,
     )

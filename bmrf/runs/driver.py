@@ -25,8 +25,8 @@ from bmrf.runs.progress import Progress
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
 from bmrf.runs.workers import TimeLimit, Workers
-from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.auto.adaptation import warm_up
+from bmrf.sampler.auto.tuning import Tuning
 
 # A block lasts this share of the time so far, within these bounds in seconds.
 BLOCK_SHARE = 0.02

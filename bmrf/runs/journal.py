@@ -10,12 +10,13 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import bmrf
+from bmrf.estimate.blocks import Blocks
 from bmrf.model.clique import Clique
 from bmrf.runs import vetting
 from bmrf.runs.calls import Task
 from bmrf.runs.record import Ledger
 from bmrf.runs.store import Store
-from bmrf.sampler.auto.banks import Banks
+from bmrf.sampler.auto.banks import Banks, Simulated
 from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.auto.climbs import Summit
 from bmrf.sampler.auto.design import Design
@@ -26,6 +27,7 @@ from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point, State
+from bmrf.scene.random_effects import Effects, Scales
 
 # All that a task's result may be made of, besides numbers, arrays, cliques and their collections.
 # The first have a plain form of their own, which is vetted; the others are made of their fields.
@@ -34,7 +36,18 @@ _VETTED: dict[type, Any] = {
     State: vetting.state_from,
     Candidates: vetting.candidates_from,
 }
-_RECORDS = Banks, Design, Experience, Findings, Summit, Surrogate
+_RECORDS = (
+    Banks,
+    Blocks,
+    Design,
+    Effects,
+    Experience,
+    Findings,
+    Scales,
+    Simulated,
+    Summit,
+    Surrogate,
+)
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_VETTED, *_RECORDS, tuple, dict)}
 
 

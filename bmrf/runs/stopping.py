@@ -181,8 +181,6 @@ def _work(ledger: Ledger) -> float:
     return max(fmean(chain.state["work"] for chain in ledger.chains if chain.state), 1e-9)
 
 
-
-
 def _grown(ledger: Ledger, factor: float) -> int:
     """The cap is always a goal on the way, so that a patient fit takes the others' path."""
     goal, cap = math.ceil(factor * ledger.goal), _cap(ledger)

@@ -173,7 +173,10 @@ class Store:
     def _write_tuning(self, ledger: Ledger, run_id: str) -> None:
         saved = self._rounds[ledger.round]
         if ledger.tuning is not None and not saved.tuned:
-            content = {"version": vetting.TUNING_VERSION, "tuning": vetting.tuning_to_plain(ledger.tuning)}
+            content = {
+                "version": vetting.TUNING_VERSION,
+                "tuning": vetting.tuning_to_plain(ledger.tuning),
+            }
             self._write_file(_name(ledger.round, _TUNING), run_id, content)
             saved.has_tuning = saved.tuned = True
 
@@ -329,7 +332,7 @@ class Store:
         return header
 
     def _read_chain(self, round_: int, index: int, problem: Problem) -> ChainRecord:
-        widths = *draw_widths(problem), problem.scenes.has_visits
+        widths = problem.scenes, *draw_widths(problem)
         with self._reading(_chain_name(round_, index)) as content:
             n_parts = whole_number("parts", content["parts"])
             tail = codec.draws_from_plain(content["draws"], *widths)

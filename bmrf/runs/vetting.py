@@ -13,6 +13,7 @@ import numpy as np
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Plain
+from bmrf.estimate.blocks import Blocks
 from bmrf.model.clique import EMPTY, SINGLE, Clique, faces, sort_key
 from bmrf.sampler.auto.candidates import OFF, Candidates, Indices
 from bmrf.sampler.auto.jump import Guide
@@ -40,9 +41,14 @@ def guide_to_plain(guide: Guide) -> Plain:
     candidates, surrogate, modes = guide
     return {
         "candidates": candidates.to_plain(),
-        "surrogate": {field.name: getattr(surrogate, field.name) for field in fields(surrogate)},
+        "surrogate": _fields(surrogate)
+        | {"blocks": surrogate.blocks and _fields(surrogate.blocks)},
         "modes": [modes.tags, modes.log_masses],
     }
+
+
+def _fields(record: Any) -> Plain:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def tuning_from(plain: Plain, problem: Problem) -> Tuning:
@@ -60,9 +66,9 @@ def tuning_from(plain: Plain, problem: Problem) -> Tuning:
 
 def guide_from(plain: Plain, problem: Problem) -> Guide:
     candidates = candidates_from(plain["candidates"], problem)
-    _check_surrogate(plain["surrogate"], len(problem.tori.names), len(candidates) - 1)
+    surrogate = _surrogate_from(plain["surrogate"], problem, len(candidates) - 1)
     _check_modes(*plain["modes"], candidates=candidates)
-    return Guide(candidates, Surrogate(**plain["surrogate"]), Modes(candidates, *plain["modes"]))
+    return Guide(candidates, surrogate, Modes(candidates, *plain["modes"]))
 
 
 def check_chain(state: Plain, problem: Problem) -> None:
@@ -98,7 +104,9 @@ def candidates_from(plain: Plain, problem: Problem) -> Candidates:
     first = [EMPTY, SINGLE] if problem.fixed is None else [EMPTY]
     in_order = leaders[: len(first)] == first and leaders == sorted(leaders, key=sort_key)
     _require(in_order and len(set(listed)) == len(listed), "the candidates are out of order")
-    _require(law.leaders(filter(law.allows, listed)) == listed, "the candidates are not the prior's")
+    _require(
+        law.leaders(filter(law.allows, listed)) == listed, "the candidates are not the prior's"
+    )
     dense = all(law.orbit(face)[0] in members for clique in listed for face in faces(clique))
     _require(dense and all(clique.order > 1 for clique in fringe), "the candidates are not dense")
     most_on = whole_number("most_on", plain["most_on"], 1)
@@ -122,22 +130,38 @@ def _check_point(point: Point, problem: Problem) -> None:
     _require(problem.fixed in (None, point.partition), "a partition is not the fixed one")
     _check_floats("values", point.values, point.partition.n_groups)
     _check_floats("kappa", point.kappa, len(problem.tori.names))
+    effects = problem.scenes.random_effects
+    _require((effects is None) == (point.effects is None), "the random effects are not the model's")
+    if effects and point.effects:
+        (*sizes, length), weights = point.effects
+        _check_floats("weights", weights, *effects.shape)
+        on_grid = length in effects.lengths or not effects.trend
+        _require(on_grid and all(0 <= size < np.inf for size in sizes), "a scale is out of range")
 
 
-def _check_surrogate(plain: Plain, n_kappa: int, n_beta: int) -> None:
-    size, n_planes = n_kappa + n_beta, len(plain["heights"])
+def _surrogate_from(plain: Plain, problem: Problem, n_beta: int) -> Surrogate:
+    n_kappa, n_planes, blocks = len(problem.tori.names), len(plain["heights"]), plain["blocks"]
+    size, effects = n_kappa + n_beta, problem.scenes.random_effects
     _require(plain["n_kappa"] == n_kappa, "the surrogate has other covariates")
-    _require(plain["width"] > 0 and n_planes % 2 == 0, "the correction is out of shape")
+    _require(2 * whole_number("n_terms", plain["n_terms"]) <= n_planes, "there are too few planes")
+    _require(plain["width"] > 0, "the correction has no width")
     shapes = {
-        "root": (size, size),
-        "peak": (size,),
+        "linear": (size,),
+        "information": (size, size),
         "heights": (n_planes,),
         "slopes": (size, n_planes),
         "long_run": (2, size, size),
     }
     for name, shape in shapes.items():
         _check_floats(name, plain[name], *shape)
-    _require(plain["root"].diagonal().all(), "the surrogate is singular")
+    _require((effects is None) == (blocks is None), "the random effects are not the model's")
+    if effects is not None:
+        _check_floats("usual_sds", plain["usual_sds"], *effects.shape)
+        for name, more in {"information": effects.shape[1:], "cross": (size,), "pull": ()}.items():
+            _check_floats(name, blocks[name], *effects.shape, *more)
+    surrogate = Surrogate(**plain | {"blocks": blocks and Blocks(**blocks)})
+    _require(np.isfinite(surrogate.quadratic.peak).all(), "the surrogate has no peak")
+    return surrogate
 
 
 def _check_modes(tags: Indices, log_masses: Any, *, candidates: Candidates) -> None:

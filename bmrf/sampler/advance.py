@@ -71,7 +71,9 @@ def advance(
     deadline = time.monotonic() + seconds
     problem, settings, tuning = job
     chain = _chain(job, state)
-    sampler = AutoSampler(chain, tuning, state["work"]) if tuning else paper.PaperSampler(chain, settings)
+    sampler = (
+        AutoSampler(chain, tuning, state["work"]) if tuning else paper.PaperSampler(chain, settings)
+    )
     recorder = Recorder(chain)
     iteration, kept = state["iteration"], state["kept"]
     while kept < draws:
@@ -110,10 +112,6 @@ def _chain(job: Job, plain: ChainState) -> Chain:
     chain = Chain(problem, first.copy(), rng)
     chain.scan_latent(tuning.sweeps)
     return chain
-
-
-
-
 
 
 def experience(problem: Problem, state: ChainState, draws: Draws | None) -> Experience:

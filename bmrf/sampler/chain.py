@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bmrf._base.types import Floats
 from bmrf.sampler.exchange import Effort, exchange
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.proposal import Proposal, accepts
@@ -17,14 +17,10 @@ from bmrf.sampler.state import State
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Tori
 
+Plan = Callable[[Law, Law], Effort]
+
 # The chance of detection and the number of missed ones hold each other back.
 _TURNS = 3
-
-
-class Decision(NamedTuple):
-    accepted: bool
-    log_ratio: float
-    log_likelihood_ratio: float
 
 
 @dataclass
@@ -46,12 +42,9 @@ class Chain:
         self._tori = self._tori.detecting(self.state.detection)
         return self._tori
 
-    def attempt(
-        self, name: str, proposal: Proposal | None, plan: Callable[[Law, Law], Effort]
-    ) -> Decision:
+    def attempt(self, name: str, proposal: Proposal | None, plan: Plan) -> None:
         """Accept or reject by prior ratio × proposal ratio × the exchange algorithm's ratio."""
-        state, prior = self.state, self.problem.law
-        accepted, log_ratio, log_likelihood = False, -math.inf, math.nan
+        state, prior, accepted = self.state, self.problem.law, False
         if proposal is not None:
             old, new, hyper = state.point, proposal.point, proposal.hyper or state.hyper
             log_ratio = proposal.log_ratio + new.log_prior(prior, hyper)
@@ -59,14 +52,34 @@ class Chain:
                 log_ratio -= old.log_prior(prior, state.hyper)
                 log_ratio += prior.log_hyper_ratio(hyper, state.hyper)
                 effort = plan(old.law, new.law)
-                log_likelihood, cells = exchange(
+                by_torus, cells = exchange(
                     self.tori, state.cells, old.law, new.law, effort, self.rng
                 )
-                log_ratio += log_likelihood
-                if accepted := accepts(log_ratio, self.rng):
+                if accepted := accepts(log_ratio + float(by_torus.sum()), self.rng):
                     state.point, state.hyper, state.cells = new, hyper, cells
         self.tally(name, accepted)
-        return Decision(accepted, log_ratio, log_likelihood)
+
+    def attempt_blocks(self, weights: Floats, log_ratios: Floats, plan: Plan) -> None:
+        """New weights of the random effects, with each block's prior ratio × proposal ratio.
+
+        No scene joins two blocks, so each is accepted or rejected by itself.
+        """
+        state, old = self.state, self.state.point
+        assert old.effects is not None
+        if np.array_equal(weights, old.effects.weights):
+            return
+        new = replace(old, effects=old.effects._replace(weights=weights)).law
+        by_torus, cells = exchange(
+            self.tori, state.cells, old.law, new, plan(old.law, new), self.rng
+        )
+        blocks = [torus.basis.block for torus in self.tori if torus.basis]
+        log_ratios = log_ratios + np.bincount(blocks, by_torus)
+        taken = np.array([accepts(log_ratio, self.rng) for log_ratio in log_ratios.tolist()])
+        weights = np.where(taken[:, None], weights, old.effects.weights)
+        state.point = replace(old, effects=old.effects._replace(weights=weights))
+        state.cells = tuple((cells if taken[b] else state.cells)[k] for k, b in enumerate(blocks))
+        for accepted in taken.tolist():
+            self.tally("random effects", accepted)
 
     def tally(self, name: str, accepted: bool) -> None:
         self.proposed[name] += 1

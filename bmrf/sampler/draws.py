@@ -16,6 +16,7 @@ from bmrf.model.model import logistic
 from bmrf.model.structure import Partition
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.state import Point
+from bmrf.scene.random_effects import Effects, Scales
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,9 @@ class Draws:
         the statistics still remember at the end of an auxiliary run.
     detection
         Its probability in each draw. None if there are no visits, or no draws.
+    scales, weights
+        ``[draw, scale]`` and ``[draw, block, weight]`` of the random effects, the weights in single
+        precision. None if there are no such effects, or no draws.
     """
 
     labels: tuple[str, ...]
@@ -58,9 +62,16 @@ class Draws:
     accepted: dict[str, int]
     memory: Floats
     detection: Floats | None = None
+    scales: Floats | None = None
+    weights: NDArray[np.float32] | None = None
 
     def __len__(self) -> int:
         return len(self.partition)
+
+    def effects(self, row: int) -> Effects | None:
+        if self.scales is None or self.weights is None:
+            return None
+        return Effects(Scales(*self.scales[row].tolist()), self.weights[row].astype(float))
 
     def points(self, rows: Ints) -> list[Point]:
         sizes = np.array([label.count("|") + 1 for label in self.labels])[self.partition]
@@ -70,6 +81,7 @@ class Draws:
                 Partition.from_label(self.labels[self.partition[row]]),
                 self.values[ends[row] - sizes[row] : ends[row]],
                 self.kappa[row],
+                self.effects(row),
             )
             for row in rows
         ]
@@ -89,7 +101,11 @@ def join(blocks: Sequence[Draws]) -> Draws:
         partition.append(np.array(renumbered, np.int32)[block.partition])
         proposed.update(block.proposed)
         accepted.update(block.accepted)
-    detection = [block.detection for block in blocks if block.detection is not None]
+    optional = {
+        name: np.concatenate(parts)
+        for name in ("detection", "scales", "weights")
+        if (parts := [part for block in blocks if (part := getattr(block, name)) is not None])
+    }
     return Draws(
         labels=tuple(places),
         partition=np.concatenate(partition),
@@ -100,7 +116,7 @@ def join(blocks: Sequence[Draws]) -> Draws:
         proposed=dict(proposed),
         accepted=dict(accepted),
         memory=np.concatenate([block.memory for block in blocks]),
-        detection=np.concatenate(detection) if detection else None,
+        **optional,
     )
 
 
@@ -113,7 +129,7 @@ class Recorder:
         self._last: tuple[Partition | None, int] = (None, 0)
         self._partition = array("i")
         self._values, self._hyper, self._kappa = array("d"), array("d"), array("d")
-        self._detection = array("d")
+        self._detection, self._effects = array("d"), list[Effects]()
         self._predicted = [np.zeros(int(torus.unobserved.sum()), np.int64) for torus in self._tori]
         self.memory: list[tuple[float, float]] = []
 
@@ -127,6 +143,8 @@ class Recorder:
         self._values.extend(point.values.tolist())
         self._hyper.extend(state.hyper)
         self._kappa.extend(point.kappa.tolist())
+        if point.effects is not None:
+            self._effects.append(point.effects)
         if state.detection is not None:
             self._detection.append(state.detection)
         for k, (torus, total) in enumerate(zip(self._tori, self._predicted, strict=True)):
@@ -137,7 +155,7 @@ class Recorder:
                 total += np.rint(logistic(log_odds) * PROBABILITY_UNITS).astype(np.int64)
 
     def draws(self) -> Draws:
-        n = len(self._partition)
+        n, effects = len(self._partition), self._effects
         return Draws(
             labels=tuple(self._places),
             partition=np.array(self._partition, np.int32),
@@ -149,4 +167,6 @@ class Recorder:
             accepted=dict(self._chain.accepted),
             memory=np.array(self.memory, float).reshape(-1, 2),
             detection=np.array(self._detection) if self._detection else None,
+            scales=np.array([each.scales for each in effects]) if effects else None,
+            weights=np.array([each.weights for each in effects], np.float32) if effects else None,
         )

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmrf._base.checks import draw_seed
+from bmrf._base.types import Floats
 from bmrf._core import gibbs
 from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
@@ -35,28 +36,29 @@ class Effort:
 
 def exchange(
     tori: Tori, cells: Filling, old: Law, new: Law, effort: Effort, rng: np.random.Generator
-) -> tuple[float, Filling]:
-    """Return the log ratio, new over old, and the cells that go with the new law."""
+) -> tuple[Floats, Filling]:
+    """Return each torus's log ratio, new over old, and the cells that go with the new law."""
     both = old.structure.union(new.structure)
     beta_old, beta_new = old.beta_on(both), new.beta_on(both)
     unchanged = beta_old.tolist() == beta_new.tolist() and old.kappa.tolist() == new.kappa.tolist()
-    if unchanged or tori.observed_share == 0:
-        return 0.0, cells
+    log_ratios = np.zeros(len(tori))
+    if (unchanged and old.effects is new.effects) or tori.observed_share == 0:
+        return log_ratios, cells
     # A scan is not reversible, but the opposite scan undoes it. So a fair coin between the two
     # gives each bridge a mirror image that is as likely as itself.
     reverse = rng.random() < 0.5
 
-    log_ratio, carried = 0.0, copied(cells)
+    carried = copied(cells)
     for k, torus in enumerate(tori):
         before, after = old.on(torus), new.on(torus)
         fields = tori.heeding(k, before).field, tori.heeding(k, after).field
-        log_ratio += gibbs.bridge(
+        log_ratios[k] += gibbs.bridge(
             *(torus.clamped, carried[k], both.shapes, beta_old, beta_new, *fields),
             *(effort.latent_levels * torus.has_latent, draw_seed(rng), reverse, effort.eager),
         )
         auxiliary = auxiliary_scene(torus, carried[k], new, effort.sweeps, rng, flips=effort.flips)
-        log_ratio += gibbs.bridge(
+        log_ratios[k] += gibbs.bridge(
             *(torus.free, auxiliary, both.shapes, beta_new, beta_old, after.field, before.field),
             *(effort.levels, draw_seed(rng), reverse, effort.eager),
         )
-    return log_ratio, carried
+    return log_ratios, carried

@@ -12,9 +12,11 @@ from bmrf._base.types import Floats
 from bmrf._base.wording import argument
 from bmrf.estimate.identification import Unidentified, unidentified
 from bmrf.estimate.margin import margin_for
+from bmrf.estimate.rough_effects import rough_effects
 from bmrf.model.prior import Prior, law_of, with_range
 from bmrf.model.prior_law import DEFAULT_RANGE, PriorLaw
 from bmrf.model.structure import Partition, StructureLike
+from bmrf.scene.random_effects import Effects
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.tori import Tori
@@ -70,7 +72,13 @@ class Problem:
         """The unseen cells between the opposite edges of a padded scene."""
         if self.kept_margin is not None:
             return self.kept_margin
-        return margin_for(self.scenes, self.law.reach, self.fixed)
+        return margin_for(self.scenes, self.law.reach, self.fixed, effects=self.rough_effects)
+
+    @cached_property
+    def rough_effects(self) -> Effects | None:
+        """A first estimate of the random effects, which depends on no seed."""
+        effects = self.scenes.random_effects
+        return effects and rough_effects(self.bare_tori, effects)
 
     @cached_property
     def tori(self) -> Tori:

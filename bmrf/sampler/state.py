@@ -15,13 +15,14 @@ from bmrf.model.hyper import Hyper
 from bmrf.model.partitions import log_values_prior
 from bmrf.model.prior_law import PriorLaw
 from bmrf.model.structure import Partition, Structure
+from bmrf.scene.random_effects import Effects, Scales
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, Tori, copied
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A partition, φ − φ_empty of each of its groups, and κ.
+    """A partition, φ − φ_empty of each of its groups, κ, and any random effects.
 
     The paper's values sum to zero. Ours are measured from the group of ``empty``, so
     ``values[0]`` is 0. The models and their prior are the same, and every Jacobian is 1.
@@ -30,12 +31,15 @@ class Point:
     partition: Partition
     values: Floats
     kappa: Floats
+    effects: Effects | None = None
 
     @classmethod
     def of(cls, law: Law, partition: Partition) -> Point:
         """A law that obeys the ties of a partition of its structure."""
         leaders = [group[0] for group in partition.groups]
-        return cls(partition, law.structure.subshape_counts(leaders) @ law.beta, law.kappa)
+        return cls(
+            partition, law.structure.subshape_counts(leaders) @ law.beta, law.kappa, law.effects
+        )
 
     @property
     def structure(self) -> Structure:
@@ -43,7 +47,7 @@ class Point:
 
     @cached_property
     def law(self) -> Law:
-        return Law(self.structure, self.partition.to_beta @ self.values, self.kappa)
+        return Law(self.structure, self.partition.to_beta @ self.values, self.kappa, self.effects)
 
     def edited(
         self, structure: Structure, moved: Mapping[Clique, int], new_value: float = 0.0
@@ -52,18 +56,23 @@ class Point:
         tags = self.partition.tags(structure, moved)
         old = [*self.values.tolist(), new_value]
         values = np.array([old[tag] - old[tags[0]] for tag in dict.fromkeys(tags)])
-        return Point(Partition.from_tags(structure, tags), values, self.kappa)
+        return Point(Partition.from_tags(structure, tags), values, self.kappa, self.effects)
 
     def to_plain(self) -> Plain:
         values, kappa = self.values.tolist(), self.kappa.tolist()
-        return {"partition": str(self.partition), "values": values, "kappa": kappa}
+        plain: Plain = {"partition": str(self.partition), "values": values, "kappa": kappa}
+        if self.effects is not None:
+            plain |= {"scales": list(self.effects.scales), "weights": self.effects.weights}
+        return plain
 
     @classmethod
     def from_plain(cls, plain: Plain) -> Point:
         values, kappa = np.array(plain["values"], float), np.array(plain["kappa"], float)
-        return cls(Partition.from_label(plain["partition"]), values, kappa)
+        effects = Effects(Scales(*plain["scales"]), plain["weights"]) if "scales" in plain else None
+        return cls(Partition.from_label(plain["partition"]), values, kappa, effects)
 
     def log_prior(self, prior: PriorLaw, hyper: Hyper) -> float:
+        """Of all but the random effects. A move that changes those has their prior in its ratio."""
         return (
             prior.log_structure(self.structure, hyper)
             + prior.log_partition(self.partition)

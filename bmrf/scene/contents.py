@@ -54,6 +54,8 @@ class Contents:
     past: Floats | None = None
     # The fingerprints of the files that it was read from, as in `bmrf.io.placing`.
     inputs: frozenset[str] = frozenset()
+    # The plot that it is a date of, if it was read with others.
+    place: str | None = None
 
     def __post_init__(self) -> None:
         for array in self.arrays():
@@ -129,6 +131,7 @@ class Contents:
             **self._optional(),
             "classes": {name: list(classes) for name, classes in self.classes.items()},
             "inputs": sorted(self.inputs),
+            **({} if self.place is None else {"place": self.place}),
             **({} if self.past is None else {"past": self.past}),
         }
 
@@ -147,10 +150,16 @@ class Contents:
             standardize=plain["standardize"],
             evidence=plain.get("evidence"),
         )
-        place, classes = Coordinates.from_plain(plain), plain.get("classes", {})
+        grid, classes = Coordinates.from_plain(plain), plain.get("classes", {})
         inputs = frozenset(map(str, plain.get("inputs", [UNKNOWN_INPUTS])))
-        contents = dataclasses.replace(contents, coordinates=place, classes=classes, inputs=inputs)
-        return contents.after(as_grid("past", plain["past"], place.shape)) if lagged else contents
+        contents = dataclasses.replace(
+            contents,
+            coordinates=grid,
+            classes=classes,
+            inputs=inputs,
+            place=None if "place" not in plain else str(plain["place"]),
+        )
+        return contents.after(as_grid("past", plain["past"], grid.shape)) if lagged else contents
 
 
 def _name_taken(name: str) -> ValueError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,16 @@ from bmrf._base.types import Floats
 from bmrf._base.wording import argument, either, listing
 from bmrf.scene.classes import indicators_in, recoded, shared_coding
 from bmrf.scene.design import Design, in_regions
+from bmrf.scene.random_effects import RandomEffects
 from bmrf.scene.scene import Scene, contents_of
+from bmrf.scene.surfaces import Surface
+
+
+class Own(NamedTuple):
+    """What a scene has to itself: the indicator of ``own_levels=True``, and random effects."""
+
+    indicator: str | None = None
+    surface: Surface | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,31 +34,40 @@ class Scenes:
     names
         A dictionary's keys, or a list's places. None for a scene that was given by itself.
     own_levels
-        Whether each scene but the first has an indicator, as one more column.
+        Whether each scene but the first has an indicator, as one more column. With None, each has a
+        level among the `random_effects`.
+    trend
+        Whether those hold a smooth surface for each place.
     terms, offset
         The formulas of the field, as the user wrote them.
     """
 
     members: tuple[Scene, ...]
     names: tuple[Hashable, ...] | None = None
-    own_levels: bool = False
+    own_levels: bool | None = False
     terms: str | None = None
     offset: str | None = None
+    trend: bool = False
 
     @classmethod
     def gather(
         cls,
         given: Any,
-        own_levels: bool = False,
+        own_levels: bool | None = False,
         terms: str | None = None,
         offset: str | None = None,
+        trend: bool = False,
     ) -> Scenes:
         """From a scene, anything that `Scene` takes, or a list or dictionary of scenes."""
-        if own_levels not in (True, False):
-            raise TypeError(f"own_levels must be True or False, not {own_levels!r}")
+        if own_levels not in (None, True, False):
+            raise TypeError(f"own_levels must be None, True or False, not {own_levels!r}")
+        if trend not in (True, False):
+            raise TypeError(f"trend must be True or False, not {trend!r}")
         if isinstance(given, Scenes):
             return given
-        scenes = replace(cls.named(given), own_levels=bool(own_levels), terms=terms, offset=offset)
+        scenes = replace(cls.named(given), terms=terms, offset=offset, trend=bool(trend))
+        learned = own_levels is None and len(scenes) > 1
+        scenes = replace(scenes, own_levels=None if learned else bool(own_levels))
         if own_levels and scenes.names is None:
             several = either("give a list or a dictionary of bmrf.Scene", "name them with --by")
             raise ValueError(
@@ -71,7 +89,9 @@ class Scenes:
         """Names count as they print, which is all that a run folder keeps of some."""
         if not isinstance(other, Scenes):
             return NotImplemented
-        mine, theirs = ((s.labels, s.own_levels, s.formulas, s.members) for s in (self, other))
+        mine, theirs = (
+            (s.labels, s.own_levels, s.trend, s.formulas, s.members) for s in (self, other)
+        )
         return mine == theirs
 
     def __hash__(self) -> int:
@@ -93,10 +113,17 @@ class Scenes:
         """The names of the indicators of `own_levels`."""
         return [f"scene={label}" for label in self.labels[1:]] if self.own_levels else []
 
+    @cached_property
+    def random_effects(self) -> RandomEffects | None:
+        levels = self.own_levels is None
+        return RandomEffects(self.members, levels, self.trend) if levels or self.trend else None
+
     @property
-    def level_of_each(self) -> list[str | None]:
-        """For each scene, the indicator that is 1 there, if any is."""
-        return [None, *self.levels] if self.own_levels else [None] * len(self)
+    def owns(self) -> list[Own]:
+        """For each scene."""
+        nothing, effects = [None] * len(self), self.random_effects
+        indicators = [None, *self.levels] if self.own_levels else nothing
+        return list(map(Own, indicators, effects.surfaces if effects else nothing))
 
     @property
     def formulas(self) -> dict[str, str]:

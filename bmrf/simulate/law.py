@@ -10,6 +10,7 @@ import numpy as np
 from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
 from bmrf.model.structure import Structure
+from bmrf.scene.random_effects import Effects
 from bmrf.simulate.torus import Torus
 
 
@@ -29,14 +30,18 @@ class Energy(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """All that the likelihood depends on: β of ``structure.terms``, and κ."""
+    """All that the likelihood depends on: β of ``structure.terms``, κ, and any random effects."""
 
     structure: Structure
     beta: Floats
     kappa: Floats
+    effects: Effects | None = None
 
     def on(self, torus: Torus) -> Energy:
-        return Energy(self.structure.shapes, self.beta, torus.field(self.kappa))
+        energy = Energy(self.structure.shapes, self.beta, torus.field(self.kappa))
+        if self.effects is None or torus.basis is None:
+            return energy
+        return energy.plus(torus.basis.field(self.effects.weights))
 
     def beta_on(self, larger: Structure) -> Floats:
         """β of the terms of a structure that holds this one."""
@@ -51,6 +56,8 @@ class Law:
         return np.concatenate([self.kappa, self.beta_on(larger)])
 
     @classmethod
-    def from_vector(cls, structure: Structure, vector: Floats) -> Law:
+    def from_vector(
+        cls, structure: Structure, vector: Floats, effects: Effects | None = None
+    ) -> Law:
         n_kappa = len(vector) - len(structure.terms)
-        return cls(structure, vector[n_kappa:], vector[:n_kappa])
+        return cls(structure, vector[n_kappa:], vector[:n_kappa], effects)

@@ -19,6 +19,7 @@ from bmrf._base.types import Floats
 from bmrf.geo.coordinates import Coordinates
 from bmrf.scene.design import Design
 from bmrf.scene.scene import Scene, contents_of, scene_of
+from bmrf.scene.scenes import Own
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Tori
@@ -35,29 +36,31 @@ _STRETCHES, _READINGS = 4, 24
 
 
 class Pieces(NamedTuple):
-    """Scenes, or parts of large ones, with the levels and the design of their fit."""
+    """Scenes, or parts of large ones, with what each has to itself and the design of their fit."""
 
     scenes: Sequence[Scene]
-    levels: Sequence[str | None]
+    owns: Sequence[Own]
     design: Design
 
     def tori(self, reach: int, margin: int) -> Tori:
-        each = zip(self.scenes, self.levels, strict=True)
-        return Tori([Torus(one, reach, self.design, level, margin=margin) for one, level in each])
+        each = zip(self.scenes, self.owns, strict=True)
+        return Tori([Torus(one, reach, self.design, own, margin=margin) for one, own in each])
 
 
-def telling_pieces(scenes: Sequence[Scene], levels: Sequence[str | None], design: Design) -> Pieces:
+def telling_pieces(scenes: Sequence[Scene], owns: Sequence[Own], design: Design) -> Pieces:
     """Those with most of their rarer value; a padded one comes first."""
     ranked = sorted(
         ((*_best_window(scene), k) for k, scene in enumerate(scenes)),
         key=lambda entry: (scenes[entry[2]].boundary != "padded", -entry[0]),
     )
-    pieces, own_levels, cells = list[Scene](), [], 0
+    pieces, kept, cells = list[Scene](), [], 0
     for _, window, k in ranked[:_MOST_PIECES]:
         if (cells := cells + scenes[k].values[window].size) <= _PIECE_CELLS or not pieces:
             pieces.append(_cropped(scenes[k], window))
-            own_levels.append(levels[k])
-    return Pieces(pieces, own_levels, design)
+            indicator, surface = owns[k]
+            corner = window[0].start, window[1].start
+            kept.append(Own(indicator, surface and surface.from_cell(*corner)))
+    return Pieces(pieces, kept, design)
 
 
 def widths_for(scenes: Sequence[Scene], reach: int) -> list[int]:

@@ -24,7 +24,7 @@ def sweep_cost(structure: Structure) -> int:
 
 
 def sweep_price(tori: Tori, structure: Structure) -> float:
-    each = _PLAIN + _FIELD * bool(tori.names) + _READ * sweep_cost(structure)
+    each = _PLAIN + _FIELD * tori.has_field + _READ * sweep_cost(structure)
     return each * _cells(tori) + _TORUS * len(tori)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from bmrf._base.clock import check_time
 from bmrf._base.types import Cells, Floats
 from bmrf._core.lattice import Shapes
-from bmrf._core.statistics import count
+from bmrf._core.statistics import Bank, count
+from bmrf.scene.random_effects import Effects
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.detection import hits_and_misses, rough_rates, updated, worth
 from bmrf.simulate.gibbs_run import GibbsRun
@@ -48,6 +49,7 @@ class Tori:
         self.names = tori[0].names
         self.size = sum(torus.cells.size for torus in tori)
         self.size_with_halves = sum(torus.cells.size for torus in tori if torus.half.any())
+        self.has_field = any(t.names or t.basis or t.offset is not None for t in tori)
         self.has_latent = any(torus.has_latent for torus in tori)
         self.prevalence, self.detection = rough_rates(tori)
         self._evidence = tuple(torus.log_ratios(self.detection) for torus in tori)
@@ -57,8 +59,16 @@ class Tori:
     @classmethod
     def of(cls, scenes: Scenes, reach: int, margin: int = 0) -> Tori:
         """Each scene in its `Torus`, to be fitted."""
-        each = zip(scenes, scenes.level_of_each, strict=True)
-        return cls([Torus(one, reach, scenes.design, level, margin=margin) for one, level in each])
+        each = zip(scenes, scenes.owns, strict=True)
+        return cls([Torus(one, reach, scenes.design, own, margin=margin) for one, own in each])
+
+    def holding(self, effects: Effects | None) -> Tori:
+        """With these random effects as part of each one's offset, so that no law need have any."""
+        if effects is None:
+            return self
+        tori = copy.copy(self)
+        tori._tori = tuple(torus.holding(effects.weights) for torus in self)
+        return tori
 
     def detecting(self, detection: float | None) -> Tori:
         """The same tori, with the evidence of this probability of detection."""
@@ -148,11 +158,27 @@ class Tori:
         With one seed, a free run and a clamped one agree far from the observed cells, unless
         they are `eager`. Even so, eager runs give the difference of their means with less noise.
         """
-        check_time()
         total = np.zeros((n, len(self.names) + len(shapes)))
-        for k, run in enumerate(self.runs(cells, law, clamped)):
-            bank = run.collect(n, spacing, (seed + k) % 2**64, eager)
-            total[:, len(self.names) :] += bank.count(shapes)
-            for place in run.torus.acting:
-                total[:, place] += bank.dot(run.torus.covariates[place])
+        for _, statistics in self.banks(cells, law, shapes, n, spacing, seed, clamped, eager):
+            total += statistics
         return total
+
+    def banks(
+        self,
+        cells: Filling,
+        law: Law,
+        shapes: Shapes,
+        n: int,
+        spacing: int,
+        seed: int,
+        clamped: bool,
+        eager: bool,
+    ) -> Iterator[tuple[Bank, Floats]]:
+        """What `simulate` adds up: each torus's scenes, or its only one, and their statistics."""
+        for k, run in enumerate(self.runs(cells, law, clamped)):
+            check_time()
+            bank = run.collect(n, spacing, (seed + k) % 2**64, eager)
+            sums = np.zeros((len(bank), len(self.names)))
+            for place in run.torus.acting:
+                sums[:, place] = bank.dot(run.torus.covariates[place])
+            yield bank, np.hstack([sums, bank.count(shapes)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import TypeVar
@@ -18,6 +19,7 @@ from bmrf.scene.design import Design
 from bmrf.scene.factors import Layers
 from bmrf.scene.past import gaps_in
 from bmrf.scene.scene import Scene, contents_of
+from bmrf.scene.scenes import Own
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
@@ -73,6 +75,8 @@ class Torus:
         What makes both from the scene's covariates: its own, unless that of a fit is given.
     level
         The name of the indicator that is 1 here, if any is.
+    basis
+        What the weights of the random effects add to the field; or None.
     acting
         The places of the covariates that are not other scenes' indicators, and so 0 here.
     evidence, detections, visits
@@ -84,7 +88,7 @@ class Torus:
         scene: Scene,
         reach: int,
         design: Design | None = None,
-        level: str | None = None,
+        own: Own = Own(),  # noqa: B008
         *,
         margin: int = 0,
         fitting: bool = True,
@@ -111,7 +115,8 @@ class Torus:
 
         self.design = Design.of(scene) if design is None else design
         self.names, self.scale = self.design.names, self.design.scale
-        self.level = level
+        self.level = level = own.indicator
+        self.basis = own.surface and own.surface.from_cell(-top, -left).on(self.shape)
         self.covariates = np.zeros((len(self.names), *self.shape))
         self.acting = list(range(len(self.design.measured)))
         if level is not None:
@@ -180,6 +185,13 @@ class Torus:
             field += self.offset
         # Other scenes' indicators are passed over, lest the cost grow as their number squared.
         return field if self.level is None else field + kappa[self.acting[-1]]
+
+    def holding(self, weights: Floats) -> Torus:
+        """With these random effects as part of its offset."""
+        assert self.basis is not None
+        torus, field = copy.copy(self), self.basis.field(weights)
+        torus.basis, torus.offset = None, field if self.offset is None else field + self.offset
+        return torus
 
     def shift(self, kappa: Floats, changed: Layers) -> Floats:
         """What is added to `field` if some `layers` change, through every term that uses them.

@@ -42,5 +42,5 @@ USE(TARGET)
 #endif
 
 #define JOBS \
-    sweep, bridge, collect, bound, scan, draw, count, local, bank_count, bank_dot, all_binary, \
-        all_moderate
+    sweep, bridge, collect, bound, scan, draw, count, local, bank_count, bank_dot, bank_unpack, \
+        all_binary, all_moderate

@@ -220,3 +220,11 @@ static int bank_dot(const Scenes *scenes, const double *field, double *out, Inte
     }
     return DONE;
 }
+
+static void bank_unpack(const Scenes *scenes, int64_t scene, uint8_t *cells)
+{
+    const uint8_t *bits = scene_bits(scenes, scene), *half = scenes->torus->half;
+    size_t width = group_width(scenes, scene);
+    for (int32_t site = 0; site < sites_of(scenes->torus); site++, bits += width)
+        cells[site] = *bits >> scene % 8 & !(half && half[site]);
+}

@@ -6,6 +6,7 @@ import datetime
 import itertools
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,9 @@ def contents_by(
             if lag and (taken := drafts[key].covariates.keys() & NAMES):
                 raise ValueError(f"two covariates would be called {min(taken)!r}; rename one")
             made = assembly.finished(drafts[key], table.request)
-            contents[name_of(key)] = made.after(pasts[key]) if lag else made
+            if time is not None:
+                made = replace(made.after(pasts[key]), place=str(key[:time] + key[time + 1 :]))
+            contents[name_of(key)] = made
     return contents
 
 

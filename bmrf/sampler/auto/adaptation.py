@@ -13,7 +13,7 @@ import numpy as np
 
 from bmrf.model.clique import Clique
 from bmrf.sampler.auto import climbs, costs
-from bmrf.sampler.auto.banks import BATCH, Banks, Simulator, simulate_banks
+from bmrf.sampler.auto.banks import BATCH, Simulator, simulate_banks
 from bmrf.sampler.auto.design import choose_design, far_apart
 from bmrf.sampler.auto.jump import Guide
 from bmrf.sampler.auto.modes import Modes
@@ -92,13 +92,30 @@ def warm_up(
         past = spread("making pilot runs", pilot, runs)
         work += tuning.work + fmean(chain.work for chain in past)
         rates = [chain.acceptance for chain in past]
-        if TRACE: print("window", len(tuning.guide.candidates), tuning.guide.surrogate.n_terms, len(tuning.design), tuning.time, round(tuning.duration), np.round(rates, 2), round(work, 2), [len(p.structure) for p in tuning.surrogate_draws][::12])
-        if work > _MOST_WORK or (not first and min(fmean(rates), 2 * min(rates)) >= _ENOUGH_ACCEPTED):
+        if TRACE:
+            print(
+                "window",
+                len(tuning.guide.candidates),
+                tuning.guide.surrogate.n_terms,
+                len(tuning.design),
+                tuning.time,
+                round(tuning.duration),
+                np.round(rates, 2),
+                round(work, 2),
+                [len(p.structure) for p in tuning.surrogate_draws][::12],
+            )
+        if work > _MOST_WORK or (
+            not first and min(fmean(rates), 2 * min(rates)) >= _ENOUGH_ACCEPTED
+        ):
             break
     assert tuning is not None
     return replace(tuning, work=work, starts=_starts(past, tuning.guide))
 
-import os; TRACE = os.environ.get("TRACE")
+
+import os
+
+TRACE = os.environ.get("TRACE")
+
 
 def _adapted(
     problem: Problem,
@@ -125,19 +142,21 @@ def _adapted(
 
     affordable = _DEAREST_BANKS / (2 * sweep)
     # More statistics need more scenes, or noise would bend their curvature.
-    size = len(design.candidates) + len(problem.tori.names)
+    size = len(design.candidates) + len(problem.tori.names) + 2 * _width(problem)
     scenes = np.clip(min(affordable, 8 * size + 1500), _FEWEST_SCENES, _MOST_SCENES)
     spacing, burn_in = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all points, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
     # The typical banks also give `Banks.bridge_noise`, which is gauged for Gibbs's rule.
     plain = Simulator(design.candidates, fmean(drawn) if drawn else None, spacing, burn_in, False)
-    eager, many = plain._replace(eager=time >= EAGER_TIME), max(4, int(scenes) // (BATCH * len(typical)))
+    eager, many = (
+        plain._replace(eager=time >= EAGER_TIME),
+        max(4, int(scenes) // (BATCH * len(typical))),
+    )
     curved = [(plain, part, cells[k], BATCH * many) for k, part in enumerate(_pieces(typical))]
     sloped = [(eager, part, cells[k], _SLOPE_SCENES) for k, part in enumerate(_pieces(outlying))]
     banks = spread(doing, simulate_banks, curved + sloped)
-    first = Banks.joined(banks[: len(curved)])
-    rest = Banks.joined(banks[len(curved) :] or [first[np.zeros(0, int)]])
+    first, rest = banks[: len(curved)], banks[len(curved) :]
     seen = design.candidates.vectors(draws)
     [surrogate] = spread(doing, fit_surrogate, [(first, rest, seen)])
 
@@ -146,7 +165,10 @@ def _adapted(
     guide = Guide(candidates, surrogate, Modes(candidates, tags, np.zeros(len(tags))))
     sigma2 = median(chain.state.hyper.sigma2 for chain in past)
     cycles = _CYCLES if earlier else _CYCLES // 2
-    starts = [points[(k * 7919) % len(points) if k % 2 else k % len(design.typical)] for k in range(cycles)]
+    starts = [
+        points[(k * 7919) % len(points) if k % 2 else k % len(design.typical)]
+        for k in range(cycles)
+    ]
     found = spread("searching for modes", search, [(guide, p, sigma2) for p in _pieces(starts)])
     tags, log_masses = (np.concatenate([part[k] for part in found]) for k in range(2))
     guide = guide._replace(modes=Modes(candidates, tags, log_masses))
@@ -155,7 +177,9 @@ def _adapted(
     # rest cost next to nothing, and allow for a time that was measured too short.
     sweeps = sweeps or 2 * time + int(np.clip(costs.JUMP / 3 / sweep, 20, 200))
     exchange = costs.JUMP + sweep * (sweeps + 2 * time + 200)
-    simulated = sum(len(b) * _sweeps_of_bank(b.n_scenes // len(b), spacing, burn_in) for b in banks)
+    simulated = sum(
+        len(b) * _sweeps_of_bank(b.n_scenes // len(b), spacing, burn_in) for b, *_ in banks
+    )
     return Tuning(
         *(guide, time, sweeps, *_walk(problem, draws, exchange)),
         work=(simulated / _PIECES + 50 * time) * sweep + costs.REFIT,
@@ -209,3 +233,8 @@ def _walk(problem: Problem, draws: Sequence[Point], exchange: float) -> tuple[fl
     usual, deviation = math.sqrt(fmean(n * n for n in sizes)), max(pstdev(sizes), 0.9)
     seconds = min(math.sqrt(exchange * _CROSSING) * deviation, _DEAREST_WALK)
     return seconds / costs.step(usual), usual
+
+
+def _width(problem: Problem) -> int:
+    effects = problem.scenes.random_effects
+    return effects.shape[1] if effects else 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,9 +11,11 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
+from bmrf.estimate.blocks import Blocks, covariance_of, information_of, simulate_blocks
 from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
+from bmrf.scene.random_effects import Effects
 from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, copied
@@ -97,8 +99,6 @@ def _at_least(matrix: Floats, floor: Floats) -> Floats:
     return np.asarray(root @ root.T)
 
 
-
-
 class Simulator(NamedTuple):
     """How the banks of one window are made. Their scenes lie `spacing` sweeps apart."""
 
@@ -109,8 +109,21 @@ class Simulator(NamedTuple):
     eager: bool
 
 
+class Simulated(NamedTuple):
+    """Banks, and what they show of any random effects.
 
+    Attributes
+    ----------
+    effects, own
+        Those at each point, and their statistics ``[point, (free, clamped), scene, block, weight]``.
+    cross
+        `BlockSample.cross`, free less clamped, summed over the points.
+    """
 
+    banks: Banks
+    effects: list[Effects]
+    own: Floats
+    cross: Floats
 
 
 def simulate_banks(
@@ -120,11 +133,11 @@ def simulate_banks(
     start: Filling,
     n: int,
     rng: np.random.Generator,
-) -> Banks:
+) -> Simulated:
     """Simulate `n` scenes at each of the `laws`."""
     candidates, detection, spacing, burn_in, eager = simulator
     tori = problem.tori.detecting(detection)
-    shapes, statistics = candidates.shapes(), []
+    shapes, statistics, own, cross = candidates.shapes(), [], [], np.zeros(())
     for law in laws:
         held = copied(start)
         tori.sweep(held, law, latent_sweeps(burn_in), rng, clamped=True)
@@ -134,8 +147,35 @@ def simulate_banks(
             auxiliary_scene(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs
         )
         run = law, shapes, n, spacing, draw_seed(rng)
-        for cells, clamped in ((free, False), (held, True)):
-            counts = tori.simulate(cells, *run, clamped=clamped, eager=eager)
-            statistics.append(candidates.by_orbit(counts))
-    vectors = np.array([candidates.vector(law) for law in laws])
-    return Banks(vectors, np.reshape(statistics, (len(laws), 2, n, vectors.shape[1])), spacing)
+        both = [
+            simulate_blocks(tori, cells, *run, clamped=clamped, eager=eager)
+            for cells, clamped in ((free, False), (held, True))
+        ]
+        statistics.append([candidates.by_orbit(sample.shared) for sample in both])
+        own.append([sample.own for sample in both])
+        cross = cross + both[0].cross - both[1].cross
+    banks = Banks(np.array([candidates.vector(law) for law in laws]), np.array(statistics), spacing)
+    effects = [law.effects for law in laws if law.effects]
+    return Simulated(banks, effects, np.array(own), candidates.by_orbit(cross))
+
+
+def profiled(
+    typical: Sequence[Simulated], others: Sequence[Simulated]
+) -> tuple[Blocks | None, Banks, Banks]:
+    """The quadratic in any random effects, and both sets of banks with those profiled out."""
+    first = Banks.joined([part.banks for part in typical])
+    rest = Banks.joined([part.banks for part in others] or [first[np.zeros(0, int)]])
+    if not typical[0].effects:
+        return None, first, rest
+    own = np.concatenate([part.own for part in typical])
+    information = information_of(covariance_of(own[:, 0]), covariance_of(own[:, 1]))
+    cross = np.sum([part.cross for part in typical], axis=0) / len(first)
+    weights = np.mean([each.weights for part in typical for each in part.effects], axis=0)
+    slopes = np.mean(own[:, 1] - own[:, 0], axis=(0, 1))
+    blocks = Blocks.about(information, cross, first.vectors.mean(axis=0), weights, slopes)
+    owns = own, np.concatenate([part.own for part in others] or [own[:0]])
+    first, rest = (
+        replace(banks, statistics=blocks.residual(banks.statistics, each))
+        for banks, each in zip((first, rest), owns, strict=True)
+    )
+    return blocks, first, rest

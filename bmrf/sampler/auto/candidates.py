@@ -24,8 +24,6 @@ Indices = NDArray[np.intc]
 OFF = -1
 
 
-
-
 class Candidates:
     """A dense set of orbits, numbered in the order of their leaders: ``empty`` is 0.
 
@@ -60,9 +58,6 @@ class Candidates:
     def __len__(self) -> int:
         return len(self.leaders)
 
-
-
-
     def holds(self, structure: Structure) -> bool:
         """Whether the walk can reach it."""
         places = set(map(self.place.get, structure.cliques))
@@ -87,7 +82,6 @@ class Candidates:
         beta = np.zeros(len(self))
         beta[[self.place.get(clique, 0) for clique in law.structure.terms]] = law.beta
         return np.concatenate([law.kappa, beta[1:]])
-
 
     def vectors(self, points: Iterable[Point]) -> Floats:
         return np.array([self.vector(point.law) for point in points])
@@ -136,7 +130,9 @@ class Tables:
         self.most_on, self.fixed = candidates.most_on, problem.fixed is not None
         self.orders = np.array([leader.order for leader in leaders], np.intc)
         # The sum of a partition's marks stays under 2**31, so its key fits in 64 bits.
-        self.marks = np.random.default_rng(0).integers(1, 2**31 // self.most_on, len(leaders), np.longlong)
+        self.marks = np.random.default_rng(0).integers(
+            1, 2**31 // self.most_on, len(leaders), np.longlong
+        )
         self.may_tie = law.ties != "none"
         self.kinds = np.array([law.kind(leader) for leader in leaders], np.intc)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,8 @@ def leads(summits: Sequence[Summit]) -> dict[Clique, float]:
 
 def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Summit:
     """The best sound fit with no ties, of a structure that is grown by score tests."""
-    tori, prior = problem.tori, problem.law
+    # The random effects stay at their first estimate, which the first window mends.
+    tori, prior = problem.tori.holding(problem.rough_effects), problem.law
     cells = tori.filled_at_random(rng)
     climber = Climber(tori, independence(tori), cells, rng, _VALUE_SD, prior.kappa_sd)
     partition = starting_partition(problem, neighbourhood)
@@ -103,7 +105,8 @@ def climb(problem: Problem, neighbourhood: str, rng: np.random.Generator) -> Sum
         if growth.partition == partition or not _is_sound(climber, climber.law):
             break
         law, partition = climber.law, growth.partition
-    state = State(Point.of(law, partition), central(prior), climber.clamped, climber.tori.detection)
+    point = replace(Point.of(law, partition), effects=problem.rough_effects)
+    state = State(point, central(prior), climber.clamped, climber.tori.detection)
     return Summit(state, _gain(climber, law) - _ORBIT_COST * partition.n_groups, gains)
 
 
@@ -113,7 +116,7 @@ def _gain(climber: Climber, law: Law) -> float:
     sweeps = int(np.clip(_TRIAL_SECONDS / sweep_price(tori, law.structure), *_TRIAL_SWEEPS))
     effort = Effort(sweeps, sweeps, sweeps, flips=True)
     rise, cells = exchange(tori, tori.filled_at_random(rng), plain, law, effort, rng)
-    return (rise - exchange(tori, cells, law, plain, effort, rng)[0]) / 2
+    return float(np.sum(rise - exchange(tori, cells, law, plain, effort, rng)[0])) / 2
 
 
 def _prior_cost(clique: Clique, n_orbits: int) -> float:

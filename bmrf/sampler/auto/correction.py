@@ -8,7 +8,6 @@ Far from all of them the quadratic is left as it was.
 
 from __future__ import annotations
 
-
 import numpy as np
 
 from bmrf._base.types import Floats
@@ -22,8 +21,6 @@ _VARIANCE = 15.0
 _DOUBT = 0.002
 # Of conjugate gradients, which mostly end far sooner.
 _ITERATIONS = 200
-
-
 
 
 def fit_correction(places: Floats, errors: Floats) -> tuple[Floats, Floats, float]:

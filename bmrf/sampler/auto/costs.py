@@ -31,3 +31,9 @@ def count(tori: Tori, n_types: int) -> float:
 def step(n_orbits: float) -> float:
     """Of the walk, on average over those that are scored and those that are impossible."""
     return (0.4 + 0.02 * n_orbits + 0.0006 * n_orbits**2) * 1e-6
+
+
+def effects(shape: tuple[int, int], n_orbits: int) -> float:
+    """Of the algebra of random effects with weights of this shape, in one iteration."""
+    n_blocks, width = shape
+    return 2 * JUMP + (n_blocks * width * (width + n_orbits) ** 2 + n_orbits**3) * 3e-10

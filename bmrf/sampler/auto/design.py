@@ -46,7 +46,9 @@ def choose_design(
     typical = [draws[(2 * k + 1) * len(draws) // (2 * quarter)] for k in range(quarter)]
     outlying = [draws[k] for k in far_apart(draws, guide, n // 4, typical)]
     # An old point stays in question unless even the quadratic rules it out.
-    usual, old = (guide.surrogate.levels(guide.candidates.vectors(p)) for p in (typical, earlier.design))
+    usual, old = (
+        guide.surrogate.levels(guide.candidates.vectors(p)) for p in (typical, earlier.design)
+    )
     in_question = np.any(old > np.quantile(usual, 0.25, axis=0) - _RULED_OUT, axis=1)
     rest = [*earlier.surrogate_draws, *(earlier.design[k] for k in np.flatnonzero(in_question))]
     outlying += [rest[k] for k in far_apart(rest, guide, n // 2, [*typical, *outlying])]
@@ -63,7 +65,9 @@ def far_apart(
     """
     both = (*points, *taken)
     sizes = [len(point.structure) for point in both]
-    every = np.column_stack([guide.candidates.vectors(both) @ guide.surrogate.root, sizes])
+    every = np.column_stack(
+        [guide.candidates.vectors(both) @ guide.surrogate.quadratic.root, sizes]
+    )
     every -= every[: len(points)].mean(axis=0)
     products, chosen = every @ every[: len(points)].T, []
     squares = np.vecdot(every, every)

@@ -22,9 +22,6 @@ from bmrf.sampler.auto.summed_prior import summed_prior
 from bmrf.sampler.state import Point
 
 
-
-
-
 def eligible(prior: PriorLaw, structure: Structure) -> list[Clique]:
     """The orbits of order 2 or more whose sub-shapes are all on."""
     pairs = prior.pairs if SINGLE in structure else ()
@@ -45,7 +42,9 @@ class Outsiders:
 
     def dropped(self, point: Point) -> Point:
         inside = [clique for clique in point.structure.cliques if clique in self._candidates.place]
-        return point if len(inside) == len(point.structure) else point.edited(structure_of(inside), {})
+        return (
+            point if len(inside) == len(point.structure) else point.edited(structure_of(inside), {})
+        )
 
     def added(
         self, point: Point, sigma2: float, source: np.random.Generator | Point
@@ -107,7 +106,10 @@ class Outsiders:
 
 
 def _choices(
-    leaders: Sequence[Clique], log_chances: Floats, point: Point, source: np.random.Generator | Point
+    leaders: Sequence[Clique],
+    log_chances: Floats,
+    point: Point,
+    source: np.random.Generator | Point,
 ) -> list[int]:
     if not isinstance(source, Point):
         return list(np.argmax(log_chances + source.gumbel(size=log_chances.shape), axis=1).tolist())

@@ -21,9 +21,9 @@ _NOISY = 4.0
 _REWEIGHTINGS = 4
 
 
-
-
-def fit_quadratic(tori: Tori, typical: Banks, vectors: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+def fit_quadratic(
+    tori: Tori, typical: Banks, vectors: Floats, slopes: Floats
+) -> tuple[Floats, Floats]:
     """The `linear` and `root` of ``linear @ θ − |θ @ root|² / 2``.
 
     It has the mean curvature at the `typical` points, mended by how the `slopes` change between all
@@ -74,10 +74,6 @@ def _damped(root: Floats, slope: Floats) -> Floats:
         return root
     stretch = math.sqrt(square / (2 * most_gain))
     return root + (stretch - 1) / square * np.outer(slope, whitened)
-
-
-
-
 
 
 def _root(tori: Tori, covariances: Floats, vectors: Floats, n_scenes: int) -> Floats:

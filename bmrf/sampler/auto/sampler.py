@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
+import numpy as np
 
+from bmrf._base.types import Floats
 from bmrf.sampler.auto import costs
+from bmrf.sampler.auto.effects import new_weights
 from bmrf.sampler.auto.jump import Jumper
 from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.auto.walk import pace
@@ -17,10 +21,11 @@ from bmrf.sampler.proposal import pick
 from bmrf.simulate.law import Law
 from bmrf.simulate.prices import sweep_price
 
-# This share of iterations makes a short jump, with one of these stiffnesses. Its walk lasts this
-# share of a long one's.
-_SHORT_SHARE, _STIFFNESSES, _SHORT_WALK = 0.2, (2.0, 4.0, 8.0), 0.25
-_FLAT, _FLAT_SHARE, _UNWALLED = 0.0, 0.0, 0.0
+# This share of iterations makes a short jump, with one of these degrees of caution. Its walk lasts
+# this share of a long one's.
+_SHORT_SHARE, _CAUTIONS, _SHORT_WALK = 0.4, (0.3, 0.5, 0.7, 1.0), 0.5
+# The steps of the random effects' deviates, of which 1 draws them afresh.
+_STEPS = (1.0, 0.7, 0.45, 0.25)
 # No bridge is planned for more than this variance of the observed cells' change in energy, nor for
 # more nominal seconds: so long a step would be rejected anyway.
 _LONGEST_SPAN, _DEAREST_BRIDGE = 100.0, 0.06
@@ -33,7 +38,7 @@ _EAGER_GAIN = 1.5
 
 
 class AutoSampler:
-    """A long jump, perhaps a short one, the latent cells, and the hyper-parameters.
+    """A long jump, perhaps a short one, any random effects, the latent cells, and the hyper-parameters.
 
     `work` counts its nominal seconds.
     """
@@ -41,38 +46,64 @@ class AutoSampler:
     def __init__(self, chain: Chain, tuning: Tuning, work: float = 0.0) -> None:
         self.sweeps, self.work = tuning.sweeps, work
         self._chain, self._tuning = chain, tuning
-        self._jumper = Jumper(chain.problem.law, tuning.guide)
+        self._jumper = Jumper(chain.problem, tuning.guide)
         self._scan = latent_sweeps(tuning.time)
 
     def iterate(self) -> None:
         chain, state, duration = self._chain, self._chain.state, self._tuning.duration
         self._jump("long jump", duration, 0)
         if chain.rng.random() < _SHORT_SHARE:
-            self._jump("short jump", _SHORT_WALK * duration, pick(_STIFFNESSES, chain.rng))
+            self._jump("short jump", _SHORT_WALK * duration, pick(_CAUTIONS, chain.rng))
+        if state.point.effects is not None:
+            self._move_weights()
         chain.scan_latent(self._scan)
         state.hyper = resample(state.hyper, chain.problem.law, state.point, chain.rng)
 
-    def _jump(self, name: str, duration: float, stiffness: float) -> None:
+    def _jump(self, name: str, duration: float, caution: float) -> None:
         chain, usual = self._chain, self._tuning.usual
         size = chain.problem.law.n_orbits(chain.state.point.structure)
         self.work += costs.JUMP + duration * pace(size, usual) * costs.step(size)
-        power = 1.0
-        if not stiffness and chain.rng.random() < _FLAT_SHARE:
-            power = 1 / (1 + _FLAT * math.sqrt(4 / (4 + len(chain.state.point.kappa))))
-        proposal = self._jumper.propose(chain.state, duration, usual, stiffness, chain.rng, power, chain.rng.random() >= _UNWALLED)
+        proposal = self._jumper.propose(chain.state, duration, usual, caution, chain.rng)
         chain.attempt(name, proposal, self._plan)
 
-    def _plan(self, old: Law, new: Law) -> Effort:
+    def _move_weights(self) -> None:
+        chain, blocks = self._chain, self._tuning.guide.surrogate.blocks
+        point, prior = chain.state.point, chain.problem.scenes.random_effects
+        assert prior is not None and blocks is not None and point.effects is not None
+        self.work += costs.effects(prior.shape, len(self._tuning.guide.candidates))
+        theta, step = self._jumper.vector(point.law), pick(_STEPS, chain.rng)
+        proposal = new_weights(prior, blocks, point.effects, theta, step, chain.rng)
+        # Each block is judged by itself, and so needs a bridge only for its own noise.
+        chain.attempt_blocks(*proposal, partial(self._plan, share=1 / prior.shape[0]))
+
+    def _variances(self, old: Law, new: Law) -> Floats:
+        """Free and clamped: L times the variance of the mean change in energy over L sweeps."""
+        surrogate, step = (
+            self._tuning.guide.surrogate,
+            self._jumper.vector(new) - self._jumper.vector(old),
+        )
+        on = step.nonzero()[0]
+        variances: Floats = surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
+        if surrogate.blocks and old.effects and new.effects:
+            change = new.effects.weights - old.effects.weights + surrogate.blocks.regression @ step
+            square = np.vdot(change, surrogate.blocks.information @ change[..., None])
+            seen = max(self._chain.problem.tori.observed_share, 0.1)
+            variances += square * (1 + self._tuning.time / 2) / seen * np.array([1, 1 - seen])
+        return variances
+
+    def _plan(self, old: Law, new: Law, share: float = 1.0) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.
 
         With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 6 where
         the bridge is the whole cost, and grows as the cube root of K where the rest is.
         """
         tuning, tori = self._tuning, self._chain.problem.tori
-        step = self._jumper.vector(new) - self._jumper.vector(old)
-        on = step.nonzero()[0]
-        variances = tuning.guide.surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
-        longest = (_LONGEST_SPAN + 2 * len(old.kappa)) * tuning.time**_SLOWING / max(tori.observed_share, 0.1)
+        variances = share * self._variances(old, new)
+        longest = (
+            (_LONGEST_SPAN + 2 * len(old.kappa))
+            * tuning.time**_SLOWING
+            / max(tori.observed_share, 0.1)
+        )
         spans = [math.sqrt(min(max(variance, 0), longest)) for variance in variances.tolist()]
         eager, excess = tuning.time >= EAGER_TIME, float(variances.max()) / (_HOPELESS * longest)
         noise = sum(spans) ** 2 / max(excess, 1) / (_EAGER_GAIN if eager else 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
 from bmrf.sampler.auto.candidates import OFF, Candidates, Indices
 from bmrf.sampler.auto.jump import Guide, Jumper
+from bmrf.sampler.auto.surrogate import Factored
 from bmrf.sampler.auto.walk import Walk
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
@@ -38,12 +40,12 @@ def search(
     problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, rng: np.random.Generator
 ) -> Findings:
     """Make a cycle from each start, and some from above the last."""
-    jumper, tags, log_masses, points = Jumper(problem.law, guide), [], [], []
+    jumper, tags, log_masses, points = Jumper(problem, guide), [], [], []
     walk, effort = jumper.walk, 0.05 if problem.fixed else 1
 
     def aim(power: float) -> None:
         here, values, weights = walk.where()
-        walk.aim(draw_seed(rng), power)
+        walk.aim(quadratic, draw_seed(rng), power)
         walk.go_to(here, walk.sigma2, weights, values)
 
     def cycle(power: float) -> None:
@@ -55,19 +57,30 @@ def search(
                 aim(1)
             walk.run(effort * _STAGE_STEPS * bool(stage))
             tags.append(walk.where()[0])
-            log_masses.append(walk.log_mass())
+            log_masses.append(walk.log_mass() + offset)
             if stage and stage % _THINNING == 0:
-                points.append(jumper.point()[0])
+                point = jumper.point(quadratic)
+                points.append(
+                    replace(point, effects=carried and carried.at(jumper.vector(point.law)))
+                )
 
-    walk.aim(draw_seed(rng), 1)
     for k, start in enumerate(starts):
-        weights = jumper.go_to(start, sigma2, rng)
+        carried, quadratic = jumper.carry(start, rng)
+        walk.aim(quadratic, draw_seed(rng))
+        jumper.go_to(start, sigma2, quadratic, rng)
+        # Each quadratic has a level of its own, so it is made to agree with the usual one at the start.
+        beta = jumper.vector(start.law)[len(start.kappa) :]
+        offset = _height(guide.surrogate.quadratic, beta) - _height(quadratic, beta)
         cycle(_POWERS[k % len(_POWERS)])
-    base = guide.candidates.tags(starts[-1].partition) != OFF
-    for above in _from_above(guide.candidates, walk, base, sigma2, 0 * weights):
+    base, weights = guide.candidates.tags(starts[-1].partition) != OFF, 0 * starts[-1].kappa
+    for above in _from_above(guide.candidates, walk, base, sigma2, weights):
         walk.go_to(above, sigma2, weights)
         cycle(1)
     return Findings(np.array(tags), np.array(log_masses), points)
+
+
+def _height(quadratic: Factored, beta: Floats) -> float:
+    return float(beta @ (quadratic.linear - quadratic.information @ beta / 2))
 
 
 def _from_above(

@@ -2,48 +2,44 @@
 
 from __future__ import annotations
 
-import os
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bmrf._base.types import Floats, Mask
-from bmrf.sampler.auto.banks import Banks
+from bmrf.estimate.blocks import Blocks, Marginal
+from bmrf.sampler.auto.banks import Banks, Simulated, profiled
 from bmrf.sampler.auto.correction import fit_correction
 from bmrf.sampler.auto.quadratic import fit_quadratic
 from bmrf.sampler.problem import Problem
 
 # Where the count of ones varies or strays this many times more than usual, scenes change phase.
 _SCATTER = 7
+# A bound stands this far above the highest point that it has to clear.
+_HEADROOM = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
-    """A quadratic plus a correction, for the log of the likelihood times the prior of κ.
+class Factored:
+    """``−|vector @ root − peak|² / 2``, with a lower triangular root.
 
-    Under the quadratic, κ given β is normal. So it is replaced by its standard deviates, the
-    *weights* u, and the quadratic falls apart into ``linear @ β − β @ information @ β / 2`` and
-    ``−u @ u / 2``. The first is what is left when κ is integrated out.
-
-    Attributes
-    ----------
-    root, peak
-        The quadratic is ``−|vector @ root − peak|² / 2``, and its root is lower triangular.
-    heights, slopes, width
-        The correction in u and β, as `bmrf._core.algebra.Quadratic` takes it.
-    long_run
-        Free and clamped: L times the covariance of the statistics' mean over L sweeps.
+    Under it, κ given β is normal. So κ is replaced by its standard deviates, the *weights* u, and
+    the quadratic falls apart into ``−u @ u / 2`` and ``linear @ β − β @ information @ β / 2``. The
+    second is what is left when κ is integrated out.
     """
 
     n_kappa: int
     root: Floats
     peak: Floats
-    heights: Floats
-    slopes: Floats
-    width: float
-    long_run: Floats
-    n_terms: int
+
+    @classmethod
+    def of(cls, n_kappa: int, linear: Floats, information: Floats) -> Factored:
+        from scipy.linalg import solve_triangular
+
+        root = np.linalg.cholesky(information)
+        return cls(n_kappa, root, solve_triangular(root, linear, lower=True, check_finite=False))
 
     @cached_property
     def beta_root(self) -> Floats:
@@ -68,57 +64,121 @@ class Surrogate:
         k = self.n_kappa
         return (weights + self.peak[:k] - beta @ self.root[k:, :k]) @ self._to_kappa
 
+    def places(self, vectors: Floats) -> Floats:
+        """The weights, and then β in units in which its information is 1."""
+        return np.hstack([self.weights(vectors), vectors[:, self.n_kappa :] @ self.beta_root])
+
+    def planes(self, heights: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """``heights + vector @ slopes``, as planes in the weights and β."""
+        k, along = self.n_kappa, self._to_kappa @ slopes[: self.n_kappa]
+        return heights + self.peak[:k] @ along, np.vstack(
+            [along, slopes[k:] - self.root[k:, :k] @ along]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """A quadratic plus a correction, for the log of the likelihood times the prior of κ.
+
+    Attributes
+    ----------
+    linear, information
+        Of the quadratic in a law's vector. With random effects it is their profile.
+    blocks, usual_sds
+        The quadratic in those effects, and their sds at the typical points; or None.
+    heights, slopes, width, n_terms
+        The correction in the weights and β, as `bmrf._core.algebra.Quadratic` takes it.
+    long_run
+        Free and clamped: L times the covariance of the statistics' mean over L sweeps.
+    """
+
+    n_kappa: int
+    linear: Floats
+    information: Floats
+    blocks: Blocks | None
+    usual_sds: Floats | None
+    heights: Floats
+    slopes: Floats
+    width: float
+    n_terms: int
+    long_run: Floats
+
+    def given(self, sds: Floats | None) -> Factored:
+        """The quadratic, with any random effects of these sds integrated out."""
+        added = Marginal(0, 0 * self.linear, np.zeros(1))
+        if self.blocks is not None and sds is not None:
+            added = self.blocks.marginal(sds)
+        return Factored.of(
+            self.n_kappa, self.linear + added.linear, self.information + added.information
+        )
+
+    @cached_property
+    def quadratic(self) -> Factored:
+        """The usual one, by which the correction measures distance."""
+        return self.given(self.usual_sds)
+
     def levels(self, vectors: Floats) -> Floats:
-        """``[vector, 2]``: the quadratic alone, and with the correction."""
-        places, k = vectors @ self.root, self.n_kappa
-        quadratic = -np.square(places - self.peak).sum(axis=1) / 2
-        places[:, :k] -= self.peak[:k]
-        planes = self.heights + np.hstack([places[:, :k], vectors[:, k:]]) @ self.slopes
+        """``[vector, 2]``: the usual quadratic alone, and with the correction's radial terms."""
+        places, beta = self.quadratic.places(vectors), vectors[:, self.n_kappa :]
+        radii = np.vecdot(places, places) / 2
+        planes = self.heights + np.hstack([places[:, : self.n_kappa], beta]) @ self.slopes
         exponents, factors = np.split(planes[:, : 2 * self.n_terms], 2, axis=1)
-        exponents -= np.square(places).sum(axis=1, keepdims=True) / (2 * self.width)
-        return np.column_stack([quadratic, quadratic + np.vecdot(np.exp(exponents), factors)])
+        radial = np.vecdot(np.exp(exponents - radii[:, None] / self.width), factors)
+        return (beta @ self.quadratic.linear - radii)[:, None] + np.outer(radial, [0, 1])
 
 
 def fit_surrogate(
-    problem: Problem, typical: Banks, others: Banks, seen: Floats, rng: np.random.Generator
+    problem: Problem,
+    at_typical: Sequence[Simulated],
+    at_others: Sequence[Simulated],
+    seen: Floats,
+    rng: np.random.Generator,
 ) -> Surrogate:
-    """Fit banks at `typical` draws from the posterior, and `others` that lie about it."""
-    k = len(problem.tori.names)
-    smooth = _in_phase(typical, others, k)
-    all_vectors = np.vstack([typical.vectors, others.vectors])
-    all_slopes = np.vstack([typical.slopes, others.slopes])
-    vectors, slopes = all_vectors[smooth], all_slopes[smooth]
+    """Fit what was simulated at typical draws from the posterior, and at points that lie about it.
+
+    A point whose scenes changed phase lies past a cliff in the likelihood. Its slope gives a plane
+    that bounds the surrogate, set as low as clears the other points and the vectors `seen`.
+    """
+    k, effects = len(problem.tori.names), problem.scenes.random_effects
+    blocks, typical, others = profiled(at_typical, at_others)
+    smooth = _in_phase([part.banks for part in (*at_typical, *at_others)], len(typical), k)
+    vectors, slopes = (
+        np.vstack([getattr(b, name) for b in (typical, others)]) for name in ("vectors", "slopes")
+    )
+    cliffs, vectors, slopes = slopes[~smooth].T, vectors[smooth], slopes[smooth]
     typical = typical[smooth[: len(typical)]]
+
     linear, root = fit_quadratic(problem.tori, typical, vectors, slopes)
-    errors = slopes - linear + vectors @ root @ root.T
-    prior_root = np.eye(k, len(root)) / problem.law.kappa_sd
-    root = np.linalg.qr(np.vstack([root.T, prior_root]), mode="r").T
-    peak = np.linalg.solve(root, linear)
-    places = vectors @ root
-    places[:, :k] -= peak[:k]
-    heights, planes, width = fit_correction(places, np.linalg.solve(root, errors.T).T)
-    planes = np.vstack([planes[:k], root[k:, k:] @ planes[k:]])
-    made = Surrogate(k, root, peak, heights, np.ascontiguousarray(planes), width, typical.bridge_noise(), len(heights) // 2)
-    if os.environ.get("WALLS") and not smooth.all():
-        from dataclasses import replace
-        cleared, cliffs = np.vstack([vectors, seen]), all_slopes[~smooth].T
-        levels = made.levels(cleared)[:, 1] + peak[k:] @ peak[k:] / 2
-        walls = (levels[:, None] - cleared @ cliffs).max(axis=0) + 2
-        along = made._to_kappa @ cliffs[:k]
-        walls += peak[:k] @ along
-        extra = np.vstack([along, cliffs[k:] - root[k:, :k] @ along])
-        made = replace(made, heights=np.append(heights, walls), slopes=np.ascontiguousarray(np.hstack([planes, extra])))
-    return made
+    errors, information = slopes - linear + vectors @ root @ root.T, root @ root.T
+    information[range(k), range(k)] += problem.law.kappa_sd**-2.0
+    sds = None
+    if effects is not None:
+        scales = (each.scales for part in at_typical for each in part.effects)
+        sds = np.sqrt(np.mean([effects.sds(each) ** 2 for each in scales], axis=0))
+    nothing = np.zeros(0), np.zeros((len(linear), 0)), 1.0, 0
+    surrogate = Surrogate(k, linear, information, blocks, sds, *nothing, typical.bridge_noise())
+
+    quadratic = surrogate.quadratic
+    whitened = np.linalg.solve(quadratic.root, errors.T).T
+    heights, planes, width = fit_correction(quadratic.places(vectors), whitened)
+    planes = np.vstack([planes[:k], quadratic.beta_root @ planes[k:]])
+    surrogate = replace(
+        surrogate, heights=heights, slopes=planes, width=width, n_terms=len(heights) // 2
+    )
+
+    cleared = np.vstack([vectors, seen])
+    clearing = (surrogate.levels(cleared)[:, 1:] - cleared @ cliffs).max(axis=0)
+    bounds, tilts = quadratic.planes(clearing + _HEADROOM, cliffs)
+    tilts[k:] -= quadratic.linear[:, None]
+    planes = np.ascontiguousarray(np.hstack([planes, tilts]))
+    return replace(surrogate, heights=np.append(heights, bounds), slopes=planes)
 
 
-def _in_phase(typical: Banks, others: Banks, place_of_x: int) -> Mask:
+def _in_phase(simulated: Sequence[Banks], n_typical: int, place_of_x: int) -> Mask:
     """The points whose scenes stayed in the data's phase. No smooth function would fit the rest."""
-    if place_of_x == typical.vectors.shape[1]:
-        return np.ones(len(typical) + len(others), bool)
-    usual = np.median(typical.slopes[:, place_of_x])
-    scatters = [
-        banks.statistics[:, 0, :, place_of_x].var(axis=1)
-        + (banks.slopes[:, place_of_x] - usual) ** 2 / 4
-        for banks in (typical, others)
-    ]
-    return np.asarray(np.concatenate(scatters) <= _SCATTER * np.median(scatters[0]))
+    if place_of_x == simulated[0].vectors.shape[1]:
+        return np.ones(sum(map(len, simulated)), bool)
+    slopes = np.concatenate([banks.slopes[:, place_of_x] for banks in simulated])
+    scatters = np.concatenate([b.statistics[:, 0, :, place_of_x].var(axis=1) for b in simulated])
+    scatters += (slopes - np.median(slopes[:n_typical])) ** 2 / 4
+    return np.asarray(scatters <= _SCATTER * np.median(scatters[:n_typical]))

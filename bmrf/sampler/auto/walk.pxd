@@ -4,8 +4,7 @@ from bmrf.sampler.auto.moves cimport Moves
 
 cdef class Walk(Moves):
     cdef Quadratic quadratic
-    cdef object linear
-    cdef double power
+    cdef double power, weight_precision, weight_reach
     cdef bint fixed
     cdef double[::1] multiples
     # The quadratic's own arrays.

@@ -12,7 +12,7 @@ from cython.cimports.libc.math import exp, log, sqrt
 
 from bmrf.sampler.auto import candidates
 from bmrf.sampler.auto.modes import Modes
-from bmrf.sampler.auto.surrogate import Surrogate
+from bmrf.sampler.auto.surrogate import Factored, Surrogate
 
 if cython.compiled:
     from cython.cimports.bmrf._core.algebra import Quadratic, Stream
@@ -55,22 +55,35 @@ class Walk(Moves):
     def __init__(self, tables: candidates.Tables, surrogate: Surrogate, modes: Modes) -> None:
         Moves.__init__(self, tables, modes)
         radial = surrogate.heights, surrogate.slopes, surrogate.width, surrogate.n_terms
-        self.quadratic = quadratic = Quadratic(surrogate.information, *radial, self.most_on)
+        self.quadratic = quadratic = Quadratic(
+            surrogate.quadratic.information, *radial, self.most_on
+        )
         self.rows, self.design = quadratic.rows, quadratic.design
         self.precisions, self.draws = quadratic.precisions, quadratic.draws
         self.deviates, self.weights = quadratic.deviates, quadratic.others
         self.held, self.held_weights = np.zeros(self.most_on), np.zeros_like(quadratic.others)
-        self.linear, self.multiples, self.fixed = surrogate.linear, tables.multiples, tables.fixed
+        self.multiples, self.fixed = tables.multiples, tables.fixed
         self.first, self.column = np.zeros((2, self.most_on), np.intc)
 
-    def aim(self, seed: int, power: float, stiffness: float = 0, pull: object = 0, walled: bool = True) -> None:
-        """Follow the prior times the surrogate to a `power`, times any Gaussian factor in β.
+    def aim(
+        self,
+        quadratic: Factored,
+        seed: int,
+        power: float = 1,
+        stiffness: float = 0,
+        pull: object = 0,
+    ) -> None:
+        """From the next `go_to`, follow the prior times the surrogate with this `quadratic`.
 
-        That has this `pull` at 0, and `stiffness` times the surrogate's information.
+        Below a `power` of 1 the surrogate is flattened, and has no bounds. It is then also times a
+        Gaussian in β, with this `pull` at 0 and `stiffness` times the quadratic's information.
         """
-        self.random, self.power, self.quadratic.scale = Stream(seed), power, power + stiffness
-        self.quadratic.linear[:] = power * self.linear + pull
-        self.quadratic.walled = walled and power > 0
+        linear = (power * quadratic.linear + pull) / (power + stiffness)
+        self.quadratic.follow(quadratic.information, linear, power + stiffness)
+        self.random, self.power, self.quadratic.bounded = Stream(seed), power, power == 1
+        # The more weights there are, the less their law can be widened and still be accepted.
+        self.weight_precision = 1 - (1 - power) * sqrt(2.0 / (4 + self.weights.shape[0]))
+        self.weight_reach = 1 / (1 + WEIGHT_STEPS * stiffness)
 
     def go_to(
         self, tags: cython.int[::1], sigma2: float, weights: object, values: object = None
@@ -102,9 +115,10 @@ class Walk(Moves):
         return tags, self.quadratic.draws[: self.n_columns].copy(), self.quadratic.others.copy()
 
     def log_fit(self) -> float:
-        """The log of all that it follows but the prior, and the weights' standard normal law."""
+        """The log of all that it follows but the prior of the partition, its values and σ²."""
         self.restore()
-        return self.quadratic.height + self.correction
+        square = self.quadratic.others @ self.quadratic.others
+        return self.quadratic.height + self.correction - self.weight_precision * square / 2
 
     def log_mass(self) -> float:
         """About the log posterior of the partition and log σ²."""
@@ -116,7 +130,7 @@ class Walk(Moves):
         The steps favour each structure by its pace, and each lasts the inverse of that. The first
         is already a random part gone. So in time the walk is reversible, whatever its pace.
         """
-        weighs: cython.bint = self.power > 0 and self.weights.shape[0] > 0
+        weighs: cython.bint = self.weights.shape[0] > 0
         weight_share: cython.double = weighs * WEIGHT_STEPS / (WEIGHT_STEPS + duration)
         duration += self.random.uniform() / pace(self.n_on, usual)
         while duration * pace(self.n_on, usual) > 1:
@@ -166,8 +180,8 @@ class Walk(Moves):
     def move_weights(self) -> cython.void:
         """A Crank–Nicolson step, which keeps the weights' normal law: only the correction counts."""
         self.restore()
-        kept: cython.double = max(2 * self.random.uniform() - 1, 0)
-        spread: cython.double = sqrt((1 - kept * kept) / self.power)
+        kept: cython.double = 1 - self.weight_reach * min(2 * self.random.uniform(), 1)
+        spread: cython.double = sqrt((1 - kept * kept) / self.weight_precision)
         k: cython.int
         for k in range(self.weights.shape[0]):
             self.held_weights[k] = self.weights[k]
@@ -185,7 +199,7 @@ class Walk(Moves):
     @cython.cfunc
     def corrects(self, log_ratio: cython.double) -> cython.bint:
         """Whether the deviates are accepted, with the change in the correction added to a ratio."""
-        correction: cython.double = self.power * self.quadratic.radial_sum()
+        correction: cython.double = self.power * self.quadratic.correction()
         if not self.accepts(log_ratio + correction - self.correction):
             return False
         self.correction, self.n_held = correction, self.n_columns
@@ -201,7 +215,7 @@ class Walk(Moves):
         k: cython.int
         for k in range(self.n_columns):
             self.deviates[k] = self.held[k]
-        self.quadratic.radial_sum()
+        self.quadratic.correction()
 
     @cython.cfunc
     def integrate(self) -> cython.double:

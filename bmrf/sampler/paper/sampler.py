@@ -14,6 +14,7 @@ from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import LogDensity, conditional
 from bmrf.sampler.paper.birth_death import birth_or_death_alone, birth_or_death_tied
 from bmrf.sampler.paper.context import Context, Move
+from bmrf.sampler.paper.effects import move_effects
 from bmrf.sampler.paper.random_walk import shift_kappa, shift_value
 from bmrf.sampler.paper.replace import replace_type
 from bmrf.sampler.paper.split_merge import split_or_merge
@@ -44,8 +45,11 @@ def start(problem: Problem, index: int, rng: np.random.Generator) -> State:
     """Near the pseudo-likelihood's fit, since this sampler cannot climb there by itself."""
     partition = starting_partition(problem, _NEIGHBOURHOODS[index % len(_NEIGHBOURHOODS)])
     cells = problem.tori.filled_at_random(rng)
-    values, kappa = rough_fit(problem.tori, partition, cells, problem.prior.kappa_sd)
-    return State(Point(partition, values, kappa), central(problem.law), cells)
+    effects = problem.rough_effects
+    values, kappa = rough_fit(
+        problem.tori.holding(effects), partition, cells, problem.prior.kappa_sd
+    )
+    return State(Point(partition, values, kappa, effects), central(problem.law), cells)
 
 
 class PaperSampler:
@@ -69,6 +73,8 @@ class PaperSampler:
         chain, context, state = self._chain, self._context, self._chain.state
         name = self._names[bisect(self._cumulative, chain.rng.random() * self._cumulative[-1])]
         chain.attempt(name, MOVES[name](state.point, context), lambda old, new: self._effort)
+        if state.point.effects is not None:
+            move_effects(chain, lambda old, new: self._effort)
         chain.scan_latent(1)
         for name, x in zip(state.hyper._fields, state.hyper, strict=True):
             if target := conditional(name, context.prior, state.point):

@@ -1,0 +1,220 @@
+"""The log-likelihood as a quadratic in the weights of the random effects, which integrate out.
+
+Let θ be κ and β, and w the weights of one block. Given θ, the blocks are independent. With
+w' = w + Rθ, where R regresses the statistics of θ on the block's own, the log-likelihood falls apart
+into a *profile* in θ and ``pull @ w' − w' @ information @ w' / 2`` for each block.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf._core.lattice import Shapes
+from bmrf.scene.random_effects import RandomEffects, Scales
+from bmrf.simulate.law import Law
+from bmrf.simulate.tori import Filling, Tori
+
+# Added to each weight's information, so that a block with no ones still has an estimate.
+_RIDGE = 0.05
+# Observed cells are taken to give at least this share of what all the cells would.
+_LEAST_KEPT = 0.01
+# So many cells are unpacked at a time.
+_PIECE = 2**20
+# A search of the scales steps by these factors in turn, within these bounds.
+_STEPS, _SIZES = (2.0, 1.4, 1.15, 1.05), (0.01, 20.0)
+
+
+class BlockSample(NamedTuple):
+    """Simulated scenes.
+
+    Attributes
+    ----------
+    shared, own
+        ``[scene, statistic]`` of θ, and ``[scene, block, weight]``.
+    cross
+        ``[block, weight, statistic]``: their covariance within each block, which is far less noisy
+        than that with the sum over all.
+    """
+
+    shared: Floats
+    own: Floats
+    cross: Floats
+
+
+def simulate_blocks(
+    tori: Tori,
+    cells: Filling,
+    law: Law,
+    shapes: Shapes,
+    n: int,
+    spacing: int,
+    seed: int,
+    *,
+    clamped: bool = False,
+    eager: bool = False,
+) -> BlockSample:
+    """As `Tori.simulate`. A law with no random effects has no blocks."""
+    shape, size = (
+        law.effects.weights.shape if law.effects else (0, 0),
+        len(tori.names) + len(shapes),
+    )
+    sample = BlockSample(np.zeros((n, size)), np.zeros((n, *shape)), np.zeros((*shape, size)))
+    banks = tori.banks(cells, law, shapes, n, spacing, seed, clamped, eager)
+    for torus, (bank, shared) in zip(tori, banks, strict=True):
+        sample.shared[:] += shared
+        if law.effects and (basis := torus.basis):
+            step = max(_PIECE // torus.cells.size, 1)
+            pieces = (bank.unpack(k, k + step) & torus.sampled for k in range(0, len(bank), step))
+            own = np.vstack([basis.dot(piece) for piece in pieces])
+            sample.own[:, basis.block] += own
+            sample.cross[basis.block] += (own - own.mean(axis=0)).T @ shared / max(n - 1, 1)
+    return sample
+
+
+def covariance_of(own: Floats) -> Floats:
+    """``[block, weight, weight]`` from ``[..., scene, block, weight]``, about each run's own mean."""
+    centred = (own - own.mean(axis=-3, keepdims=True)).reshape(-1, *own.shape[-2:])
+    by_block, n = np.ascontiguousarray(centred.swapaxes(0, 1)), own.shape[-3]
+    return np.asarray(by_block.mT @ by_block * (n / max(n - 1, 1) / len(centred)))
+
+
+def information_of(free: Floats, clamped: Floats) -> Floats:
+    """The difference of two noisy covariances, kept positive."""
+    root = np.linalg.cholesky(free + _RIDGE * np.eye(free.shape[-1]))
+    inverse = np.linalg.inv(root)
+    lost, axes = np.linalg.eigh(inverse @ clamped @ inverse.mT)
+    root = root @ axes * np.sqrt(np.maximum(1 - lost, _LEAST_KEPT))[:, None]
+    return np.asarray(root @ root.mT)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """``[block, weight, ...]``. `cross` is the `information` times R."""
+
+    information: Floats
+    cross: Floats
+    pull: Floats
+
+    @classmethod
+    def about(
+        cls, information: Floats, cross: Floats, theta: Floats, weights: Floats, slopes: Floats
+    ) -> Blocks:
+        """With these `slopes` in the weights, at this point."""
+        return cls(information, cross, slopes + _times(information, weights) + cross @ theta)
+
+    @cached_property
+    def regression(self) -> Floats:
+        return np.asarray(np.linalg.solve(self.information, self.cross))
+
+    @cached_property
+    def explained(self) -> Floats:
+        """The part of θ's information that the profile lacks."""
+        return _flat(self.regression).T @ _flat(self.cross)
+
+    def residual(self, shared: Floats, own: Floats) -> Floats:
+        """The statistics or slopes of the profile, from those of θ and ``[..., block, weight]``."""
+        return np.asarray(shared - np.tensordot(own, self.regression))
+
+    def given(self, sds: Floats, theta: Floats) -> Conditional:
+        n_blocks, width = sds.shape
+        pull = sds * (self.pull - self.cross @ theta)
+        # One more row has the factorisation solve for the pull too, which NumPy cannot do quickly.
+        matrix = np.zeros((n_blocks, width + 1, width + 1))
+        matrix[:, :width, :width] = sds[:, :, None] * self.information * sds[:, None]
+        matrix[:, width, :width], matrix[:, width, width] = pull, 2 * np.vecdot(pull, pull)
+        root = np.linalg.cholesky(matrix + np.eye(width + 1))
+        return Conditional(sds, root[:, :width, :width], root[:, width, :width])
+
+    def marginal(self, sds: Floats) -> Marginal:
+        """What is added to the profile when weights with these `sds` are integrated out."""
+        at_zero = self.given(sds, np.zeros(self.cross.shape[-1]))
+        whitened = _flat(np.linalg.solve(at_zero.root, sds[:, :, None] * self.cross))
+        linear = self.pull.ravel() @ _flat(self.regression) - at_zero.centre.ravel() @ whitened
+        return Marginal(at_zero.log_integral, linear, self.explained - whitened.T @ whitened)
+
+
+class Marginal(NamedTuple):
+    """``constant + linear @ θ − θ @ information @ θ / 2``."""
+
+    constant: float
+    linear: Floats
+    information: Floats
+
+
+class Conditional(NamedTuple):
+    """The normal law of the weights given θ and their `sds`.
+
+    In those units they are z, and their *deviates* ``z @ root − centre`` are standard.
+    """
+
+    sds: Floats
+    root: Floats
+    centre: Floats
+
+    @property
+    def log_det(self) -> float:
+        return float(np.log(self.root.diagonal(axis1=1, axis2=2)).sum())
+
+    @property
+    def log_integral(self) -> float:
+        """Over the weights' prior, but for what does not depend on the `sds`."""
+        return float(np.square(self.centre).sum() / 2 - self.log_det)
+
+    def deviates(self, z: Floats) -> Floats:
+        return _times(self.root.mT, z) - self.centre
+
+    def z(self, deviates: Floats | float) -> Floats:
+        return np.asarray(
+            np.linalg.solve(self.root.mT, (self.centre + deviates)[..., None])[..., 0]
+        )
+
+
+def best_scales(
+    effects: RandomEffects, blocks: Blocks, linear: Floats, information: Floats, start: Scales
+) -> tuple[Scales, Floats]:
+    """Those at which Laplace's marginal is highest, near `start`; and the best θ under them.
+
+    The profile, with any prior of θ, is ``linear @ θ − θ @ information @ θ / 2``.
+    """
+    tried: dict[Scales, tuple[float, Floats]] = {}
+
+    def height(scales: Scales) -> float:
+        if scales not in tried:
+            added = blocks.marginal(effects.sds(scales))
+            matrix, pull = information + added.information, linear + added.linear
+            theta = np.linalg.solve(matrix, pull)
+            log_det = np.linalg.slogdet(matrix)[1]
+            tried[scales] = added.constant + (pull @ theta - log_det) / 2, theta
+        return tried[scales][0]
+
+    best = start
+    for factor in _STEPS:
+        while (better := max(_beside(effects, best, factor), key=height)) != best:
+            best = better
+    return best, tried[best][1]
+
+
+def _beside(effects: RandomEffects, scales: Scales, factor: float) -> list[Scales]:
+    near = [scales]
+    for name in set(effects.learned) - {"trend_length"}:
+        sizes = (getattr(scales, name) * factor**sign for sign in (-1, 1))
+        near += [scales._replace(**{name: float(np.clip(size, *_SIZES))}) for size in sizes]
+    if effects.trend:
+        k = effects.lengths.index(scales.trend_length)
+        near += [
+            scales._replace(trend_length=own) for own in effects.lengths[max(k - 1, 0) : k + 2]
+        ]
+    return [scales, *sorted(near)]
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
+
+
+def _flat(blocks: Floats) -> Floats:
+    return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])

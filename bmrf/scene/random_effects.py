@@ -1,0 +1,142 @@
+"""Scenes' levels and places' trends: Gaussian weights in the field, with scales that are learned."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf._base.types import Floats
+from bmrf._base.wording import argument
+from bmrf.geo.spacing import spacing_of
+from bmrf.scene.scene import Scene, contents_of, coordinates_of
+from bmrf.scene.surfaces import Cosines, Surface
+
+# A trend's length lies on a grid from so many cells up, with about this ratio.
+_SHORTEST, _RATIO = 3.0, 1.4
+# The places share so many cosines, and each needs a few.
+_MOST_COSINES, _FEWEST_EACH = 2400, 8
+
+
+class Scales(NamedTuple):
+    """Each is 0 where the model lacks it. `trend_sd` is also 0 where the trend is off."""
+
+    level_sd: float
+    trend_sd: float
+    trend_length: float
+
+
+class Effects(NamedTuple):
+    """One value of the scales, and of the weights ``[block, weight]``, in log odds."""
+
+    scales: Scales
+    weights: Floats
+
+
+class RandomEffects:
+    """The weights of some scenes, and their prior.
+
+    They come in *blocks* that no scene joins: with a trend one for each place, or else one for each
+    scene. A block is padded to the common width with weights that are always 0.
+
+    Attributes
+    ----------
+    learned
+        The names of the scales that the model has.
+    surfaces
+        For each scene.
+    lengths
+        The values that ``trend_length`` may take, in cells.
+    """
+
+    def __init__(self, scenes: Sequence[Scene], levels: bool, trend: bool) -> None:
+        self.levels, self.trend = levels, trend
+        self.learned = Scales._fields[1 - levels : 1 + 2 * trend]
+        numbers: dict[Hashable, int] = {}
+        keys = [place_of(scene) if trend else None for scene in scenes]
+        blocks = [numbers.setdefault(key or k, len(numbers)) for k, key in enumerate(keys)]
+        self._cosines = _cosines_of(scenes, blocks) if trend else []
+        first_level = max((len(own.waves) for own in self._cosines), default=0)
+        self.shape = len(numbers), max(first_level + levels * max(Counter(blocks).values()), 1)
+
+        self._is_level, self.surfaces = np.zeros(self.shape, bool), []
+        for block in blocks:
+            level = first_level + int(self._is_level[block].sum()) if levels else None
+            if level is not None:
+                self._is_level[block, level] = True
+            cosines = self._cosines[block] if trend else None
+            self.surfaces.append(Surface(block, self.shape[1], level, cosines))
+        longest = max([_SHORTEST, *(own.extent for own in self._cosines)])
+        count = 1 + round(math.log(longest / _SHORTEST) / math.log(_RATIO))
+        self.lengths: list[float] = np.geomspace(_SHORTEST, longest, count).tolist()
+
+    def sds(self, scales: Scales) -> Floats:
+        """Of each weight, given the scales."""
+        sds = scales.level_sd * self._is_level
+        for row, own in zip(sds, self._cosines, strict=False):
+            row[: len(own.waves)] = scales.trend_sd * np.sqrt(own.shares(scales.trend_length))
+        return np.asarray(sds)
+
+    def draw(self, scales: Scales, rng: np.random.Generator) -> Effects:
+        return Effects(scales, self.sds(scales) * rng.standard_normal(self.shape))
+
+    def standardised(self, effects: Effects, rng: np.random.Generator) -> Floats:
+        """The weights in their own standard deviations; any normal numbers where that is 0."""
+        sds = self.sds(effects.scales)
+        return np.divide(effects.weights, sds, out=rng.standard_normal(self.shape), where=sds > 0)
+
+    def draw_scales(self, rng: np.random.Generator) -> Scales:
+        """From the prior. Both sizes are exponential with mean 1, and the trend is on by a coin."""
+        level_sd, trend_sd = rng.exponential(size=2).tolist()
+        length = self.lengths[int(rng.random() * len(self.lengths))]
+        on = self.trend and rng.random() < 0.5
+        return Scales(level_sd * self.levels, trend_sd * on, length * self.trend)
+
+    def propose_scales(self, scales: Scales, rng: np.random.Generator) -> tuple[Scales, float]:
+        """Change those of the levels or of the trend. Gives the prior ratio times the proposal's.
+
+        A third of the trend's proposals are draws from its prior. The others are random walks in
+        the logarithm of a size, and a trend's length may step along its grid too.
+        """
+        log_step = rng.normal(0, 10 ** rng.uniform(-1.2, 0.2))
+        if not self.trend or (self.levels and rng.random() < 0.5):
+            name = "level_sd"
+        elif rng.random() < 1 / 3:
+            return self.draw_scales(rng)._replace(level_sd=scales.level_sd), 0.0
+        else:
+            name, k = "trend_sd", self.lengths.index(scales.trend_length) + int(rng.integers(-1, 2))
+            if not 0 <= k < len(self.lengths):
+                return scales, 0.0
+            scales = scales._replace(trend_length=self.lengths[k])
+        old = getattr(scales, name)
+        new = old * math.exp(log_step)
+        return scales._replace(**{name: new}), old - new + log_step if old else 0.0
+
+
+def place_of(scene: Scene) -> Hashable | None:
+    """Equal for scenes of one place: the dates of a plot, or those on one grid of a known map."""
+    contents, coordinates = contents_of(scene), coordinates_of(scene)
+    if contents.place is None and not (coordinates.crs or coordinates.in_degrees):
+        return None
+    return contents.place, scene.shape, coordinates.transform, coordinates.crs
+
+
+def _cosines_of(scenes: Sequence[Scene], blocks: Sequence[int]) -> list[Cosines]:
+    places: dict[int, list[Scene]] = {}
+    for scene, block in zip(scenes, blocks, strict=True):
+        places.setdefault(block, []).append(scene)
+    if (most := _MOST_COSINES // len(places)) < _FEWEST_EACH:
+        raise ValueError(
+            f"{argument('trend', True)} gives each place a surface of its own, and the limit is "
+            f"{_MOST_COSINES // _FEWEST_EACH} places, not {len(places):,}; leave it out, as the "
+            "scenes' levels still differ, or fit fewer"
+        )
+    cosines = []
+    for dates in places.values():
+        spacing = spacing_of(coordinates_of(dates[0]))
+        region = np.logical_or.reduce([scene.region for scene in dates])
+        cosines.append(Cosines.over(region, spacing.down / spacing.across if spacing else 1, most))
+    return cosines
