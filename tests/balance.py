@@ -47,8 +47,8 @@ def _imbalance(log_ratios, signs):
     return np.max(abs(flow.sum(axis=0)) / np.sqrt((flow**2).sum(axis=0) + 1e-12))
 
 
-def assert_balanced(prior, draws, propose, chance=lambda point: 1.0):
-    """``propose(point, hyper)`` is a move that is tried with ``chance(point)``."""
+def assert_balanced(prior, draws, propose):
+    """``propose(point, hyper)`` is a move."""
     law, log_ratios, signs = law_of(prior), [], []
     for point, hyper in draws:
         if proposal := propose(point, hyper):
@@ -58,7 +58,7 @@ def assert_balanced(prior, draws, propose, chance=lambda point: 1.0):
             log_ratio += proposal.point.log_prior(law, new_hyper) - point.log_prior(law, hyper)
             change = np.subtract(_features(proposal.point, new_hyper), _features(point, hyper))
             log_ratios.append(log_ratio)
-            signs.append(chance(point) * np.sign([round(log_ratio, 9), *change]))
+            signs.append(np.sign([round(log_ratio, 9), *change]))
     log_ratios, signs = np.array(log_ratios), np.array(signs)
     assert _imbalance(log_ratios, signs) < Z
     # Wrong by a factor of 2 one way, and so of ½ the other, as a slip in a formula would be.

@@ -37,7 +37,7 @@ def after_sampling(pool: Pool) -> list[str]:
 
 def shortcomings(pool: Pool) -> list[str]:
     """Those of `after_sampling` that a fit with no fixed length sets out to remove."""
-    found = _stuck(pool), _not_converged(pool), too_few_sweeps(pool.run)
+    found = _stuck(pool), _not_converged(pool) or _neglected(pool), too_few_sweeps(pool.run)
     return [concern for concern in found if concern]
 
 
@@ -52,13 +52,6 @@ def notes(pool: Pool) -> list[str]:
         found.append(
             f"With {argument('max_range', 1)}, neighbours farther than the nearest eight were not "
             "looked for."
-        )
-    if (share := trust.neglected(pool)) > trust.MAX_NEGLECT:
-        found.append(
-            f"A shape of three or more cells that {share:.0%} of the draws allow was seldom "
-            "proposed, so its probability may read too low."
-            + f" A smaller {named('max_range')} leaves fewer."
-            * (reach > 1)
         )
     if went_far_enough(pool):
         found.append("The run is not finished, but the draws so far have converged.")
@@ -227,6 +220,18 @@ def _not_converged(pool: Pool) -> str | None:
     otherwise = f"maximum likelihood, with {either('bmrf.fit_likelihood', 'bmrf fit-likelihood')}"
     return (
         f"The chains have not converged: {'; '.join(faults)}.{hopeless} {_try(ways or [otherwise])}"
+    )
+
+
+def _neglected(pool: Pool) -> str | None:
+    if (share := trust.neglected(pool)) <= trust.MAX_NEGLECT:
+        return None
+    ways = _smaller_searches(pool.run)
+    if pool.run.draws is not None:
+        ways.insert(0, f"a new fit without {named('draws')}, which adds such shapes as it goes")
+    return (
+        f"A shape of three or more cells that {share:.0%} of the draws allow was seldom proposed, "
+        f"so its probability may read too low, by up to that much. {_try(ways)}"
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bmrf.model.prior import law_of
 from bmrf.model.structure import Partition
-from bmrf.results.diagnostics import diagnoses
+from bmrf.results.diagnostics import NEGLIGIBLE, diagnoses
 from bmrf.results.pool import Pool
 from bmrf.sampler.auto.selection import neglect
 from bmrf.sampler.draws import Draws
@@ -22,15 +22,15 @@ MAX_MEMORY = 0.1
 # The probability of a neighbour at the very edge of the range.
 MAX_AT_EDGE = 0.5
 MAX_SHORTFALL = 100.0
-# The share of draws in which one orbit off the menu could be on. No R-hat shows that it is lacking.
-MAX_NEGLECT = 0.04
+# The share of draws in which one orbit that the walk lacks could be on. No R-hat shows that lack.
+MAX_NEGLECT = NEGLIGIBLE
 
 # A shorter chain may stand still by chance.
 _STUCK_AFTER = 10
 # A run is diagnosed in full only once so many quantities, those that look slowest, have passed.
 _SLOWEST = 4
 # So many draws give a share of a few per cent well enough.
-_DRAWS_READ = 400
+_DRAWS_READ = 1000
 
 
 def converged(pool: Pool) -> bool:
@@ -86,7 +86,7 @@ def _stands_still(pool: Pool, chain: Draws) -> bool:
 
 
 def neglected(pool: Pool) -> float:
-    """The largest share of the draws in which one orbit could be on, but no jump proposes it."""
+    """The largest share of the draws in which one orbit could be on, but the walk lacks it."""
     run, law = pool.run, pool.run.problem.law
     if not pool.size or run.tuning is None or run.problem.fixed is not None:
         return 0.0

@@ -21,6 +21,7 @@ from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.auto.climbs import Summit
 from bmrf.sampler.auto.design import Design
 from bmrf.sampler.auto.jump import Guide
+from bmrf.sampler.auto.marginal import EffectsSurrogate
 from bmrf.sampler.auto.pilot import Experience
 from bmrf.sampler.auto.search import Findings
 from bmrf.sampler.auto.surrogate import Surrogate
@@ -36,18 +37,8 @@ _VETTED: dict[type, Any] = {
     State: vetting.state_from,
     Candidates: vetting.candidates_from,
 }
-_RECORDS = (
-    Banks,
-    Blocks,
-    Design,
-    Effects,
-    Experience,
-    Findings,
-    Scales,
-    Simulated,
-    Summit,
-    Surrogate,
-)
+_RECORDS: tuple[type, ...] = Banks, Blocks, Design, Effects, EffectsSurrogate, Experience
+_RECORDS += Findings, Scales, Simulated, Summit, Surrogate
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (*_VETTED, *_RECORDS, tuple, dict)}
 
 

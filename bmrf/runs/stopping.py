@@ -37,7 +37,7 @@ _WORK_TO_A_CHECK = 1.0
 FAIR_TRIAL = 2_000
 # Starting afresh costs the draws so far and a warm-up, so a run has to need this many times as much
 # as those together. Each round gets a trial twice as long as the one before.
-_WORTH_RENEWING, _MOST_ROUNDS = 3.0, 5
+_WORTH_RENEWING, _MOST_ROUNDS = 5.0, 5
 # Doubt about the auxiliary runs is settled by more draws, if so many times as many would do.
 _CHEAPER_THAN_LENGTHENING = 4.0
 # Where they are more likely to pass than to fail, that is worth only this share of `MAX_WORK`.
@@ -91,16 +91,23 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
         pool = Pool(run)
         converged = trust.converged(pool)
         # Until then a share of a few per cent may be one long stay, which the draws will outgrow.
-        most_neglect = trust.MAX_NEGLECT * (1 if converged else 2)
-        if 0 and _may_renew(ledger) and not ledger.round and trust.neglected(pool) > most_neglect:
+        most_neglect = trust.MAX_NEGLECT * (1 if converged else 3)
+        if _may_renew(ledger) and _has_rounds(ledger) and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
         if converged:
+            if (
+                CONFIRM
+                and not _passed_before(run)
+                and _affordable(ledger) > _MOST_GROWTH
+                and ledger.goal < _cap(ledger)
+            ):
+                return Verdict(_grown(ledger, _LEAST_GROWTH))
             return _conclude(ledger, run, patient)
         shortfall = trust.shortfall(pool)
     most_growth = _most_growth(ledger, shortfall)
     persists = patient and most_growth < _LEAST_GROWTH
     renewable = _may_renew(ledger) or (persists and not ledger.inherited)
-    if renewable and shortfall > _worth_renewing(ledger) and _could_learn(ledger):
+    if renewable and shortfall > _worth_renewing(ledger) and _had_its_trial(ledger):
         return Verdict(first_goal(ledger), afresh=True)
     if persists:
         most_growth = _MOST_GROWTH
@@ -162,10 +169,12 @@ def _worth_renewing(ledger: Ledger) -> float:
     return _WORTH_RENEWING * (1 + warm_up / _work(ledger))
 
 
-def _could_learn(ledger: Ledger) -> bool:
-    if ledger.tuning is None or ledger.round + 1 >= _MOST_ROUNDS:
-        return False
-    return ledger.goal >> ledger.round >= _first_check(ledger)
+def _has_rounds(ledger: Ledger) -> bool:
+    return ledger.tuning is not None and ledger.round + 1 < _MOST_ROUNDS
+
+
+def _had_its_trial(ledger: Ledger) -> bool:
+    return _has_rounds(ledger) and ledger.goal >> ledger.round >= _first_check(ledger)
 
 
 def _first_check(ledger: Ledger) -> int:
@@ -191,3 +200,16 @@ def _cap(ledger: Ledger) -> int:
     if ledger.settings.method == "paper":
         return PAPER_DRAWS
     return UNINFORMATIVE_DRAWS if ledger.problem.uninformative else MAX_DRAWS
+
+
+CONFIRM = 0
+
+
+def _passed_before(run):
+    from dataclasses import replace
+
+    def cut(d):
+        n = int(len(d) / CONFIRM)
+        return replace(d, partition=d.partition[:n], hyper=d.hyper[:n], kappa=d.kappa[:n])
+
+    return trust.converged(Pool(replace(run, chains=tuple(map(cut, run.chains)))))

@@ -6,7 +6,7 @@ wrongly written, so all that the walk takes for granted is checked here.
 
 from __future__ import annotations
 
-from dataclasses import fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from bmrf.estimate.blocks import Blocks
 from bmrf.model.clique import EMPTY, SINGLE, Clique, faces, sort_key
 from bmrf.sampler.auto.candidates import OFF, Candidates, Indices
 from bmrf.sampler.auto.jump import Guide
+from bmrf.sampler.auto.marginal import EffectsSurrogate
 from bmrf.sampler.auto.modes import Modes
 from bmrf.sampler.auto.surrogate import Surrogate
 from bmrf.sampler.auto.tuning import Tuning
@@ -41,14 +42,9 @@ def guide_to_plain(guide: Guide) -> Plain:
     candidates, surrogate, modes = guide
     return {
         "candidates": candidates.to_plain(),
-        "surrogate": _fields(surrogate)
-        | {"blocks": surrogate.blocks and _fields(surrogate.blocks)},
+        "surrogate": asdict(surrogate),
         "modes": [modes.tags, modes.log_masses],
     }
-
-
-def _fields(record: Any) -> Plain:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def tuning_from(plain: Plain, problem: Problem) -> Tuning:
@@ -140,7 +136,7 @@ def _check_point(point: Point, problem: Problem) -> None:
 
 
 def _surrogate_from(plain: Plain, problem: Problem, n_beta: int) -> Surrogate:
-    n_kappa, n_planes, blocks = len(problem.tori.names), len(plain["heights"]), plain["blocks"]
+    n_kappa, n_planes, part = len(problem.tori.names), len(plain["heights"]), plain["effects"]
     size, effects = n_kappa + n_beta, problem.scenes.random_effects
     _require(plain["n_kappa"] == n_kappa, "the surrogate has other covariates")
     _require(2 * whole_number("n_terms", plain["n_terms"]) <= n_planes, "there are too few planes")
@@ -154,12 +150,16 @@ def _surrogate_from(plain: Plain, problem: Problem, n_beta: int) -> Surrogate:
     }
     for name, shape in shapes.items():
         _check_floats(name, plain[name], *shape)
-    _require((effects is None) == (blocks is None), "the random effects are not the model's")
+    _require((effects is None) == (part is None), "the random effects are not the model's")
     if effects is not None:
-        _check_floats("usual_sds", plain["usual_sds"], *effects.shape)
-        for name, more in {"information": effects.shape[1:], "cross": (size,), "pull": ()}.items():
-            _check_floats(name, blocks[name], *effects.shape, *more)
-    surrogate = Surrogate(**plain | {"blocks": blocks and Blocks(**blocks)})
+        block, blocks = effects.shape, part["blocks"]
+        for name, more in {"information": block[1:], "cross": (size,), "pull": ()}.items():
+            _check_floats(name, blocks[name], *block, *more)
+        for name in ("vector", "log_gain", "weights", "sds"):
+            _check_floats(name, part[name], *(block if name in ("weights", "sds") else (size,)))
+        _require(np.isfinite(part["bend"]), "bend is not finite")
+        part = EffectsSurrogate(**part | {"blocks": Blocks(**blocks)})
+    surrogate = Surrogate(**plain | {"effects": part})
     _require(np.isfinite(surrogate.quadratic.peak).all(), "the surrogate has no peak")
     return surrogate
 

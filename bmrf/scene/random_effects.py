@@ -19,6 +19,8 @@ from bmrf.scene.surfaces import Cosines, Surface
 _SHORTEST, _RATIO = 3.0, 1.4
 # The places share so many cosines, and each needs a few.
 _MOST_COSINES, _FEWEST_EACH = 2400, 8
+# A trend is born with this median size, and this share of its proposals are deaths.
+_BIRTH_SIZE, _DEATHS = 0.15, 0.25
 
 
 class Scales(NamedTuple):
@@ -98,22 +100,29 @@ class RandomEffects:
     def propose_scales(self, scales: Scales, rng: np.random.Generator) -> tuple[Scales, float]:
         """Change those of the levels or of the trend. Gives the prior ratio times the proposal's.
 
-        A third of the trend's proposals are draws from its prior. The others are random walks in
-        the logarithm of a size, and a trend's length may step along its grid too.
+        A size takes a normal step in its logarithm, and a trend's length may step along its grid.
+        But a trend that is off is born, with any length; and one that is on dies now and then.
         """
-        log_step = rng.normal(0, 10 ** rng.uniform(-1.2, 0.2))
+        log_step = rng.normal(0, 10 ** rng.uniform(-1.0, 0.1))
         if not self.trend or (self.levels and rng.random() < 0.5):
-            name = "level_sd"
-        elif rng.random() < 1 / 3:
-            return self.draw_scales(rng)._replace(level_sd=scales.level_sd), 0.0
-        else:
-            name, k = "trend_sd", self.lengths.index(scales.trend_length) + int(rng.integers(-1, 2))
-            if not 0 <= k < len(self.lengths):
-                return scales, 0.0
-            scales = scales._replace(trend_length=self.lengths[k])
-        old = getattr(scales, name)
-        new = old * math.exp(log_step)
-        return scales._replace(**{name: new}), old - new + log_step if old else 0.0
+            size = scales.level_sd * math.exp(log_step)
+            return scales._replace(level_sd=size), scales.level_sd - size + log_step
+        old, length = scales.trend_sd, self.lengths[int(rng.random() * len(self.lengths))]
+        if not old:
+            size = _BIRTH_SIZE * math.exp(rng.logistic())
+            return Scales(scales.level_sd, size, length), _log_birth_ratio(size)
+        if rng.random() < _DEATHS:
+            return Scales(scales.level_sd, 0.0, length), -_log_birth_ratio(old)
+        k = self.lengths.index(scales.trend_length) + int(rng.integers(-1, 2))
+        if not 0 <= k < len(self.lengths):
+            return scales, 0.0
+        size = old * math.exp(log_step)
+        return Scales(scales.level_sd, size, self.lengths[k]), old - size + log_step
+
+
+def _log_birth_ratio(size: float) -> float:
+    log_density = math.log(_BIRTH_SIZE) - 2 * math.log(_BIRTH_SIZE + size)
+    return math.log(_DEATHS) - size - log_density
 
 
 def place_of(scene: Scene) -> Hashable | None:

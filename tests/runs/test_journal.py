@@ -63,7 +63,7 @@ def test_a_fit_that_is_stopped_after_every_call_repeats_none(folder, monkeypatch
 def searched(tmp_path_factory):
     """A run that was stopped after its first search for modes, and the unbroken one."""
     folder = tmp_path_factory.mktemp("searched")
-    while not entries(folder, "_search"):
+    while not entries(folder, "search"):
         auto_fit(draws=3, store=folder, time_limit=INSTANT)
     return folder, auto_fit(draws=3)
 
@@ -79,33 +79,33 @@ def rewrite(path, change):
     path.write_bytes(archive.pack(content))
 
 
-def spoil_births(entry):
-    entry["result"]["Guide"]["births"][0] = 10**6
+def spoil_kind(entry):
+    entry["result"]["Surrogate"].pop()
 
 
 @pytest.mark.parametrize(
     "damage",
     [
         lambda path: path.write_bytes(path.read_bytes()[:100]),
-        lambda path: rewrite(path, spoil_births),
+        lambda path: rewrite(path, spoil_kind),
         lambda path: rewrite(path, lambda entry: entry.update(result={"Popen": ["x"]})),
         lambda path: rewrite(path, lambda entry: entry.update(start=["0.0.1"], result=1)),
     ],
-    ids=["cut off", "out of range", "of an unknown kind", "of another release"],
+    ids=["cut off", "with a part missing", "of an unknown kind", "of another release"],
 )
 def test_a_saved_result_that_is_no_use_is_worked_out_again(searched, folder, damage):
     shutil.copytree(searched[0], folder)
-    damage(*entries(folder, "fit_guide"))
+    damage(*entries(folder, "fit_surrogate"))
     assert auto_fit(draws=3, store=folder) == searched[1]
 
 
 def test_saved_results_that_do_not_go_together_never_reach_the_walk(searched, folder):
     def spoil(entry):
-        _, components, scores = entry["result"]["Findings"]
-        components[:], scores[:] = 99, 10**6
+        tags, log_masses, _ = entry["result"]["Findings"]
+        tags[:], log_masses[:] = 10**4, 10**6
 
     shutil.copytree(searched[0], folder)
-    rewrite(*entries(folder, "_search"), spoil)
+    rewrite(*entries(folder, "search"), spoil)
     with pytest.raises(ValueError, match=r"saved warm-up .* is damaged.*delete"):
         auto_fit(draws=3, store=folder)
     for path in folder.glob("*warm-up-*.npz"):

@@ -12,7 +12,7 @@ from bmrf._base.warnings import GaveUpWarning
 from bmrf.results import trust
 from bmrf.results.posterior import run_of
 from bmrf.runs import stopping
-from bmrf.sampler.auto import warmup
+from bmrf.sampler.auto import adaptation
 
 SIGMA2 = 4.0
 # Two patches and a few specks: sweeps are slow to move the line between the patches.
@@ -27,7 +27,7 @@ def one_sweep(monkeypatch):
     """Left to itself, warm-up chooses a single sweep."""
 
     def warm_up(problem, sweeps, *rest):
-        return warmup.warm_up(problem, sweeps or 1, *rest)
+        return adaptation.warm_up(problem, sweeps or 1, *rest)
 
     monkeypatch.setattr("bmrf.runs.driver.warm_up", warm_up)
 

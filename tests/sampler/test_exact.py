@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from internals import alter_tuning, with_menu, with_wrong_surrogate
+from internals import alter_tuning, with_candidates, with_wrong_surrogate
 from oracle import (
     RANGE_ONE,
     assert_agrees,
@@ -102,12 +102,12 @@ def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
 
 @slow
 @pytest.mark.parametrize(
-    ("name", "menu", "draws"),
+    ("name", "labels", "draws"),
     [("blob", RANGE_ONE[5:8], 8000), ("blob-isotropic", ["xx"], 5000)],
     ids=["three triples", "one pair"],
 )
-def test_a_tiny_menu_changes_only_the_speed(name, menu, draws, monkeypatch, hurried):
-    alter_tuning(monkeypatch, with_menu(list(map(bmrf.Clique, menu))))
+def test_few_candidates_change_only_the_speed(name, labels, draws, monkeypatch, hurried):
+    alter_tuning(monkeypatch, with_candidates(list(map(bmrf.Clique, labels))))
     check_against_file(name, "auto", False, draws=draws)
 
 

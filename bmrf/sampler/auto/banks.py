@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
-from bmrf.estimate.blocks import Blocks, covariance_of, information_of, simulate_blocks
+from bmrf.estimate.block_sample import simulate_blocks
 from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.memory import latent_sweeps
 from bmrf.sampler.problem import Problem
@@ -117,7 +117,7 @@ class Simulated(NamedTuple):
     effects, own
         Those at each point, and their statistics ``[point, (free, clamped), scene, block, weight]``.
     cross
-        `BlockSample.cross`, free less clamped, summed over the points.
+        `BlockSample.cross`, summed over the points.
     """
 
     banks: Banks
@@ -146,36 +146,10 @@ def simulate_banks(
         free = tuple(
             auxiliary_scene(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs
         )
-        run = law, shapes, n, spacing, draw_seed(rng)
-        both = [
-            simulate_blocks(tori, cells, *run, clamped=clamped, eager=eager)
-            for cells, clamped in ((free, False), (held, True))
-        ]
-        statistics.append([candidates.by_orbit(sample.shared) for sample in both])
-        own.append([sample.own for sample in both])
-        cross = cross + both[0].cross - both[1].cross
+        sample = simulate_blocks(tori, (free, held), law, shapes, n, spacing, draw_seed(rng), eager)
+        statistics.append(candidates.by_orbit(sample.shared))
+        own.append(sample.own)
+        cross = cross + sample.cross
     banks = Banks(np.array([candidates.vector(law) for law in laws]), np.array(statistics), spacing)
     effects = [law.effects for law in laws if law.effects]
     return Simulated(banks, effects, np.array(own), candidates.by_orbit(cross))
-
-
-def profiled(
-    typical: Sequence[Simulated], others: Sequence[Simulated]
-) -> tuple[Blocks | None, Banks, Banks]:
-    """The quadratic in any random effects, and both sets of banks with those profiled out."""
-    first = Banks.joined([part.banks for part in typical])
-    rest = Banks.joined([part.banks for part in others] or [first[np.zeros(0, int)]])
-    if not typical[0].effects:
-        return None, first, rest
-    own = np.concatenate([part.own for part in typical])
-    information = information_of(covariance_of(own[:, 0]), covariance_of(own[:, 1]))
-    cross = np.sum([part.cross for part in typical], axis=0) / len(first)
-    weights = np.mean([each.weights for part in typical for each in part.effects], axis=0)
-    slopes = np.mean(own[:, 1] - own[:, 0], axis=(0, 1))
-    blocks = Blocks.about(information, cross, first.vectors.mean(axis=0), weights, slopes)
-    owns = own, np.concatenate([part.own for part in others] or [own[:0]])
-    first, rest = (
-        replace(banks, statistics=blocks.residual(banks.statistics, each))
-        for banks, each in zip((first, rest), owns, strict=True)
-    )
-    return blocks, first, rest

@@ -92,6 +92,12 @@ class Candidates:
         starts = n_kappa + np.cumsum([0, *map(len, self._orbits[1:])])[:-1]
         return np.add.reduceat(statistics, [*range(n_kappa), *starts], axis=-1)
 
+    def strengths(self, density: float) -> Floats:
+        """For each β: how much it makes a cell's log odds rise with those of all the others."""
+        orders = np.array([leader.order for leader in self.leaders[1:]])
+        sizes = np.array([len(images) for images in self._orbits[1:]])
+        return np.asarray(sizes * orders * (orders - 1) * density ** (orders - 1.0) * (1 - density))
+
     def shapes(self) -> Shapes:
         return shapes_of(list(self.place)[1:])
 

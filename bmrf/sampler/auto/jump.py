@@ -55,13 +55,15 @@ class Jumper:
     def _find_partition(self, tags: bytes) -> Partition:
         return self._candidates.partition(np.frombuffer(tags, np.intc))
 
-    def carry(self, point: Point, rng: np.random.Generator) -> tuple[Carried | None, Factored]:
+    def carry(
+        self, point: Point, power: float, rng: np.random.Generator
+    ) -> tuple[Carried | None, Factored]:
         """A point's random effects, after some steps of their scales; and the quadratic at those."""
         surrogate = self._surrogate
-        if not (self._effects and surrogate.blocks and point.effects):
+        if not (self._effects and surrogate.effects and point.effects):
             return None, surrogate.quadratic
         carried = Carried(
-            self._effects, surrogate.blocks, point.effects, self.vector(point.law), rng
+            self._effects, surrogate.effects, point.effects, self.vector(point.law), power, rng
         )
         return carried, surrogate.given(self._effects.sds(carried.scales))
 
@@ -98,7 +100,7 @@ class Jumper:
         """
         old, hyper, walk = state.point, state.hyper, self.walk
         start = self._outsiders.dropped(old)
-        carried, quadratic = self.carry(start, rng)
+        carried, quadratic = self.carry(start, 1 - caution, rng)
         stiffness, pull = _STIFFEST * caution**3, np.zeros(())
         if caution:
             root = quadratic.beta_root

@@ -23,7 +23,7 @@ class Modes:
     ----------
     tags, log_masses
         Of each distinct one, in the order of the `keys` by which the walk knows them.
-    draws, births
+    listed, births
         The modes, and the orbits for birth, each listed as often as it is to be favoured.
     """
 
@@ -34,7 +34,7 @@ class Modes:
         self.keys, first = np.unique(keys, return_index=True)
         self.tags, self.log_masses = tags[best_first[first]], log_masses[best_first[first]]
         weights = np.exp(_FLATTENING * (self.log_masses - log_masses.max())) + 1e-300
-        self.draws = _listed(weights)
+        self.listed = _listed(weights)
         self.births = _births(candidates, np.mean(self.tags != OFF, axis=0))
 
 

@@ -5,7 +5,7 @@ from bmrf.sampler.auto.grouping cimport Grouping
 cdef class Moves(Grouping):
     cdef Stream random
     # As `Modes` describes them, and how often each orbit or mode is listed.
-    cdef int[::1] births, birth_counts, draws, draw_counts
+    cdef int[::1] births, birth_counts, listed, mode_counts
     cdef int[:, ::1] modes
     cdef long long[::1] keys
     # The orbits that a birth or a death has yet to deal with.

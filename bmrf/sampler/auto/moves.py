@@ -32,7 +32,7 @@ class Moves(Grouping):
         self.births, self.waiting = modes.births, np.zeros(n, np.intc)
         self.birth_counts = np.bincount(modes.births, minlength=n).astype(np.intc)
         self.keys, self.modes = modes.keys, modes.tags
-        self.draws, self.draw_counts = modes.draws, np.bincount(modes.draws).astype(np.intc)
+        self.listed, self.mode_counts = modes.listed, np.bincount(modes.listed).astype(np.intc)
 
     @cython.cfunc
     def propose(self, u: cython.double) -> cython.double:
@@ -211,11 +211,11 @@ class Moves(Grouping):
                 high = k
         if here == self.keys.shape[0] or self.keys[here] != key:
             return IMPOSSIBLE
-        k = self.draws[self.random.below(self.draws.shape[0])]
+        k = self.listed[self.random.below(self.listed.shape[0])]
         if k == here:
             return IMPOSSIBLE
         self.become(self.modes[k])
-        return self.draw_counts[here] / (1.0 * self.draw_counts[k])
+        return self.mode_counts[here] / (1.0 * self.mode_counts[k])
 
     @cython.cfunc
     def rescale(self) -> cython.double:

@@ -67,12 +67,12 @@ class AutoSampler:
         chain.attempt(name, proposal, self._plan)
 
     def _move_weights(self) -> None:
-        chain, blocks = self._chain, self._tuning.guide.surrogate.blocks
+        chain, surrogate = self._chain, self._tuning.guide.surrogate.effects
         point, prior = chain.state.point, chain.problem.scenes.random_effects
-        assert prior is not None and blocks is not None and point.effects is not None
+        assert prior is not None and surrogate is not None and point.effects is not None
         self.work += costs.effects(prior.shape, len(self._tuning.guide.candidates))
         theta, step = self._jumper.vector(point.law), pick(_STEPS, chain.rng)
-        proposal = new_weights(prior, blocks, point.effects, theta, step, chain.rng)
+        proposal = new_weights(prior, surrogate, point.effects, theta, step, chain.rng)
         # Each block is judged by itself, and so needs a bridge only for its own noise.
         chain.attempt_blocks(*proposal, partial(self._plan, share=1 / prior.shape[0]))
 
@@ -84,9 +84,10 @@ class AutoSampler:
         )
         on = step.nonzero()[0]
         variances: Floats = surrogate.long_run[:, on[:, None], on] @ step[on] @ step[on]
-        if surrogate.blocks and old.effects and new.effects:
-            change = new.effects.weights - old.effects.weights + surrogate.blocks.regression @ step
-            square = np.vdot(change, surrogate.blocks.information @ change[..., None])
+        if surrogate.effects and old.effects and new.effects:
+            blocks = surrogate.effects.blocks
+            change = new.effects.weights - old.effects.weights + blocks.regression @ step
+            square = np.vdot(change, blocks.information @ change[..., None])
             seen = max(self._chain.problem.tori.observed_share, 0.1)
             variances += square * (1 + self._tuning.time / 2) / seen * np.array([1, 1 - seen])
         return variances

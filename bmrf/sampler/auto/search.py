@@ -65,7 +65,7 @@ def search(
                 )
 
     for k, start in enumerate(starts):
-        carried, quadratic = jumper.carry(start, rng)
+        carried, quadratic = jumper.carry(start, 1, rng)
         walk.aim(quadratic, draw_seed(rng))
         jumper.go_to(start, sigma2, quadratic, rng)
         # Each quadratic has a level of its own, so it is made to agree with the usual one at the start.

@@ -47,8 +47,8 @@ def select(
     chances, shares = {}, {SINGLE: 1.0}
     for clique in offered:
         # Not a set, whose order would change the product's last bit from one process to another.
-        held = dict.fromkeys(law.orbit(face)[0] for face in faces(clique))
-        guess = math.prod(shares.get(face, 0.0) for face in held)
+        below = dict.fromkeys(law.orbit(face)[0] for face in faces(clique))
+        guess = math.prod(shares.get(face, 0.0) for face in below)
         if clique.order == 2:
             # A pair is always eligible, so only its distance ranks it.
             chances[clique], guess = 1 / length(clique), math.exp(-length(clique))
@@ -57,7 +57,9 @@ def select(
         share = max(on[clique] / len(seen), leads.get(clique, 0.0))
         shares[clique] = min(1.0, guess / 2 + share)
 
-    chosen = set(law.leaders(_closed(law, [SINGLE, *wanted])))
+    # A lead's sub-shapes may be on only for its sake, so no draw would show that it is lacking.
+    led = [clique for clique in leads if clique.order > 2]
+    chosen = set(law.leaders(_closed(law, [SINGLE, *wanted, *led])))
     uncovered = sum(chance for clique, chance in chances.items() if clique not in chosen)
     for clique in sorted(offered, key=chances.__getitem__, reverse=True):
         if len(chosen) >= (_LARGEST if uncovered > _UNCOVERED else _SMALLEST[law.symmetry]):

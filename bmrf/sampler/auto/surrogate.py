@@ -9,9 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from bmrf._base.types import Floats, Mask
-from bmrf.estimate.blocks import Blocks, Marginal
-from bmrf.sampler.auto.banks import Banks, Simulated, profiled
+from bmrf.estimate.blocks import Marginal
+from bmrf.sampler.auto.banks import Banks, Simulated
+from bmrf.sampler.auto.candidates import Candidates
 from bmrf.sampler.auto.correction import fit_correction
+from bmrf.sampler.auto.marginal import EffectsSurrogate, integrated
 from bmrf.sampler.auto.quadratic import fit_quadratic
 from bmrf.sampler.problem import Problem
 
@@ -19,6 +21,8 @@ from bmrf.sampler.problem import Problem
 _SCATTER = 7
 # A bound stands this far above the highest point that it has to clear.
 _HEADROOM = 2.0
+# Scenes' levels can take the place of a covariate altogether, but rounding must not.
+_LEAST_LEFT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +88,8 @@ class Surrogate:
     ----------
     linear, information
         Of the quadratic in a law's vector. With random effects it is their profile.
-    blocks, usual_sds
-        The quadratic in those effects, and their sds at the typical points; or None.
+    effects
+        The part for those; or None.
     heights, slopes, width, n_terms
         The correction in the weights and β, as `bmrf._core.algebra.Quadratic` takes it.
     long_run
@@ -95,8 +99,7 @@ class Surrogate:
     n_kappa: int
     linear: Floats
     information: Floats
-    blocks: Blocks | None
-    usual_sds: Floats | None
+    effects: EffectsSurrogate | None
     heights: Floats
     slopes: Floats
     width: float
@@ -106,8 +109,8 @@ class Surrogate:
     def given(self, sds: Floats | None) -> Factored:
         """The quadratic, with any random effects of these sds integrated out."""
         added = Marginal(0, 0 * self.linear, np.zeros(1))
-        if self.blocks is not None and sds is not None:
-            added = self.blocks.marginal(sds)
+        if self.effects is not None and sds is not None:
+            added = self.effects.marginal(sds)
         return Factored.of(
             self.n_kappa, self.linear + added.linear, self.information + added.information
         )
@@ -115,7 +118,7 @@ class Surrogate:
     @cached_property
     def quadratic(self) -> Factored:
         """The usual one, by which the correction measures distance."""
-        return self.given(self.usual_sds)
+        return self.given(self.effects.sds if self.effects else None)
 
     def levels(self, vectors: Floats) -> Floats:
         """``[vector, 2]``: the usual quadratic alone, and with the correction's radial terms."""
@@ -129,6 +132,7 @@ class Surrogate:
 
 def fit_surrogate(
     problem: Problem,
+    candidates: Candidates,
     at_typical: Sequence[Simulated],
     at_others: Sequence[Simulated],
     seen: Floats,
@@ -139,8 +143,9 @@ def fit_surrogate(
     A point whose scenes changed phase lies past a cliff in the likelihood. Its slope gives a plane
     that bounds the surrogate, set as low as clears the other points and the vectors `seen`.
     """
-    k, effects = len(problem.tori.names), problem.scenes.random_effects
-    blocks, typical, others = profiled(at_typical, at_others)
+    k, prior = len(problem.tori.names), problem.scenes.random_effects
+    strength = np.append(np.zeros(k), candidates.strengths(problem.tori.prevalence))
+    typical, others, added, effects = integrated(prior, at_typical, at_others, strength)
     smooth = _in_phase([part.banks for part in (*at_typical, *at_others)], len(typical), k)
     vectors, slopes = (
         np.vstack([getattr(b, name) for b in (typical, others)]) for name in ("vectors", "slopes")
@@ -148,15 +153,15 @@ def fit_surrogate(
     cliffs, vectors, slopes = slopes[~smooth].T, vectors[smooth], slopes[smooth]
     typical = typical[smooth[: len(typical)]]
 
-    linear, root = fit_quadratic(problem.tori, typical, vectors, slopes)
+    linear, root = fit_quadratic(problem.tori, typical, added, vectors, slopes)
     errors, information = slopes - linear + vectors @ root @ root.T, root @ root.T
     information[range(k), range(k)] += problem.law.kappa_sd**-2.0
-    sds = None
     if effects is not None:
-        scales = (each.scales for part in at_typical for each in part.effects)
-        sds = np.sqrt(np.mean([effects.sds(each) ** 2 for each in scales], axis=0))
+        linear, information = _profile(
+            linear, information, effects.blocks.marginal(effects.sds), typical
+        )
     nothing = np.zeros(0), np.zeros((len(linear), 0)), 1.0, 0
-    surrogate = Surrogate(k, linear, information, blocks, sds, *nothing, typical.bridge_noise())
+    surrogate = Surrogate(k, linear, information, effects, *nothing, typical.bridge_noise())
 
     quadratic = surrogate.quadratic
     whitened = np.linalg.solve(quadratic.root, errors.T).T
@@ -172,6 +177,18 @@ def fit_surrogate(
     tilts[k:] -= quadratic.linear[:, None]
     planes = np.ascontiguousarray(np.hstack([planes, tilts]))
     return replace(surrogate, heights=np.append(heights, bounds), slopes=planes)
+
+
+def _profile(
+    linear: Floats, information: Floats, marginal: Marginal, typical: Banks
+) -> tuple[Floats, Floats]:
+    """A quadratic less the random effects' part, but with some curvature left in each direction."""
+    root = np.linalg.cholesky(information)
+    inverse = np.linalg.inv(root)
+    shares, axes = np.linalg.eigh(inverse @ marginal.information @ inverse.T)
+    factor = root @ axes * np.sqrt(np.maximum(1 - shares, _LEAST_LEFT))
+    raised = factor @ factor.T + marginal.information - information
+    return linear - marginal.linear + raised @ typical.vectors.mean(axis=0), factor @ factor.T
 
 
 def _in_phase(simulated: Sequence[Banks], n_typical: int, place_of_x: int) -> Mask:
