@@ -131,5 +131,7 @@ class Climber:
 
 def ridges(tori: Tori, size: int) -> Floats:
     """`RIDGE` for each statistic, in a covariate's own units."""
-    squares = np.mean([np.mean(torus.covariates**2, axis=(1, 2)) for torus in tori], axis=0)
-    return RIDGE * np.concatenate([squares, np.ones(size - len(squares))])
+    squares = np.zeros(len(tori.names))
+    for torus in tori:
+        squares[torus.acting] += np.mean(torus.covariates**2, axis=(1, 2))
+    return RIDGE * np.concatenate([squares / len(tori), np.ones(size - len(squares))])

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from bmrf._base.types import Floats
+from bmrf.estimate.regressors import Regressors
 from bmrf.model.clique import SINGLE
 from bmrf.model.structure import Partition
 from bmrf.simulate.law import Law
@@ -31,11 +32,13 @@ class Coordinates:
     ) -> None:
         self.structure, n_kappa = partition.structure, len(tori.names)
         n_values = partition.n_groups - 1
-        covariates = np.hstack([torus.covariates[:, torus.region] for torus in tori])
+        covariates = Regressors.of(tori, [torus.region for torus in tori])
         # Centring moves β of x alone, which a tie would forbid.
         centred = (SINGLE,) in partition.groups
-        centre = covariates.mean(axis=1) * centred
-        scale = np.sqrt(np.mean((covariates - centre[:, None]) ** 2, axis=1))
+        means = covariates.sums(np.ones(len(covariates))) / len(covariates)
+        centre, n = means * centred, covariates.dense.shape[1]
+        variances = np.append(covariates.dense.var(axis=0), means[n:] * (1 - means[n:]))
+        scale = np.sqrt(variances + (means - centre) ** 2)
         scale[scale == 0] = 1
 
         self.design = np.zeros((n_kappa + len(self.structure.terms), n_kappa + n_values))
@@ -45,9 +48,8 @@ class Coordinates:
             self.design[n_kappa, :n_kappa] = -centre / scale
         spreads = [*(kappa_sd * scale if kappa_sd < math.inf else [value_sd] * n_kappa)]
         self.precision = np.array(spreads + [value_sd] * n_values) ** -2.0
-        self._extents = np.concatenate(
-            [np.abs(covariates - centre[:, None]).max(axis=1, initial=0) / scale, np.ones(n_values)]
-        )
+        farthest = np.abs(np.array(covariates.extremes()) - centre).max(axis=0)
+        self._extents = np.append(farthest / scale, np.ones(n_values))
 
     def in_log_odds(self, steps: Floats) -> Floats:
         """For each step in position, the most by which any one term changes."""

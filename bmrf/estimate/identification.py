@@ -9,6 +9,7 @@ import numpy as np
 
 from bmrf._base.types import Floats, Mask
 from bmrf.estimate.logistic import NoEstimateError, logistic_regression
+from bmrf.estimate.regressors import Regressors
 from bmrf.simulate.tori import Tori
 
 # Of the Gram matrix of columns of length 1.
@@ -40,21 +41,17 @@ class Unidentified(NamedTuple):
 def unidentified(tori: Tori) -> Unidentified:
     if not tori.names or not tori.n_observed:
         return Unidentified([], [], np.zeros((0, len(tori.names) + 1)))
-    design = np.vstack(
-        [np.column_stack([*t.covariates[:, t.seen], np.ones(t.seen.sum())]) for t in tori]
-    )
-    # Centred, so that a covariate far from 0 does not pass for a constant.
-    centre = np.append(design[0, :-1], 0)
-    design -= centre
-    norms = np.linalg.norm(design, axis=0)
-    design /= (norms := np.where(norms > 0, norms, 1))
-    sizes, axes = np.linalg.eigh(design.T @ design)
+    seen = Regressors.of(tori, [torus.seen for torus in tori])
+    design = seen.about_first_row().after(np.ones(len(seen)))
+    norms = np.linalg.norm(root := design.root(), axis=0)
+    root /= (norms := np.where(norms > 0, norms, 1))
+    sizes, axes = np.linalg.eigh(root.T @ root)
     flat = sizes < _SINGULAR
-    aliased = (np.abs(axes[:-1, flat]) > _SINGULAR**0.5).any(axis=1)
-    directions = axes[:, flat].T / norms
-    directions[:, -1] -= directions @ centre
+    aliased = (np.abs(axes[1:, flat]) > _SINGULAR**0.5).any(axis=1)
+    directions = np.roll(axes[:, flat].T / norms, -1, axis=1)
+    directions[:, -1] -= directions[:, : seen.dense.shape[1]] @ seen.dense[0]
     for direction in directions:
-        fields = (np.tensordot(direction[:-1], t.covariates, 1) + direction[-1] for t in tori)
+        fields = (np.tensordot(direction[t.acting], t.covariates, 1) + direction[-1] for t in tori)
         felt = max(np.abs(field).max() for field in fields)
         direction *= 1 / felt if felt > _SINGULAR**0.5 else 0
 
@@ -62,29 +59,29 @@ def unidentified(tori: Tori) -> Unidentified:
     # Evidence makes no cell certain, and so nothing is separated.
     if all(torus.evidence is None for torus in tori):
         ones = np.concatenate([torus.cells[torus.seen] == 1 for torus in tori])
-        separating[~aliased] = _separating(design[:, np.append(~aliased, True)], ones)
+        separating[~aliased] = _separating(design.columns(np.append(True, ~aliased)), ones)
     names = (list(itertools.compress(tori.names, which)) for which in (aliased, separating))
     return Unidentified(next(names), next(names), directions)
 
 
-def _separating(design: Floats, ones: Mask) -> Mask:
-    """Of the columns but the last, which is the constant."""
+def _separating(design: Regressors, ones: Mask) -> Mask:
+    """Of the columns but the first, which is the constant."""
     if ones.all() or not ones.any():
-        return np.zeros(design.shape[1] - 1, bool)
+        return np.zeros(design.width - 1, bool)
     sides = [np.flatnonzero(side) for side in (ones, ~ones)]
-    (low_one, high_one), (low_zero, high_zero) = ends = [
-        [side[find(design[side], axis=0)] for find in (np.argmin, np.argmax)] for side in sides
-    ]
-    columns = np.arange(design.shape[1])
-    alone = (design[low_one, columns] >= design[high_zero, columns]) | (
-        design[low_zero, columns] >= design[high_one, columns]
-    )
-    if alone[:-1].any():
-        return np.asarray(alone[:-1])
-    step = 1 + len(design) // max(_ENOUGH_NUMBERS // design.shape[1], _FEWEST_CELLS)
-    rows = np.union1d(np.concatenate([side[::step] for side in sides]), np.ravel(ends))
+    parts = [design.rows(side) for side in sides]
+    (low_one, high_one), (low_zero, high_zero) = (part.extremes() for part in parts)
+    alone = (low_one >= high_zero) | (low_zero >= high_one)
+    if alone[1:].any():
+        return np.asarray(alone[1:])
+    step = 1 + len(design) // max(_ENOUGH_NUMBERS // design.width, _FEWEST_CELLS)
+    kept = [side[::step] for side in sides]
+    for side, part in zip(sides, parts, strict=True):
+        firsts = np.unique(part.level, return_index=True)[1]
+        kept += [side[own] for own in (part.dense.argmin(0), part.dense.argmax(0), firsts)]
+    rows = np.unique(np.concatenate(kept))
     try:
-        logistic_regression(design[rows], ones[rows])
+        logistic_regression(design.rows(rows), ones[rows])
     except NoEstimateError as error:
-        return np.asarray(error.involved[:-1] & error.separating)
-    return np.zeros(len(columns) - 1, bool)
+        return np.asarray(error.involved[1:] & error.separating)
+    return np.zeros(design.width - 1, bool)

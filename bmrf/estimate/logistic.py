@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bmrf._base.types import Floats, Mask
+from bmrf.estimate.regressors import Regressors
 
 # In log odds.
 _TOLERANCE = 1e-8
@@ -25,38 +26,38 @@ class NoEstimateError(Exception):
 
 
 def logistic_regression(
-    design: Floats, ones: Mask, offset: Floats | float = 0.0
+    design: Regressors, ones: Mask, offset: Floats | float = 0.0
 ) -> tuple[Floats, float]:
     """The maximiser and the maximum, by Newton's method in an orthonormal basis."""
 
     def score(margins: Floats) -> float:
         return -float(np.logaddexp(0, -margins).sum())
 
-    signs, (n_cells, n_columns) = np.where(ones, 1.0, -1.0), design.shape
+    signs = np.where(ones, 1.0, -1.0)
     margins = signs * offset
-    if not n_columns:
+    if not design.width:
         return np.zeros(0), score(margins)
-    norms = np.linalg.norm(design, axis=0)
+    norms = np.linalg.norm(root := design.root(), axis=0)
     norms[norms == 0] = 1
-    basis, spreads, rotation = np.linalg.svd(design / norms, full_matrices=n_cells < n_columns)
-    if n_cells < n_columns or spreads[-1] < _COLLINEAR:
+    _, spreads, rotation = np.linalg.svd(root / norms)
+    if spreads[-1] < _COLLINEAR:
         raise NoEstimateError(rotation[-1], separating=False)
-    basis *= signs[:, None]
-    from_basis = rotation.T / spreads
+    from_basis = rotation.T / spreads / norms[:, None]
 
-    position = np.zeros(n_columns)
+    position = np.zeros(design.width)
     for _ in range(_MOST_STEPS):
         misses = np.exp(-np.logaddexp(0, margins))
-        curvatures, directions = np.linalg.eigh((basis.T * (misses * (1 - misses))) @ basis)
+        root = design.root(misses * (1 - misses)) @ from_basis
+        curvatures, directions = np.linalg.eigh(root.T @ root)
         if curvatures[0] < _FLAT:
             break
-        step = directions @ (directions.T @ (basis.T @ misses) / curvatures)
-        change = basis @ step
+        step = directions @ (design.sums(signs * misses) @ from_basis @ directions / curvatures)
+        change = signs * design.times(from_basis @ step)
         if np.abs(change).max() < _TOLERANCE:
-            return from_basis @ (position + step) / norms, score(margins + change)
+            return from_basis @ (position + step), score(margins + change)
         # A short step is safe, and near the top rounding would hide its gain.
         while np.abs(change).max() > 0.5 and score(margins + change) < score(margins):
             step, change = step / 2, change / 2
         position, margins = position + step, margins + change
     flat = curvatures <= max(curvatures[0], _FLAT**0.5)
-    raise NoEstimateError(from_basis @ directions[:, flat], separating=True)
+    raise NoEstimateError(norms[:, None] * from_basis @ directions[:, flat], separating=True)

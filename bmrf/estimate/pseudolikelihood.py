@@ -13,6 +13,7 @@ from bmrf._base.types import Floats, Mask
 from bmrf._base.wording import listing
 from bmrf._core import energy
 from bmrf.estimate.logistic import NoEstimateError, logistic_regression
+from bmrf.estimate.regressors import Regressors
 from bmrf.model.model import Model, logistic
 from bmrf.model.structure import Partition, Structure, StructureLike, shapes_of
 from bmrf.scene.scene import Scene
@@ -60,7 +61,8 @@ def fit_pseudolikelihood(
     structure : list
         The clique types, as for `fit`. Types in a tuple share one φ; for pairs, that is one β.
     own_levels : bool
-        As for `fit`.
+        Whether each of several scenes but the first has a shift of its log odds. There are no random
+        effects here.
 
     Returns
     -------
@@ -81,6 +83,11 @@ def fit_pseudolikelihood(
     0.8
     """
     scenes, partition = Scenes.gather(scene, own_levels), Partition.parse(structure)
+    if own_levels is None:
+        raise TypeError(
+            "the pseudo-likelihood has no random effects, so own_levels must be True or False; "
+            "bmrf.fit_likelihood learns how much the scenes' levels differ"
+        )
     for k, one in enumerate(scenes):
         if one.visits is not None or one.evidence is not None:
             raise ValueError(
@@ -125,14 +132,13 @@ def rough_fit(
     used = [torus.seen & (np.cumsum(torus.seen).reshape(torus.shape) <= most) for torus in tori]
     design, ones, offset = _stacked(tori, partition, cells, used)
     n_values, signs = partition.n_groups - 1, np.where(ones, 1.0, -1.0)
-    signed = design * signs[:, None]
     precisions = np.array([1.0] * n_values + [kappa_sd**-2] * len(tori.names))
-    scales = np.sqrt((signed**2).sum(axis=0) / 4 + precisions)
+    scales = np.sqrt((design.root() ** 2).sum(axis=0) / 4 + precisions)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
         theta = scaled / scales
-        margins = signed @ theta + signs * offset
-        slope = precisions * theta - logistic(-margins) @ signed
+        margins = signs * (design.times(theta) + offset)
+        slope = precisions * theta - design.sums(signs * logistic(-margins))
         return float(np.logaddexp(0, -margins).sum() + precisions @ theta**2 / 2), slope / scales
 
     estimate = np.zeros(len(scales))
@@ -143,22 +149,22 @@ def rough_fit(
 
 def _stacked(
     tori: Tori, partition: Partition, cells: Filling, used: list[Mask]
-) -> tuple[Floats, Mask, Floats]:
+) -> tuple[Regressors, Mask, Floats]:
     """The design, the responses and the offset of the `used` cells of every torus."""
     parts = list(zip(tori, cells, used, strict=True))
-    design = np.vstack([_design(torus, partition, own, mask) for torus, own, mask in parts])
+    groups = np.vstack([_design(torus, partition, own, mask) for torus, own, mask in parts])
     offsets = [np.zeros(mask.sum()) if t.offset is None else t.offset[mask] for t, _, mask in parts]
     ones = np.concatenate([own[mask] == 1 for _, own, mask in parts])
-    return design, ones, np.concatenate(offsets)
+    return Regressors.of(tori, used).after(groups), ones, np.concatenate(offsets)
 
 
 def _design(torus: Torus, partition: Partition, cells: NDArray[np.uint8], used: Mask) -> Floats:
-    """A column for each group of the partition but that of ``empty``, then for each covariate."""
+    """A column for each group of the partition but that of ``empty``."""
     design = np.zeros((int(used.sum()), partition.n_groups - 1))
     for clique, row in zip(partition.structure.terms, partition.to_beta[:, 1:], strict=True):
         completed = energy.local(torus.free, cells, shapes_of([clique]), np.ones(1), None)
         design += np.outer(completed[used], row)
-    return np.hstack([design, torus.covariates[:, used].T])
+    return design
 
 
 def _usable(torus: Torus, structure: Structure) -> Mask:

@@ -25,7 +25,9 @@ def rough_effects(tori: Tori, effects: RandomEffects) -> Effects:
     length = effects.lengths[len(effects.lengths) // 2]
     scales = Scales(1.0 * effects.levels, 1.0 * effects.trend, length * effects.trend)
     parts = [_Part(*own, tori.prevalence) for own in zip(tori, tori.best_guesses(), strict=True)]
-    squares = sum(np.square(part.columns[:, part.seen]).sum(axis=1) for part in parts)
+    squares = np.zeros(2 + len(tori.names))
+    for part in parts:
+        squares[part.places] += np.square(part.columns[:, part.seen]).sum(axis=1)
     precision = np.diag(squares / max(sum(part.seen.sum() for part in parts), 1) + 1e-9) / _SD**2
     theta, weights = np.zeros(len(precision)), np.zeros(effects.shape)
     theta[0] = np.log(tori.prevalence / (1 - tori.prevalence))
@@ -35,14 +37,16 @@ def rough_effects(tori: Tori, effects: RandomEffects) -> Effects:
         cross, slopes = np.zeros((*effects.shape, len(theta))), np.zeros(effects.shape)
         shared, slope = np.zeros_like(precision), np.zeros_like(theta)
         for part in parts:
-            basis, columns = part.basis, part.columns
+            basis, columns, places = part.basis, part.columns, part.places
             chances = logistic(part.log_odds(theta, weights) + part.offset)
             gaps, spread = part.seen * (part.values - chances), part.seen * chances * (1 - chances)
             own[basis.block] += basis.gram(spread)
-            cross[basis.block] += basis.dot(columns * spread).T
+            cross[basis.block][:, places] += basis.dot(columns * spread).T
             slopes[basis.block] += basis.dot(gaps)
-            shared += np.tensordot(columns * spread, columns, ((1, 2), (1, 2)))
-            slope += np.tensordot(columns, gaps)
+            shared[np.ix_(places, places)] += np.tensordot(
+                columns * spread, columns, ((1, 2), (1, 2))
+            )
+            slope[places] += np.tensordot(columns, gaps)
         blocks = Blocks.about(information_of(own, 0 * own), cross, theta, weights, slopes)
         profile = shared - blocks.explained
         linear = blocks.residual(slope, slopes) + profile @ theta
@@ -69,6 +73,7 @@ class _Part:
         shifts = (np.roll(self.values, step, axis) for step in (-1, 1) for axis in (0, 1))
         neighbours = sum(shifts) - 4 * prevalence
         self.columns = np.array([np.ones(torus.shape), neighbours, *torus.covariates])
+        self.places = [0, 1, *(2 + place for place in torus.acting)]
 
     def log_odds(self, theta: Floats, weights: Floats) -> Floats:
-        return np.tensordot(theta, self.columns, 1) + self.basis.field(weights)
+        return np.tensordot(theta[self.places], self.columns, 1) + self.basis.field(weights)

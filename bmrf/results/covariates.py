@@ -8,11 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bmrf.estimate.regressors import Regressors
 from bmrf.model.prior import law_of
 from bmrf.sampler.problem import Problem
 
 # The share of a covariate's variance that the others may explain.
 MAX_EXPLAINED = 0.95
+# What centring may leave of a constant column's length.
+_ROUNDING = 1e-10
 
 
 def collinear(problem: Problem) -> dict[str, float]:
@@ -21,13 +24,14 @@ def collinear(problem: Problem) -> dict[str, float]:
     The terms of one covariate, such as x and x², are expected to explain much of each other.
     """
     tori, design = problem.bare_tori, problem.scenes.design
-    columns = np.hstack([torus.covariates[:, torus.seen] for torus in tori]).T
-    if not tori.names or len(columns) <= len(tori.names) + 1:
+    seen = Regressors.of(tori, [torus.seen for torus in tori])
+    if not tori.names or len(seen) <= len(tori.names) + 1:
         return {}
-    columns = columns - columns[0]
-    columns -= columns.mean(axis=0)
+    root = seen.about_first_row().after(np.ones(len(seen))).root()
+    # Without the constant's row and column, the root is that of the centred columns.
+    columns = np.linalg.qr(root, "r")[1:, 1:]
     norms = np.linalg.norm(columns, axis=0)
-    columns /= np.where(norms > 0, norms, 1)
+    columns /= np.where(norms > _ROUNDING * np.linalg.norm(root[:, 1:], axis=0), norms, np.inf)
     explained = {}
     # Many scenes' indicators explain much of each other, and that is no fault.
     for k, (name, product) in enumerate(zip(design.measured, design.products, strict=True)):

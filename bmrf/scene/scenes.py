@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -153,8 +154,9 @@ class Scenes:
         measured = design.evaluate(in_regions(self, design.covariates))
         for name, inside in zip(design.measured, measured, strict=False):
             yield name, inside[~np.isnan(inside)]
+        sizes = [scene.region.sum() for scene in self]
         for k, name in enumerate(self.levels, 1):
-            yield name, np.repeat(1.0 * (np.arange(len(self)) == k), [s.region.sum() for s in self])
+            yield name, np.repeat(1.0 * (np.arange(len(self)) == k), sizes)
 
     def two_values(self, name: str) -> tuple[float, float] | None:
         """The lower and the higher, if a covariate has just two."""
@@ -240,7 +242,7 @@ def _check_covariates(scenes: Scenes) -> None:
         raise ValueError(
             f"{argument('own_levels', True)} needs the name {taken[0]!r}; rename that covariate"
         )
-    for name, known in scenes.columns():
+    for name, known in itertools.islice(scenes.columns(), len(scenes.design.measured)):
         if not known.size or known.min() == known.max():
             raise ValueError(
                 f"covariate {name!r} is constant, so it has no effect to learn; "

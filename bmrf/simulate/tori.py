@@ -134,11 +134,9 @@ class Tori:
     def statistics(self, cells: Filling, shapes: Shapes) -> Floats:
         total = np.zeros(len(self.names) + len(shapes))
         for torus, part in zip(self, cells, strict=True):
-            sums = (
-                torus.covariates.reshape(len(self.names), part.size)
-                @ (part & torus.sampled).ravel()
-            )
-            total += np.concatenate([sums, count(torus.free, part, shapes)])
+            layers = torus.covariates.reshape(len(torus.acting), part.size)
+            total[torus.acting] += layers @ (part & torus.sampled).ravel()
+            total[len(self.names) :] += count(torus.free, part, shapes)
         return total
 
     def simulate(
@@ -179,6 +177,6 @@ class Tori:
             check_time()
             bank = run.collect(n, spacing, (seed + k) % 2**64, eager)
             sums = np.zeros((len(bank), len(self.names)))
-            for place in run.torus.acting:
-                sums[:, place] = bank.dot(run.torus.covariates[place])
+            for place, layer in zip(run.torus.acting, run.torus.covariates, strict=True):
+                sums[:, place] = bank.dot(layer)
             yield bank, np.hstack([sums, bank.count(shapes)])

@@ -67,18 +67,15 @@ class Torus:
         was seen, but not all its past, is held while `fitting`: the likelihood is given its value.
     sampled
         The cells that the likelihood sums over: the observed and the latent ones.
-    covariates
-        A layer for each of the design's columns, centred and scaled, with no gaps.
+    covariates, acting
+        A layer for each of the design's columns, centred and scaled, with no gaps; and their places
+        in `names`. Other scenes' indicators are 0 here, and have none.
     offset
         What is added to the field whatever κ is; or None.
     design
         What makes both from the scene's covariates: its own, unless that of a fit is given.
-    level
-        The name of the indicator that is 1 here, if any is.
     basis
         What the weights of the random effects add to the field; or None.
-    acting
-        The places of the covariates that are not other scenes' indicators, and so 0 here.
     evidence, detections, visits
         As the scene has them, with 0 in the margin; or None.
     """
@@ -115,13 +112,11 @@ class Torus:
 
         self.design = Design.of(scene) if design is None else design
         self.names, self.scale = self.design.names, self.design.scale
-        self.level = level = own.indicator
         self.basis = own.surface and own.surface.from_cell(-top, -left).on(self.shape)
-        self.covariates = np.zeros((len(self.names), *self.shape))
         self.acting = list(range(len(self.design.measured)))
-        if level is not None:
-            self.acting.append(self.names.index(level))
-            self.covariates[self.acting[-1]] = 1
+        if own.indicator is not None:
+            self.acting.append(self.names.index(own.indicator))
+        self.covariates = np.ones((len(self.acting), *self.shape))
         self._scene = scene
         *columns, offset = self.design.evaluate(self._filled())
         # A term may have no value outside the region. Those cells too take the nearest one's.
@@ -179,12 +174,11 @@ class Torus:
         """What the covariates add to each cell's β_x; κ is per unit of `covariates`."""
         if not self.names:
             return self.offset
-        n = len(self.design.measured)
-        field = (kappa[:n] @ self.covariates[:n].reshape(n, self.cells.size)).reshape(self.shape)
+        layers = self.covariates.reshape(len(self.acting), self.cells.size)
+        field: Floats = (kappa[self.acting] @ layers).reshape(self.shape)
         if self.offset is not None:
             field += self.offset
-        # Other scenes' indicators are passed over, lest the cost grow as their number squared.
-        return field if self.level is None else field + kappa[self.acting[-1]]
+        return field
 
     def holding(self, weights: Floats) -> Torus:
         """With these random effects as part of its offset."""
