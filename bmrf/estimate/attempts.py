@@ -12,12 +12,13 @@ import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf.estimate import newton
-from bmrf.estimate.approximation import Climber
 from bmrf.estimate.coordinates import Coordinates
+from bmrf.estimate.laplace import MarginalClimber
 from bmrf.estimate.margin import margin_for
 from bmrf.estimate.newton import Summit
 from bmrf.estimate.paired_runs import PairedRuns, Round
 from bmrf.estimate.runaway import runaway
+from bmrf.estimate.scales import Weighed
 from bmrf.model.structure import Partition
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.gibbs_run import coin_tosses
@@ -45,6 +46,8 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 1000, 16_000
 _CHECKED, _LONGER = (6, 16), 4
 # The tethered climb has this share of the budget, within these numbers of steps.
 _TETHERED_SHARE, _STEPS = 0.05, (400, 2000)
+# Newton steps of any random effects follow it.
+_EFFECT_STEPS = 6
 # The runs of a round. Fewer than three would say nothing of their own scatter.
 _RUNS, _MOST_ROUNDS = (3, 8), 20
 # Finding the sweeps, a fair Newton climb and the check take about this many times the sweeps.
@@ -58,6 +61,8 @@ class Attempt(NamedTuple):
 
     Attributes
     ----------
+    weighed
+        The scales of any random effects.
     sweeps
         From coin tosses, as in the check.
     fault
@@ -70,6 +75,7 @@ class Attempt(NamedTuple):
     partition: Partition
     margin: int
     coordinates: Coordinates
+    weighed: Weighed | None
     summit: Summit
     sweeps: int
     fault: str | None
@@ -77,10 +83,10 @@ class Attempt(NamedTuple):
 
 
 def best_attempt(
-    climber: Climber, choices: Sequence[tuple[Partition, Law]], scenes: Scenes
+    climber: MarginalClimber, choices: Sequence[tuple[Partition, Law]], scenes: Scenes
 ) -> Attempt:
     """The first choice if it passes the check; else step back to the most promising other."""
-    ((partition, law), *reserves), narrow = choices, climber.tori
+    ((partition, law), *reserves), narrow = choices, climber.unheld
     left = max(_BUDGET - climber.work, _LEAST_LEFT)
     first = _Trial(climber, scenes, partition, law, left * (_FIRST_SHARE if reserves else 1))
     attempts = [first.finish()] if first.find_sweeps() or not reserves else []
@@ -96,7 +102,7 @@ def best_attempt(
 
 
 def _glance(
-    climber: Climber, tori: Tori, partition: Partition, law: Law
+    climber: MarginalClimber, tori: Tori, partition: Partition, law: Law
 ) -> tuple[float, Partition, Law]:
     """How far from the data a structure's scenes may be expected to end up, and its rough fit."""
     climber.restart(tori, law)
@@ -121,20 +127,25 @@ class _Trial:
     """
 
     def __init__(
-        self, climber: Climber, scenes: Scenes, partition: Partition, law: Law, allowed: float
+        self,
+        climber: MarginalClimber,
+        scenes: Scenes,
+        partition: Partition,
+        law: Law,
+        allowed: float,
     ) -> None:
         reach = max(partition.structure.reach, 1)
-        self._margin = margin_for(scenes, reach, partition, law)
+        self._margin = margin_for(scenes, reach, partition, law, climber.effects)
         climber.restart(Tori.of(scenes, reach, self._margin), law)
         bare = sum(math.prod(torus_shape(scene, reach, 0)) for scene in scenes)
         discount = max(bare / climber.tori.size, 1 / _MOST_EXTRA)
         self._climber, self._partition = climber, partition
         self._price = sweep_price(climber.tori, partition.structure) * discount
         self._deadline = climber.work + allowed
-        self._coordinates = Coordinates(climber.tori, partition, climber.value_sd)
         each = step_price(climber.tori, partition.structure, partition.structure) * discount
         steps = int(np.clip(_TETHERED_SHARE * allowed / each, *_STEPS))
         climber.climb(partition, steps)
+        self._coordinates, self._weighed = climber.integrate(partition, _EFFECT_STEPS)
         self._sweeps = _FEWEST_SWEEPS
 
     def _left(self) -> float:
@@ -146,7 +157,7 @@ class _Trial:
 
     def _runs(self, n: int) -> PairedRuns:
         climber = self._climber
-        return PairedRuns(climber.tori, self._coordinates, climber.clamped, n, climber.rng)
+        return PairedRuns(climber.unheld, self._coordinates, climber.clamped, n, climber.rng)
 
     def find_sweeps(self) -> bool:
         """Double them until runs from coin tosses meet runs from the data; say whether they did."""
@@ -180,6 +191,7 @@ class _Trial:
             self._partition,
             self._margin,
             self._coordinates,
+            self._weighed,
             summit,
             sweeps,
             *self._check(summit, n_checked),
@@ -201,11 +213,10 @@ class _Trial:
         if lost := runaway(runs.tori, self._climber.clamped, runs.free):
             return f"{when}, {lost}"
         one = runs.read(summit.position, self._sweeps // 2)
-        gradients = one.gradients(self._coordinates.precision)
-        products = gradients @ summit.covariance @ gradients.T
+        products = one.gradients @ summit.covariance @ one.gradients.T + one.astray @ one.astray.T
         # Between different runs, so that their own noise adds nothing.
         misfit = float(products[np.triu_indices(len(products), 1)].mean())
-        if misfit > (most := _tolerance(len(summit.position))):
+        if misfit > (most := _tolerance(one)):
             return (
                 f"{when}, the scenes' statistics are {misfit**0.5:,.1f} standard deviations from "
                 f"the data's, where at most {most**0.5:.1f} is allowed"
@@ -213,17 +224,18 @@ class _Trial:
         return None
 
 
-def _tolerance(n_parameters: int) -> float:
+def _tolerance(one: Round) -> float:
     """A squared distance: 0.4 standard deviations each way, and the estimate's own noise."""
-    return 1 + n_parameters / 6
+    return 1 + (len(one.position) + int(one.astray.any(axis=0).sum())) / 6
 
 
 def _have_met(one: Round, other: Round) -> bool:
     first, second = (part.free.reshape(-1, len(one.position)) for part in (one, other))
     gap = first.mean(axis=0) - second.mean(axis=0)
     spread = (np.cov(first.T) + np.cov(second.T)) / 2 + np.eye(len(gap)) / len(first)
+    apart = one.astray.mean(axis=0) - other.astray.mean(axis=0)
     # Both means are noisy.
-    return bool(gap @ np.linalg.solve(spread, gap) <= 2 * _tolerance(len(gap)))
+    return bool(gap @ np.linalg.solve(spread, gap) + apart @ apart <= 2 * _tolerance(one))
 
 
 def _distance(tori: Tori, data: Filling, simulated: Sequence[Filling]) -> float:

@@ -1,21 +1,22 @@
 """The log-likelihood as a quadratic in the weights of the random effects, which integrate out.
 
 Let θ be κ and β, and w the weights of one block. Given θ, the blocks are independent. With
-w' = w + Rθ, where R regresses the statistics of θ on the block's own, the log-likelihood falls apart
-into a *profile* in θ and ``pull @ w' − w' @ information @ w' / 2`` for each block.
+w' = w + Rθ, where R regresses the statistics of θ on the block's own, the log-likelihood falls
+apart into a *profile* in θ and ``pull @ w' − w' @ information @ w' / 2`` for each block.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bmrf._base.types import Floats
 from bmrf._core.lattice import Shapes
-from bmrf.scene.random_effects import RandomEffects, Scales
+from bmrf.scene.random_effects import Effects, RandomEffects, Scales
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, Tori
 
@@ -39,11 +40,17 @@ class BlockSample(NamedTuple):
     cross
         ``[block, weight, statistic]``: their covariance within each block, which is far less noisy
         than that with the sum over all.
+    skew, own_skew
+        Half the covariance of `shared` and of `own` with the squared length of `own`, as the
+        covariance of some `NormalWeights` measures it: the slope of half the log determinant of
+        those weights' precision. They are 0 if none were given.
     """
 
     shared: Floats
     own: Floats
     cross: Floats
+    skew: Floats
+    own_skew: Floats
 
 
 def simulate_blocks(
@@ -57,13 +64,15 @@ def simulate_blocks(
     *,
     clamped: bool = False,
     eager: bool = False,
+    normal: NormalWeights | None = None,
 ) -> BlockSample:
     """As `Tori.simulate`. A law with no random effects has no blocks."""
     shape, size = (
         law.effects.weights.shape if law.effects else (0, 0),
         len(tori.names) + len(shapes),
     )
-    sample = BlockSample(np.zeros((n, size)), np.zeros((n, *shape)), np.zeros((*shape, size)))
+    layouts = [(n, size), (n, *shape), (*shape, size), (size,), shape]
+    sample = BlockSample(*(np.zeros(layout) for layout in layouts))
     banks = tori.banks(cells, law, shapes, n, spacing, seed, clamped, eager)
     for torus, (bank, shared) in zip(tori, banks, strict=True):
         sample.shared[:] += shared
@@ -72,12 +81,19 @@ def simulate_blocks(
             pieces = (bank.unpack(k, k + step) & torus.sampled for k in range(0, len(bank), step))
             own = np.vstack([basis.dot(piece) for piece in pieces])
             sample.own[:, basis.block] += own
-            sample.cross[basis.block] += (own - own.mean(axis=0)).T @ shared / max(n - 1, 1)
+            own -= own.mean(axis=0)
+            sample.cross[basis.block] += own.T @ shared / max(n - 1, 1)
+            if normal is not None:
+                # Third cumulants add up over the tori, and are least noisy when taken so.
+                squares = np.square(own @ normal.root[basis.block]).sum(axis=1)
+                squares = (squares - squares.mean()) / (2 * n)
+                sample.skew[:] += squares @ shared
+                sample.own_skew[basis.block] += squares @ own
     return sample
 
 
 def covariance_of(own: Floats) -> Floats:
-    """``[block, weight, weight]`` from ``[..., scene, block, weight]``, about each run's own mean."""
+    """``[block, weight, weight]`` from ``[..., scene, block, weight]``, about each run's mean."""
     centred = (own - own.mean(axis=-3, keepdims=True)).reshape(-1, *own.shape[-2:])
     by_block, n = np.ascontiguousarray(centred.swapaxes(0, 1)), own.shape[-3]
     return np.asarray(by_block.mT @ by_block * (n / max(n - 1, 1) / len(centred)))
@@ -127,13 +143,22 @@ class Blocks:
         matrix = np.zeros((n_blocks, width + 1, width + 1))
         matrix[:, :width, :width] = sds[:, :, None] * self.information * sds[:, None]
         matrix[:, width, :width], matrix[:, width, width] = pull, 2 * np.vecdot(pull, pull)
-        root = np.linalg.cholesky(matrix + np.eye(width + 1))
+        root = np.asarray(np.linalg.cholesky(matrix + np.eye(width + 1)), float)
         return Conditional(sds, root[:, :width, :width], root[:, width, :width])
+
+    def normal(self, scales: Scales, sds: Floats) -> NormalWeights:
+        """`given` for every θ at once."""
+        lower = self.given(sds, np.zeros(self.cross.shape[-1])).root
+        root = sds[:, :, None] * np.linalg.inv(lower).mT
+        covariance = root @ root.mT
+        inverse = np.divide(1, sds, out=np.zeros_like(sds), where=sds > 0)
+        centre, slopes = _times(covariance, self.pull), -covariance @ self.cross
+        return NormalWeights(scales, inverse**2, centre, slopes, root)
 
     def marginal(self, sds: Floats) -> Marginal:
         """What is added to the profile when weights with these `sds` are integrated out."""
         at_zero = self.given(sds, np.zeros(self.cross.shape[-1]))
-        whitened = _flat(np.linalg.solve(at_zero.root, sds[:, :, None] * self.cross))
+        whitened = _flat(np.asarray(np.linalg.solve(at_zero.root, sds[:, :, None] * self.cross)))
         linear = self.pull.ravel() @ _flat(self.regression) - at_zero.centre.ravel() @ whitened
         return Marginal(at_zero.log_integral, linear, self.explained - whitened.T @ whitened)
 
@@ -174,6 +199,55 @@ class Conditional(NamedTuple):
         )
 
 
+class NormalWeights(NamedTuple):
+    """Given θ, the weights are ``centre + slopes @ θ + root @ deviates`` in each block.
+
+    `precision` is that of their prior, or 0 for one that is always 0.
+    """
+
+    scales: Scales
+    precision: Floats
+    centre: Floats
+    slopes: Floats
+    root: Floats
+
+    @property
+    def freedom(self) -> float:
+        """The effective number of weights: those that the data, and not the prior, determine."""
+        left = self.precision * np.square(self.root).sum(axis=2)
+        return float((1 - left)[self.precision > 0].sum())
+
+    def best(self, theta: Floats) -> Effects:
+        return Effects(self.scales, self.centre + self.slopes @ theta)
+
+    def along(self, shared: Floats, own: Floats) -> Floats:
+        """The statistics or slopes of θ, when the best weights follow it."""
+        return np.asarray(shared + np.tensordot(own, self.slopes))
+
+    def astray(self, theta: Floats, slopes: Floats) -> Floats:
+        """The deviates to which the likelihood's `slopes` at the best weights would lead."""
+        return _times(self.root.mT, slopes - self.precision * self.best(theta).weights).ravel()
+
+
+class Integral(NamedTuple):
+    """The log of Laplace's marginal likelihood, but for a constant; and θ's normal law."""
+
+    height: float
+    theta: Floats
+    covariance: Floats
+
+
+def integral(blocks: Blocks, sds: Floats, linear: Floats, information: Floats) -> Integral:
+    """Over θ and weights with these `sds`. The profile is as in `best_scales`."""
+    added = blocks.marginal(sds)
+    covariance, pull = (
+        np.asarray(np.linalg.inv(information + added.information)),
+        linear + added.linear,
+    )
+    theta, log_det = covariance @ pull, np.linalg.slogdet(covariance)[1]
+    return Integral(float(added.constant + (pull @ theta + log_det) / 2), theta, covariance)
+
+
 def best_scales(
     effects: RandomEffects, blocks: Blocks, linear: Floats, information: Floats, start: Scales
 ) -> tuple[Scales, Floats]:
@@ -181,30 +255,29 @@ def best_scales(
 
     The profile, with any prior of θ, is ``linear @ θ − θ @ information @ θ / 2``.
     """
-    tried: dict[Scales, tuple[float, Floats]] = {}
 
-    def height(scales: Scales) -> float:
-        if scales not in tried:
-            added = blocks.marginal(effects.sds(scales))
-            matrix, pull = information + added.information, linear + added.linear
-            theta = np.linalg.solve(matrix, pull)
-            log_det = np.linalg.slogdet(matrix)[1]
-            tried[scales] = added.constant + (pull @ theta - log_det) / 2, theta
-        return tried[scales][0]
+    def at(scales: Scales) -> Integral:
+        return integral(blocks, effects.sds(scales), linear, information)
 
-    best = start
+    best = highest(effects, lambda scales: at(scales).height, start)
+    return best, at(best).theta
+
+
+def highest(effects: RandomEffects, height: Callable[[Scales], float], start: Scales) -> Scales:
+    """The top that is reached from `start`. A size that is 0 stays so."""
+    best, height = start, cache(height)
     for factor in _STEPS:
         while (better := max(_beside(effects, best, factor), key=height)) != best:
             best = better
-    return best, tried[best][1]
+    return best
 
 
 def _beside(effects: RandomEffects, scales: Scales, factor: float) -> list[Scales]:
     near = [scales]
-    for name in set(effects.learned) - {"trend_length"}:
+    for name in (name for name in ("level_sd", "trend_sd") if getattr(scales, name)):
         sizes = (getattr(scales, name) * factor**sign for sign in (-1, 1))
         near += [scales._replace(**{name: float(np.clip(size, *_SIZES))}) for size in sizes]
-    if effects.trend:
+    if scales.trend_sd:
         k = effects.lengths.index(scales.trend_length)
         near += [
             scales._replace(trend_length=own) for own in effects.lengths[max(k - 1, 0) : k + 2]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
 
 from bmrf._base.types import Floats
+from bmrf.estimate.blocks import NormalWeights
 from bmrf.estimate.regressors import Regressors
 from bmrf.model.clique import SINGLE
 from bmrf.model.structure import Partition
@@ -25,6 +27,10 @@ class Coordinates:
         The matrix that takes a position to κ and β, and statistics to those of a position.
     precision
         Of the prior, for each coordinate.
+    weights
+        Any random effects that follow the position.
+    penalty
+        The curvature of the prior, with theirs.
     """
 
     def __init__(
@@ -50,6 +56,21 @@ class Coordinates:
         self.precision = np.array(spreads + [value_sd] * n_values) ** -2.0
         farthest = np.abs(np.array(covariates.extremes()) - centre).max(axis=0)
         self._extents = np.append(farthest / scale, np.ones(n_values))
+        self.weights: NormalWeights | None = None
+        self.penalty = np.diag(self.precision)
+
+    def carrying(self, weights: NormalWeights) -> Coordinates:
+        carrying = copy.copy(self)
+        weighted = weights.precision[..., None] * weights.slopes
+        carrying.penalty = self.penalty + np.tensordot(weighted, weights.slopes, ((0, 1), (0, 1)))
+        carrying.weights = weights
+        return carrying
+
+    def prior_slope(self, position: Floats) -> Floats:
+        slope, weights = -self.precision * position, self.weights
+        if weights is None:
+            return np.asarray(slope)
+        return weights.along(slope, -weights.precision * weights.best(position).weights)
 
     def in_log_odds(self, steps: Floats) -> Floats:
         """For each step in position, the most by which any one term changes."""
@@ -59,7 +80,8 @@ class Coordinates:
         return len(self.precision)
 
     def law_at(self, position: Floats) -> Law:
-        return Law.from_vector(self.structure, self.design @ position)
+        effects = self.weights and self.weights.best(position)
+        return Law.from_vector(self.structure, self.design @ position, effects)
 
     def nearest(self, law: Law) -> Floats:
         """The position of a law, or the nearest one if it has other types or ties."""

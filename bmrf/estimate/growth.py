@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bmrf.estimate.approximation import RIDGE, Climber, independence
+from bmrf.estimate.coordinates import Coordinates
+from bmrf.estimate.laplace import MarginalClimber
 from bmrf.estimate.paired_runs import MOSTLY_OBSERVED
 from bmrf.estimate.screening import informed_shares, screen
 from bmrf.model.clique import SINGLE, Clique, orbit
@@ -22,6 +24,8 @@ _MOST_ADDED = 4
 _MOST_GROWTHS = 6
 # The steps that follow each growth, and the scenes behind a Wald test.
 _STEPS, _SCENES = 250, 512
+# The Newton steps of any random effects after a growth, and before the Wald tests.
+_EFFECT_STEPS = 1, 4
 # In reserve are the last few stages of pairs; and, as tests are weak on an image of few large
 # features, all the pairs within these ranges, given so many cells for each.
 _STAGES, _WHOLE_NEIGHBOURHOODS, _CELLS_A_PAIR = 4, (2, 3), 200
@@ -64,7 +68,9 @@ def growths(
         yield Growth(partition, gains)
 
 
-def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tuple[Partition, Law]]:
+def grow(
+    climber: MarginalClimber, shapes: Sequence[Clique], symmetry: str
+) -> list[tuple[Partition, Law]]:
     """From independence, add pairs and then any of the `shapes`, while they are worth it.
 
     The criterion is BIC with a charge for the search: a shape must gain ½ log(observed cells) for
@@ -97,6 +103,7 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
             before, partition = partition, next(search).partition
             if partition == before:
                 break
+            climber.refit(partition, _EFFECT_STEPS[0])
     law = _pruned(climber, partition, each / informed.get(2, 1))
     choice, reserves = Partition.untied(law.structure, symmetry), dict([*passed.items()][-_STAGES:])
     for reach in _WHOLE_NEIGHBOURHOODS:
@@ -109,16 +116,22 @@ def grow(climber: Climber, shapes: Sequence[Clique], symmetry: str) -> list[tupl
     return [(choice, law), *reserves.items()]
 
 
-def _pruned(climber: Climber, partition: Partition, least: float) -> Law:
+def _pruned(climber: MarginalClimber, partition: Partition, least: float) -> Law:
     """Drop, one by one, the orbits that nothing rests on and that later ones left with no use."""
     structure, n_kappa = partition.structure, len(climber.tori.names)
     orbits = dict(enumerate(partition.groups[1:], n_kappa))
     tied = np.eye(n_kappa + len(orbits))[
         [*range(n_kappa), *(n_kappa + group - 1 for group in partition.group_of[1:])]
     ]
-    gaps = climber.loose_gaps(_SCENES) @ tied
-    covariance = np.linalg.inv(np.cov(gaps.T) + RIDGE * np.eye(gaps.shape[1]))
-    estimate = climber.law.vector_on(structure) @ tied / tied.sum(axis=0)
+    means = tied / tied.sum(axis=0)
+    if profile := climber.refit(partition, _EFFECT_STEPS[1]):
+        # The score tests held the random effects. Here those may take a type's place.
+        design = means.T @ Coordinates(climber.tori, partition, climber.value_sd).design
+        covariance = design @ profile.marginal.covariance @ design.T
+    else:
+        gaps = climber.loose_gaps(_SCENES) @ tied
+        covariance = np.linalg.inv(np.cov(gaps.T) + RIDGE * np.eye(gaps.shape[1]))
+    estimate = climber.law.vector_on(structure) @ means
     while True:
         leaves = [k for k, (c, *_) in orbits.items() if c.order > 1 and c in structure.leaves]
         losses = {k: estimate[k] ** 2 / (2 * covariance[k, k]) for k in leaves}

@@ -40,14 +40,14 @@ class Information(NamedTuple):
         return float(np.minimum(self.errors, 0.5).mean())
 
 
-def from_covariances(rounds: Sequence[Round], precision: Floats) -> Information:
+def from_covariances(rounds: Sequence[Round], penalty: Floats) -> Information:
     def covariances(parts: list[Floats]) -> Floats:
         centred = np.concatenate([part - part.mean(axis=(0, 1)) for part in parts])
         return np.asarray(centred.transpose(0, 2, 1) @ centred / centred.shape[1])
 
     free, clamped = covariances([r.free for r in rounds]), covariances([r.clamped for r in rounds])
     gaps = covariances([r.clamped - r.free for r in rounds]).mean(axis=0)
-    return _pooled(free - clamped, precision, gaps + np.diag(precision))
+    return _pooled(free - clamped, penalty, gaps + penalty)
 
 
 def from_slopes(
@@ -61,16 +61,15 @@ def from_slopes(
         along = runs.falls(k, position, steps, sweeps) @ steps.T
         batches.append(back @ (along + along.T) @ back.T / 2)
         if len(batches) >= FEWEST_BATCHES:
-            found = _pooled(np.array(batches), runs.coordinates.precision, rough.matrix)
+            found = _pooled(np.array(batches), runs.coordinates.penalty, rough.matrix)
             hopeless = found.noise * np.sqrt(len(batches) / most) > rough.noise
             if hopeless or found.errors.max() * (1 + 2 / np.sqrt(len(batches))) <= enough:
                 break
     return found
 
 
-def _pooled(batches: Floats, precision: Floats, yardstick: Floats) -> Information:
+def _pooled(batches: Floats, penalty: Floats, yardstick: Floats) -> Information:
     """The mean of independent estimates. Its directions are those that whiten the `yardstick`."""
-    penalty = np.diag(precision)
 
     def scatter(directions: Floats) -> Floats:
         along = np.einsum("bjk,jk->bk", batches @ directions, directions)
@@ -80,7 +79,7 @@ def _pooled(batches: Floats, precision: Floats, yardstick: Floats) -> Informatio
     whiten = np.linalg.inv(root)
     sizes, axes = np.linalg.eigh(whiten @ (batches.mean(axis=0) + penalty) @ whiten.T)
     directions = whiten.T @ axes
-    least = np.maximum(scatter(directions), precision @ directions**2)
+    least = np.maximum(scatter(directions), np.vecdot(directions.T @ penalty, directions.T))
     matrix = (root @ axes * np.maximum(sizes, least)) @ (root @ axes).T
     covariance = np.linalg.inv(matrix)
     return Information(matrix, scatter(covariance) / np.diag(covariance) / 2, len(batches))

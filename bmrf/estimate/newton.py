@@ -50,7 +50,7 @@ def finish(runs: PairedRuns, home: Round, sweeps: int, most_rounds: int) -> Summ
 
     It sets out from `home`, whose free scenes started from the data.
     """
-    precision, position, rounds = runs.coordinates.precision, home.position, list[Round]()
+    position, rounds = home.position, list[Round]()
     gauge = _Gauge(runs, sweeps)
     at_home = gauge.information([home], _ROUGH).matrix
     for k in with_progress(range(most_rounds), "finishing the climb"):
@@ -60,23 +60,23 @@ def finish(runs: PairedRuns, home: Round, sweeps: int, most_rounds: int) -> Summ
         rounds.append(runs.read(position, sweeps // 2))
         later = rounds[len(rounds) // 2 :]
         information = gauge.information(later, _ROUGH)
-        curvature, aim = information.matrix, _aim(later, information, precision)
+        curvature, aim = information.matrix, _aim(later, information)
         step = aim.position - position
         if step @ curvature @ step > _FAR * len(step):
             # The runs are in another phase, which says nothing of what a step does to the data's.
             curvature = curvature + at_home
-            step = np.linalg.solve(curvature, rounds[-1].gradients(precision).mean(axis=0))
+            step = np.linalg.solve(curvature, rounds[-1].gradients.mean(axis=0))
         length = math.sqrt(step @ curvature @ step / len(step)) / _TRUSTED
         position = position + step / max(1, length, np.abs(step).max() / _LONGEST)
         precise = np.all(np.diag(aim.noise) + step**2 <= _PRECISE**2 * np.diag(aim.covariance))
         if precise and k + 1 >= FEWEST_ROUNDS:
             break
-    return _aim(later, gauge.information(later, _FINE), precision)._replace(position=position)
+    return _aim(later, gauge.information(later, _FINE))._replace(position=position)
 
 
-def _aim(rounds: Sequence[Round], information: Information, precision: Floats) -> Summit:
+def _aim(rounds: Sequence[Round], information: Information) -> Summit:
     covariance = information.covariance
-    ends = np.vstack([one.position + one.gradients(precision) @ covariance for one in rounds])
+    ends = np.vstack([one.position + one.gradients @ covariance for one in rounds])
     noise = np.atleast_2d(np.cov(ends.T)) / len(ends)
     return Summit(ends.mean(axis=0), covariance, noise, information.errors)
 
@@ -92,7 +92,7 @@ class _Gauge:
         self._last: tuple[Floats, Information] | None = None
 
     def information(self, rounds: Sequence[Round], wanted: float) -> Information:
-        best, here = from_covariances(rounds, self._runs.coordinates.precision), rounds[-1].position
+        best, here = from_covariances(rounds, self._runs.coordinates.penalty), rounds[-1].position
         if self._last is not None:
             step, slopes = here - self._last[0], self._last[1]
             if step @ slopes.matrix @ step < _FAR * len(step) and wanted == _ROUGH:

@@ -12,6 +12,7 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
+from bmrf.estimate.blocks import simulate_blocks
 from bmrf.estimate.coordinates import Coordinates
 from bmrf.simulate.gibbs_run import coin_tosses
 from bmrf.simulate.tori import Filling, Tori, copied
@@ -23,15 +24,26 @@ MOSTLY_OBSERVED = 0.75
 
 
 class Round(NamedTuple):
-    """Statistics at one position, as ``[run, reading, coordinate]``."""
+    """Statistics at one position, as ``[run, reading, coordinate]``.
+
+    Attributes
+    ----------
+    tilts
+        ``[run, coordinate]``: the slopes of the prior and of Laplace's determinant.
+    astray
+        ``[run, weight]``: `NormalWeights.astray` of any random effects.
+    """
 
     position: Floats
     clamped: Floats
     free: Floats
+    tilts: Floats
+    astray: Floats
 
-    def gradients(self, precision: Floats) -> Floats:
-        """``[run, coordinate]``, with the penalty's."""
-        return np.asarray((self.clamped - self.free).mean(axis=1) - precision * self.position)
+    @property
+    def gradients(self) -> Floats:
+        """``[run, coordinate]``."""
+        return np.asarray((self.clamped - self.free).mean(axis=1) + self.tilts)
 
 
 class PairedRuns:
@@ -69,7 +81,7 @@ class PairedRuns:
         """Advance every scene by about so many sweeps, and count as they go."""
         pairs = zip(self.clamped, self.free, strict=True)
         counts = [self._read(*pair, position, sweeps, draw_seed(self._rng)) for pair in pairs]
-        return Round(position, *np.swapaxes(counts, 0, 1))
+        return Round(position, *map(np.array, zip(*counts, strict=True)))
 
     def falls(self, k: int, position: Floats, steps: Floats, sweeps: int) -> Floats:
         """``[step, coordinate]``: by how much the gradient falls over each, from pair number `k`.
@@ -80,7 +92,7 @@ class PairedRuns:
         self._read(*pair, position, sweeps, draw_seed(self._rng))
 
         def gradient(end: Floats, seed: int) -> Floats:
-            clamped, free = self._read(copied(pair[0]), copied(pair[1]), end, sweeps, seed)
+            clamped, free, *_ = self._read(copied(pair[0]), copied(pair[1]), end, sweeps, seed)
             return np.asarray((clamped - free).mean(axis=0))
 
         seeds = [draw_seed(self._rng) for _ in steps]
@@ -93,14 +105,21 @@ class PairedRuns:
 
     def _read(
         self, clamped: Filling, free: Filling, position: Floats, sweeps: int, seed: int
-    ) -> Floats:
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """One run's part of a `Round`."""
         tori, law = self.tori, self.coordinates.law_at(position)
+        design, normal = self.coordinates.design, self.coordinates.weights
         run = law, law.structure.shapes, _READINGS, max(1, sweeps // _READINGS), seed
-        counts = []
+        samples = []
         for cells, is_clamped in ((clamped, True), (free, False)):
             if tori.has_latent:
                 # Time for the two to meet.
                 same = np.random.default_rng(seed)
                 tori.sweep(cells, law, sweeps // 3, same, clamped=is_clamped)
-            counts.append(tori.simulate(cells, *run, clamped=is_clamped))
-        return np.asarray(np.array(counts) @ self.coordinates.design)
+            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, normal=normal))
+        (kept, loose), tilt = samples, self.coordinates.prior_slope(position)
+        if normal is None:
+            return kept.shared @ design, loose.shared @ design, tilt, np.zeros(0)
+        tilt += normal.along((kept.skew - loose.skew) @ design, kept.own_skew - loose.own_skew)
+        first, second = (normal.along(sample.shared @ design, sample.own) for sample in samples)
+        return first, second, tilt, normal.astray(position, (kept.own - loose.own).mean(axis=0))

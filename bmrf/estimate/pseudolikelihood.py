@@ -61,8 +61,8 @@ def fit_pseudolikelihood(
     structure : list
         The clique types, as for `fit`. Types in a tuple share one φ; for pairs, that is one β.
     own_levels : bool
-        Whether each of several scenes but the first has a shift of its log odds. There are no random
-        effects here.
+        Whether each of several scenes but the first has a shift of its log odds. There are no
+        random effects here.
 
     Returns
     -------

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
-from bmrf.estimate.blocks import Blocks, best_scales, information_of
+from bmrf.estimate.blocks import Blocks, best_scales, information_of, integral
 from bmrf.model.model import logistic
 from bmrf.scene.random_effects import Effects, RandomEffects, Scales
 from bmrf.simulate.tori import Tori
@@ -53,8 +53,7 @@ def rough_effects(tori: Tori, effects: RandomEffects) -> Effects:
         if step % 2:
             scales, _ = best_scales(effects, blocks, linear, profile + precision, scales)
         sds = effects.sds(scales)
-        added = blocks.marginal(sds)
-        best = np.linalg.solve(profile + precision + added.information, linear + added.linear)
+        best = integral(blocks, sds, linear, profile + precision).theta
         change = best - theta, sds * blocks.given(sds, best).z(0) - weights
         longest = max(np.abs(part.log_odds(*change) * part.seen).max() for part in parts)
         share = _LONGEST / max(longest, _LONGEST)

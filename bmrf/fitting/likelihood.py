@@ -12,9 +12,10 @@ from bmrf._base.checks import RngLike, check_cell_count
 from bmrf._base.types import Mask
 from bmrf._base.warnings import GaveUpWarning
 from bmrf._base.wording import argument, either, listing, named
-from bmrf.estimate.approximation import Climber, independence
+from bmrf.estimate.approximation import independence
 from bmrf.estimate.attempts import Attempt, best_attempt
 from bmrf.estimate.growth import grow
+from bmrf.estimate.laplace import MarginalClimber
 from bmrf.estimate.newton import Summit
 from bmrf.estimate.runaway import is_regular
 from bmrf.estimate.screening import small_shapes
@@ -43,7 +44,8 @@ def fit_likelihood(
     symmetry: str = "none",
     terms: str | None = None,
     offset: str | None = None,
-    own_levels: bool = False,
+    own_levels: bool | None = None,
+    trend: bool = False,
     rng: RngLike = None,
 ) -> LikelihoodFit:
     """Maximise the likelihood by simulation, for any size, boundary and gaps.
@@ -62,16 +64,20 @@ def fit_likelihood(
         Which images of a type share its value, as in `Prior`.
     terms, offset : str, optional
         Formulas in the scene's covariates, as for `fit`.
-    own_levels : bool
-        Whether each of several scenes but the first has a shift of its log odds, as in `fit`.
+    own_levels : bool, optional
+        By default several scenes' levels differ by as much as the data show. With True each but the
+        first has a free shift of its log odds, and with False all share one level.
+    trend : bool
+        Whether the log odds may hold a smooth surface, as in `fit`. It and the learned levels are
+        integrated out by Laplace's method.
     rng : optional
         What `numpy.random.default_rng` takes.
 
     Returns
     -------
     LikelihoodFit
-        With ``.model``, ``.kappa``, ``.table`` and ``.converged``, and the methods that a
-        `Posterior` has to predict, simulate, summarise and save.
+        With ``.model``, ``.kappa``, ``.scales``, ``.table`` and ``.converged``, and the methods
+        that a `Posterior` has to predict, simulate, summarise and save.
 
     Warns
     -----
@@ -92,7 +98,7 @@ def fit_likelihood(
         raise ValueError(
             f"{named('symmetry')} must be 'none', 'mirror' or 'full', not {symmetry!r}"
         )
-    scenes = Scenes.gather(scene, own_levels, terms, offset)
+    scenes = Scenes.gather(scene, own_levels, terms, offset, trend)
     generator = np.random.default_rng(rng)
     fixed = None if structure is None else _symmetric(Partition.parse(structure), symmetry)
     reach = _reach(scenes, fixed)
@@ -103,7 +109,10 @@ def fit_likelihood(
     _check_data(scenes, tori)
 
     start = independence(tori)
-    climber = Climber(tori, start, tori.filled_at_random(generator), generator, PENALTY_SD)
+    cells, effects = tori.filled_at_random(generator), problem.rough_effects
+    climber = MarginalClimber(
+        tori, start, cells, generator, PENALTY_SD, prior=scenes.random_effects, effects=effects
+    )
     choices = [(fixed, start)] if fixed else grow(climber, small_shapes(reach), symmetry)
     attempt = best_attempt(climber, choices, scenes)
 
@@ -125,6 +134,10 @@ def _estimate(
     """From the climb's coordinates to κ and β."""
     summit, design = attempt.summit, attempt.coordinates.design
     covariance, noise = (design @ c @ design.T for c in (summit.covariance, summit.noise))
+    if weighed := attempt.weighed:
+        covariance += design @ weighed.widening @ design.T
+    if weights := attempt.coordinates.weights:
+        weights = weights._replace(slopes=weights.slopes @ np.linalg.pinv(design))
     # Neighbours may lend an unseen class a little information, which is not to be leant on.
     flat = PENALTY_SD * problem.unidentified.directions[:, : len(design)]
     covariance[: flat.shape[1], : flat.shape[1]] += flat.T @ flat
@@ -139,6 +152,8 @@ def _estimate(
         sweeps=attempt.sweeps,
         converged=converged,
         remarks=remarks,
+        weights=weights,
+        trend_probability=weighed.trend_probability if weighed else None,
     )
 
 

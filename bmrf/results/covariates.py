@@ -29,7 +29,7 @@ def collinear(problem: Problem) -> dict[str, float]:
         return {}
     root = seen.about_first_row().after(np.ones(len(seen))).root()
     # Without the constant's row and column, the root is that of the centred columns.
-    columns = np.linalg.qr(root, "r")[1:, 1:]
+    columns = np.asarray(np.linalg.qr(root, "r"))[1:, 1:]
     norms = np.linalg.norm(columns, axis=0)
     columns /= np.where(norms > _ROUNDING * np.linalg.norm(root[:, 1:], axis=0), norms, np.inf)
     explained = {}

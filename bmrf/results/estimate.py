@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,14 @@ import pandas as pd
 
 from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats, Mask
+from bmrf.estimate.blocks import NormalWeights
 from bmrf.model.structure import Partition
 from bmrf.questions.changes import changes_in
 from bmrf.questions.ensemble import Ensemble
 from bmrf.results.sample import Sample
 from bmrf.sampler.draws import Draws
 from bmrf.sampler.problem import Problem
+from bmrf.scene.random_effects import Effects
 from bmrf.simulate.law import Law
 
 # Of a normal penalty on each value, in log odds. It keeps the climb finite where there is no
@@ -40,6 +42,10 @@ class Estimate:
         Of its statistical error, and of its Monte Carlo error.
     doubtful
         Where the gaps left too little information to measure the first of those.
+    weights
+        The law of any random effects, given the vector.
+    trend_probability
+        By Laplace's method; or None if no trend was allowed.
     """
 
     problem: Problem
@@ -51,6 +57,8 @@ class Estimate:
     sweeps: int
     converged: bool
     remarks: tuple[str, ...]
+    weights: NormalWeights | None = None
+    trend_probability: float | None = None
 
     @property
     def partition(self) -> Partition:
@@ -59,7 +67,15 @@ class Estimate:
 
     @property
     def law(self) -> Law:
-        return Law.from_vector(self.partition.structure, self.vector)
+        effects = self.weights and self.weights.best(self.vector)
+        return Law.from_vector(self.partition.structure, self.vector, effects)
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """Those of the random effects that the model has."""
+        if self.weights is None or (prior := self.problem.scenes.random_effects) is None:
+            return {}
+        return {name: getattr(self.weights.scales, name) for name in prior.learned}
 
     @property
     def unknown(self) -> list[str]:
@@ -91,25 +107,39 @@ class NormalSample(Sample):
             np.vstack([half, -half]) * np.sqrt(sizes * (sizes > 1e-12)) @ axes.T * spreads
         )
         draws = _as_draws(estimate.partition, estimate.vector + self._errors)
+        if normal := estimate.weights:
+            weights = _drawn_weights(normal, estimate.vector + self._errors).astype(np.float32)
+            draws = replace(draws, scales=np.tile(normal.scales, (_DRAWS, 1)), weights=weights)
         super().__init__(estimate.problem, [draws], estimate.sweeps)
+
+    @property
+    def trend_probability(self) -> float | None:
+        """The draws cannot tell it, as all have the estimate's scales."""
+        return self.estimate.trend_probability
 
     @cached_property
     def drawn(self) -> Ensemble:
         """What has no maximum stays where the climb left it, as a normal law says nothing of it."""
         errors, held = self._errors, self._without_maximum()
         errors = errors - errors[:, held] @ np.linalg.lstsq(errors[:, held], errors)[0]
-        return self._under(self.estimate.vector + errors)
+        vectors, normal = self.estimate.vector + errors, self.estimate.weights
+        if normal is None:
+            return self._under(vectors, None)
+        each = (Effects(normal.scales, weights) for weights in _drawn_weights(normal, vectors))
+        structure = self.estimate.partition.structure
+        laws = [Law.from_vector(structure, *one) for one in zip(vectors, each, strict=True)]
+        return self.ensemble_of(laws)
 
     @cached_property
     def ensemble(self) -> Ensemble:
         """Along any direction that no observed cell would feel, every law is as good."""
         estimate, directions = self.estimate, self.problem.unidentified.directions
         if not len(directions) or not estimate.partition.structure.terms:
-            return self._under(estimate.vector[None])
+            return self.ensemble_of([estimate.law])
         half = np.random.default_rng(0).standard_normal((_UNKNOWN_LAWS // 2, len(directions)))
         changes = np.zeros((2 * len(half), len(estimate.vector)))
         changes[:, : directions.shape[1]] = np.vstack([half, -half]) * PENALTY_SD @ directions
-        return self._under(estimate.vector + changes)
+        return self._under(estimate.vector + changes, estimate.law.effects)
 
     def effects(self, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
         table = super().effects(n, rng)
@@ -123,9 +153,16 @@ class NormalSample(Sample):
         flat[: len(self.covariates)] = np.isin(self.covariates, self.estimate.unknown)
         return np.asarray(flat)
 
-    def _under(self, vectors: Floats) -> Ensemble:
+    def _under(self, vectors: Floats, effects: Effects | None) -> Ensemble:
         structure = self.estimate.partition.structure
-        return self.ensemble_of([Law.from_vector(structure, vector) for vector in vectors])
+        return self.ensemble_of([Law.from_vector(structure, vector, effects) for vector in vectors])
+
+
+def _drawn_weights(normal: NormalWeights, vectors: Floats) -> Floats:
+    """``[vector, block, weight]``. The second half has the first's deviates, reversed in sign."""
+    half = np.random.default_rng(1).standard_normal((*normal.centre.shape, len(vectors) // 2))
+    errors = normal.root @ np.concatenate([half, -half], axis=-1)
+    return np.asarray(normal.centre + np.moveaxis(normal.slopes @ vectors.T + errors, -1, 0))
 
 
 def _as_draws(partition: Partition, vectors: Floats) -> Draws:

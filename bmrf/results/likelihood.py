@@ -23,6 +23,11 @@ class LikelihoodFit(Result):
         The estimate. If the scene standardises its covariates, β of ``x`` holds at their means.
     kappa : dict
         Each covariate's κ, per unit of that covariate. It is NaN if the data cannot show it.
+    scales : dict
+        Those of ``level_sd``, ``trend_sd`` and ``trend_length`` that the model has. ``trend_sd`` is
+        0 if a trend is less probable than none, and its length then means nothing.
+    trend_probability : float or None
+        With ``trend=True``, Laplace's approximation to that which `fit` would give.
     table : DataFrame
         A row for β of each type, by its label, and for each ``kappa[NAME]``. The columns are the
         ``estimate``, its standard error ``se`` given the structure, and ``mcse``, by which another
@@ -51,6 +56,7 @@ class LikelihoodFit(Result):
         self.model = Model(dict(zip(law.structure.terms, law.beta.tolist(), strict=True)))
         kappa = self.table["estimate"].iloc[len(law.beta) :].tolist()
         self.kappa = dict(zip(estimate.problem.scenes.design.names, kappa, strict=True))
+        self.scales, self.trend_probability = estimate.scales, estimate.trend_probability
         self.converged, self.remarks = estimate.converged, estimate.remarks
         self.structure, self.sweeps = str(estimate.partition), estimate.sweeps
 
@@ -72,4 +78,7 @@ class LikelihoodFit(Result):
         lines = [f"Maximum likelihood: {verdict}. A simulation takes {self.sweeps:,} sweeps."]
         lines += [textwrap.fill(remark, 88) for remark in self.remarks]
         table = self.table.to_string(float_format="{:.4g}".format, na_rep="unknown")
-        return "\n".join([*lines, "", table])
+        scales = [f"{name} {value:.3g}" for name, value in self.scales.items()]
+        if self.trend_probability is not None:
+            scales.append(f"probability of a trend {self.trend_probability:.2f}")
+        return "\n".join([*lines, "", table, *(["", ", ".join(scales)] if scales else [])])

@@ -6,6 +6,7 @@ import numpy as np
 
 from bmrf._base.checks import whole_number
 from bmrf._base.types import PathLike, Plain
+from bmrf.estimate.blocks import NormalWeights
 from bmrf.model.structure import Partition
 from bmrf.results.estimate import Estimate
 from bmrf.runs import codec
@@ -13,6 +14,7 @@ from bmrf.runs.archive import pack, reading, unpack
 from bmrf.runs.record import current_versions
 from bmrf.runs.store import FORMAT, Store, writing
 from bmrf.sampler.problem import Problem
+from bmrf.scene.random_effects import RandomEffects, Scales
 
 _NAME = "estimate.npz"
 _ARRAYS = ("vector", "covariance", "noise", "doubtful")
@@ -42,6 +44,9 @@ def save_estimate(estimate: Estimate, path: PathLike) -> None:
         **{name: getattr(estimate, name) for name in (*_ARRAYS, "chosen", "sweeps", "converged")},
         "remarks": list(estimate.remarks),
     }
+    if estimate.weights:
+        content["weights"] = {n: np.array(a) for n, a in estimate.weights._asdict().items()}
+        content["trend_probability"] = estimate.trend_probability
     check_free(path)
     with writing(path) as store:
         # Another writer may have come and gone.
@@ -69,6 +74,9 @@ def _from_plain(content: Plain) -> Estimate:
     vector, covariance, noise, doubtful = arrays = [np.asarray(content[n], float) for n in _ARRAYS]
     if [array.shape for array in arrays] != [(size,), (size, size), (size, size), (size,)]:
         raise ValueError("its numbers do not go with its structure")
+    effects, probability = scenes.random_effects, None
+    if scenes.trend and not 0 <= (probability := float(content["trend_probability"])) <= 1:
+        raise ValueError("its probability of a trend is out of range")
     return Estimate(
         Problem(scenes, prior, partition, codec.margin_from_plain(content, prior)),
         bool(content["chosen"]),
@@ -79,4 +87,14 @@ def _from_plain(content: Plain) -> Estimate:
         whole_number("sweeps", content["sweeps"], 1),
         bool(content["converged"]),
         tuple(map(str, content["remarks"])),
+        _weights_from_plain(content["weights"], effects, size) if effects else None,
+        probability,
     )
+
+
+def _weights_from_plain(plain: Plain, effects: RandomEffects, size: int) -> NormalWeights:
+    scales, *rest = arrays = [np.asarray(plain[name], float) for name in NormalWeights._fields]
+    shape = effects.shape
+    if [a.shape for a in arrays] != [(3,), shape, shape, (*shape, size), (*shape, shape[1])]:
+        raise ValueError("its random effects do not go with its scenes")
+    return NormalWeights(Scales(*scales.tolist()), *rest)

@@ -112,7 +112,7 @@ class Torus:
 
         self.design = Design.of(scene) if design is None else design
         self.names, self.scale = self.design.names, self.design.scale
-        self.basis = own.surface and own.surface.from_cell(-top, -left).on(self.shape)
+        self.basis = own.surface.from_cell(-top, -left).on(self.shape) if own.surface else None
         self.acting = list(range(len(self.design.measured)))
         if own.indicator is not None:
             self.acting.append(self.names.index(own.indicator))

@@ -51,7 +51,7 @@ def fit_likelihood(arguments: Namespace) -> int:
     # One stream for the fit and for all that follows it.
     rng, sweeps = np.random.default_rng(arguments.rng), arguments.sweeps
     estimate = bmrf.fit_likelihood(
-        scene, rng=rng, **given(arguments, "structure symmetry own_levels terms offset")
+        scene, rng=rng, **given(arguments, "structure symmetry own_levels trend terms offset")
     )
     if arguments.store is not None:
         estimate.save(arguments.store)
@@ -97,6 +97,8 @@ def _print(estimate: LikelihoodFit, check: Any, arguments: Namespace) -> None:
             print("\n" + check.to_string(float_format="{:.4g}".format))
         return
     told = {n: getattr(estimate, n) for n in ("converged", "remarks", "structure", "sweeps")}
+    if estimate.scales:
+        told |= {"scales": estimate.scales, "trend_probability": estimate.trend_probability}
     tables = {"table": estimate.table} | ({} if check is None else {"check": check})
     print(json.dumps(told | {name: as_json(table) for name, table in tables.items()}, indent=2))
 
@@ -109,8 +111,6 @@ def _add_flags(parser: ArgumentParser) -> None:
         help="the clique types, like 'x | xx x/x' (chosen by score tests)")  # fmt: skip
     add("--symmetry", choices=("none", "mirror", "full"),
         help="which images of a type are tied to it (none)")  # fmt: skip
-    add("--own-levels", action="store_true", default=None,
-        help="with --by: estimate a shift for each scene")  # fmt: skip
     add("--seed", dest="rng", metavar="N", type=values.seed, help="makes the results repeatable")
 
     add = parser.add_argument_group("the results").add_argument

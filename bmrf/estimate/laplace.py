@@ -1,0 +1,171 @@
+"""Integrate the random effects out of the likelihood, by Laplace's method.
+
+A climb holds them in the tori's offsets. Between climbs, Newton steps on simulated scenes move them
+together with κ and β, and their scales to where the marginal likelihood is highest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bmrf._base.checks import draw_seed
+from bmrf._base.types import Floats
+from bmrf.estimate.approximation import Climber
+from bmrf.estimate.blocks import (
+    Blocks,
+    NormalWeights,
+    covariance_of,
+    information_of,
+    simulate_blocks,
+)
+from bmrf.estimate.coordinates import Coordinates
+from bmrf.estimate.scales import Profile, Tilt, Weighed, weigh_scales
+from bmrf.model.structure import Partition
+from bmrf.scene.random_effects import Effects, RandomEffects, Scales
+from bmrf.simulate.law import Law
+from bmrf.simulate.prices import sweep_price
+from bmrf.simulate.tori import Tori, copied
+
+# A step has at least so many scenes, and so many for each weight of a block, so many sweeps apart.
+_SCENES, _SCENES_EACH, _SPACING = 256, 5, 4
+# The sweeps in which a scene leaves the data.
+_BURN_IN = 50
+# No step changes any value, or any seen cell's random effect, by more than this in log odds.
+_LONGEST = 1.0
+# While steps are longer than this, in squared standard errors and with so much more for each
+# parameter's noise, the climb is still on its way. It gets up to so many times as many such steps.
+_ARRIVED, _NOISE, _ON_THE_WAY = 0.05, 0.02, 2
+
+
+class _Reading(NamedTuple):
+    """The log-likelihood's slopes and curvature, at a position and at some weights.
+
+    `residual` is the profile's information, free and clamped. `tilt` and `tilts` are the slopes of
+    Laplace's determinant, for so many degrees of `freedom`.
+    """
+
+    position: Floats
+    weights: Floats
+    slope: Floats
+    slopes: Floats
+    own: Floats
+    cross: Floats
+    residual: Floats
+    tilt: Floats
+    tilts: Floats
+    freedom: Floats
+
+    def blocks(self) -> Blocks:
+        information = information_of(*self.own)
+        return Blocks.about(information, self.cross, self.position, self.weights, self.slopes)
+
+
+@dataclass
+class MarginalClimber(Climber):
+    """A climber that holds the `effects` of any `prior`. `unheld` are its tori without them."""
+
+    prior: RandomEffects | None = None
+    effects: Effects | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.unheld, self.tori = self.tori, self.tori.holding(self.effects)
+
+    def restart(self, tori: Tori, law: Law) -> None:
+        held = self.tori if tori is self.unheld else tori.holding(self.effects)
+        self.unheld = tori
+        super().restart(held, law)
+
+    def refit(self, partition: Partition, steps: int) -> Profile | None:
+        """Move `law` and any `effects` to the summit, and then by so many pooled Newton steps."""
+        if self.prior is None or self.effects is None:
+            return None
+        coordinates = Coordinates(self.tori, partition, self.value_sd)
+        position, (scales, weights) = coordinates.nearest(self.law), self.effects
+        readings, normal, spare = list[_Reading](), None, _ON_THE_WAY * steps
+        while len(readings) < steps:
+            readings.append(self._read(coordinates, position, Effects(scales, weights), normal))
+            profile = _pooled(readings, self.prior, coordinates.penalty, scales).best_from(scales)
+            scales, gap = profile.scales, profile.marginal.theta - position
+            far = gap @ np.linalg.solve(profile.marginal.covariance, gap) > _ARRIVED + _NOISE * len(
+                gap
+            )
+            # The first reading has no tilt.
+            if normal is None or (far and spare > 0):
+                readings, spare = [], spare - 1
+            aim, normal = profile.marginal.theta, profile.weights
+            change = aim - position, normal.best(aim).weights - weights
+            longest = max(float(coordinates.in_log_odds(change[0])), self._felt(change[1]))
+            share = _LONGEST / max(longest, _LONGEST)
+            position, weights = position + share * change[0], weights + share * change[1]
+        self._move(coordinates.law_at(position), Effects(scales, weights))
+        return profile
+
+    def integrate(self, partition: Partition, steps: int) -> tuple[Coordinates, Weighed | None]:
+        """`refit`, and settle the scales. In the coordinates, the best weights follow κ and β."""
+        coordinates = Coordinates(self.tori, partition, self.value_sd)
+        if (profile := self.refit(partition, steps)) is None:
+            return coordinates, None
+        weighed = weigh_scales(profile)
+        position = (
+            coordinates.nearest(self.law) + weighed.profile.marginal.theta - profile.marginal.theta
+        )
+        normal = weighed.profile.weights
+        self._move(coordinates.law_at(position), normal.best(position))
+        return coordinates.carrying(normal), weighed
+
+    def _move(self, law: Law, effects: Effects) -> None:
+        self.law, self.effects, self.tori = law, effects, self.unheld.holding(effects)
+
+    def _felt(self, weights: Floats) -> float:
+        fields = (t.basis.field(weights)[t.seen] for t in self.unheld if t.basis)
+        return max(float(np.abs(field).max(initial=0)) for field in fields)
+
+    def _read(
+        self,
+        coordinates: Coordinates,
+        position: Floats,
+        effects: Effects,
+        normal: NormalWeights | None,
+    ) -> _Reading:
+        """The free scenes set out from the data, so that a poor step cannot lose them for good."""
+        tori, design = self.unheld, coordinates.design
+        law = replace(coordinates.law_at(position), effects=effects)
+        n, seed = max(_SCENES, _SCENES_EACH * effects.weights.shape[1]), draw_seed(self.rng)
+        run, samples = (law, law.structure.shapes, n, _SPACING, seed), []
+        for cells, is_clamped in ((copied(self.clamped), False), (self.clamped, True)):
+            tori.sweep(cells, law, _BURN_IN, np.random.default_rng(seed), clamped=is_clamped)
+            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, normal=normal))
+        self.work += (1 + tori.has_latent) * n * _SPACING * sweep_price(tori, law.structure)
+
+        free, clamped = samples
+        shared, own = np.array([s.shared @ design for s in samples]), [s.own for s in samples]
+        reading = _Reading(
+            position,
+            effects.weights,
+            slope=(shared[1] - shared[0]).mean(axis=0),
+            slopes=(clamped.own - free.own).mean(axis=0),
+            own=np.array([covariance_of(part) for part in own]),
+            cross=(free.cross - clamped.cross) @ design,
+            residual=np.zeros(0),
+            tilt=(clamped.skew - free.skew) @ design,
+            tilts=clamped.own_skew - free.own_skew,
+            freedom=np.array(normal.freedom if normal else 0.0),
+        )
+        left = reading.blocks().residual(shared, np.array(own))
+        return reading._replace(residual=np.array([covariance_of(part[:, None]) for part in left]))
+
+
+def _pooled(
+    readings: Sequence[_Reading], prior: RandomEffects, penalty: Floats, scales: Scales
+) -> Profile:
+    mean = _Reading(*(np.mean(column, axis=0) for column in zip(*readings, strict=True)))
+    blocks, (information,) = mean.blocks(), information_of(*mean.residual)
+    linear = blocks.residual(mean.slope, mean.slopes) + information @ mean.position
+    shared, own = (slopes / (mean.freedom or 1) for slopes in (mean.tilt, mean.tilts))
+    tilt = Tilt(-float(shared @ mean.position + np.vdot(own, mean.weights)), shared, own)
+    return Profile(prior, blocks, linear, information + penalty, tilt, scales)
