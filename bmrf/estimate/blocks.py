@@ -14,9 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Mask
 from bmrf._core.lattice import Shapes
+from bmrf._core.statistics import Bank
 from bmrf.scene.random_effects import Effects, RandomEffects, Scales
+from bmrf.scene.surfaces import Basis
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, Tori
 
@@ -40,17 +42,16 @@ class BlockSample(NamedTuple):
     cross
         ``[block, weight, statistic]``: their covariance within each block, which is far less noisy
         than that with the sum over all.
-    skew, own_skew
-        Half the covariance of `shared` and of `own` with the squared length of `own`, as the
-        covariance of some `NormalWeights` measures it: the slope of half the log determinant of
-        those weights' precision. They are 0 if none were given.
+    parts, observed
+        `shared` within each block, ``[scene, block, statistic]``; and `own` over the observed cells
+        alone. They have no blocks unless the simulation was `detailed`.
     """
 
     shared: Floats
     own: Floats
     cross: Floats
-    skew: Floats
-    own_skew: Floats
+    parts: Floats
+    observed: Floats
 
 
 def simulate_blocks(
@@ -64,32 +65,37 @@ def simulate_blocks(
     *,
     clamped: bool = False,
     eager: bool = False,
-    normal: NormalWeights | None = None,
+    detailed: bool = False,
 ) -> BlockSample:
     """As `Tori.simulate`. A law with no random effects has no blocks."""
     shape, size = (
         law.effects.weights.shape if law.effects else (0, 0),
         len(tori.names) + len(shapes),
     )
-    layouts = [(n, size), (n, *shape), (*shape, size), (size,), shape]
+    kept = shape[0] * detailed
+    layouts = [(n, size), (n, *shape), (*shape, size), (n, kept, size), (n, kept, shape[1])]
     sample = BlockSample(*(np.zeros(layout) for layout in layouts))
     banks = tori.banks(cells, law, shapes, n, spacing, seed, clamped, eager)
     for torus, (bank, shared) in zip(tori, banks, strict=True):
         sample.shared[:] += shared
         if law.effects and (basis := torus.basis):
-            step = max(_PIECE // torus.cells.size, 1)
-            pieces = (bank.unpack(k, k + step) & torus.sampled for k in range(0, len(bank), step))
-            own = np.vstack([basis.dot(piece) for piece in pieces])
+            own = _sums(bank, basis, torus.sampled)
             sample.own[:, basis.block] += own
-            own -= own.mean(axis=0)
-            sample.cross[basis.block] += own.T @ shared / max(n - 1, 1)
-            if normal is not None:
-                # Third cumulants add up over the tori, and are least noisy when taken so.
-                squares = np.square(own @ normal.root[basis.block]).sum(axis=1)
-                squares = (squares - squares.mean()) / (2 * n)
-                sample.skew[:] += squares @ shared
-                sample.own_skew[basis.block] += squares @ own
+            sample.cross[basis.block] += (own - own.mean(axis=0)).T @ shared / max(n - 1, 1)
+            if detailed:
+                sample.parts[:, basis.block] += shared
+                seen = _sums(bank, basis, torus.observed) if torus.has_latent else own
+                sample.observed[:, basis.block] += seen
     return sample
+
+
+def _sums(bank: Bank, basis: Basis, cells: Mask) -> Floats:
+    if basis.mix.shape[1] == 1:
+        # With one flat layer, the scenes need no unpacking.
+        return np.outer(bank.dot(cells.astype(float)), basis.mix)
+    step = max(_PIECE // cells.size, 1)
+    pieces = (bank.unpack(k, k + step) & cells for k in range(0, len(bank), step))
+    return np.vstack([basis.dot(piece) for piece in pieces])
 
 
 def covariance_of(own: Floats) -> Floats:
@@ -223,6 +229,18 @@ class NormalWeights(NamedTuple):
     def along(self, shared: Floats, own: Floats) -> Floats:
         """The statistics or slopes of θ, when the best weights follow it."""
         return np.asarray(shared + np.tensordot(own, self.slopes))
+
+    def tilts(self, free: BlockSample, clamped: BlockSample) -> tuple[Floats, Floats]:
+        """The slopes of Laplace's determinant term in θ and in the weights, from detailed runs.
+
+        They are third cumulants. Only the observed cells' own information is taken to change, as
+        that which comes through latent cells is small beside its noise.
+        """
+        centred = (free.observed - free.observed.mean(axis=0)).swapaxes(0, 1)
+        squares = np.square(centred @ self.root).sum(axis=2).T
+        squares = (squares - squares.mean(axis=0)) / (2 * len(squares))
+        own = np.einsum("sb,sbw->bw", squares, clamped.own - free.own)
+        return np.tensordot(squares, clamped.parts - free.parts), own
 
     def astray(self, theta: Floats, slopes: Floats) -> Floats:
         """The deviates to which the likelihood's `slopes` at the best weights would lead."""

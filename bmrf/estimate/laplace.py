@@ -37,8 +37,9 @@ _BURN_IN = 50
 # No step changes any value, or any seen cell's random effect, by more than this in log odds.
 _LONGEST = 1.0
 # While steps are longer than this, in squared standard errors and with so much more for each
-# parameter's noise, the climb is still on its way. It gets up to so many times as many such steps.
-_ARRIVED, _NOISE, _ON_THE_WAY = 0.05, 0.02, 2
+# parameter's noise, or while new scales gain so many nats, the climb is still on its way. It gets
+# up to so many times as many such steps.
+_ARRIVED, _NOISE, _GAIN, _ON_THE_WAY = 0.05, 0.02, 0.5, 2
 
 
 class _Reading(NamedTuple):
@@ -90,10 +91,10 @@ class MarginalClimber(Climber):
         while len(readings) < steps:
             readings.append(self._read(coordinates, position, Effects(scales, weights), normal))
             profile = _pooled(readings, self.prior, coordinates.penalty, scales).best_from(scales)
-            scales, gap = profile.scales, profile.marginal.theta - position
-            far = gap @ np.linalg.solve(profile.marginal.covariance, gap) > _ARRIVED + _NOISE * len(
-                gap
-            )
+            gap = profile.marginal.theta - position
+            length = gap @ np.linalg.solve(profile.marginal.covariance, gap)
+            gain, scales = profile.marginal.height - profile.at(scales).height, profile.scales
+            far = length > _ARRIVED + _NOISE * len(gap) or gain > _GAIN
             # The first reading has no tilt.
             if normal is None or (far and spare > 0):
                 readings, spare = [], spare - 1
@@ -139,11 +140,12 @@ class MarginalClimber(Climber):
         run, samples = (law, law.structure.shapes, n, _SPACING, seed), []
         for cells, is_clamped in ((copied(self.clamped), False), (self.clamped, True)):
             tori.sweep(cells, law, _BURN_IN, np.random.default_rng(seed), clamped=is_clamped)
-            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, normal=normal))
+            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, detailed=True))
         self.work += (1 + tori.has_latent) * n * _SPACING * sweep_price(tori, law.structure)
 
         free, clamped = samples
         shared, own = np.array([s.shared @ design for s in samples]), [s.own for s in samples]
+        tilt, tilts = normal.tilts(free, clamped) if normal else (0 * free.shared[0], 0 * own[0][0])
         reading = _Reading(
             position,
             effects.weights,
@@ -152,8 +154,8 @@ class MarginalClimber(Climber):
             own=np.array([covariance_of(part) for part in own]),
             cross=(free.cross - clamped.cross) @ design,
             residual=np.zeros(0),
-            tilt=(clamped.skew - free.skew) @ design,
-            tilts=clamped.own_skew - free.own_skew,
+            tilt=tilt @ design,
+            tilts=tilts,
             freedom=np.array(normal.freedom if normal else 0.0),
         )
         left = reading.blocks().residual(shared, np.array(own))

@@ -116,10 +116,11 @@ class PairedRuns:
                 # Time for the two to meet.
                 same = np.random.default_rng(seed)
                 tori.sweep(cells, law, sweeps // 3, same, clamped=is_clamped)
-            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, normal=normal))
+            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, detailed=True))
         (kept, loose), tilt = samples, self.coordinates.prior_slope(position)
         if normal is None:
             return kept.shared @ design, loose.shared @ design, tilt, np.zeros(0)
-        tilt += normal.along((kept.skew - loose.skew) @ design, kept.own_skew - loose.own_skew)
+        shared, own = normal.tilts(loose, kept)
+        tilt += normal.along(shared @ design, own)
         first, second = (normal.along(sample.shared @ design, sample.own) for sample in samples)
         return first, second, tilt, normal.astray(position, (kept.own - loose.own).mean(axis=0))

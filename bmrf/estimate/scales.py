@@ -15,10 +15,10 @@ from bmrf.scene.random_effects import RandomEffects, Scales
 
 # A grid has this ratio between sizes, and ends where the log posterior has fallen so far.
 _RATIO, _DEPTH = 1.6, 6.0
-# Far below the scales that it was measured at, a quadratic lets the neighbours do all that the
-# random effects did, and may have a false top. So one step divides no size by more than this,
-# and a grid leaves out smaller sizes that seem better than the best by so many nats.
-_MOST_SHRUNK, _FALSE_TOP = 1.5, 1.0
+# A profile holds near the scales that it was measured at, and far from them may have a false top.
+# So one step changes none by more than this ratio, though any may grow to this size; and a grid
+# leaves out what seems better than the best by so many nats.
+_TRUSTED, _SMALL, _FALSE_TOP = 1.6, 0.3, 1.0
 
 
 class Tilt(NamedTuple):
@@ -53,10 +53,11 @@ class Profile:
         return found._replace(height=found.height + normal.freedom * constant)
 
     def best_from(self, start: Scales) -> Profile:
-        least = np.divide(start[:2], _MOST_SHRUNK)
+        least, most = np.divide(start, _TRUSTED), np.maximum(np.multiply(start, _TRUSTED), _SMALL)
 
         def height(scales: Scales) -> float:
-            return self.at(scales).height if (least <= scales[:2]).all() else -math.inf
+            near = ((least <= scales) & (most >= scales)).all()
+            return self.at(scales).height if near else -math.inf
 
         return replace(self, scales=highest(self.prior, height, start))
 
@@ -115,7 +116,7 @@ def _grid(profile: Profile) -> list[Integral]:
             continue
         level_sd, trend_sd = (size * _RATIO**k for size, k in zip(sizes, place, strict=False))
         point = profile.at(Scales(level_sd, trend_sd, lengths[place[2]]))
-        if min(place[:2]) < 0 and point.height > profile.marginal.height + _FALSE_TOP:
+        if point.height > profile.marginal.height + _FALSE_TOP:
             continue
         # The sizes are exponential with mean 1, and the lengths equally likely.
         mass = sum(
