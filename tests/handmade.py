@@ -1,5 +1,7 @@
 """Posteriors built by hand, so that a test knows the answer and needs no sampler."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import bmrf
@@ -82,3 +84,14 @@ def certain(model, scene, kappa=None):
     values = [[0, *map(model.phi, model.beta)]] * 4
     draws = chain([label] * 4, scene, np.random.default_rng(0), values=values, kappa=kappa)
     return posterior_of([draws], scene)
+
+
+def varying(scenes, scales, weights, model=None):
+    """As `certain`, for `Scenes` with random effects: a draw for each row of `scales`."""
+    model, n = model or bmrf.Model({"x": 0.0}), len(scales)
+    label = " | ".join(["empty", *model.beta])
+    values = [[0, *map(model.phi, model.beta)]] * n
+    draws = chain([label] * n, scenes.members[0], np.random.default_rng(0), values=values, kappa=0)
+    weights = np.broadcast_to(weights, (n, *scenes.random_effects.shape)).astype(np.float32)
+    draws = replace(draws, scales=np.array(scales, float), weights=weights)
+    return posterior_of([draws], scenes, structure=label, prior=bmrf.Prior(max_range=1))

@@ -65,23 +65,28 @@ def check_predictions(path: str | None, scene: OneOrSeveral, *others: OneOrSever
 def write_predictions(
     path: str, probabilities: Any, scene: OneOrSeveral, fitted_to: OneOrSeveral | None = None
 ) -> None:
+    write_layer(path, "probability", probabilities, scene, inputs_of(scene, fitted_to))
+
+
+def write_layer(
+    path: str, label: str, layer: Any, scene: OneOrSeveral, inputs: frozenset[str]
+) -> None:
     """Of several scenes, a table holds them all, and any other format gets a file for each."""
-    inputs = inputs_of(scene, fitted_to)
     if _suffix(path) in TABLES and isinstance(scene, Scene):
-        _write_table(path, _prediction_table(probabilities, scene), inputs)
+        _write_table(path, _layer_table(label, layer, scene), inputs)
     elif isinstance(scene, Scene):
-        _write_grids(path, {"probability": probabilities}, scene, inputs)
+        _write_grids(path, {label: layer}, scene, inputs)
     elif _suffix(path) in TABLES:
-        tables = [_prediction_table(probabilities[name], part) for name, part in scene.items()]
+        tables = [_layer_table(label, layer[name], part) for name, part in scene.items()]
         stacked = pd.concat(tables, keys=list(map(_spelt, scene)), names=["scene", None])
         _write_table(path, stacked.reset_index("scene"), inputs)
     else:
         for name, own in _file_each(path, scene, inputs).items():
-            _write_grids(own, {"probability": probabilities[name]}, scene[name], inputs)
+            _write_grids(own, {label: layer[name]}, scene[name], inputs)
 
 
-def _prediction_table(probabilities: Floats, scene: Scene) -> pd.DataFrame:
-    table = scene.to_frame(probabilities.round(_DECIMALS), name="probability")
+def _layer_table(label: str, layer: Floats, scene: Scene) -> pd.DataFrame:
+    table = scene.to_frame(layer.round(_DECIMALS), name=label)
     table["observed"] = (~np.isnan(scene.values[scene.region])).astype(int)
     return table
 

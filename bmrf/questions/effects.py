@@ -101,7 +101,7 @@ def _responses_on(
     inside, n_changes = torus.region[torus.window], 1 + len(changes)
     runs: dict[tuple[int, int], GibbsRun] = {}
     found, rng = np.zeros((n_changes, 2, len(places))), np.random.default_rng(seed)
-    for k, (law, _) in enumerate(ensemble.each(places, "finding effects")):
+    for k, (law, _) in enumerate(ensemble.each(places, "finding effects", rng)):
         past, shared = torus.drawn_past(rng), draw_seed(rng)
         drawn = torus.shift(law.kappa, past)
         energy = law.on(torus).plus(drawn)

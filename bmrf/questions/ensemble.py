@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ import numpy as np
 from bmrf._base.checks import whole_number
 from bmrf._base.types import Floats, Ints
 from bmrf._base.waiting import with_progress
-from bmrf.questions.others import like_the_fitted, owns_of
+from bmrf.questions.kinship import kin_of
+from bmrf.questions.others import indicators_of, like_the_fitted
+from bmrf.questions.transfer import Transfer
 from bmrf.scene.design import Design
 from bmrf.scene.scenes import Own, Scenes
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
@@ -50,6 +52,8 @@ class Ensemble:
         How many it takes to forget a start from coin tosses.
     detection
         The probability of detection that goes with each law, if the fit had visits.
+    transfer
+        What gives the laws' random effects to scenes that are not the fit's own.
     """
 
     laws: Sequence[Law]
@@ -60,6 +64,7 @@ class Ensemble:
     least_margin: int = 0
     sweeps: int = DEFAULT_SWEEPS
     detection: Floats | None = None
+    transfer: Transfer | None = None
 
     @classmethod
     def of(cls, laws: Sequence[Law], fitted: Scenes, reach: int, **more: Any) -> Ensemble:
@@ -72,17 +77,24 @@ class Ensemble:
             changes["sweeps"] = whole_number("sweeps", sweeps, 1)
         if scene is not None:
             others = like_the_fitted(scene, self.scenes)
-            changes |= {"scenes": others, "owns": owns_of(others, self.scenes)}
+            owns = [Own(indicator) for indicator in indicators_of(others, self.scenes)]
+            if effects := self.scenes.random_effects:
+                listed = others.names is not None and not isinstance(scene, Mapping)
+                kin = kin_of(others, self.scenes, listed)
+                changes["transfer"] = transfer = Transfer(others.members, kin, effects)
+                owns = [Own(o.indicator, s) for o, s in zip(owns, transfer.surfaces, strict=True)]
+            changes |= {"scenes": others, "owns": owns}
         return replace(self, least_margin=self.margin, **changes) if changes else self
 
     def influence_across(self, margin: int) -> float:
         """What `bmrf.simulate.margin.influence` finds under some of the laws."""
         places = np.unique(self.spread(_LAWS_FOR_THE_MARGIN)).tolist()
-        laws = [self.laws[place] for place in places]
-        if not any(law.structure.pairs for law in laws) or not widths_for(self.scenes.members, 1):
+        rng, padded = np.random.default_rng(0), any(s.boundary == "padded" for s in self.scenes)
+        laws = [self.draw(place, rng).law for place in places]
+        if not padded or not any(law.structure.pairs for law in laws):
             return 0.0
         pieces = telling_pieces(self.scenes.members, self.owns, self.design)
-        return influence(pieces.tori(self.reach, margin), laws, margin, np.random.default_rng(0))
+        return influence(pieces.tori(self.reach, margin), laws, margin, rng)
 
     @cached_property
     def margin(self) -> int:
@@ -104,9 +116,15 @@ class Ensemble:
         n -= n % size if n > size else 0
         return (2 * np.arange(n) + 1) * size // (2 * n)
 
-    def each(self, places: Ints, doing: str) -> Iterator[Draw]:
-        for k in with_progress(places.tolist(), doing):
-            yield Draw(self.laws[k], None if self.detection is None else float(self.detection[k]))
+    def draw(self, place: int, rng: np.random.Generator) -> Draw:
+        """Levels and surfaces that were not fitted are new each time, even under one law."""
+        law = self.laws[place]
+        if self.transfer and law.effects:
+            law = replace(law, effects=self.transfer.draw(law.effects, rng))
+        return Draw(law, None if self.detection is None else float(self.detection[place]))
+
+    def each(self, places: Ints, doing: str, rng: np.random.Generator) -> Iterator[Draw]:
+        return (self.draw(k, rng) for k in with_progress(places.tolist(), doing))
 
     def carry(
         self,

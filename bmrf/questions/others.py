@@ -15,7 +15,7 @@ from bmrf.geo.spacing import spacing_of
 from bmrf.scene.classes import UNNAMED, coding_of, indicators_in, recoded
 from bmrf.scene.design import in_regions
 from bmrf.scene.scene import Scene, coordinates_of
-from bmrf.scene.scenes import Own, Scenes
+from bmrf.scene.scenes import Scenes
 
 # Numbers with more values than this are no codes of classes.
 _MOST_CODES = 100
@@ -39,17 +39,17 @@ def like_the_fitted(given: Any, fitted: Scenes) -> Scenes:
     return others
 
 
-def owns_of(others: Scenes, fitted: Scenes) -> list[Own]:
+def indicators_of(others: Scenes, fitted: Scenes) -> list[str | None]:
     """Each takes that of the fitted scene with its name; or, with no name, of this very scene."""
     if not fitted.levels:
-        return [Own()] * len(others)
+        return [None] * len(others)
     known = dict(zip(fitted.labels, fitted.owns, strict=True))
     same = (
         label for label, own in zip(fitted.labels, fitted, strict=True) if own in others.members
     )
     labels = others.labels or [next(same, "")]
     if set(labels) <= known.keys():
-        return [known[label] for label in labels]
+        return [known[label].indicator for label in labels]
     names = fitted.names or ()
     how = either(
         f"give it in a dictionary, as in {{{names[0]!r}: scene}}, under one of the names",

@@ -94,7 +94,7 @@ def _clamped_runs(
 ) -> Iterator[tuple[GibbsRun, Floats | None]]:
     """One scene under each law in turn, with the evidence that it heeds."""
     run = None
-    for law, detection in ensemble.each(places, doing):
+    for law, detection in ensemble.each(places, doing, rng):
         evidence = torus.log_ratios(detection)
         run = ensemble.carry(run, torus, energy_on(torus, law, rng).plus(evidence), True, rng)
         yield run, evidence

@@ -36,7 +36,7 @@ def surveyed(torus: Torus, ones: Mask, detection: float | None, rng: np.random.G
 
 
 def random_laws(ensemble: Ensemble, n: int, rng: np.random.Generator) -> Iterator[Draw]:
-    return ensemble.each(rng.integers(len(ensemble.laws), size=n), "simulating")
+    return ensemble.each(rng.integers(len(ensemble.laws), size=n), "simulating", rng)
 
 
 def simulate(

@@ -18,7 +18,7 @@ def on_the_map(pair: str, symmetry: str, steps: Steps) -> str:
     for image in orbit(Clique(pair), symmetry):
         way = steps.to(*pair_offsets(image)[0])
         point = _POINTS[round(bearing_of(way) / 360 * len(_POINTS)) % len(_POINTS)]
-        points.setdefault(_with_unit(_rounded(abs(way)), steps), []).append(point)
+        points.setdefault(distance_of(abs(way), steps), []).append(point)
     return "; ".join(f"{distance} {', '.join(ways)}" for distance, ways in points.items())
 
 
@@ -26,6 +26,10 @@ def length_of(cells: int, steps: Steps) -> str:
     """Of so many cells in a row or in a column."""
     sides = sorted(abs(step) * cells for step in (steps.down, steps.across))
     return _with_unit(" to ".join(dict.fromkeys(map(_rounded, sides))), steps)
+
+
+def distance_of(distance: float, steps: Steps) -> str:
+    return _with_unit(_rounded(distance), steps)
 
 
 def _with_unit(number: str, steps: Steps) -> str:

@@ -12,6 +12,13 @@ from bmrf.report.display import clique_svg, table_html
 
 _WIDTH = 96
 _INDENT = "  "
+_VERDICTS = (
+    (0.95, "Yes"),
+    (0.75, "Probably"),
+    (0.25, "Unclear"),
+    (0.05, "Probably not"),
+    (0, "No"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,10 @@ Cell = str | Drawn
 
 def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def answer_to(probability: float) -> str:
+    return next(word for least, word in _VERDICTS if probability >= least)
 
 
 def type_cell(label: str, symmetry: str) -> Drawn:

@@ -9,16 +9,19 @@ from bmrf._base.types import Plain
 from bmrf.geo.spacing import Steps
 from bmrf.model.clique import Clique, mirrored
 from bmrf.report.compass import length_of, on_the_map
-from bmrf.report.document import Block, Cell, Heading, Paragraph, Table, counted, type_cell
+from bmrf.report.document import (
+    Block,
+    Cell,
+    Heading,
+    Paragraph,
+    Table,
+    answer_to,
+    counted,
+    type_cell,
+)
+from bmrf.report.variation import variation
 from bmrf.scene.past import SPREAD
 
-_VERDICTS = (
-    (0.95, "Yes"),
-    (0.75, "Probably"),
-    (0.25, "Unclear"),
-    (0.05, "Probably not"),
-    (0, "No"),
-)
 _LONGEST_NAME = 40
 _UNKNOWN = "Unknown: the data cannot show its effect"
 # A prior probability whose standard error may be larger than this is said to be rough.
@@ -28,7 +31,8 @@ _ROUGH = 0.015
 def what_was_found(plain: Plain) -> Iterator[Block]:
     yield Heading("What was found")
     yield from _odds(plain)
-    yield Table((), [*_dependence(plain), *_covariates(plain)], "<<")
+    varying = variation(plain, _steps(plain["findings"]))
+    yield Table((), [*_dependence(plain), *varying, *_covariates(plain)], "<<")
     prior = plain["findings"]["prior"]
     if plain["run"].get("chosen"):
         words = "The structure was chosen by score tests, and the intervals take it as given."
@@ -126,7 +130,7 @@ def _grounds(found: Plain, probability: float, prior: float) -> str:
 
 
 def _verdict(found: Plain, question: str) -> str:
-    word = next(word for least, word in _VERDICTS if found[question] >= least)
+    word = answer_to(found[question])
     if question in found["assumed"]:
         return f"{word} ({found['settled_by']})"
     return f"{word} ({_grounds(found, found[question], found['prior'][question])})"

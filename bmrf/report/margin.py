@@ -23,8 +23,9 @@ def margin_notes(sample: Sample) -> list[str]:
         cause = "A run that was begun by bmrf 0.2.0 or earlier keeps its narrow margin; fit anew."
     else:
         cause = (
-            "The model may be at a phase transition, where no margin is wide enough. Add a "
-            f"covariate for any trend, or use {argument('boundary', 'free')} if the field ends."
+            "The model may be at a phase transition, where no margin is wide enough. Try "
+            + f"{argument('trend', True)}, or " * (not sample.scenes.trend)
+            + f"{argument('boundary', 'free')} if the field ends."
         )
     return [
         f"The dependence reaches across the {margin} unseen cells between the scene's opposite "

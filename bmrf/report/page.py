@@ -86,6 +86,13 @@ def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
     yield _figure(plot.neighbour_odds(), "Neighbours", "What a 1 at each offset does to the odds.")
     if isinstance(sample, Pool):
         yield from _structures(sample, plot)
+    if (probability := sample.trend_probability) is not None:
+        yield _figure(
+            plot.trend(),
+            "Trend",
+            "What a cell's place adds to its log odds, beside its neighbours and any covariates. "
+            f"The probability that there is a trend is {probability:.2f}.",
+        )
     if sample.covariates:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
     if sample.scenes.design.covariates:

@@ -15,6 +15,7 @@ from bmrf.report.concerns import concerns, notes
 from bmrf.report.document import Block, Cell, Drawn, Heading, Paragraph, Table, counted, type_cell
 from bmrf.report.findings import what_was_found
 from bmrf.report.margin import margin_notes
+from bmrf.report.variation import leftover_notes
 from bmrf.results.digest import estimate_digest, run_digest
 from bmrf.results.estimate import NormalSample
 from bmrf.results.pool import Pool
@@ -69,6 +70,7 @@ class Summary:
     """What a fit's ``summary()`` returns. It prints as text, and shows as HTML in a notebook."""
 
     def __init__(self, sample: Sample) -> None:
+        self._plain: Plain
         if isinstance(sample, Pool):
             self._plain = run_digest(sample) | {
                 "warnings": concerns(sample),
@@ -82,6 +84,7 @@ class Summary:
                 "notes": remarks if sound else remarks[:-1],
             }
             self._plain = estimate_digest(sample) | told
+        self._plain["notes"] += leftover_notes(self._plain["leftovers"], sample.scenes)
         self._plain["notes"] += margin_notes(sample)
 
     def to_dict(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from bmrf._base.types import Floats, Mask, Plain
 from bmrf.model.clique import Clique
 from bmrf.model.prior import law_of
 from bmrf.questions.changes import changes_in
-from bmrf.results import covariates, findings, odds, terms, trust
+from bmrf.results import covariates, findings, odds, terms, trust, variation
 from bmrf.results.beforehand import prior_findings, prior_inclusion
 from bmrf.results.diagnostics import diagnoses, probability_error
 from bmrf.results.estimate import NormalSample
@@ -90,6 +90,7 @@ def _digest(sample: Sample) -> Plain:
             "margin": problem.margin,
         },
         **{part: {} for part in ("findings", "cliques", "kappa", "effects", "terms", "detection")},
+        **{part: {} for part in ("level_sd", "trend", "leftovers")},
     }
     if sample.size:
         plain["findings"] = _findings(sample)
@@ -99,6 +100,7 @@ def _digest(sample: Sample) -> Plain:
         plain["effects"] = sample.effects().to_dict("index")
         plain["kappa"] = {name: estimate(sample.kappa(name)) for name in sample.covariates}
         plain["terms"] = terms.findings(sample, changes)
+        plain |= variation.digest(sample)
         if (detection := sample.detection()) is not None:
             plain["detection"] = _detection(sample, detection)
     return plain

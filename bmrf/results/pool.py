@@ -34,7 +34,7 @@ class Pool(Sample):
         return [name for name in NAMES if laws[name].log_density is not None]
 
     def scalars(self) -> dict[str, Floats]:
-        """The probability of detection, the scales and the hyper-parameters, where they are learned."""
+        """The probability of detection, the scales and the hyper-parameters that are learned."""
         first = {} if (detection := self.detection()) is None else {"detection": detection}
         return first | self.scales() | {name: self.hyper(name) for name in self.learned_hypers}
 

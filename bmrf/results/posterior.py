@@ -76,8 +76,9 @@ class Posterior(Result):
 
         Its columns are ``structure``, ``partition``, ``n_cliques`` (with ``empty``), ``n_cells``
         (the number of groups of tied types), ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and
-        ``kappa[NAME]`` for each covariate. With ``own_levels`` there is ``kappa[scene=NAME]`` for
-        each scene but the first, and with visits the probability of ``detection``.
+        ``kappa[NAME]`` for each covariate. Learned levels add ``level_sd``, and ``own_levels=True``
+        adds ``kappa[scene=NAME]`` for each scene but the first. A trend adds ``trend_sd``, which is
+        0 where it is off, and ``trend_length``, in cells. Visits add the chance of ``detection``.
         """
         pool, index = self._sample, self._index()
         labels = {"structure": pool.structures[pool.structure_of], "partition": pool.partitions}
@@ -162,7 +163,8 @@ class Posterior(Result):
         """One draw as a `Model`.
 
         With covariates, it holds where each is at its mean over the region, or at 0 if the scene
-        has ``standardize=False``. With ``own_levels``, it is the model of the first scene.
+        has ``standardize=False``. It leaves out the trend and the learned levels, so it holds where
+        both are 0. With ``own_levels=True``, it is the model of the first scene.
         """
         pool = self._sample
         chain, draw = whole_number("chain", chain), whole_number("draw", draw)

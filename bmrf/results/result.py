@@ -18,6 +18,7 @@ from bmrf.questions.prediction import fitted
 from bmrf.questions.simulation import simulate
 from bmrf.results.odds import neighbour_odds
 from bmrf.results.sample import Sample
+from bmrf.results.variation import mean_trends
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
 
@@ -63,6 +64,27 @@ class Result(ABC):
         """
         return neighbour_odds(self._sample)
 
+    def trend(self) -> Any:
+        """The smooth surface of a fit with ``trend=True``: its mean, in log odds.
+
+        It is NaN outside the region, and averages 0 over its place. It leaves out the covariates
+        and the scene's level. Draws in which the trend is off count as 0 (:doc:`trend`).
+
+        Raises
+        ------
+        ValueError
+            If the fit has no trend.
+
+        Examples
+        --------
+        >>> slope = np.tile(np.linspace(-2, 2, 16), (12, 1))
+        >>> cells = np.random.default_rng(1).logistic(size=slope.shape) < slope
+        >>> posterior = bmrf.fit(cells, structure=["x"], trend=True, chains=1, draws=20, rng=1)
+        >>> bool(posterior.trend()[:, 0].mean() < 0 < posterior.trend()[:, -1].mean())
+        True
+        """
+        return self._sample.scenes.by_name(mean_trends(self._sample))
+
     def summary(self) -> Summary:
         """What was found and whether to trust it, as text, or as HTML in a notebook."""
         from bmrf.report.summary import Summary
@@ -107,7 +129,9 @@ class Result(ABC):
             fit, in the same units, and may be unobserved everywhere. Its observed cells inform
             their neighbours, but not the model. By default the fitted scene, for which a
             posterior's chains have the answer already, so that it does not use the other arguments.
-            After a fit with ``own_levels``, give a dictionary: each takes the level of its name.
+            A fitted scene or place keeps its level and its trend, and any other gets new draws of
+            them (:doc:`trend`). After ``own_levels=True``, give a dictionary: each takes the level
+            of its name.
         n : int, optional
             How many draws to average over, evenly spread. By default 400, and fewer for scenes of
             over 10,000 cells, down to 50.

@@ -169,6 +169,13 @@ class Sample(Catalogue):
         table = np.vstack([np.zeros((0, 3)), *(part for part in drawn if part is not None)])
         return {n: table[:, Scales._fields.index(n)] for n in (effects.learned if effects else ())}
 
+    @property
+    def trend_probability(self) -> float | None:
+        """That the trend is on, or None if the model has none."""
+        if not self.scenes.trend:
+            return None
+        return int(np.count_nonzero(self.scales()["trend_sd"])) / max(self.size, 1)
+
     def find(self, structure: StructureLike | None) -> int:
         """The place in `structures` of one that a user named, by default the likeliest."""
         self.require_draws("take a structure from")

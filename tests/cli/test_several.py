@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
+import bmrf
+
 
 def test_dates_with_visits_are_fitted_predicted_and_simulated(run, quick, folder):
     rng = np.random.default_rng(0)
@@ -35,3 +37,21 @@ def test_dates_with_visits_are_fitted_predicted_and_simulated(run, quick, folder
 
 def test_own_levels_need_several_scenes(refused):
     assert "for several scenes" in refused("fit survey.csv --own-levels")
+
+
+def test_a_trend_is_fitted_and_written_for_each_scene(run, hurried):
+    frame = pd.DataFrame(np.indices((2, 6, 9)).reshape(3, -1).T, columns=["year", "row", "col"])
+    chances = frame["col"] / 8
+    frame.assign(value=1 * (np.random.default_rng(0).random(len(frame)) < chances)).to_csv(
+        "slope.csv", index=False
+    )
+    line = "fit slope.csv --by year --structure x --chains 1 --draws 10 --workers 1 --seed 0"
+    summary = json.loads(run(f"{line} --trend --no-own-levels --out sloping --json").out)
+    assert summary["trend"]["probability"] > 0.5
+    assert not summary["level_sd"]
+    run("trend sloping --out trend.csv")
+    first, second = pd.read_csv("trend.csv")["trend"].to_numpy().reshape(2, 6, 9)
+    np.testing.assert_array_equal(first, second)
+    np.testing.assert_allclose(first, bmrf.load("sloping").trend()[0], atol=1e-6)
+    assert first[:, 0].mean() < 0 < first[:, -1].mean()
+    assert "fit again with --trend" in run("trend run --out none.csv", status=2).err

@@ -50,7 +50,7 @@ def test_one_panel_goes_where_it_is_told(posterior, name):
 
 
 def test_the_pictures_list_themselves(posterior):
-    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 16
+    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 17
 
 
 def test_neighbourhood_puts_each_pair_at_both_its_offsets():

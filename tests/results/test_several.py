@@ -109,7 +109,7 @@ def test_the_check_finds_unlike_levels_and_uneven_detection():
     cells, _, rng = field((30, 30), 1.0, 3)
     found = rng.binomial(5 * cells, rng.choice([0.15, 0.95], cells.shape))
     uneven = [bmrf.Scene.from_detections(found, 5), bmrf.Scene(field((30, 30), -2.0, 4)[0])]
-    posterior = bmrf.fit(uneven, draws=10, rng=1, **QUICK | {"structure": "x"})
+    posterior = bmrf.fit(uneven, own_levels=False, draws=10, rng=1, **QUICK | {"structure": "x"})
     p_values = posterior.check(n=60, sweeps=5, rng=1)["p_value"]
     assert p_values[["detections[always]", "prevalence[scene=0]"]].max() == 2 / 61
 

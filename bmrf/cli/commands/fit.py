@@ -16,7 +16,7 @@ from bmrf.cli.parser import Command, given, unique
 
 _PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
 _FIT = "structure method chains draws warmup thin sweeps rng workers store progress time_limit"
-_FIT += " own_levels terms offset"
+_FIT += " own_levels trend terms offset"
 _CONNECT_SECONDS = 10
 _OUT_HELP = "a folder to keep the run in; the same command resumes it, and more --draws extend it"
 _FIT_EXAMPLES = """
@@ -24,7 +24,8 @@ _FIT_EXAMPLES = """
   bmrf fit survey.csv --covariates altitude,soil --predictions unsurveyed.csv
   bmrf fit survey.csv --covariates altitude,soil --terms 'cr(altitude, df=4) + soil'
   bmrf fit trials.txt --where field=F2 --value disease
-  bmrf fit trials.txt --by field --value disease --own-levels
+  bmrf fit trials.txt --by field --value disease
+  bmrf fit survey.csv --isotropic --trend
   bmrf fit lynx.csv --by winter --detections y1,y2,y3
   bmrf fit cover.tif --one 4,5 --covariates height=dem.tif --max-range 2
   bmrf fit field.csv --boundary free --structure 'x | xx x/x'"""
@@ -70,6 +71,11 @@ def add_formula_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the covariates' terms", about).add_argument
     add("--terms", metavar="FORMULA", help="like 'poly(depth, 2) + cover * soil' (their sum)")
     add("--offset", metavar="FORMULA", help="a term whose kappa is 1, like 'log(effort)'")
+    add = parser.add_argument_group("what varies over the map").add_argument
+    add("--trend", action="store_true", default=None,
+        help="a smooth surface in the log odds, of learned size and smoothness")  # fmt: skip
+    add("--own-levels", action=BooleanOptionalAction,
+        help="with --by: a free level for each scene, or one for all (learned)")  # fmt: skip
 
 
 def _add_prior(parser: ArgumentParser) -> None:
@@ -87,8 +93,6 @@ def _add_prior(parser: ArgumentParser) -> None:
     add("--p-star", help="the chance of a clique type of order 3 or more", **law)
     add("--sigma2", help="the variance of the values phi", **law)
     add("--kappa-sd", metavar="SD", type=float, help="the spread of a covariate's effect (10)")
-    add("--own-levels", action="store_true", default=None,
-        help="with --by: each scene has a prevalence of its own")  # fmt: skip
     add("--structure", metavar="TYPES", type=values.structure,
         help="fix the clique types: 'x xx x/x', or with the pairs tied, 'x | xx x/x'")  # fmt: skip
 

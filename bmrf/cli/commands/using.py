@@ -1,4 +1,4 @@
-"""Using a saved run: its predictions and fitted values, and the tables that take simulation."""
+"""Using a saved run: its maps, and the tables that take simulation."""
 
 from __future__ import annotations
 
@@ -40,6 +40,16 @@ def fitted(arguments: Namespace) -> int:
     posterior = load_for(arguments.run, arguments.out)
     chances = posterior.fitted(**given(arguments, "n rng"))
     output.write_predictions(arguments.out, chances, posterior.scene)
+    return 0
+
+
+def trend(arguments: Namespace) -> int:
+    from bmrf.cli import output
+    from bmrf.scene.scene import inputs_of
+
+    output.check_layers_path(arguments.out)
+    fit = load_for(arguments.run, arguments.out)
+    output.write_layer(arguments.out, "trend", fit.trend(), fit.scene, inputs_of(fit.scene))
     return 0
 
 
@@ -104,6 +114,12 @@ def _add_fitted(parser: ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FILE", required=True, help=about)
 
 
+def _add_trend(parser: ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help=RUN_HELP)
+    about = "where to write the surface, in the format that its name ends in"
+    parser.add_argument("--out", metavar="FILE", required=True, help=about)
+
+
 def _add_predict(parser: ArgumentParser) -> None:
     _add_fitted(parser)
     parser.add_argument("--scene", dest="file", metavar="FILE", help=SCENE_HELP)
@@ -132,6 +148,8 @@ COMMANDS = [
             "predict unobserved cells, or another scene", _PREDICT_EXAMPLES, _add_predict),
     Command(fitted, "RUN --out FILE [options]", "write each cell's chance given the others",
             "\n  bmrf fitted run --out fitted.csv", _add_fitted),
+    Command(trend, "RUN --out FILE", "write the smooth trend, in log odds",
+            "\n  bmrf trend run --out trend.tif", _add_trend),
     Command(effects, "RUN [options]", "print what the covariates do to the share of ones",
             "\n  bmrf effects run", _add_effects),
     Command(neighbour_odds, "RUN [--json]", "print what a neighbour does to the odds of a 1",

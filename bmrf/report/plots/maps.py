@@ -252,6 +252,14 @@ def residuals_plot(scene: Scene, residuals: Floats, ax: Axes | None) -> Axes:
     return ax
 
 
+def trend_plot(scene: Scene, trend: Floats, limit: float, ax: Axes | None) -> Axes:
+    ax = _large_panel(scene, ax)
+    image = _show(ax, scene, trend, cmap="BrBG", vmin=-limit, vmax=limit)
+    colour_bar(ax, image, "trend, in log odds")
+    _label(ax, scene, {})
+    return ax
+
+
 def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
     ax = _large_panel(scene, ax)
     _show(ax, scene, scene.values, cmap=ListedColormap(list(_OBSERVED.values())), vmin=0, vmax=1)

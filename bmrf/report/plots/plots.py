@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -25,6 +27,7 @@ from bmrf.results import odds
 from bmrf.results.digest import listed_types
 from bmrf.results.pool import Pool
 from bmrf.results.sample import Cliques, Sample
+from bmrf.results.variation import mean_trends
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
 
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_PANELS, _MOST_ROWS = 12, 4
+# In log odds. The colours of a trend span no less, so that a slight one looks slight.
+_LEAST_TREND = 0.5
 # Draws a scene, given its number, on these axes or on new ones.
 _Draw = Callable[[Scene, int, Axes | None], Axes | Figure]
 
@@ -198,6 +203,13 @@ class Plots:
         """P(1) in each cell given the others, from `Posterior.fitted`."""
         scenes = self._sample.scenes
         return self._map(scenes, lambda one, k, ax: maps.fitted_plot(one, self._fitted(k), ax), ax)
+
+    def trend(self, *, ax: Axes | None = None) -> Axes | Figure:
+        """The smooth surface from `Posterior.trend`. Several scenes share one scale."""
+        trends = mean_trends(self._draws)
+        limit = max(_LEAST_TREND, *(float(np.nanmax(np.abs(trend))) for trend in trends))
+        scenes = self._draws.scenes
+        return self._map(scenes, lambda one, k, ax: maps.trend_plot(one, trends[k], limit, ax), ax)
 
     def residuals(self, *, ax: Axes | None = None) -> Axes | Figure:
         """Each observed value less its fitted one. A patch of one colour is a misfit.
