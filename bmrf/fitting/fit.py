@@ -82,8 +82,13 @@ def fit(
         (:doc:`formulas`). By default the sum of those that are not in the offset.
     offset : str, optional
         A term whose κ is 1, such as ``"log(effort)"``.
-    own_levels : bool
-        Whether each scene but the first has a shift of its log odds, ``kappa[scene=NAME]``.
+    own_levels : bool, optional
+        By default several scenes' levels, in log odds, differ by as much as the data show:
+        ``level_sd`` is learned. With True each scene but the first has a free shift,
+        ``kappa[scene=NAME]``, and with False all have one level (:doc:`several-scenes`).
+    trend : bool
+        Whether the log odds may hold a smooth surface, of learned size and smoothness, so that the
+        neighbours need not explain why some parts of the map are richer (:doc:`trend`).
     method : {"auto", "paper"}
         Our best sampler, or the paper's algorithm with the paper's settings. Both have the same
         posterior.

@@ -64,7 +64,8 @@ def cross_validate(
     **fit_arguments
         As for `fit`. The folds run in parallel, as `workers` or `executor` allow. Each is kept in
         a folder of its own inside `store`, and has the whole of any `time_limit`. The regression
-        has the same `terms` and `offset`.
+        has the same `terms` and `offset`, and the shifts of ``own_levels=True``. It has no learned
+        levels and no `trend`, which the fits have for their held-out cells too.
 
     Returns
     -------
@@ -87,7 +88,8 @@ def cross_validate(
     'mrf'
     """
     formulas = fit_arguments.get("terms"), fit_arguments.get("offset")
-    scenes = Scenes.gather(scene, fit_arguments.pop("own_levels", False), *formulas)
+    own_levels, trend = fit_arguments.get("own_levels"), fit_arguments.get("trend", False)
+    scenes = Scenes.gather(scene, own_levels, *formulas, trend)
     if scenes.has_visits:
         raise ValueError(
             "a scene of detections has no true zeros to score predictions against; to see whether "
@@ -203,7 +205,7 @@ def _predict(
     """
     with warnings.catch_warnings(record=True) as caught, in_the_shell(flags):
         warnings.simplefilter("always")
-        posterior = fit(training.by_name(training), own_levels=training.own_levels, **arguments)
+        posterior = fit(training.by_name(training), **arguments)
         concerns = after_sampling(pool_of(posterior))
     # Ctrl-C makes a fit return what it has, and is meant for all the folds.
     if any(warning.category is InterruptedWarning for warning in caught):
@@ -217,7 +219,8 @@ def _predict(
 def _regression(scenes: Scenes) -> Floats:
     """P(1) in each unobserved cell, from the covariates alone."""
     plain = (scene_of(dataclasses.replace(contents_of(scene), evidence=None)) for scene in scenes)
-    scenes, alone = dataclasses.replace(scenes, members=tuple(plain)), Partition.parse(["x"])
+    fixed, alone = bool(scenes.own_levels), Partition.parse(["x"])
+    scenes = dataclasses.replace(scenes, members=tuple(plain), own_levels=fixed, trend=False)
     try:
         found = fit_pseudolikelihood(scenes, ["x"])
         level, kappa = found.model.beta["x"], scenes.design.scale * list(found.kappa.values())

@@ -115,17 +115,21 @@ class Request:
         return ledger
 
     def _scenes_as_in(self, stored: Ledger) -> Scenes:
-        """With its formulas, which this call may leave out or spell otherwise."""
-        then = stored.problem.scenes
-        if then.formulas == self.scenes.formulas:
-            return self.scenes
-        return replace(self.scenes, terms=then.terms, offset=then.offset)
+        """With its levels and formulas, which this call may leave out or spell otherwise."""
+        then, now = stored.problem.scenes, self.scenes
+        # A scene by itself has one level, whatever is asked.
+        levels = then.own_levels if now.own_levels is None or len(now) == 1 else now.own_levels
+        if then.formulas == now.formulas and levels is now.own_levels:
+            return now
+        return replace(now, own_levels=levels, terms=then.terms, offset=then.offset)
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
         if stored.problem.scenes != self._scenes_as_in(stored):
             return _scenes_difference(stored.problem.scenes, self.scenes)
         if difference := _formula_difference(stored.problem.scenes, self.scenes):
             return difference
+        if self.scenes.trend and not _same_surfaces(stored.problem.scenes, self.scenes):
+            return "its trend lies on other places, or on cells of another shape"
         # The default range depends on the structure, so the prior is settled as it was then.
         fixed = stored.problem.fixed
         if self.structure is not None and asked.problem.fixed != fixed:
@@ -158,6 +162,8 @@ class Request:
         """Leaving these out could also mean that the user now wants the default."""
         formulas = stored.problem.scenes.formulas.items()
         inherited = [argument(k, text) for k, text in formulas if k not in self.scenes.formulas]
+        if self.scenes.own_levels is None and stored.problem.scenes.own_levels is not None:
+            inherited.append(argument("own_levels", stored.problem.scenes.own_levels))
         if stored.problem.fixed != asked.problem.fixed:
             inherited.append(f"the fixed structure {str(stored.problem.fixed)!r}")
         if not self._has_prior(stored):
@@ -212,7 +218,23 @@ def _scenes_difference(then: Scenes, now: Scenes) -> str:
     for k, (old, new) in enumerate(zip(then, now, strict=True)):
         if old != new:
             return _scene_difference(old, new, f"its {then.mention(k).removeprefix('the ')}")
+    if then.trend != now.trend:
+        return f"it was begun with{'' if then.trend else 'out'} {argument('trend', True)}"
+    if then.own_levels is None:
+        return (
+            f"it learns its levels, and was begun without {argument('own_levels', now.own_levels)}"
+        )
     return f"it was begun with{'' if then.own_levels else 'out'} {argument('own_levels', True)}"
+
+
+def _same_surfaces(then: Scenes, now: Scenes) -> bool:
+    """Only through a trend do the chains see the scenes' coordinates."""
+
+    def layout(scenes: Scenes) -> list[tuple[int, list[float]]]:
+        surfaces = (own.surface for own in scenes.owns if own.surface)
+        return [(s.block, s.cosines.frequencies.round(9).tolist()) for s in surfaces if s.cosines]
+
+    return layout(then) == layout(now)
 
 
 def _scene_difference(then: Scene, now: Scene, its: str) -> str:

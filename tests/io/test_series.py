@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import bmrf
 from bmrf import Scene, read_scenes
+from bmrf.scene.random_effects import place_of
 
 nan = np.nan
 CELLS = np.array([[[1, 0, 0], [0, 0, 0]], [[1, 1, 0], [1, 0, 0]], [[1, 1, 1], [1, 0, 1]]])
@@ -242,3 +243,21 @@ def test_years_of_two_digits_are_not_put_in_the_wrong_century(read_all, times):
 def test_plots_alone_are_no_series(read_all, name, levels):
     with pytest.raises(ValueError, match="from one plot to another"):
         read_all(stacked(levels).rename(columns={"t": name}), by=name, lag=True)
+
+
+@pytest.mark.parametrize("lag", [False, True])
+def test_the_dates_of_a_plot_are_one_place(read_all, lag):
+    frame = pd.concat([stacked([1, 2, 3], plot=plot) for plot in "AB"])
+    both = {k: place_of(s) for k, s in read_all(frame, by=["plot", "t"], lag=lag).items()}
+    assert both["A", 2] == both["A", 3] != both["B", 2] == both["B", 3]
+    alone = read_all(stacked([1, 2, 3], plot="B"), by=["plot", "t"], lag=lag)
+    assert place_of(alone["B", 3]) == both["B", 3]
+
+
+def test_plots_and_dates_that_do_not_line_up_are_other_places(read_all):
+    frame = stacked([1, 2])
+    plots = read_all(frame.rename(columns={"t": "plot"}), by="plot")
+    assert [place_of(scene) for scene in plots.values()] == [None, None]
+    first, second = read_all(frame.assign(row=frame["row"] + 5 * frame["t"])).values()
+    assert first.shape == second.shape
+    assert place_of(first) != place_of(second)

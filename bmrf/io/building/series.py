@@ -49,6 +49,7 @@ def contents_by(
     table = LongTable(frame, request, notes)
     by = [table.frame.iloc[:, k] for k in table.by]
     time = _time_column(by) if lag else None
+    dated = _kinds_of(by)[0] if time is None else [time]
     ranks, levels = zip(*(_ranked(c, k == time) for k, c in enumerate(by)), strict=True)
     groups: dict[Any, Any] = (
         pd.DataFrame(dict(enumerate(ranks))).groupby(list(range(len(by)))).indices
@@ -102,13 +103,25 @@ def contents_by(
                 raise ValueError(f"two covariates would be called {min(taken)!r}; rename one")
             made = assembly.finished(drafts[key], table.request)
             if time is not None:
-                made = replace(made.after(pasts[key]), place=str(key[:time] + key[time + 1 :]))
+                made = made.after(pasts[key])
+            if dated:
+                names = [levels[k][rank] for k, rank in enumerate(key) if k not in dated]
+                made = replace(made, place=_place(names, made))
             contents[name_of(key)] = made
     return contents
 
 
-def _time_column(by: list[pd.Series[Any]]) -> int:
-    """The only one that holds dates or is named for them, or else the only one that could."""
+def _place(plot: list[Any], contents: Contents) -> str:
+    """With its first cell, as dates that were read onto grids of their own may not line up."""
+    first = np.zeros(1, int)
+    corner = [
+        column.tolist()[0] for column in dict(contents.coordinates.columns(first, first)).values()
+    ]
+    return f"{tuple(map(key_of, plot))} from {tuple(corner)}"
+
+
+def _kinds_of(by: list[pd.Series[Any]]) -> tuple[list[int], list[int]]:
+    """The columns that hold dates or are named for them, and those that could be anything."""
     timed, free = [], []
     for k, column in enumerate(by):
         # The last word counts: "field season" is a time, and "survey plot" is not.
@@ -126,6 +139,12 @@ def _time_column(by: list[pd.Series[Any]]) -> int:
             timed.append(k)
         elif kind is None:
             free.append(k)
+    return timed, free
+
+
+def _time_column(by: list[pd.Series[Any]]) -> int:
+    """The only one that holds dates or is named for them, or else the only one that could."""
+    timed, free = _kinds_of(by)
     if len(timed) > 1:
         names = " and ".join(repr(by[k].name) for k in timed)
         raise ValueError(
