@@ -11,8 +11,9 @@ from bmrf.estimate.identification import Unidentified
 def why_unknown(found: Unidentified) -> Iterator[str]:
     if found.aliased:
         yield (
-            f"the effect of {listing(found.aliased)} is unknown: where cells were seen it is "
-            "constant, as for a class that was not surveyed, or collinear with other covariates"
+            f"the effect of {listing(found.aliased)} is unknown: where cells were observed it is "
+            "constant, as for a class or a scene that was not surveyed, or collinear with other "
+            "covariates"
         )
     if found.separating:
         yield (
