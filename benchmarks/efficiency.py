@@ -4,6 +4,7 @@ Each survey is fitted under both priors until it converges or 3 T is up. A fit's
 ESS, held between 10 and 400, over its time in T. Efficiency is the geometric mean of the rates.
 """
 
+import compileall
 import itertools
 import json
 import os
@@ -69,6 +70,8 @@ def efficiency():
     if not (names := chosen(SURVEYS)):
         return []
     first = int(os.environ.get("BMRF_SEED", np.random.default_rng().integers(10**6)))
+    # As pip does for the baseline. Every worker process imports the package anew.
+    compileall.compile_dir(HERE.parent / "bmrf", quiet=1)
     rows = []
     with ExitStack() as stack:
         servers = {}

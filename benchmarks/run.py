@@ -15,7 +15,7 @@ from images import images
 from kernels import BENCHMARKS
 from margins import margins
 from mechanisms import mechanisms
-from several import more_scenes, several_scenes
+from several import several_scenes
 from surveys import (
     hurried_images,
     isotropic_images,
@@ -24,6 +24,7 @@ from surveys import (
     surveys,
     unlimited,
 )
+from trends import held_out, many_covariates, many_levels, trend_images, trend_surveys
 from using import prediction, validation
 
 from bmrf._core import dispatch
@@ -39,7 +40,8 @@ SLOW = [
     unlimited,
     isotropic_images,
 ]
-SLOW += [margins, against_paper, recovery, validation, several_scenes, more_scenes]
+SLOW += [held_out, trend_surveys, trend_images, many_covariates, many_levels]
+SLOW += [margins, against_paper, recovery, validation, several_scenes]
 
 
 def processor():

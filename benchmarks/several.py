@@ -2,17 +2,15 @@
 
 import os
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
-from common import interleaved, yardstick
+from common import yardstick
 from fits import timed_fit
 from surveys import SEEDS
 
 import bmrf
 from bmrf.results.posterior import run_of
-from bmrf.sampler.advance import Job, advance
 
 # The file, and how to read it.
 SERIES = {
@@ -20,7 +18,7 @@ SERIES = {
     "vineyard": ("vineyard_years.csv", {"by": "time", "value": "value", "lag": True}),
     "lynx": ("lynx_swiss.csv", {"by": "time", "detections": ["y1", "y2", "y3"]}),
 }
-_WINTERS, _ITERATIONS = 5, 20
+_WINTERS = 5
 
 
 def read(name):
@@ -60,35 +58,4 @@ def several_scenes(names=tuple(SERIES), seeds=SEEDS, **options):
                 "detection": np.median(detection) if detection else None,
             }
         )
-    return rows
-
-
-def _iterations(scenes, own_levels):
-    """A function that takes a tuned chain through the same few iterations each time."""
-    options = {"prior": bmrf.Prior.isotropic(), "chains": 1, "draws": 1, "workers": 1, "rng": 1}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bmrf.ConvergenceWarning)
-        run = run_of(bmrf.fit(scenes, own_levels=own_levels, **options))
-    job = Job(run.problem, run.settings, run.tuning)
-    return lambda: advance(job, run.states[0], draws=1 + _ITERATIONS)
-
-
-def more_scenes(counts=(1, 3, 10, 30), shape=(40, 40), own_levels=(False, True)):
-    """One iteration, on so many Ising scenes of 40 x 40, on one core"""
-    rng = np.random.default_rng(0)
-    model = bmrf.Model.ising(0.4)
-    scenes = [bmrf.Scene(model.sample(shape, rng=rng)) for _ in range(max(counts))]
-    rows = []
-    for own in own_levels:
-        times = interleaved({n: _iterations(scenes[:n], own) for n in counts}, rounds=3)
-        for n, timing in times.items():
-            tenth = times.get(n / 10)
-            rows.append(
-                {
-                    "scenes": n,
-                    "own levels": own,
-                    "ms": 1000 * timing.median / _ITERATIONS,
-                    "times a tenth as many": tenth and timing.median / tenth.median,
-                }
-            )
     return rows

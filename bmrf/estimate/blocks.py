@@ -10,108 +10,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bmrf._base.types import Floats, Mask
-from bmrf._core.lattice import Shapes
-from bmrf._core.statistics import Bank
+from bmrf._base.types import Floats
+from bmrf.estimate.block_sample import BlockSample
 from bmrf.scene.random_effects import Effects, RandomEffects, Scales
-from bmrf.scene.surfaces import Basis
-from bmrf.simulate.law import Law
-from bmrf.simulate.tori import Filling, Tori
 
-# Added to each weight's information, so that a block with no ones still has an estimate.
-_RIDGE = 0.05
-# Observed cells are taken to give at least this share of what all the cells would.
-_LEAST_KEPT = 0.01
-# So many cells are unpacked at a time.
-_PIECE = 2**20
 # A search of the scales steps by these factors in turn, within these bounds.
 _STEPS, _SIZES = (2.0, 1.4, 1.15, 1.05), (0.01, 20.0)
-
-
-class BlockSample(NamedTuple):
-    """Simulated scenes.
-
-    Attributes
-    ----------
-    shared, own
-        ``[scene, statistic]`` of θ, and ``[scene, block, weight]``.
-    cross
-        ``[block, weight, statistic]``: their covariance within each block, which is far less noisy
-        than that with the sum over all.
-    parts, observed
-        `shared` within each block, ``[scene, block, statistic]``; and `own` over the observed cells
-        alone. They have no blocks unless the simulation was `detailed`.
-    """
-
-    shared: Floats
-    own: Floats
-    cross: Floats
-    parts: Floats
-    observed: Floats
-
-
-def simulate_blocks(
-    tori: Tori,
-    cells: Filling,
-    law: Law,
-    shapes: Shapes,
-    n: int,
-    spacing: int,
-    seed: int,
-    *,
-    clamped: bool = False,
-    eager: bool = False,
-    detailed: bool = False,
-) -> BlockSample:
-    """As `Tori.simulate`. A law with no random effects has no blocks."""
-    shape, size = (
-        law.effects.weights.shape if law.effects else (0, 0),
-        len(tori.names) + len(shapes),
-    )
-    kept = shape[0] * detailed
-    layouts = [(n, size), (n, *shape), (*shape, size), (n, kept, size), (n, kept, shape[1])]
-    sample = BlockSample(*(np.zeros(layout) for layout in layouts))
-    banks = tori.banks(cells, law, shapes, n, spacing, seed, clamped, eager)
-    for torus, (bank, shared) in zip(tori, banks, strict=True):
-        sample.shared[:] += shared
-        if law.effects and (basis := torus.basis):
-            own = _sums(bank, basis, torus.sampled)
-            sample.own[:, basis.block] += own
-            sample.cross[basis.block] += (own - own.mean(axis=0)).T @ shared / max(n - 1, 1)
-            if detailed:
-                sample.parts[:, basis.block] += shared
-                seen = _sums(bank, basis, torus.observed) if torus.has_latent else own
-                sample.observed[:, basis.block] += seen
-    return sample
-
-
-def _sums(bank: Bank, basis: Basis, cells: Mask) -> Floats:
-    if basis.mix.shape[1] == 1:
-        # With one flat layer, the scenes need no unpacking.
-        return np.outer(bank.dot(cells.astype(float)), basis.mix)
-    step = max(_PIECE // cells.size, 1)
-    pieces = (bank.unpack(k, k + step) & cells for k in range(0, len(bank), step))
-    return np.vstack([basis.dot(piece) for piece in pieces])
-
-
-def covariance_of(own: Floats) -> Floats:
-    """``[block, weight, weight]`` from ``[..., scene, block, weight]``, about each run's mean."""
-    centred = (own - own.mean(axis=-3, keepdims=True)).reshape(-1, *own.shape[-2:])
-    by_block, n = np.ascontiguousarray(centred.swapaxes(0, 1)), own.shape[-3]
-    return np.asarray(by_block.mT @ by_block * (n / max(n - 1, 1) / len(centred)))
-
-
-def information_of(free: Floats, clamped: Floats) -> Floats:
-    """The difference of two noisy covariances, kept positive."""
-    root = np.linalg.cholesky(free + _RIDGE * np.eye(free.shape[-1]))
-    inverse = np.linalg.inv(root)
-    lost, axes = np.linalg.eigh(inverse @ clamped @ inverse.mT)
-    root = root @ axes * np.sqrt(np.maximum(1 - lost, _LEAST_KEPT))[:, None]
-    return np.asarray(root @ root.mT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,15 +50,13 @@ class Blocks:
         """The statistics or slopes of the profile, from those of θ and ``[..., block, weight]``."""
         return np.asarray(shared - np.tensordot(own, self.regression))
 
-    def given(self, sds: Floats, theta: Floats) -> Conditional:
-        n_blocks, width = sds.shape
-        pull = sds * (self.pull - self.cross @ theta)
-        # One more row has the factorisation solve for the pull too, which NumPy cannot do quickly.
-        matrix = np.zeros((n_blocks, width + 1, width + 1))
-        matrix[:, :width, :width] = sds[:, :, None] * self.information * sds[:, None]
-        matrix[:, width, :width], matrix[:, width, width] = pull, 2 * np.vecdot(pull, pull)
-        root = np.asarray(np.linalg.cholesky(matrix + np.eye(width + 1)), float)
-        return Conditional(sds, root[:, :width, :width], root[:, width, :width])
+    def given(self, sds: Floats, theta: Floats, gain: float = 1.0) -> Conditional:
+        """With a `gain`, as if the information were so many times as large."""
+        matrices = self.information * (gain * sds[:, :, None])
+        matrices *= sds[:, None]
+        matrices.reshape(len(sds), -1)[:, :: sds.shape[1] + 1] += 1
+        root, pull = np.linalg.cholesky(matrices), sds * (self.pull - self.cross @ theta)
+        return Conditional(sds, np.asarray(root), _solved(root, pull[..., None])[..., 0])
 
     def normal(self, scales: Scales, sds: Floats) -> NormalWeights:
         """`given` for every θ at once."""
@@ -164,7 +70,7 @@ class Blocks:
     def marginal(self, sds: Floats) -> Marginal:
         """What is added to the profile when weights with these `sds` are integrated out."""
         at_zero = self.given(sds, np.zeros(self.cross.shape[-1]))
-        whitened = _flat(np.asarray(np.linalg.solve(at_zero.root, sds[:, :, None] * self.cross)))
+        whitened = _flat(_solved(at_zero.root, sds[:, :, None] * self.cross))
         linear = self.pull.ravel() @ _flat(self.regression) - at_zero.centre.ravel() @ whitened
         return Marginal(at_zero.log_integral, linear, self.explained - whitened.T @ whitened)
 
@@ -200,9 +106,7 @@ class Conditional(NamedTuple):
         return _times(self.root.mT, z) - self.centre
 
     def z(self, deviates: Floats | float) -> Floats:
-        return np.asarray(
-            np.linalg.solve(self.root.mT, (self.centre + deviates)[..., None])[..., 0]
-        )
+        return _solved(self.root, (self.centre + deviates)[..., None], transposed=True)[..., 0]
 
 
 class NormalWeights(NamedTuple):
@@ -230,17 +134,17 @@ class NormalWeights(NamedTuple):
         """The statistics or slopes of θ, when the best weights follow it."""
         return np.asarray(shared + np.tensordot(own, self.slopes))
 
-    def tilts(self, free: BlockSample, clamped: BlockSample) -> tuple[Floats, Floats]:
-        """The slopes of Laplace's determinant term in θ and in the weights, from detailed runs.
+    def tilts(self, sample: BlockSample) -> tuple[Floats, Floats]:
+        """The slopes of Laplace's determinant term in θ and in the weights, from a detailed sample.
 
         They are third cumulants. Only the observed cells' own information is taken to change, as
         that which comes through latent cells is small beside its noise.
         """
-        centred = (free.observed - free.observed.mean(axis=0)).swapaxes(0, 1)
+        centred = (sample.observed - sample.observed.mean(axis=0)).swapaxes(0, 1)
         squares = np.square(centred @ self.root).sum(axis=2).T
         squares = (squares - squares.mean(axis=0)) / (2 * len(squares))
-        own = np.einsum("sb,sbw->bw", squares, clamped.own - free.own)
-        return np.tensordot(squares, clamped.parts - free.parts), own
+        own = np.einsum("sb,sbw->bw", squares, sample.own[1] - sample.own[0])
+        return np.tensordot(squares, -sample.parts), own
 
     def astray(self, theta: Floats, slopes: Floats) -> Floats:
         """The deviates to which the likelihood's `slopes` at the best weights would lead."""
@@ -309,3 +213,13 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
 
 def _flat(blocks: Floats) -> Floats:
     return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])
+
+
+def _solved(roots: Any, sides: Floats, transposed: bool = False) -> Floats:
+    """With each block's lower triangular root, for which NumPy has no solver."""
+    if roots.shape[1] == 1:
+        return np.asarray(sides / roots)
+    from scipy.linalg.lapack import dtrtrs
+
+    pairs = zip(roots, sides, strict=True)
+    return np.array([dtrtrs(root.T, side, trans=not transposed)[0] for root, side in pairs])

@@ -15,13 +15,8 @@ import numpy as np
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
 from bmrf.estimate.approximation import Climber
-from bmrf.estimate.blocks import (
-    Blocks,
-    NormalWeights,
-    covariance_of,
-    information_of,
-    simulate_blocks,
-)
+from bmrf.estimate.block_sample import RIDGE, curvature, simulate_blocks
+from bmrf.estimate.blocks import Blocks, NormalWeights
 from bmrf.estimate.coordinates import Coordinates
 from bmrf.estimate.scales import Profile, Tilt, Weighed, weigh_scales
 from bmrf.model.structure import Partition
@@ -40,13 +35,15 @@ _LONGEST = 1.0
 # parameter's noise, or while new scales gain so many nats, the climb is still on its way. It gets
 # up to so many times as many such steps.
 _ARRIVED, _NOISE, _GAIN, _ON_THE_WAY = 0.05, 0.02, 0.5, 2
+# The profile is taken to have at least this share of the information that its noise would allow.
+_LEAST_KEPT = 0.05
 
 
 class _Reading(NamedTuple):
     """The log-likelihood's slopes and curvature, at a position and at some weights.
 
-    `residual` is the profile's information, free and clamped. `tilt` and `tilts` are the slopes of
-    Laplace's determinant, for so many degrees of `freedom`.
+    `residual` holds the profile's covariances, as `_information` takes them. `tilt` and `tilts` are
+    the slopes of Laplace's determinant, for so many degrees of `freedom`.
     """
 
     position: Floats
@@ -61,8 +58,7 @@ class _Reading(NamedTuple):
     freedom: Floats
 
     def blocks(self) -> Blocks:
-        information = information_of(*self.own)
-        return Blocks.about(information, self.cross, self.position, self.weights, self.slopes)
+        return Blocks.about(self.own, self.cross, self.position, self.weights, self.slopes)
 
 
 @dataclass
@@ -137,36 +133,48 @@ class MarginalClimber(Climber):
         tori, design = self.unheld, coordinates.design
         law = replace(coordinates.law_at(position), effects=effects)
         n, seed = max(_SCENES, _SCENES_EACH * effects.weights.shape[1]), draw_seed(self.rng)
-        run, samples = (law, law.structure.shapes, n, _SPACING, seed), []
-        for cells, is_clamped in ((copied(self.clamped), False), (self.clamped, True)):
-            tori.sweep(cells, law, _BURN_IN, np.random.default_rng(seed), clamped=is_clamped)
-            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, detailed=True))
+        cells = copied(self.clamped), self.clamped
+        for own, is_clamped in zip(cells, (False, True), strict=True):
+            tori.sweep(own, law, _BURN_IN, np.random.default_rng(seed), clamped=is_clamped)
+        run = law, law.structure.shapes, n, _SPACING, seed
+        sample = simulate_blocks(tori, cells, *run, detailed=True)
         self.work += (1 + tori.has_latent) * n * _SPACING * sweep_price(tori, law.structure)
 
-        free, clamped = samples
-        shared, own = np.array([s.shared @ design for s in samples]), [s.own for s in samples]
-        tilt, tilts = normal.tilts(free, clamped) if normal else (0 * free.shared[0], 0 * own[0][0])
-        reading = _Reading(
-            position,
-            effects.weights,
-            slope=(shared[1] - shared[0]).mean(axis=0),
-            slopes=(clamped.own - free.own).mean(axis=0),
-            own=np.array([covariance_of(part) for part in own]),
-            cross=(free.cross - clamped.cross) @ design,
-            residual=np.zeros(0),
-            tilt=tilt @ design,
-            tilts=tilts,
-            freedom=np.array(normal.freedom if normal else 0.0),
+        shared = sample.shared @ design
+        slope, slopes = ((part[1] - part[0]).mean(axis=0) for part in (shared, sample.own))
+        tilt, tilts = normal.tilts(sample) if normal else (np.zeros(len(design)), 0 * slopes)
+        information, cross = curvature(sample.own[None], sample.cross @ design)
+        left = Blocks(information, cross, slopes).residual(shared, sample.own)
+        left -= left.mean(axis=1, keepdims=True)
+        left = np.array([*left, left[0] - left[1]])
+        return _Reading(
+            *(
+                position,
+                effects.weights,
+                slope,
+                slopes,
+                information,
+                cross,
+                left.mT @ left / (n - 1),
+            ),
+            *(tilt @ design, tilts, np.array(normal.freedom if normal else 0.0)),
         )
-        left = reading.blocks().residual(shared, np.array(own))
-        return reading._replace(residual=np.array([covariance_of(part[:, None]) for part in left]))
+
+
+def _information(free: Floats, clamped: Floats, paired: Floats) -> Floats:
+    """The difference of two noisy covariances, kept between 0 and that of the `paired` gaps."""
+    root = np.linalg.cholesky(paired + RIDGE * np.eye(len(paired)))
+    inverse = np.linalg.inv(root)
+    shares, axes = np.linalg.eigh(inverse @ (free - clamped) @ inverse.T)
+    root = root @ axes * np.sqrt(np.clip(shares, _LEAST_KEPT, 1))
+    return np.asarray(root @ root.T)
 
 
 def _pooled(
     readings: Sequence[_Reading], prior: RandomEffects, penalty: Floats, scales: Scales
 ) -> Profile:
     mean = _Reading(*(np.mean(column, axis=0) for column in zip(*readings, strict=True)))
-    blocks, (information,) = mean.blocks(), information_of(*mean.residual)
+    blocks, information = mean.blocks(), _information(*mean.residual)
     linear = blocks.residual(mean.slope, mean.slopes) + information @ mean.position
     shared, own = (slopes / (mean.freedom or 1) for slopes in (mean.tilt, mean.tilts))
     tilt = Tilt(-float(shared @ mean.position + np.vdot(own, mean.weights)), shared, own)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bmrf._base.checks import draw_seed
 from bmrf._base.types import Floats
-from bmrf.estimate.blocks import simulate_blocks
+from bmrf.estimate.block_sample import simulate_blocks
 from bmrf.estimate.coordinates import Coordinates
 from bmrf.simulate.gibbs_run import coin_tosses
 from bmrf.simulate.tori import Filling, Tori, copied
@@ -110,17 +110,14 @@ class PairedRuns:
         tori, law = self.tori, self.coordinates.law_at(position)
         design, normal = self.coordinates.design, self.coordinates.weights
         run = law, law.structure.shapes, _READINGS, max(1, sweeps // _READINGS), seed
-        samples = []
-        for cells, is_clamped in ((clamped, True), (free, False)):
-            if tori.has_latent:
-                # Time for the two to meet.
-                same = np.random.default_rng(seed)
-                tori.sweep(cells, law, sweeps // 3, same, clamped=is_clamped)
-            samples.append(simulate_blocks(tori, cells, *run, clamped=is_clamped, detailed=True))
-        (kept, loose), tilt = samples, self.coordinates.prior_slope(position)
+        for cells, is_clamped in ((clamped, True), (free, False)) if tori.has_latent else ():
+            # Time for the two to meet.
+            tori.sweep(cells, law, sweeps // 3, np.random.default_rng(seed), clamped=is_clamped)
+        sample = simulate_blocks(tori, (free, clamped), *run, detailed=True)
+        shared, tilt = sample.shared @ design, self.coordinates.prior_slope(position)
         if normal is None:
-            return kept.shared @ design, loose.shared @ design, tilt, np.zeros(0)
-        shared, own = normal.tilts(loose, kept)
-        tilt += normal.along(shared @ design, own)
-        first, second = (normal.along(sample.shared @ design, sample.own) for sample in samples)
-        return first, second, tilt, normal.astray(position, (kept.own - loose.own).mean(axis=0))
+            return shared[1], shared[0], tilt, np.zeros(0)
+        of_shared, of_own = normal.tilts(sample)
+        tilt += normal.along(of_shared @ design, of_own)
+        loose, kept = normal.along(shared, sample.own)
+        return kept, loose, tilt, normal.astray(position, np.mean(sample.own[1] - sample.own[0], 0))

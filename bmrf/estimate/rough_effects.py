@@ -6,7 +6,8 @@ import numpy as np
 
 from bmrf._base.clock import check_time
 from bmrf._base.types import Floats
-from bmrf.estimate.blocks import Blocks, best_scales, information_of, integral
+from bmrf.estimate.block_sample import RIDGE
+from bmrf.estimate.blocks import Blocks, best_scales, integral
 from bmrf.model.model import logistic
 from bmrf.scene.random_effects import Effects, RandomEffects, Scales
 from bmrf.simulate.tori import Tori
@@ -47,7 +48,7 @@ def rough_effects(tori: Tori, effects: RandomEffects) -> Effects:
                 columns * spread, columns, ((1, 2), (1, 2))
             )
             slope[places] += np.tensordot(columns, gaps)
-        blocks = Blocks.about(information_of(own, 0 * own), cross, theta, weights, slopes)
+        blocks = Blocks.about(own + RIDGE * np.eye(own.shape[-1]), cross, theta, weights, slopes)
         profile = shared - blocks.explained
         linear = blocks.residual(slope, slopes) + profile @ theta
         if step % 2:

@@ -57,7 +57,8 @@ def tuning_from(plain: Plain, problem: Problem) -> Tuning:
     parts: Plain = {name: tuple(point_from(p, problem) for p in plain[name]) for name in _POINTS}
     parts["starts"] = tuple(state_from(start, problem) for start in plain["starts"])
     parts["leads"] = {Clique(label): float(chance) for label, chance in plain["leads"]}
-    return Tuning(**plain | parts | {"guide": guide_from(plain["guide"], problem)})
+    parts["guide"] = guide_from(plain["guide"], problem)
+    return Tuning(**plain | parts)
 
 
 def guide_from(plain: Plain, problem: Problem) -> Guide:

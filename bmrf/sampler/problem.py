@@ -78,7 +78,7 @@ class Problem:
     def rough_effects(self) -> Effects | None:
         """A first estimate of the random effects, which depends on no seed."""
         effects = self.scenes.random_effects
-        return effects and rough_effects(self.bare_tori, effects)
+        return rough_effects(self.bare_tori, effects) if effects else None
 
     @cached_property
     def tori(self) -> Tori:

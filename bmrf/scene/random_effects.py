@@ -1,4 +1,4 @@
-"""Scenes' levels and places' trends: Gaussian weights in the field, with scales that are learned."""
+"""Scenes' levels and places' trends: Gaussian weights in the field, whose scales are learned."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ _SHORTEST, _RATIO = 3.0, 1.4
 _MOST_COSINES, _FEWEST_EACH = 2400, 8
 # A trend is born with this median size, and this share of its proposals are deaths.
 _BIRTH_SIZE, _DEATHS = 0.15, 0.25
+# The standard deviation of a step along the grid of lengths.
+_LENGTH_STEP = 1.8
 
 
 class Scales(NamedTuple):
@@ -71,16 +73,18 @@ class RandomEffects:
                 self._is_level[block, level] = True
             cosines = self._cosines[block] if trend else None
             self.surfaces.append(Surface(block, self.shape[1], level, cosines))
+        self._unit_sds: dict[float, Floats] = {}
         longest = max([_SHORTEST, *(own.extent for own in self._cosines)])
         count = 1 + round(math.log(longest / _SHORTEST) / math.log(_RATIO))
         self.lengths: list[float] = np.geomspace(_SHORTEST, longest, count).tolist()
 
     def sds(self, scales: Scales) -> Floats:
         """Of each weight, given the scales."""
-        sds = scales.level_sd * self._is_level
-        for row, own in zip(sds, self._cosines, strict=False):
-            row[: len(own.waves)] = scales.trend_sd * np.sqrt(own.shares(scales.trend_length))
-        return np.asarray(sds)
+        if (length := scales.trend_length) not in self._unit_sds:
+            self._unit_sds[length] = np.zeros(self.shape)
+            for row, own in zip(self._unit_sds[length], self._cosines, strict=False):
+                row[: len(own.waves)] = np.sqrt(own.shares(length))
+        return scales.level_sd * self._is_level + scales.trend_sd * self._unit_sds[length]
 
     def draw(self, scales: Scales, rng: np.random.Generator) -> Effects:
         return Effects(scales, self.sds(scales) * rng.standard_normal(self.shape))
@@ -103,7 +107,7 @@ class RandomEffects:
         A size takes a normal step in its logarithm, and a trend's length may step along its grid.
         But a trend that is off is born, with any length; and one that is on dies now and then.
         """
-        log_step = rng.normal(0, 10 ** rng.uniform(-1.0, 0.1))
+        log_step = rng.normal(0, 10 ** rng.uniform(-1.1, 0))
         if not self.trend or (self.levels and rng.random() < 0.5):
             size = scales.level_sd * math.exp(log_step)
             return scales._replace(level_sd=size), scales.level_sd - size + log_step
@@ -113,11 +117,20 @@ class RandomEffects:
             return Scales(scales.level_sd, size, length), _log_birth_ratio(size)
         if rng.random() < _DEATHS:
             return Scales(scales.level_sd, 0.0, length), -_log_birth_ratio(old)
-        k = self.lengths.index(scales.trend_length) + int(rng.integers(-1, 2))
+        k = self.lengths.index(scales.trend_length) + round(rng.normal(0, _LENGTH_STEP))
         if not 0 <= k < len(self.lengths):
             return scales, 0.0
+        # The data pin the sds near some frequency, so the size shifts to keep them at a random one.
+        square = math.exp(2 * rng.uniform(math.log(3 / self.lengths[-1]), 0))
+        before, after = (_log_share(square, own) for own in (scales.trend_length, self.lengths[k]))
+        log_step += (before - after) / 2
         size = old * math.exp(log_step)
         return Scales(scales.level_sd, size, self.lengths[k]), old - size + log_step
+
+
+def _log_share(square: float, length: float) -> float:
+    """Of a Matérn field's variance, at this squared frequency, but for a constant."""
+    return 2 * math.log(length / (1 + square * length**2 / 2))
 
 
 def _log_birth_ratio(size: float) -> float:

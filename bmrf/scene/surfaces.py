@@ -120,11 +120,8 @@ class Basis:
 
     def field(self, weights: Floats) -> Floats:
         """Given ``[block, weight]``."""
-        return (
-            self.rows
-            @ (weights[self.block] @ self.mix).reshape(self.rows.shape[1], -1)
-            @ self.cols.T
-        )
+        mixed = (weights[self.block] @ self.mix).reshape(self.rows.shape[1], -1)
+        return np.asarray(self.rows @ mixed @ self.cols.T)
 
     def dot(self, images: np.ndarray) -> Floats:
         """``[..., weight]``: each layer's sum of products with ``[..., row, column]``."""

@@ -91,7 +91,7 @@ def test_a_covariate_in_its_own_units(standardize):
 
 def test_several_scenes_multiply_their_likelihoods():
     scenes = {"a": strip(3, (4, 30)), "b": strip(4, (3, 50), gaps=0.2)}
-    estimate = bmrf.fit_likelihood(scenes, TIED, rng=3)
+    estimate = bmrf.fit_likelihood(scenes, TIED, own_levels=False, rng=3)
     assert_exact(
         estimate, ["x", "xx"], lambda v: sum(map(tied(*v).log_likelihood, scenes.values()))
     )

@@ -65,7 +65,9 @@ def known(scene, beta, kappa, sd=0.0, n=4, **formulas):
 
 @pytest.fixture(scope="module")
 def estimate():
-    return bmrf.fit_likelihood([survey(), survey((9, 30), 1)], ["x"], rng=1, **FORMULAS)
+    return bmrf.fit_likelihood(
+        [survey(), survey((9, 30), 1)], ["x"], own_levels=False, rng=1, **FORMULAS
+    )
 
 
 def test_maximum_likelihood_is_the_regression_with_its_offset(estimate):

@@ -58,7 +58,9 @@ def test_independent_draws_are_trusted(posterior):
 def test_the_quantities_that_are_watched():
     posterior = mixture(scene=patchy(), prior=bmrf.Prior(p_star=0.5))
     assert " ".join(posterior.diagnostics().index) == (
-        "phi[x] phi[xx] phi[x/x] kappa[height] kappa[wet] eta sigma2 n_cliques n_cells"
+        "phi[x] phi[xx] phi[x/x] kappa[height] kappa[wet] eta sigma2 n_cliques n_cells "
+        "inclusion[x] inclusion[xx] inclusion[x/x] inclusion[x./.x] inclusion[x../..x] "
+        "inclusion[xx/.x]"
     )
 
 

@@ -34,7 +34,7 @@ def test_covariates_are_standardised_together_and_levels_not_at_all():
     heights = np.concatenate([torus.covariates[0][torus.region] for torus in tori])
     raw = np.r_[0:6, 10:16]
     np.testing.assert_allclose(heights, (raw - raw.mean()) / raw.std())
-    assert (low.covariates[1] == 0).all()
+    assert (low.acting, high.acting) == ([0], [0, 1])
     assert (high.covariates[1] == 1).all()
 
 

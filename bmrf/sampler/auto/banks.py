@@ -1,4 +1,4 @@
-"""Simulate at some models, the design points, to learn the likelihood's slope and curvature there."""
+"""Simulate at some models, the design points, to learn the likelihood's slope and curvature."""
 
 from __future__ import annotations
 
@@ -115,7 +115,7 @@ class Simulated(NamedTuple):
     Attributes
     ----------
     effects, own
-        Those at each point, and their statistics ``[point, (free, clamped), scene, block, weight]``.
+        Those at each point, and their sums ``[point, (free, clamped), scene, block, weight]``.
     cross
         `BlockSample.cross`, summed over the points.
     """
@@ -146,7 +146,9 @@ def simulate_banks(
         free = tuple(
             auxiliary_scene(torus, cells, law, burn_in, rng, flips=True) for torus, cells in runs
         )
-        sample = simulate_blocks(tori, (free, held), law, shapes, n, spacing, draw_seed(rng), eager)
+        sample = simulate_blocks(
+            tori, (free, held), law, shapes, n, spacing, draw_seed(rng), eager=eager
+        )
         statistics.append(candidates.by_orbit(sample.shared))
         own.append(sample.own)
         cross = cross + sample.cross

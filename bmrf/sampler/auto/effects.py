@@ -16,7 +16,7 @@ from bmrf.sampler.auto.marginal import EffectsSurrogate
 from bmrf.sampler.proposal import accepts
 from bmrf.scene.random_effects import Effects, RandomEffects, Scales
 
-# The steps of the scales before a long jump's walk, and after it.
+# The steps of the scales before a walk, and after it; fewer where the surrogate is less trusted.
 _SCALE_STEPS = 3
 
 
@@ -24,7 +24,8 @@ class Carried:
     """Random effects on their way through a jump, which sets out from a vector θ.
 
     The scales take Metropolis steps on their surrogate posterior given θ, with the weights
-    integrated out and the likelihood to a `power`. So do they again where the walk ends, which makes the whole path reversible.
+    integrated out and the likelihood to a `power`. So do they again where the walk ends, which
+    makes the whole path reversible.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Carried:
         self, law: Conditional, theta: Floats, rng: np.random.Generator
     ) -> Conditional:
         self._log_ratio += self._power * law.log_integral
-        for _ in range(_SCALE_STEPS if self._power == 1 else 1):
+        for _ in range(max(round(_SCALE_STEPS * self._power), 1)):
             scales, log_ratio = self._prior.propose_scales(self.scales, rng)
             proposed = self._law(scales, theta)
             if accepts(log_ratio + self._power * (proposed.log_integral - law.log_integral), rng):

@@ -58,7 +58,7 @@ class Jumper:
     def carry(
         self, point: Point, power: float, rng: np.random.Generator
     ) -> tuple[Carried | None, Factored]:
-        """A point's random effects, after some steps of their scales; and the quadratic at those."""
+        """A point's random effects after some steps of their scales, and the quadratic there."""
         surrogate = self._surrogate
         if not (self._effects and surrogate.effects and point.effects):
             return None, surrogate.quadratic
@@ -96,7 +96,7 @@ class Jumper:
 
         A `caution` c above 0 frees a chain from a place that the surrogate underrates. In π̃ the
         surrogate then has the power 1 − c. And a point is drawn about the old β, closer for more
-        caution; π̃ is times the density of that point given β, which cancels against its draw.
+        caution; the walk follows π̃ times its density given β, which cancels against its draw.
         """
         old, hyper, walk = state.point, state.hyper, self.walk
         start = self._outsiders.dropped(old)
@@ -109,7 +109,11 @@ class Jumper:
         walk.aim(quadratic, draw_seed(rng), 1 - caution, stiffness, pull)
 
         def log_surrogate(point: Point) -> float:
-            return walk.log_prior() + log_values_prior(point.values, walk.sigma2) + walk.log_fit()
+            total = walk.log_prior() + log_values_prior(point.values, walk.sigma2) + walk.log_fit()
+            if caution:
+                beta = self.vector(point.law)[len(point.kappa) :]
+                total -= beta @ (pull - stiffness * (quadratic.information @ beta) / 2)
+            return float(total)
 
         self.go_to(start, hyper.sigma2, quadratic, rng)
         log_ratio = log_surrogate(start) + self._outsiders.added(start, hyper.sigma2, old)[1]
@@ -122,8 +126,8 @@ class Jumper:
         new, log_outsiders = self._outsiders.added(end, walk.sigma2, rng)
         if log_outsiders == -math.inf:
             return None
-        censuses = (self._prior.census(point.structure) for point in (old, new))
+        before, after = (self._prior.census(point.structure) for point in (old, new))
         hyper, log_hyper = summed_prior(self._prior).redraw(
-            hyper._replace(sigma2=walk.sigma2), *censuses, rng
+            hyper._replace(sigma2=walk.sigma2), before, after, rng
         )
         return Proposal(new, log_ratio - log_outsiders + log_hyper, hyper)

@@ -17,7 +17,7 @@ from bmrf.scene.random_effects import RandomEffects, Scales
 
 # The gain stays within this many nats of 1, and its derivative is taken over twice so much.
 _MOST_GAIN, _HALF_STEP = 1.5, 0.1
-# Mean-field theory has the log gain rise as the strength does. That counts as this squared run would.
+# In mean-field theory the log gain rises as the strength does. That counts as this squared run.
 _DOUBT = 0.003
 
 
@@ -50,7 +50,7 @@ class EffectsSurrogate:
     def given(self, sds: Floats, vector: Floats, gain: float | None = None) -> Conditional:
         blocks, gain = self.blocks, gain or float(self.gain(vector))
         pull = blocks.pull + (gain - 1) * self._pull
-        return Blocks(gain * blocks.information, blocks.cross, pull).given(sds, vector)
+        return Blocks(blocks.information, blocks.cross, pull).given(sds, vector, gain)
 
     def marginal(self, sds: Floats) -> Marginal:
         """With the gain's part taken to be linear."""

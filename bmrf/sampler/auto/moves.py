@@ -1,5 +1,5 @@
 # cython: cdivision=True, initializedcheck=False
-"""The walk's proposals of a new partition or σ². Each edits in place, and gives q(back) / q(forth)."""
+"""The walk's proposals of a partition or σ². Each edits in place, and gives q(back) / q(forth)."""
 
 import cython
 import numpy as np

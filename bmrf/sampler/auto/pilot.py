@@ -21,7 +21,7 @@ _PATIENCE = 12
 
 
 class Experience(NamedTuple):
-    """A chain's state, some of its draws, the acceptance rate of its long jumps, and their `work`."""
+    """A chain's state, some draws, the acceptance rate of its long jumps, and its `work`."""
 
     state: State
     points: list[Point]

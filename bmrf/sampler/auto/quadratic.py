@@ -26,13 +26,13 @@ def fit_quadratic(
 ) -> tuple[Floats, Floats]:
     """The `linear` and `root` of ``linear @ θ − |θ @ root|² / 2``.
 
-    It has the mean curvature at the `typical` points and any that is `added`, mended by how the `slopes` change between all
-    `vectors`. Each point curves most towards its own phase transition, so the mean is far too high
-    for the posterior as a whole, and would cut its tails off. The slopes show that, in the
-    directions along which the points lie apart.
+    It has the mean curvature at the `typical` points and any that is `added`, mended by how the
+    `slopes` change between all `vectors`. Each point curves most towards its own phase transition,
+    so the mean is far too high for the posterior as a whole, and would cut its tails off. The
+    slopes show that, in the directions along which the points lie apart.
     """
     root = _root(tori, typical.covariances[0], typical.vectors, typical.n_scenes)
-    root = np.linalg.cholesky(root @ root.T + added)
+    root = np.asarray(np.linalg.cholesky(root @ root.T + added))
     root = _damped(root, typical.slopes.mean(axis=0))
     places = vectors @ root
     sizes, axes, weights = _excess_curvature(places, np.linalg.solve(root, slopes.T).T + places)

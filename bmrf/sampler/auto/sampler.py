@@ -21,9 +21,12 @@ from bmrf.sampler.proposal import pick
 from bmrf.simulate.law import Law
 from bmrf.simulate.prices import sweep_price
 
-# This share of iterations makes a short jump, with one of these degrees of caution. Its walk lasts
-# this share of a long one's.
-_SHORT_SHARE, _CAUTIONS, _SHORT_WALK = 0.4, (0.3, 0.5, 0.7, 1.0), 0.5
+# A long jump has one of these degrees of caution. Any at all lifts the surrogate's bounds, which
+# can cut off true ground.
+_LONG = (0.0, 0.1)
+# This share of iterations makes a short jump too, with one of these. Its walk lasts this share of a
+# long one's.
+_SHORT_SHARE, _SHORT, _SHORT_WALK = 0.3, (0.5, 0.7, 1.0), 0.4
 # The steps of the random effects' deviates, of which 1 draws them afresh.
 _STEPS = (1.0, 0.7, 0.45, 0.25)
 # No bridge is planned for more than this variance of the observed cells' change in energy, nor for
@@ -38,7 +41,7 @@ _EAGER_GAIN = 1.5
 
 
 class AutoSampler:
-    """A long jump, perhaps a short one, any random effects, the latent cells, and the hyper-parameters.
+    """A long jump, perhaps a short one, any random effects, latent cells and hyper-parameters.
 
     `work` counts its nominal seconds.
     """
@@ -51,11 +54,10 @@ class AutoSampler:
 
     def iterate(self) -> None:
         chain, state, duration = self._chain, self._chain.state, self._tuning.duration
-        self._jump("long jump", duration, 0)
+        self._jump("long jump", duration, pick(_LONG, chain.rng))
         if chain.rng.random() < _SHORT_SHARE:
-            self._jump("short jump", _SHORT_WALK * duration, pick(_CAUTIONS, chain.rng))
-        if state.point.effects is not None:
-            self._move_weights()
+            self._jump("short jump", _SHORT_WALK * duration, pick(_SHORT, chain.rng))
+        self._move_weights()
         chain.scan_latent(self._scan)
         state.hyper = resample(state.hyper, chain.problem.law, state.point, chain.rng)
 
@@ -69,7 +71,8 @@ class AutoSampler:
     def _move_weights(self) -> None:
         chain, surrogate = self._chain, self._tuning.guide.surrogate.effects
         point, prior = chain.state.point, chain.problem.scenes.random_effects
-        assert prior is not None and surrogate is not None and point.effects is not None
+        if not (prior and surrogate and point.effects):
+            return
         self.work += costs.effects(prior.shape, len(self._tuning.guide.candidates))
         theta, step = self._jumper.vector(point.law), pick(_STEPS, chain.rng)
         proposal = new_weights(prior, surrogate, point.effects, theta, step, chain.rng)

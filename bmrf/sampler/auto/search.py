@@ -40,7 +40,7 @@ def search(
     problem: Problem, guide: Guide, starts: Sequence[Point], sigma2: float, rng: np.random.Generator
 ) -> Findings:
     """Make a cycle from each start, and some from above the last."""
-    jumper, tags, log_masses, points = Jumper(problem, guide), [], [], []
+    jumper, tags, log_masses, points = Jumper(problem, guide), [], [], list[Point]()
     walk, effort = jumper.walk, 0.05 if problem.fixed else 1
 
     def aim(power: float) -> None:
@@ -60,15 +60,14 @@ def search(
             log_masses.append(walk.log_mass() + offset)
             if stage and stage % _THINNING == 0:
                 point = jumper.point(quadratic)
-                points.append(
-                    replace(point, effects=carried and carried.at(jumper.vector(point.law)))
-                )
+                effects = carried.at(jumper.vector(point.law)) if carried else None
+                points.append(replace(point, effects=effects))
 
     for k, start in enumerate(starts):
         carried, quadratic = jumper.carry(start, 1, rng)
         walk.aim(quadratic, draw_seed(rng))
         jumper.go_to(start, sigma2, quadratic, rng)
-        # Each quadratic has a level of its own, so it is made to agree with the usual one at the start.
+        # Each quadratic has a level of its own, so it is set to the usual one's at the start.
         beta = jumper.vector(start.law)[len(start.kappa) :]
         offset = _height(guide.surrogate.quadratic, beta) - _height(quadratic, beta)
         cycle(_POWERS[k % len(_POWERS)])

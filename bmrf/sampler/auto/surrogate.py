@@ -42,7 +42,7 @@ class Factored:
     def of(cls, n_kappa: int, linear: Floats, information: Floats) -> Factored:
         from scipy.linalg import solve_triangular
 
-        root = np.linalg.cholesky(information)
+        root = np.asarray(np.linalg.cholesky(information))
         return cls(n_kappa, root, solve_triangular(root, linear, lower=True, check_finite=False))
 
     @cached_property
@@ -59,7 +59,7 @@ class Factored:
 
     @cached_property
     def _to_kappa(self) -> Floats:
-        return np.linalg.inv(self.root[: self.n_kappa, : self.n_kappa])
+        return np.asarray(np.linalg.inv(self.root[: self.n_kappa, : self.n_kappa]))
 
     def weights(self, vectors: Floats) -> Floats:
         return vectors @ self.root[:, : self.n_kappa] - self.peak[: self.n_kappa]
@@ -127,7 +127,9 @@ class Surrogate:
         planes = self.heights + np.hstack([places[:, : self.n_kappa], beta]) @ self.slopes
         exponents, factors = np.split(planes[:, : 2 * self.n_terms], 2, axis=1)
         radial = np.vecdot(np.exp(exponents - radii[:, None] / self.width), factors)
-        return (beta @ self.quadratic.linear - radii)[:, None] + np.outer(radial, [0, 1])
+        return np.asarray(
+            (beta @ self.quadratic.linear - radii)[:, None] + np.outer(radial, [0, 1])
+        )
 
 
 def fit_surrogate(

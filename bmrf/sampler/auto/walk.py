@@ -6,6 +6,8 @@ Under the surrogate's quadratic the values integrate out in closed form, which g
 standard normal deviates, which most steps leave alone: so the correction changes little.
 """
 
+from typing import Any
+
 import cython
 import numpy as np
 from cython.cimports.libc.math import exp, log, sqrt
@@ -71,7 +73,7 @@ class Walk(Moves):
         seed: int,
         power: float = 1,
         stiffness: float = 0,
-        pull: object = 0,
+        pull: Any = 0,
     ) -> None:
         """From the next `go_to`, follow the prior times the surrogate with this `quadratic`.
 
@@ -85,10 +87,8 @@ class Walk(Moves):
         self.weight_precision = 1 - (1 - power) * sqrt(2.0 / (4 + self.weights.shape[0]))
         self.weight_reach = 1 / (1 + WEIGHT_STEPS * stiffness)
 
-    def go_to(
-        self, tags: cython.int[::1], sigma2: float, weights: object, values: object = None
-    ) -> None:
-        """Stand at a partition as `Candidates.tags` gives it; by default at its likeliest values."""
+    def go_to(self, tags: cython.int[::1], sigma2: float, weights: Any, values: Any = None) -> None:
+        """Stand at a partition, as `Candidates.tags` gives it; by default at its best values."""
         self.n_edits = 0
         self.set_sigma2(sigma2)
         self.become(tags)
@@ -178,7 +178,7 @@ class Walk(Moves):
 
     @cython.cfunc
     def move_weights(self) -> cython.void:
-        """A Crank–Nicolson step, which keeps the weights' normal law: only the correction counts."""
+        """A Crank–Nicolson step keeps the weights' normal law, so only the correction counts."""
         self.restore()
         kept: cython.double = 1 - self.weight_reach * min(2 * self.random.uniform(), 1)
         spread: cython.double = sqrt((1 - kept * kept) / self.weight_precision)

@@ -120,8 +120,8 @@ def _simulate(
     # One probability of detection for all points, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
     plain = Simulator(design.candidates, fmean(drawn) if drawn else None, spacing, burn_in, False)
-    # Eager sweeps give a slope with less noise. But a bridge's noise is gauged for Gibbs's rule, and
-    # the random effects' curvature needs runs that meet.
+    # Eager sweeps give a slope with less noise. But a bridge's noise is gauged for Gibbs's rule,
+    # and the random effects' curvature needs runs that meet.
     eager = plain._replace(eager=time >= EAGER_TIME and not effects)
     many = BATCH * max(4, int(scenes) // (BATCH * len(design.typical)))
     kinds = (plain, design.typical, many), (eager, design.outlying, _SLOPE_SCENES)

@@ -15,10 +15,9 @@ from bmrf.scene.random_effects import Effects, RandomEffects
 
 def move_effects(chain: Chain, plan: Plan) -> None:
     prior, effects = chain.problem.scenes.random_effects, chain.state.point.effects
-    assert prior is not None and effects is not None
-    pick((_weights, _weights, _scales, _scales_alone, _ridge), chain.rng)(
-        chain, prior, effects, plan
-    )
+    if prior and effects:
+        move = pick((_weights, _weights, _scales, _scales_alone, _ridge), chain.rng)
+        move(chain, prior, effects, plan)
 
 
 def _weights(chain: Chain, prior: RandomEffects, effects: Effects, plan: Plan) -> None:
@@ -47,7 +46,7 @@ def _scales_alone(chain: Chain, prior: RandomEffects, effects: Effects, plan: Pl
 
 
 def _ridge(chain: Chain, prior: RandomEffects, effects: Effects, plan: Plan) -> None:
-    """Raise β of ``x`` and lower every level alike, if no group mixes orders. The step is normal."""
+    """Raise β of ``x`` and lower every level by one normal step, if no group mixes orders."""
     point, sd = chain.state.point, effects.scales.level_sd
     orders = [{clique.order for clique in group} for group in point.partition.groups]
     if not prior.levels or len(orders) == 1 or max(map(len, orders)) > 1:

@@ -73,8 +73,7 @@ class PaperSampler:
         chain, context, state = self._chain, self._context, self._chain.state
         name = self._names[bisect(self._cumulative, chain.rng.random() * self._cumulative[-1])]
         chain.attempt(name, MOVES[name](state.point, context), lambda old, new: self._effort)
-        if state.point.effects is not None:
-            move_effects(chain, lambda old, new: self._effort)
+        move_effects(chain, lambda old, new: self._effort)
         chain.scan_latent(1)
         for name, x in zip(state.hyper._fields, state.hyper, strict=True):
             if target := conditional(name, context.prior, state.point):

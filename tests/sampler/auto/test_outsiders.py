@@ -63,4 +63,4 @@ def test_a_jump_is_balanced_and_would_not_be_without_their_density(monkeypatch, 
     assert_balanced(problem.prior, draws, propose)
     monkeypatch.setattr(Outsiders, "added", without_the_way_back)
     with pytest.raises(AssertionError):
-        assert_balanced(problem.prior, draws[:400], propose)
+        assert_balanced(problem.prior, draws, propose)

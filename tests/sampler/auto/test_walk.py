@@ -164,7 +164,7 @@ def test_no_kind_of_step_has_any_flux(duration, usual, aim, ties, n):
     resized, rescaled, reweighted = changed[:, :2].any(axis=1), changed[:, 4], changed[:, 5]
     for kind in (resized, rescaled, reweighted, changed[:, 2] & ~resized & ~rescaled):
         assert kind.sum() >= 10
-        assert largest_flux(path[:-1][kind], path[1:][kind]) < 5
+        assert largest_flux(path[:-1], np.where(kind[:, None], path[1:], path[:-1])) < 5
     if duration == 1:
         # Two kinds that always come in one order are not reversible, and the test can tell.
         ordered = np.flatnonzero(reweighted[:-1] & changed[1:, 2])

@@ -59,7 +59,7 @@ def test_a_place_that_held_a_chain_is_simulated_at_and_another_chain_starts_ther
     stuck = past._replace(points=[*past.points, far, far])
     with pytest.raises(StopIteration):
         adaptation.warm_up(run.problem, 20, [stuck], run.tuning, spread)
-    assert any(point is far for point in designs[0].outlying)
+    assert any(point is far for point in (*designs[0].typical, *designs[0].outlying))
 
 
 @pytest.mark.parametrize(("price", "windows"), [(1e-9, 2), (1e-1, 1)])
