@@ -19,8 +19,8 @@ _SHORTEST = 4
 # More are thinned, which saves time and memory, and can only understate the ESS.
 _MOST = 100_000
 _TAILS = (0.05, 0.95)
-# A type is watched unless its probability is nearer than this to 0 or 1.
-NEGLIGIBLE = 0.02
+# A type is watched unless its probability is within this of 0 or 1, by so many standard errors.
+NEGLIGIBLE, _ERRORS = 0.02, 2
 # Quantities are ranked by how much the means of so many stretches of each chain differ.
 _BATCHES = 4
 
@@ -73,9 +73,19 @@ def diagnoses(pool: Pool, slowest: int | None = None) -> dict[str, Diagnosis]:
 
 def _watched(pool: Pool, rows: Ints) -> Iterator[tuple[str, Floats]]:
     yield from quantities(pool, rows, pool.likely())
-    for clique in pool.likely(NEGLIGIBLE):
-        if NEGLIGIBLE <= pool.inclusion.get(clique, 0) <= 1 - NEGLIGIBLE:
-            yield f"inclusion[{clique}]", pool.on(clique, rows).astype(float)
+    for clique in pool.likely(NEGLIGIBLE / (1 + _ERRORS)):
+        on = pool.on(clique, rows)
+        if on.size and _upper_limit(on if on.mean() < 0.5 else ~on) >= NEGLIGIBLE:
+            yield f"inclusion[{clique}]", on.astype(float)
+
+
+def _upper_limit(event: Mask) -> float:
+    """Of a rare event's probability. A long stay, once, shows that a few more could have come.
+
+    Were that ignored, the runs that had seen least of such an event would be the first to stop.
+    """
+    stays = np.diff(np.flatnonzero(np.diff(event, prepend=False, append=False)))[::2]
+    return float(stays.sum() + _ERRORS * np.linalg.norm(stays)) / len(event)
 
 
 def _unevenness(draws: Floats) -> float:

@@ -196,8 +196,9 @@ class Posterior(Result):
         """Rank-normalised split ``r_hat``, ``ess_bulk``, ``ess_tail``, and ``mcse`` of the mean.
 
         There is a row for φ of ``x`` and of each type that is on in half of the draws or more,
-        for each κ, for ``detection``, for each hyper-parameter that is not fixed, and for
-        ``n_cliques`` and ``n_cells``.
+        for each κ, for ``detection``, for each scale and hyper-parameter that is not fixed, for
+        ``n_cliques`` and ``n_cells``, and ``inclusion[TYPE]`` for whether a type is on. That is
+        left out if its probability is within 0.02 of 0 or 1, by two standard errors.
 
         A count that never changes, or a φ that is always 0, is certain, and has an
         R-hat of 1. Anything else that never changes, or has too few draws to judge, has an

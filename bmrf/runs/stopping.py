@@ -95,13 +95,6 @@ def judge(ledger: Ledger, patient: bool) -> Verdict:
         if _may_renew(ledger) and _has_rounds(ledger) and trust.neglected(pool) > most_neglect:
             return Verdict(first_goal(ledger), afresh=True)
         if converged:
-            if (
-                CONFIRM
-                and not _passed_before(run)
-                and _affordable(ledger) > _MOST_GROWTH
-                and ledger.goal < _cap(ledger)
-            ):
-                return Verdict(_grown(ledger, _LEAST_GROWTH))
             return _conclude(ledger, run, patient)
         shortfall = trust.shortfall(pool)
     most_growth = _most_growth(ledger, shortfall)
@@ -200,16 +193,3 @@ def _cap(ledger: Ledger) -> int:
     if ledger.settings.method == "paper":
         return PAPER_DRAWS
     return UNINFORMATIVE_DRAWS if ledger.problem.uninformative else MAX_DRAWS
-
-
-CONFIRM = 0
-
-
-def _passed_before(run):
-    from dataclasses import replace
-
-    def cut(d):
-        n = int(len(d) / CONFIRM)
-        return replace(d, partition=d.partition[:n], hyper=d.hyper[:n], kappa=d.kappa[:n])
-
-    return trust.converged(Pool(replace(run, chains=tuple(map(cut, run.chains)))))

@@ -140,6 +140,7 @@ def test_a_bank_holds_the_scenes_of_the_chain(kernel, seed):
             scene = case.swept((n + 1) * spacing, seed, eager=eager)
             assert_array_equal(counts[n], reference.count(scene, offsets, case.half))
             assert_allclose(sums[n], np.sum(field * scene), atol=1e-10)
+            assert_array_equal(bank.unpack(n, n + 9)[0], scene)
 
 
 def test_bounds_enclose_every_chain(kernel, seed):

@@ -270,3 +270,14 @@ def test_the_papers_sampler_is_not_advised_a_prior_that_it_refuses():
     concern = only_concern(bmrf.Posterior(run))
     assert "method='auto'" in concern
     assert "isotropic" not in concern
+
+
+@pytest.mark.parametrize(("stays", "watched"), [([20], True), ([1] * 20, False), ([1] * 50, True)])
+def test_a_rare_type_is_watched_while_it_could_be_on_in_a_fiftieth_of_the_draws(stays, watched):
+    labels = np.full(2000, ISING, object)
+    for k, length in enumerate(stays):
+        labels[30 * k : 30 * k + length] = ISING + " | x.x"
+    scene, rng = noise(), np.random.default_rng(0)
+    posterior = posterior_of([chain(part, scene, rng) for part in np.split(labels, 4)], scene)
+    assert ("inclusion[x.x]" in posterior.diagnostics().index) == watched
+    assert "inclusion[xx]" not in posterior.diagnostics().index

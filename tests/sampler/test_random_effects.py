@@ -179,3 +179,25 @@ def test_a_stationary_scene_gives_its_pair_and_no_confident_trend(seed):
     pair = posterior.beta(["xx"])["xx"]
     assert abs(pair.mean() - 1.0) < 3 * pair.std() < 0.3
     assert (posterior.trace.trend_sd > 0).mean() < 0.8
+
+
+@slow
+def test_unlike_scenes_of_independent_cells_give_no_neighbours():
+    rng = np.random.default_rng(0)
+    scenes = [bmrf.Scene(rng.random((40, 40)) < share) for share in (0.2, 0.6)]
+    posterior = bmrf.fit(scenes, prior=bmrf.Prior.isotropic(), rng=1, workers=1)
+    assert (posterior.trace.n_neighbours == 0).mean() > 0.8
+    assert abs(posterior.beta(["xx"])["xx"].mean()) < 0.03
+
+
+@slow
+def test_a_treatment_of_whole_plots_is_judged_against_how_much_plots_differ():
+    """Large plots all but give their log odds, so the answer is near that of Student's test."""
+    rng, treated = np.random.default_rng(0), np.arange(12) % 2
+    cells = rng.logistic(size=(12, 30, 30)) < rng.normal(0, 0.6, (12, 1, 1))
+    layers = ({"treated": np.full((30, 30), float(y))} for y in treated)
+    scenes = [bmrf.Scene(own, covariates=y) for own, y in zip(cells, layers, strict=True)]
+    kappa = fit(scenes, structure=["x"], draws=1500).trace["kappa[treated]"]
+    line = stats.linregress(treated, special.logit(cells.mean(axis=(1, 2))))
+    assert_agrees("κ", kappa, line.slope, slack=0.1 * line.stderr)
+    assert 0.95 < kappa.std() / line.stderr < 1.35

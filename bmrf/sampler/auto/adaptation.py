@@ -19,7 +19,7 @@ from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import State
 
 # The iterations of a pilot: after the first window, which knows only the climbs' ends, and later.
-_FIRST_PILOT, _PILOT = 15, 30
+_FIRST_PILOT, _PILOT = 15, 40
 # The windows end once this share of long jumps is accepted; or after so many, or so much work.
 _ENOUGH_ACCEPTED, _MOST_WINDOWS, _MOST_WORK = 0.4, 7, 4.0
 # Chains that accept less than this are not sampling, so only the next window heeds their draws.

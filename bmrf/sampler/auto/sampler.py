@@ -23,10 +23,10 @@ from bmrf.simulate.prices import sweep_price
 
 # A long jump has one of these degrees of caution. Any at all lifts the surrogate's bounds, which
 # can cut off true ground.
-_LONG = (0.0, 0.1)
+_LONG = (0.0, 0.15)
 # This share of iterations makes a short jump too, with one of these. Its walk lasts this share of a
 # long one's.
-_SHORT_SHARE, _SHORT, _SHORT_WALK = 0.3, (0.5, 0.7, 1.0), 0.4
+_SHORT_SHARE, _SHORT, _SHORT_WALK = 0.3, (0.4, 0.7, 1.0), 0.4
 # The steps of the random effects' deviates, of which 1 draws them afresh.
 _STEPS = (1.0, 0.7, 0.45, 0.25)
 # No bridge is planned for more than this variance of the observed cells' change in energy, nor for
@@ -98,7 +98,7 @@ class AutoSampler:
     def _plan(self, old: Law, new: Law, share: float = 1.0) -> Effort:
         """The effort that gives most accepted moves a second. It is the same in both directions.
 
-        With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 6 where
+        With L sweeps the log ratio's noise has variance about K / L. The best L is near K / 4 where
         the bridge is the whole cost, and grows as the cube root of K where the rest is.
         """
         tuning, tori = self._tuning, self._chain.problem.tori
@@ -114,7 +114,7 @@ class AutoSampler:
         sweep = sweep_price(tori, old.structure.union(new.structure))
         # The rest of an iteration has as much Python again as its long jump.
         rest = tuning.sweeps + (2 * costs.JUMP + tuning.duration * costs.step(0)) / sweep
-        total = min(noise / 6 + (noise * rest**2) ** (1 / 3) / 3.3, _DEAREST_BRIDGE / sweep)
+        total = min(noise / 4 + (noise * rest**2) ** (1 / 3) / 2.4, _DEAREST_BRIDGE / sweep)
         free, latent = (math.ceil(total * span / (sum(spans) or 1)) for span in spans)
         self.work += (tuning.sweeps + self._scan + total) * sweep
         return Effort(tuning.sweeps, free, latent, flips=True, eager=eager)

@@ -18,7 +18,7 @@ from bmrf.sampler.auto.quadratic import fit_quadratic
 from bmrf.sampler.problem import Problem
 
 # Where the count of ones varies or strays this many times more than usual, scenes change phase.
-_SCATTER = 7
+_SCATTER = 25
 # A bound stands this far above the highest point that it has to clear.
 _HEADROOM = 2.0
 # Scenes' levels can take the place of a covariate altogether, but rounding must not.
