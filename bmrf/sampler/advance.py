@@ -57,7 +57,7 @@ def start(index: int, seed: int, round_: int = 0, work: float = 0.0) -> ChainSta
 
 def upgraded(state: ChainState | None, version: int, index: int) -> ChainState | None:
     """A stored state in today's layout, or None if its layout is unknown."""
-    if state is None or version not in range(1, STATE_VERSION):
+    if state is None or version not in (1, 2):
         return state if version == STATE_VERSION else None
     fresh = start(index, 0, work=state["logbook"]["work"] if version == 2 else 0.0)
     kept = {name: entry for name, entry in state.items() if name in (*fresh, "lengthened")}

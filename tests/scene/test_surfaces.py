@@ -26,14 +26,12 @@ def test_fields_and_sums_are_those_of_the_layers(shape):
 
 
 def test_a_trend_has_its_size_and_is_as_smooth_in_each_direction_on_the_ground():
-    """The cells are three times as high as wide, and the region is square."""
+    """Over its whole box. The cells are three times as high as wide, and the region is square."""
     cosines, rng = Cosines.over(np.ones((40, 120), bool), 3.0, 200), np.random.default_rng(0)
-    basis, sds = (
-        Surface(0, len(cosines.waves), None, cosines).on((40, 120)),
-        cosines.shares(6) ** 0.5,
-    )
+    basis = Surface(0, len(cosines.waves), None, cosines).from_cell(-4, -12).on((48, 144))
+    sds = np.sqrt(cosines.shares(6))
     fields = np.array([basis.field(rng.normal(0, sds)[None]) for _ in range(300)])
-    assert fields.std() == pytest.approx(1, rel=0.07)
+    assert fields.var(axis=(1, 2)).mean() == pytest.approx(1, rel=0.07)
     down, across = fields[:, 2:] - fields[:, :-2], fields[:, :, 6:] - fields[:, :, :-6]
     assert down.std() == pytest.approx(across.std(), rel=0.07)
 
