@@ -35,10 +35,6 @@ def _one_mode(candidates, tags, log_masses):
     return alone
 
 
-def _even_pace(*arguments, lengths=adaptation._lengths):
-    return *lengths(*arguments)[:2], 0
-
-
 # What is replaced to switch each one off.
 SWITCHES = {
     "nothing": [],
@@ -46,7 +42,6 @@ SWITCHES = {
     "the bounds": [(surrogate, "_HEADROOM", 1e9)],
     "short jumps": [(sampler, "_SHORT_SHARE", 0)],
     "steps between modes": [(window, "Modes", _one_mode)],
-    "the pace": [(adaptation, "_lengths", _even_pace)],
     "score tests": [(climbs, "_GROWTHS", 0)],
     "windows past the first": [(adaptation, "_MOST_WINDOWS", 1)],
     "new rounds": [(stopping, "_WORTH_RENEWING", np.inf)],

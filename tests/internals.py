@@ -116,8 +116,7 @@ SPOILERS = {
     "too many radial terms": _set(*_SURROGATE, "n_terms", to=10**6),
     "radial terms of no width": _set(*_SURROGATE, "width", to=0.0),
     "random effects": _set(*_SURROGATE, "effects", to={}),
-    "no duration": _set("duration", to=0),
-    "no size": _set("usual", to=np.nan),
+    "no steps": _set("steps", to=0),
     "no work": _set("work", to=np.nan),
     "no sweeps": _set("sweeps", to=0),
     "no starts": _set("starts", to=[]),
@@ -126,5 +125,5 @@ SPOILERS = {
     ),
     "a start with a kappa too many": _set("starts", 0, "kappa", to=lambda old: [*old, 0.0]),
     "a start on another scene": _set("starts", 0, "cells", to=lambda old: old[:-1]),
-    "a missing part": lambda plain: plain.pop("duration"),
+    "a missing part": lambda plain: plain.pop("steps"),
 }

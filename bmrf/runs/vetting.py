@@ -49,10 +49,9 @@ def guide_to_plain(guide: Guide) -> Plain:
 
 def tuning_from(plain: Plain, problem: Problem) -> Tuning:
     """A tuning that is safe to sample with."""
-    for name in ("time", "sweeps"):
+    for name in ("time", "sweeps", "steps"):
         _require(whole_number(name, plain[name], 1) < 2**62, f"{name} is too large")
-    _require(0 < plain["duration"] < 2**62, "duration is out of range")
-    _require(0 <= plain["usual"] < np.inf and 0 <= plain["work"] < np.inf, "a cost is out of range")
+    _require(0 <= plain["work"] < np.inf, "work is out of range")
     _require(len(plain["starts"]) > 0, "it has no starts")
     parts: Plain = {name: tuple(point_from(p, problem) for p in plain[name]) for name in _POINTS}
     parts["starts"] = tuple(state_from(start, problem) for start in plain["starts"])

@@ -50,11 +50,11 @@ def test_a_sticky_mode_of_four_per_cent_keeps_its_probability(seeds, monkeypatch
     """The surrogate underrates the largest structure twentyfold, and no window can mend that."""
     propose = Jumper.propose
 
-    def underrating(jumper, state, duration, usual, caution, rng):
+    def underrating(jumper, state, steps, caution, rng):
         with_all_five = jumper._candidates.tables.log_higher[5]
         kept = with_all_five.copy()
         with_all_five -= 3 * (1 - caution)
-        proposal = propose(jumper, state, duration, usual, caution, rng)
+        proposal = propose(jumper, state, steps, caution, rng)
         with_all_five[:] = kept
         return proposal
 

@@ -28,7 +28,7 @@ _HOPELESS = 0.1
 # surveys; and the longest walk.
 _CROSSING, _DEAREST_WALK = 0.0003, 0.02
 # With a fixed structure the walk only moves the values, but the correction turns some steps back.
-_FIXED_DURATION = 24
+_FIXED_STEPS = 24
 
 
 def warm_up(
@@ -76,8 +76,8 @@ def _starts(past: Sequence[Experience], guide: Guide) -> tuple[State, ...]:
 
 def _lengths(
     problem: Problem, window: Window, sweeps: int | None, past: Sequence[Experience]
-) -> tuple[int, float, float]:
-    """Of an auxiliary run and of a walk; and the usual size of a structure.
+) -> tuple[int, int]:
+    """Of an auxiliary run, in sweeps, and of a walk, in steps.
 
     A jump costs c + w and moves about w / t of the way, if the walk takes t to cross the posterior.
     So the best w is near √(c t). And t grows with the variance of the sizes.
@@ -88,9 +88,9 @@ def _lengths(
     # rest cost next to nothing, and allow for a time that was measured too short.
     sweeps = sweeps or 2 * window.time + int(np.clip(costs.JUMP / 3 / sweep, 20, 200))
     if problem.fixed is not None:
-        return sweeps, _FIXED_DURATION, 0
+        return sweeps, _FIXED_STEPS
     sizes = [problem.law.n_orbits(point.structure) for point in draws]
     usual, deviation = math.sqrt(fmean(n * n for n in sizes)), max(pstdev(sizes), 0.9)
     rest = costs.JUMP + sweep * (sweeps + 2 * window.time + 200)
     seconds = min(math.sqrt(rest * _CROSSING) * deviation, _DEAREST_WALK)
-    return sweeps, seconds / costs.step(usual), usual
+    return sweeps, math.ceil(seconds / costs.step(usual))

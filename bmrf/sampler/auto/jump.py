@@ -87,7 +87,7 @@ class Jumper:
         return point
 
     def propose(
-        self, state: State, duration: float, usual: float, caution: float, rng: np.random.Generator
+        self, state: State, steps: int, caution: float, rng: np.random.Generator
     ) -> Proposal | None:
         """Drop the outsiders; walk to a new partition, values, κ and σ²; draw outsiders, η and p*.
 
@@ -117,7 +117,7 @@ class Jumper:
 
         self.go_to(start, hyper.sigma2, quadratic, rng)
         log_ratio = log_surrogate(start) + self._outsiders.added(start, hyper.sigma2, old)[1]
-        walk.run(duration, usual)
+        walk.run(steps)
         end = self.point(quadratic)
         log_ratio -= log_surrogate(end)
         if carried is not None:

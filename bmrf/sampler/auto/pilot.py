@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +33,7 @@ def pilot(
 ) -> Experience:
     """Run a chain for so many iterations, or until it has cost too much or is stuck."""
     chain, points, wait = Chain(problem, start.copy(), rng), list[Point](), 0
-    # At its full pace, one walk into a false mode of a hundred orbits would take seconds.
-    sampler = AutoSampler(chain, replace(tuning, usual=0))
+    sampler = AutoSampler(chain, tuning)
     while len(points) < iterations and sampler.work < _MOST_WORK and wait < _PATIENCE:
         check_time()
         accepted = chain.accepted["long jump"]

@@ -12,7 +12,6 @@ from bmrf.sampler.auto import costs
 from bmrf.sampler.auto.effects import new_weights
 from bmrf.sampler.auto.jump import Jumper
 from bmrf.sampler.auto.tuning import Tuning
-from bmrf.sampler.auto.walk import pace
 from bmrf.sampler.chain import Chain
 from bmrf.sampler.exchange import Effort
 from bmrf.sampler.hyper import resample
@@ -24,7 +23,7 @@ from bmrf.simulate.prices import sweep_price
 # A long jump has one of these degrees of caution. Any at all lifts the surrogate's bounds, which
 # can cut off true ground.
 _LONG = (0.0, 0.15)
-# This share of iterations makes a short jump too, with one of these. Its walk lasts this share of a
+# This share of iterations makes a short jump too, with one of these. Its walk takes this share of a
 # long one's.
 _SHORT_SHARE, _SHORT, _SHORT_WALK = 0.3, (0.4, 0.7, 1.0), 0.4
 # The steps of the random effects' deviates, of which 1 draws them afresh.
@@ -53,19 +52,19 @@ class AutoSampler:
         self._scan = latent_sweeps(tuning.time)
 
     def iterate(self) -> None:
-        chain, state, duration = self._chain, self._chain.state, self._tuning.duration
-        self._jump("long jump", duration, pick(_LONG, chain.rng))
+        chain, state, steps = self._chain, self._chain.state, self._tuning.steps
+        self._jump("long jump", steps, pick(_LONG, chain.rng))
         if chain.rng.random() < _SHORT_SHARE:
-            self._jump("short jump", _SHORT_WALK * duration, pick(_SHORT, chain.rng))
+            self._jump("short jump", math.ceil(_SHORT_WALK * steps), pick(_SHORT, chain.rng))
         self._move_weights()
         chain.scan_latent(self._scan)
         state.hyper = resample(state.hyper, chain.problem.law, state.point, chain.rng)
 
-    def _jump(self, name: str, duration: float, caution: float) -> None:
-        chain, usual = self._chain, self._tuning.usual
+    def _jump(self, name: str, steps: int, caution: float) -> None:
+        chain = self._chain
         size = chain.problem.law.n_orbits(chain.state.point.structure)
-        self.work += costs.JUMP + duration * pace(size, usual) * costs.step(size)
-        proposal = self._jumper.propose(chain.state, duration, usual, caution, chain.rng)
+        self.work += costs.JUMP + steps * costs.step(size)
+        proposal = self._jumper.propose(chain.state, steps, caution, chain.rng)
         chain.attempt(name, proposal, self._plan)
 
     def _move_weights(self) -> None:
@@ -113,7 +112,7 @@ class AutoSampler:
         noise = sum(spans) ** 2 / max(excess, 1) / (_EAGER_GAIN if eager else 1)
         sweep = sweep_price(tori, old.structure.union(new.structure))
         # The rest of an iteration has as much Python again as its long jump.
-        rest = tuning.sweeps + (2 * costs.JUMP + tuning.duration * costs.step(0)) / sweep
+        rest = tuning.sweeps + (2 * costs.JUMP + tuning.steps * costs.step(0)) / sweep
         total = min(noise / 4 + (noise * rest**2) ** (1 / 3) / 2.4, _DEAREST_BRIDGE / sweep)
         free, latent = (math.ceil(total * span / (sum(spans) or 1)) for span in spans)
         self.work += (tuning.sweeps + self._scan + total) * sweep

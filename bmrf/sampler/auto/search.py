@@ -53,9 +53,9 @@ def search(
             check_time()
             if stage == 1 and power < 1:
                 aim(power)
-                walk.run(effort * _HEATED_STEPS)
+                walk.run(round(effort * _HEATED_STEPS))
                 aim(1)
-            walk.run(effort * _STAGE_STEPS * bool(stage))
+            walk.run(round(effort * _STAGE_STEPS) * bool(stage))
             tags.append(walk.where()[0])
             log_masses.append(walk.log_mass() + offset)
             if stage and stage % _THINNING == 0:

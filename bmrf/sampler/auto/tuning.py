@@ -19,8 +19,8 @@ class Tuning:
         The sweeps in which a Gibbs run forgets nine tenths of its start.
     sweeps
         The length of an auxiliary run.
-    duration, usual
-        Those of a long jump's walk, as `Walk.run` takes them.
+    steps
+        Those of a long jump's walk.
     work
         The nominal seconds that warm-up took, for each of its pieces.
     starts
@@ -33,8 +33,7 @@ class Tuning:
     guide: Guide
     time: int
     sweeps: int
-    duration: float
-    usual: float
+    steps: int
     work: float
     starts: tuple[State, ...]
     design: tuple[Point, ...]

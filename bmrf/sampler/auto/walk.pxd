@@ -19,7 +19,7 @@ cdef class Walk(Moves):
     cdef int n_held
     cdef double score, correction
 
-    cdef void step(self, double usual)
+    cdef void step(self)
     cdef bint accepts(self, double log_ratio)
     cdef bint corrects(self, double log_ratio)
     cdef void move_values(self)

@@ -31,22 +31,6 @@ SLACK = cython.declare(cython.double, 2)
 VALUE_SHARE = cython.declare(cython.double, 0.05)
 # About so many steps of a walk move the weights, however long it is.
 WEIGHT_STEPS = cython.declare(cython.double, 12)
-# Up to about this many orbits, a structure is as quick to leave as the smallest.
-FEW = cython.declare(cython.double, 5)
-# The most steps in a unit of time, which bounds the cost of a walk.
-FASTEST = cython.declare(cython.double, 8)
-
-
-@cython.ccall
-def pace(n_orbits: cython.double, usual: cython.double) -> cython.double:
-    """The steps in a unit of time, at a structure of this size. With a `usual` size of 0 it is 1.
-
-    Births and deaths take about n² steps to undo n orbits. At one pace for all, a rare visit to
-    large structures would last for many jumps.
-    """
-    if usual == 0:
-        return 1
-    return min((FEW * FEW + n_orbits * n_orbits) / (FEW * FEW + usual * usual), FASTEST)
 
 
 @cython.final
@@ -124,33 +108,26 @@ class Walk(Moves):
         """About the log posterior of the partition and log σ²."""
         return self.score + self.correction + log(self.sigma2)
 
-    def run(self, duration: cython.double, usual: cython.double = 0) -> None:
-        """Walk for so long, among structures whose `usual` size sets the `pace`.
-
-        The steps favour each structure by its pace, and each lasts the inverse of that. The first
-        is already a random part gone. So in time the walk is reversible, whatever its pace.
-        """
+    def run(self, steps: cython.longlong) -> None:
+        """The kind of each step is drawn at random, which keeps the walk reversible."""
         weighs: cython.bint = self.weights.shape[0] > 0
-        weight_share: cython.double = weighs * WEIGHT_STEPS / (WEIGHT_STEPS + duration)
-        duration += self.random.uniform() / pace(self.n_on, usual)
-        while duration * pace(self.n_on, usual) > 1:
-            duration -= 1 / pace(self.n_on, usual)
+        weight_share: cython.double = weighs * WEIGHT_STEPS / (WEIGHT_STEPS + steps)
+        for _ in range(steps):
             if self.random.uniform() < weight_share:
                 self.move_weights()
             elif self.fixed or self.random.uniform() < VALUE_SHARE:
                 self.move_values()
             else:
-                self.step(usual)
+                self.step()
 
     @cython.cfunc
-    def step(self, usual: cython.double) -> cython.void:
+    def step(self) -> cython.void:
         """Propose a partition or σ², and judge it in two stages: by its score, then in full."""
-        before: cython.double = pace(self.n_on, usual)
         ratio: cython.double = self.propose(self.random.uniform())
         k: cython.int
         if ratio > 0:
             score: cython.double = self.log_prior() + self.integrate()
-            ratio = score - self.score + log(ratio * pace(self.n_on, usual) / before)
+            ratio = score - self.score + log(ratio)
             deferred: cython.double = min(max(ratio, -SLACK), SLACK)
             if self.accepts(ratio - deferred):
                 # A new column's deviate is drawn from its own law, so it adds nothing to the ratio.

@@ -43,6 +43,6 @@ def test_the_jump(case, caution):
     rng = np.random.default_rng(1)
 
     def propose(point, hyper):
-        return jumper.propose(State(point, hyper, ()), 40, 3.0, caution, rng)
+        return jumper.propose(State(point, hyper, ()), 40, caution, rng)
 
     assert_balanced(problem.prior, draws, propose)

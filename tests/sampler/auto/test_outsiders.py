@@ -55,7 +55,7 @@ def test_a_jump_is_balanced_and_would_not_be_without_their_density(monkeypatch, 
     draws, added = draws_of(problem.prior, 1200), Outsiders.added
 
     def propose(point, hyper):
-        return jumper.propose(State(point, hyper, ()), 40, 3.0, 0.0, rng)
+        return jumper.propose(State(point, hyper, ()), 40, 0.0, rng)
 
     def without_the_way_back(self, point, sigma2, source):
         return (point, 0.0) if isinstance(source, Point) else added(self, point, sigma2, source)

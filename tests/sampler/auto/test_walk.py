@@ -86,10 +86,10 @@ def walk_from(problem, guide, partition, sigma2, rng, **aim):
     return jumper.walk
 
 
-def visits(problem, guide, start, n, duration, usual=2.0, **aim):
+def visits(problem, guide, start, n, steps, **aim):
     walk = walk_from(problem, guide, start, SIGMA2.mean(), np.random.default_rng(1), **aim)
     for _ in range(n):
-        walk.run(duration, usual)
+        walk.run(steps)
         yield walk
 
 
@@ -147,25 +147,25 @@ def largest_flux(before, after):
 
 
 @pytest.mark.parametrize(
-    ("duration", "usual", "aim"),
-    [(1, 0, {}), (3, 2.0, {}), (2, 2.0, {"power": 0.5, "stiffness": 0.5, "pull": 0.3})],
-    ids=["one step", "a few, at their pace", "with caution"],
+    ("steps", "aim"),
+    [(1, {}), (3, {}), (2, {"power": 0.5, "stiffness": 0.5, "pull": 0.3})],
+    ids=["one step", "a few", "with caution"],
 )
 @pytest.mark.parametrize(
     ("ties", "n"), [("any", 25_000), pytest.param("order", 300_000, marks=pytest.mark.slow)]
 )
-def test_no_kind_of_step_has_any_flux(duration, usual, aim, ties, n):
+def test_no_kind_of_step_has_any_flux(steps, aim, ties, n):
     problem, guide, states = setting("mirror", ties)
     # The correction is to bind the weight closely to the rest.
     slopes = guide.surrogate.slopes * np.where(np.arange(8) < 2, 1, 8)
     guide = guide._replace(surrogate=replace(guide.surrogate, slopes=slopes))
-    path = path_of(visits(problem, guide, states[0], n, duration, usual, **aim))
+    path = path_of(visits(problem, guide, states[0], n, steps, **aim))
     changed = np.abs(np.diff(path, axis=0)) > 1e-9
     resized, rescaled, reweighted = changed[:, :2].any(axis=1), changed[:, 4], changed[:, 5]
     for kind in (resized, rescaled, reweighted, changed[:, 2] & ~resized & ~rescaled):
         assert kind.sum() >= 10
         assert largest_flux(path[:-1], np.where(kind[:, None], path[1:], path[:-1])) < 5
-    if duration == 1:
+    if steps == 1:
         # Two kinds that always come in one order are not reversible, and the test can tell.
         ordered = np.flatnonzero(reweighted[:-1] & changed[1:, 2])
         assert n < 100_000 or largest_flux(path[ordered], path[ordered + 2]) > 5
