@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from bmrf.fitting.fit import fit
     from bmrf.fitting.likelihood import fit_likelihood
     from bmrf.fitting.load import load
-    from bmrf.fitting.validation import cross_validate
+    from bmrf.fitting.validation import compare, cross_validate
     from bmrf.io.reading import read_scene, read_scenes
     from bmrf.model.clique import Clique
     from bmrf.model.model import Model
     from bmrf.model.prior import Prior
+    from bmrf.questions.scenario import Scenario
     from bmrf.report.config import show_config
     from bmrf.report.plots.plots import Plots
     from bmrf.report.prior_plot import plot_expected_neighbours
@@ -42,8 +43,10 @@ __all__ = [
     "Posterior",
     "Prior",
     "PseudolikelihoodFit",
+    "Scenario",
     "Scene",
     "Summary",
+    "compare",
     "cross_validate",
     "example_scene",
     "fit",
@@ -68,8 +71,10 @@ _HOMES = {
     "Posterior": "results.posterior",
     "Prior": "model.prior",
     "PseudolikelihoodFit": "estimate.pseudolikelihood",
+    "Scenario": "questions.scenario",
     "Scene": "scene.scene",
     "Summary": "report.summary",
+    "compare": "fitting.validation",
     "cross_validate": "fitting.validation",
     "example_scene": "simulate.examples",
     "fit": "fitting.fit",

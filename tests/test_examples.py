@@ -34,8 +34,7 @@ def test_notebooks_show_summaries_and_pictures(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     shorten = "import bmrf, functools\n" + "".join(
-        f"bmrf.{name} = functools.partial(bmrf.{name}, **{SHORT})\n"
-        for name in ("fit", "cross_validate")
+        f"bmrf.{name} = functools.partial(bmrf.{name}, **{SHORT})\n" for name in ("fit", "compare")
     )
     notebook.cells.insert(0, nbformat.v4.new_code_cell(shorten))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

@@ -65,28 +65,33 @@ def check_predictions(path: str | None, scene: OneOrSeveral, *others: OneOrSever
 def write_predictions(
     path: str, probabilities: Any, scene: OneOrSeveral, fitted_to: OneOrSeveral | None = None
 ) -> None:
-    write_layer(path, "probability", probabilities, scene, inputs_of(scene, fitted_to))
+    write_layers(path, {"probability": probabilities}, scene, inputs_of(scene, fitted_to))
 
 
-def write_layer(
-    path: str, label: str, layer: Any, scene: OneOrSeveral, inputs: frozenset[str]
+def write_layers(
+    path: str, layers: Mapping[str, Any], scene: OneOrSeveral, inputs: frozenset[str]
 ) -> None:
     """Of several scenes, a table holds them all, and any other format gets a file for each."""
+
+    def own(name: Hashable) -> dict[str, Floats]:
+        return {label: layer[name] for label, layer in layers.items()}
+
     if _suffix(path) in TABLES and isinstance(scene, Scene):
-        _write_table(path, _layer_table(label, layer, scene), inputs)
+        _write_table(path, _layer_table(layers, scene), inputs)
     elif isinstance(scene, Scene):
-        _write_grids(path, {label: layer}, scene, inputs)
+        _write_grids(path, layers, scene, inputs)
     elif _suffix(path) in TABLES:
-        tables = [_layer_table(label, layer[name], part) for name, part in scene.items()]
+        tables = [_layer_table(own(name), part) for name, part in scene.items()]
         stacked = pd.concat(tables, keys=list(map(_spelt, scene)), names=["scene", None])
         _write_table(path, stacked.reset_index("scene"), inputs)
     else:
-        for name, own in _file_each(path, scene, inputs).items():
-            _write_grids(own, {label: layer[name]}, scene[name], inputs)
+        for name, file in _file_each(path, scene, inputs).items():
+            _write_grids(file, own(name), scene[name], inputs)
 
 
-def _layer_table(label: str, layer: Floats, scene: Scene) -> pd.DataFrame:
-    table = scene.to_frame(layer.round(_DECIMALS), name=label)
+def _layer_table(layers: Mapping[str, Floats], scene: Scene) -> pd.DataFrame:
+    rounded = {label: (1 * layer).round(_DECIMALS) for label, layer in layers.items()}
+    table = contents_of(scene).to_frame(rounded)
     table["observed"] = (~np.isnan(scene.values[scene.region])).astype(int)
     return table
 

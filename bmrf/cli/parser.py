@@ -34,7 +34,7 @@ class Command(NamedTuple):
     add_flags: Callable[[argparse.ArgumentParser], object]
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def __init__(self, examples: str, **settings: Any) -> None:
         super().__init__(
             epilog=f"examples:{examples}",
@@ -57,7 +57,7 @@ def all_commands() -> dict[str, Command]:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         _MAIN_EXAMPLES,
         prog="bmrf",
         description="Learn the Markov random field behind a binary scene.",

@@ -16,12 +16,18 @@ def items(text: str) -> list[str]:
     return found
 
 
-def assignment(text: str) -> tuple[str, list[str]]:
-    """``name=a,b``."""
+def setting(text: str) -> tuple[str, str]:
+    """``name=anything``."""
     name, equals, rest = text.partition("=")
     if not (name and equals and rest):
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
-    return name.strip(), items(rest)
+    return name.strip(), rest.strip()
+
+
+def assignment(text: str) -> tuple[str, list[str]]:
+    """``name=a,b``."""
+    name, rest = setting(text)
+    return name, items(rest)
 
 
 def parameters(text: str) -> list[tuple[str, float]]:

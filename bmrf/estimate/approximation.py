@@ -125,7 +125,7 @@ class Climber:
         tori.sweep(self.clamped, law, STEP_SWEEPS, self.rng, clamped=True)
         self.rng.bit_generator.state = before
         tori.sweep(self.free, law, STEP_SWEEPS, self.rng)
-        self.tori = tori.redrawn(self.clamped, self.rng)
+        self.tori = tori.redrawn(self.clamped, self.kappa_sd, self.rng)
         return tori.statistics(self.clamped, shapes) - tori.statistics(self.free, shapes)
 
 

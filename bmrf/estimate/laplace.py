@@ -107,13 +107,36 @@ class MarginalClimber(Climber):
         coordinates = Coordinates(self.tori, partition, self.value_sd)
         if (profile := self.refit(partition, steps)) is None:
             return coordinates, None
-        weighed = weigh_scales(profile)
+        without = self._without_trend(coordinates, profile) if profile.prior.trend else None
+        weighed = weigh_scales(profile, without)
         position = (
             coordinates.nearest(self.law) + weighed.profile.marginal.theta - profile.marginal.theta
         )
         normal = weighed.profile.weights
         self._move(coordinates.law_at(position), normal.best(position))
         return coordinates.carrying(normal), weighed
+
+    def _without_trend(self, coordinates: Coordinates, profile: Profile) -> Profile:
+        """Measured where the neighbours make up for the trend, too far off for one quadratic.
+
+        Simpson's rule, on the slopes along the way there, says how much lower that is.
+        """
+        guess = profile.without_trend()
+        (theta, weights), far, normal = profile.summit, guess.summit, guess.weights
+        step = far[0] - theta, far[1] - weights
+
+        def at(share: float) -> tuple[Floats, Floats]:
+            return theta + share * step[0], weights + share * step[1]
+
+        middle, end = (
+            self._read(coordinates, there[0], Effects(guess.scales, there[1]), normal)
+            for there in (at(0.5), far)
+        )
+        slopes = [each.slope @ step[0] + np.vdot(each.slopes, step[1]) for each in (middle, end)]
+        first = (profile.value(*at(1)) - profile.value(*at(-1))) / 2
+        level = profile.value(*at(0)) + float(first + 4 * slopes[0] + slopes[1]) / 6
+        found = _pooled([end], profile.prior, coordinates.penalty, guess.scales)
+        return replace(found, lift=level - found.value(*far)).without_trend()
 
     def _move(self, law: Law, effects: Effects) -> None:
         self.law, self.effects, self.tori = law, effects, self.unheld.holding(effects)

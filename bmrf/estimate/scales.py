@@ -35,7 +35,10 @@ class Tilt(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """The log-likelihood as `best_scales` takes it, with a `tilt`, at some `scales`."""
+    """The log-likelihood as `best_scales` takes it, with a `tilt`, at some `scales`.
+
+    `lift` is added to it, to put it on a level with one that was measured elsewhere.
+    """
 
     prior: RandomEffects
     blocks: Blocks
@@ -43,6 +46,22 @@ class Profile:
     information: Floats
     tilt: Tilt
     scales: Scales
+    lift: float = 0.0
+
+    def value(self, theta: Floats, weights: Floats) -> float:
+        """With nothing integrated out."""
+        blocks = self.blocks
+        shifted = weights + blocks.regression @ theta
+        pulled = blocks.pull - (blocks.information @ shifted[..., None])[..., 0] / 2
+        own = theta @ (self.linear - self.information @ theta / 2)
+        return float(self.lift + own + np.vdot(shifted, pulled))
+
+    def without_trend(self) -> Profile:
+        return self.best_from(Scales(self.scales.level_sd, 0.0, self.prior.lengths[0]))
+
+    @property
+    def summit(self) -> tuple[Floats, Floats]:
+        return self.marginal.theta, self.weights.best(self.marginal.theta).weights
 
     def at(self, scales: Scales) -> Integral:
         sds = self.prior.sds(scales)
@@ -50,7 +69,7 @@ class Profile:
         linear = self.linear + normal.freedom * normal.along(shared, own)
         found = integral(self.blocks, sds, linear, self.information)
         constant += float(np.vdot(own, normal.centre))
-        return found._replace(height=found.height + normal.freedom * constant)
+        return found._replace(height=found.height + self.lift + normal.freedom * constant)
 
     def best_from(self, start: Scales) -> Profile:
         least, most = np.divide(start, _TRUSTED), np.maximum(np.multiply(start, _TRUSTED), _SMALL)
@@ -82,17 +101,15 @@ class Weighed(NamedTuple):
     widening: Floats
 
 
-def weigh_scales(profile: Profile) -> Weighed:
-    """Sum the posterior over a grid of the scales, about these best ones."""
+def weigh_scales(profile: Profile, without: Profile | None) -> Weighed:
+    """Sum the posterior over grids about the best scales, and the best `without` a trend."""
     from scipy.special import softmax
 
     points, probability = _grid(profile), None
-    if profile.prior.trend:
-        level_sd = profile.scales.level_sd
-        without = profile.best_from(Scales(level_sd, 0.0, profile.prior.lengths[0]))
+    if without:
         n_on, points = len(points), points + _grid(without)
     shares = softmax([point.height for point in points])
-    if profile.prior.trend:
+    if without:
         probability = min(float(shares[:n_on].sum()), 1.0)
         profile = profile if probability > 0.5 else without
 

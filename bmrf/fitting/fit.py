@@ -45,6 +45,7 @@ def fit(
     structure: StructureLike | None = None,
     terms: str | None = None,
     offset: str | None = None,
+    detection: str | None = None,
     own_levels: bool | None = None,
     trend: bool = False,
     method: str = "auto",
@@ -82,6 +83,9 @@ def fit(
         (:doc:`formulas`). By default the sum of those that are not in the offset.
     offset : str, optional
         A term whose κ is 1, such as ``"log(effort)"``.
+    detection : str, optional
+        With repeat visits, a formula for the log odds of detection, such as ``"log(effort)"``
+        (:doc:`detection`). By default one chance holds everywhere.
     own_levels : bool, optional
         By default several scenes' levels, in log odds, differ by as much as the data show:
         ``level_sd`` is learned. With True each scene but the first has a free shift,
@@ -149,7 +153,7 @@ def fit(
     workers = None if workers is None else whole_number("workers", workers, 1)
     executor = as_executor(executor)
     request = Request(
-        scenes=Scenes.gather(scene, own_levels, terms, offset, trend),
+        scenes=Scenes.gather(scene, own_levels, terms, offset, trend, detection),
         prior=prior,
         structure=structure,
         method=method,

@@ -26,6 +26,7 @@ from bmrf.model.structure import Partition, StructureLike
 from bmrf.report.unknown import why_unknown
 from bmrf.results.estimate import FLAT, PENALTY_SD, Estimate
 from bmrf.results.likelihood import LikelihoodFit
+from bmrf.runs.blas import one_blas_thread
 from bmrf.sampler.problem import Problem
 from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Scenes
@@ -109,12 +110,13 @@ def fit_likelihood(
     _check_data(scenes, tori)
 
     start = independence(tori)
-    cells, effects = tori.filled_at_random(generator), problem.rough_effects
-    climber = MarginalClimber(
-        tori, start, cells, generator, PENALTY_SD, prior=scenes.random_effects, effects=effects
-    )
-    choices = [(fixed, start)] if fixed else grow(climber, small_shapes(reach), symmetry)
-    attempt = best_attempt(climber, choices, scenes)
+    with one_blas_thread():
+        cells, effects = tori.filled_at_random(generator), problem.rough_effects
+        climber = MarginalClimber(
+            tori, start, cells, generator, PENALTY_SD, prior=scenes.random_effects, effects=effects
+        )
+        choices = [(fixed, start)] if fixed else grow(climber, small_shapes(reach), symmetry)
+        attempt = best_attempt(climber, choices, scenes)
 
     remarks = []
     if attempt.partition != choices[0][0]:

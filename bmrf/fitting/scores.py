@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from bmrf._base.types import Floats, Ints, Mask
 _LEAST_CHANCE = 1e-9
 # Covariances are added up to so many cells past a square, and over at most this share of all pairs.
 _FARTHEST, _WIDEST_WINDOW = 50, 0.4
+# Each fold is fitted to the others' cells. That moves a total log score by about so many nats,
+# which the spread of the cells' own scores misses where two models predict almost alike.
+_REFITTING = 1.0
 
 
 class Layout:
@@ -63,10 +66,7 @@ def scores(
     chances: Mapping[str, Floats], baseline: str, ones: Mask, fold: Ints, layout: Layout
 ) -> pd.DataFrame:
     """A row for each model's P(1)."""
-    logs = {
-        name: np.log(np.maximum(np.where(ones, p, 1 - p), _LEAST_CHANCE))
-        for name, p in chances.items()
-    }
+    logs = {name: _log_scores(p, ones) for name, p in chances.items()}
     rows = []
     for name, p in chances.items():
         terms = {
@@ -79,6 +79,23 @@ def scores(
         rows.append(means | {f"{score}_se": layout.error(each) for score, each in terms.items()})
     order = [score + end for score in terms for end in ("", "_se")]
     return pd.DataFrame(rows, pd.Index(list(chances), name="model"))[order]
+
+
+def ranking(chances: Mapping[Hashable, Floats], ones: Mask, layout: Layout) -> pd.DataFrame:
+    """A row for each model's P(1), best first."""
+    logs = {name: _log_scores(p, ones) for name, p in chances.items()}
+    order = sorted(logs, key=lambda name: -logs[name].mean())
+    rows = []
+    for name in order:
+        gaps = logs[name] - logs[order[0]]
+        error = math.hypot(layout.error(gaps), _REFITTING / len(gaps)) if gaps.any() else 0.0
+        rows.append([logs[name].mean(), gaps.mean(), error])
+    index = pd.Index(order, name="model", tupleize_cols=False)
+    return pd.DataFrame(rows, index, ["log_score", "difference", "difference_se"])
+
+
+def _log_scores(chances: Floats, ones: Mask) -> Floats:
+    return np.log(np.maximum(np.where(ones, chances, 1 - chances), _LEAST_CHANCE))
 
 
 def _auc_within_folds(chances: Floats, ones: Mask, fold: Ints) -> Floats:

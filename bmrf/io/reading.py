@@ -15,7 +15,7 @@ from bmrf.io.building.series import contents_by
 from bmrf.io.formats.content import Purpose, Raster, Table
 from bmrf.io.formats.opening import naming, open_file
 from bmrf.io.request import Request, as_list
-from bmrf.scene.contents import check_flags
+from bmrf.scene.past import LAGS
 from bmrf.scene.scene import Scene, scene_of
 
 
@@ -121,7 +121,7 @@ def read_scenes(
     path: str | os.PathLike[str],
     *,
     by: Hashable | Sequence[Hashable],
-    lag: bool = False,
+    lag: bool | str = False,
     **options: Any,
 ) -> dict[Hashable, Scene]:
     """Read several scenes from one long table, such as those of several plots or dates.
@@ -134,11 +134,12 @@ def read_scenes(
         A long table, in any format that `read_scene` reads.
     by : str or list
         The column or columns whose levels tell the scenes apart.
-    lag : bool
+    lag : bool or "directions"
         Whether to drop the first date, and give each later one the covariates ``previous``, its
         value on the date before, and ``previous_neighbours``, the number of ones that were then
         among its nearest four. Of several columns in `by`, the date is the one that holds dates
-        or is named for them; each level of the others has its own series.
+        or is named for them; each level of the others has its own series. With
+        ``"directions"``, ``previous_in_row`` and ``previous_in_column`` count two of the four each.
     **options
         As for `read_scene`.
 
@@ -158,7 +159,8 @@ def read_scenes(
     >>> list(scenes), scenes[2021].covariates["previous"]
     ([2021, 2022], array([[1., 0.]]))
     """
-    check_flags(lag=lag)
+    if lag not in (False, *LAGS):
+        raise TypeError(f"lag must be True, False or 'directions', not {lag!r}")
     request = Request.of(options | {"by": () if by is None else by})
     with naming(_checked(path)), open_file(path, request, Purpose()) as content:
         if isinstance(content, Raster):

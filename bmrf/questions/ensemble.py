@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,11 +16,12 @@ from bmrf.questions.kinship import kin_of
 from bmrf.questions.others import indicators_of, like_the_fitted
 from bmrf.questions.transfer import Transfer
 from bmrf.scene.design import Design
+from bmrf.scene.scene import Scene
 from bmrf.scene.scenes import Own, Scenes
 from bmrf.simulate.gibbs_run import GibbsRun, coin_tosses
 from bmrf.simulate.law import Energy, Law
 from bmrf.simulate.margin import NO_INFLUENCE, influence, telling_pieces, widths_for
-from bmrf.simulate.torus import Torus, check_fits
+from bmrf.simulate.torus import Detection, Torus, check_fits
 
 # Gibbs sweeps from coin tosses, unless a fit knows that it needs more.
 DEFAULT_SWEEPS = 500
@@ -33,7 +34,7 @@ class Draw(NamedTuple):
     """A law, and the probability of detection if there were visits."""
 
     law: Law
-    detection: float | None
+    detection: Detection | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Ensemble:
     sweeps
         How many it takes to forget a start from coin tosses.
     detection
-        The probability of detection that goes with each law, if the fit had visits.
+        For each law, the chance and then the slopes of its `Detection`, if the fit had visits.
     transfer
         What gives the laws' random effects to scenes that are not the fit's own.
     """
@@ -105,10 +106,18 @@ class Ensemble:
 
     @cached_property
     def tori(self) -> list[Torus]:
+        return self.tori_of(self.scenes, self.margin)
+
+    def tori_of(self, scenes: Iterable[Scene], margin: int) -> list[Torus]:
+        """These scenes stand in for its own, with other covariates."""
         return [
-            Torus(scene, self.reach, self.design, own, margin=self.margin, fitting=False)
-            for scene, own in zip(self.scenes, self.owns, strict=True)
+            Torus(scene, self.reach, self.design, own, margin=margin, fitting=False)
+            for scene, own in zip(scenes, self.owns, strict=True)
         ]
+
+    def some(self, n: int | None, usual: int) -> Ints:
+        """The places of as many laws as a user asks for, or as `how_many` allows."""
+        return self.spread(how_many(self.scenes.n_cells, n, usual))
 
     def spread(self, n: int) -> Ints:
         """About `n` places in `laws`, evenly spread. Fewer laws than that all come as often."""
@@ -116,12 +125,18 @@ class Ensemble:
         n -= n % size if n > size else 0
         return (2 * np.arange(n) + 1) * size // (2 * n)
 
-    def draw(self, place: int, rng: np.random.Generator) -> Draw:
+    def transferred(self, law: Law, rng: np.random.Generator) -> Law:
         """Levels and surfaces that were not fitted are new each time, even under one law."""
-        law = self.laws[place]
         if self.transfer and law.effects:
-            law = replace(law, effects=self.transfer.draw(law.effects, rng))
-        return Draw(law, None if self.detection is None else float(self.detection[place]))
+            return replace(law, effects=self.transfer.draw(law.effects, rng))
+        return law
+
+    def draw(self, place: int, rng: np.random.Generator) -> Draw:
+        law = self.transferred(self.laws[place], rng)
+        if self.detection is None:
+            return Draw(law, None)
+        chance, *slopes = self.detection[place].tolist()
+        return Draw(law, Detection(chance, tuple(slopes)))
 
     def each(self, places: Ints, doing: str, rng: np.random.Generator) -> Iterator[Draw]:
         return (self.draw(k, rng) for k in with_progress(places.tolist(), doing))

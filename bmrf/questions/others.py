@@ -31,7 +31,7 @@ def like_the_fitted(given: Any, fitted: Scenes) -> Scenes:
         _check_layers(scene, fitted, what)
         _check_spacing(scene, fitted, what)
     others = replace(others, members=tuple(members))
-    if beyond := list(_beyond_range(others, fitted)):
+    if beyond := list(beyond_range(others, fitted)):
         notify(
             f"The scene goes outside what the fit has seen: {'; '.join(beyond)}. The results "
             "there are extrapolations; check that the units are the same."
@@ -62,8 +62,10 @@ def indicators_of(others: Scenes, fitted: Scenes) -> list[str | None]:
 
 
 def _in_coding(scene: Scene, fitted: Scenes, what: str) -> Scene:
+    design = fitted.design
+    used = design.covariates + (design.detection.covariates if design.detection else ())
     for name, classes in coding_of(fitted.members[0]).items():
-        if not any(f"{name}={label}" in fitted.design.covariates for label in classes):
+        if not any(f"{name}={label}" in used for label in classes):
             continue
         numbers = scene.covariates.get(name, np.zeros(1))
         if len(np.unique(numbers)) > _MOST_CODES or not (found := indicators_in(scene, name)):
@@ -96,6 +98,11 @@ def _check_layers(scene: Scene, fitted: Scenes, what: str) -> None:
     layers = in_regions([scene], used)
     for factor in fitted.design.factors:
         factor.check(layers, what)
+    if scene.visits is not None and (design := fitted.design.detection):
+        if lacking := [name for name in design.covariates if name not in own]:
+            raise ValueError(f"{what} has visits, so it needs {listing(lacking)} for detection")
+        for factor in design.factors:
+            factor.check(in_regions([scene], design.covariates), what)
     if scene.visits is not None and not fitted.has_visits:
         raise ValueError(
             f"{what} has visits, but the fit had none, and so knows no probability of detection; "
@@ -118,7 +125,7 @@ def _check_spacing(scene: Scene, fitted: Scenes, what: str) -> None:
         )
 
 
-def _beyond_range(others: Scenes, fitted: Scenes) -> Iterator[str]:
+def beyond_range(others: Scenes, fitted: Scenes) -> Iterator[str]:
     for name in fitted.design.covariates:
         # The fit's own region is no news, even where it was not observed.
         asked, own = others.covariate(name), fitted.covariate(name)
@@ -131,10 +138,11 @@ def _beyond_range(others: Scenes, fitted: Scenes) -> Iterator[str]:
 def check_there_are_gaps(others: Scenes, fitted: Scenes) -> None:
     """Observed cells keep their values, so a scenario that has the data's would show no change."""
     blank = either("make its values NaN, as in np.full(scene.shape, np.nan)", "empty its values")
+    what_if = f"for a scenario, use {either('scenario()', 'bmrf scenario')}"
     if not others.has_gaps:
         raise ValueError(
-            "every cell of the scene is observed, so there is nothing to predict; for a scenario, "
-            f"or another region's chances from its covariates alone, {blank}"
+            "every cell of the scene is observed, so there is nothing to predict; "
+            f"{what_if}; for another region's chances from its covariates alone, {blank}"
         )
     for scene, own in itertools.product(others, fitted):
         observed = ~np.isnan(scene.values)
@@ -146,5 +154,5 @@ def check_there_are_gaps(others: Scenes, fitted: Scenes) -> None:
             if not all(np.allclose(*pair, equal_nan=True) for pair in layers):
                 raise ValueError(
                     "the scene has the fitted one's values but other covariates, and its observed "
-                    f"cells would stay as they are; for a scenario, {blank}"
+                    f"cells would stay as they are; {what_if}, or {blank}"
                 )

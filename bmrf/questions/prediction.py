@@ -15,7 +15,7 @@ from bmrf._base.checks import RngLike
 from bmrf._base.types import Floats, Ints
 from bmrf.questions.ensemble import Ensemble, energy_on, how_many
 from bmrf.simulate.gibbs_run import GibbsRun
-from bmrf.simulate.torus import Torus
+from bmrf.simulate.torus import Detection, Torus
 
 # Under each law the scene is read this many times, this many sweeps apart.
 READINGS, _SPACING = 16, 4
@@ -37,6 +37,18 @@ def predict(ensemble: Ensemble, torus: Torus, n: int | None, rng: RngLike) -> Fl
     )
 
 
+def detected(ensemble: Ensemble, torus: Torus, visits: Ints, rng: np.random.Generator) -> Floats:
+    """P(a detection) on so many visits to each unobserved cell, given all that was seen."""
+    places, total = ensemble.some(None, 200), np.zeros(visits.shape)
+    on_torus = np.zeros(torus.shape, visits.dtype)
+    on_torus[torus.window] = visits
+    for run, detection in _clamped_runs(ensemble, torus, places, "predicting", rng):
+        assert detection is not None
+        found = -np.expm1(torus.log_missed(detection, on_torus))[torus.window]
+        total += found * sum(map(expit, readings(run, READINGS, rng)))
+    return total / (READINGS * len(places))
+
+
 def fitted(ensemble: Ensemble, torus: Torus, n: int | None, rng: RngLike) -> Floats:
     """P(1) in each cell, given what was seen of the others.
 
@@ -49,7 +61,8 @@ def fitted(ensemble: Ensemble, torus: Torus, n: int | None, rng: RngLike) -> Flo
     else:
         places, each = ensemble.spread(min(how_many(size, n, 4000), len(ensemble.laws))), 1
     generator, ratio = np.random.default_rng(rng), _Ratio(torus.region[window].shape)
-    for run, told in _clamped_runs(ensemble, torus, places, "fitting cells", generator):
+    for run, detection in _clamped_runs(ensemble, torus, places, "fitting cells", generator):
+        told = torus.log_ratios(detection)
         evidence = 0.0 if told is None else told[window]
         if_one = np.where(torus.observed[window], torus.cells[window], expit(evidence))
         weighed, weights = np.zeros((2, *if_one.shape))
@@ -91,13 +104,13 @@ def readings(run: GibbsRun, n: int, rng: np.random.Generator) -> Iterator[Floats
 
 def _clamped_runs(
     ensemble: Ensemble, torus: Torus, places: Ints, doing: str, rng: np.random.Generator
-) -> Iterator[tuple[GibbsRun, Floats | None]]:
-    """One scene under each law in turn, with the evidence that it heeds."""
+) -> Iterator[tuple[GibbsRun, Detection | None]]:
+    """One scene under each law in turn, with the chance of detection that it heeds."""
     run = None
     for law, detection in ensemble.each(places, doing, rng):
         evidence = torus.log_ratios(detection)
         run = ensemble.carry(run, torus, energy_on(torus, law, rng).plus(evidence), True, rng)
-        yield run, evidence
+        yield run, detection
 
 
 def _inside(torus: Torus, layer: Floats) -> Floats:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from bmrf._base.checks import MAX_CELLS, RngLike, whole_number
 from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.wording import argument
 from bmrf.questions.ensemble import Draw, Ensemble, energy_on
 from bmrf.scene.contents import check_flags
-from bmrf.simulate.torus import Torus
+from bmrf.simulate.torus import Detection, Torus
 
 # In scenes of the largest size: 8 GB.
 _MOST_SCENES = 40
@@ -28,11 +29,14 @@ def ones_under(
     )
 
 
-def surveyed(torus: Torus, ones: Mask, detection: float | None, rng: np.random.Generator) -> Ints:
+def surveyed(
+    torus: Torus, ones: Mask, detection: Detection | None, rng: np.random.Generator
+) -> Ints:
     """On how many of its visits each cell is found."""
     assert torus.visits is not None
     assert detection is not None
-    return np.asarray(rng.binomial(torus.visits[torus.window] * ones, detection))
+    chances = expit(detection.log_odds(torus.detectors))[torus.window]
+    return np.asarray(rng.binomial(torus.visits[torus.window] * ones, chances))
 
 
 def random_laws(ensemble: Ensemble, n: int, rng: np.random.Generator) -> Iterator[Draw]:

@@ -20,8 +20,14 @@ from bmrf.report.document import (
     type_cell,
 )
 from bmrf.report.variation import variation
-from bmrf.scene.past import SPREAD
+from bmrf.scene.past import DIRECTED, SPREAD
 
+# How each covariate of spread is asked about, and the cells that it counts.
+_SPREADS = {
+    SPREAD: ("from date to date", "each of its nearest four"),
+    DIRECTED[0]: ("along rows", "each of the two beside it"),
+    DIRECTED[1]: ("across rows", "each of the two above and below it"),
+}
 _LONGEST_NAME = 40
 _UNKNOWN = "Unknown: the data cannot show its effect"
 # A prior probability whose standard error may be larger than this is said to be rough.
@@ -99,9 +105,14 @@ def _direction(rows: int, cols: int) -> str:
 def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     found = plain["findings"]
     question = "Do cells depend on each other?"
-    if SPREAD in plain["kappa"] and SPREAD not in plain["terms"]:
-        yield "Does it spread from date to date?", _spread(plain["kappa"][SPREAD])
+    for name in (spreads := _spreads(plain)):
+        way, cells = _SPREADS[name]
+        yield f"Does it spread {way}?", _spread(plain["kappa"][name], cells)
         question = "Beyond that, do cells of one date depend on each other?"
+    if set(spreads).issuperset(DIRECTED):
+        gap = plain["spread"]
+        word = "Along" if gap["2.5%"] > 0 else "Across" if gap["97.5%"] < 0 else "Unclear"
+        yield "More along rows, or across?", f"{word}: the first over the second is {_factor(gap)}"
     yield question, _verdict(found, "dependence")
     if found["dependence"] < 0.25:
         return
@@ -113,14 +124,23 @@ def _dependence(plain: Plain) -> Iterator[tuple[str, str]]:
     yield "Is anything beyond pairs needed?", _verdict(found, "beyond_pairs")
 
 
-def _spread(kappa: Plain) -> str:
+def _spreads(plain: Plain) -> list[str]:
+    """The covariates of spread whose effect is simply their κ."""
+    return [name for name in _SPREADS if name in plain["kappa"] and name not in plain["terms"]]
+
+
+def _factor(log: Plain) -> str:
+    mean, low, high = (_ratio(math.exp(min(log[key], 700))) for key in ("mean", "2.5%", "97.5%"))
+    return f"{mean} ({low} to {high})"
+
+
+def _spread(kappa: Plain, cells: str) -> str:
     if math.isnan(kappa["mean"]):
         return _UNKNOWN
     word = "Yes" if kappa["2.5%"] > 0 else "No" if kappa["97.5%"] < 0 else "Unclear"
-    mean, low, high = (_ratio(math.exp(min(kappa[key], 700))) for key in ("mean", "2.5%", "97.5%"))
     return (
-        f"{word}: each of its nearest four that was 1 on the date before multiplies a cell's odds "
-        f"by {mean} ({low} to {high})"
+        f"{word}: {cells} that was 1 on the date before multiplies a cell's odds by "
+        f"{_factor(kappa)}"
     )
 
 
@@ -199,10 +219,21 @@ def _matters(name: str, plain: Plain) -> str:
     if not found["matters"]:
         beyond = " beyond the offset" * found["offset"]
         return f"Unclear: its terms, taken together, may have no effect{beyond}"
+    if found["bends"]:
+        return _curve(found)
     ways = ["be curved"] * found["curved"]
     ways += [f"depend on {' and '.join(found['with'])}"] if found["with"] else []
     how = f". Its effect may {', and '.join(ways)}" if ways else ""
     return (_which_way(found, binary) or "Yes") + how
+
+
+def _curve(found: Plain) -> str:
+    if not (found["rises"] and found["falls"]):
+        way = _which_way(found, False)
+        return f"{way}. Its effect is curved" if way else "Yes, and its effect is curved"
+    turn = found["bends"]
+    how = "rise to a peak" if turn["peak"] else "fall to a trough"
+    return f"Yes, and its effect is curved: the odds {how} near {turn['at']:.3g}"
 
 
 def _which_way(found: Plain, binary: bool) -> str | None:
@@ -217,7 +248,7 @@ def _which_way(found: Plain, binary: bool) -> str | None:
 
 def _covariates(plain: Plain) -> Iterator[tuple[str, str]]:
     for name in plain["scene"]["covariates"]:
-        if name == SPREAD and name not in plain["terms"]:
+        if name in _spreads(plain):
             continue
         # The table of covariates has the whole name.
         short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."

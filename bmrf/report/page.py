@@ -15,7 +15,10 @@ from bmrf import __version__
 from bmrf._base.checks import RngLike
 from bmrf.io.placing import check_target, put_in_place
 from bmrf.questions import checking
+from bmrf.questions.changes import changes_in
+from bmrf.questions.totals import total
 from bmrf.report.display import png_address
+from bmrf.report.methods import CITATION, methods
 from bmrf.report.summary import Summary
 from bmrf.results.pool import Pool
 from bmrf.results.sample import Sample
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
     from bmrf.report.plots.plots import Plots
 
 _DOTS_PER_INCH = 150
+# A band takes at least 39 draws.
+_FEW_DRAWS, _MOST_CURVES, _MOST_ROWS = 40, 6, 41
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -37,6 +42,7 @@ body {{font: 15px/1.45 system-ui, sans-serif; color: #1b2a41; background: white;
 h2 {{border-bottom: 1px solid #ccc; margin-top: 1.6em}}
 figure {{margin: 2em 0; break-inside: avoid}}
 figcaption {{margin-bottom: .5em}}
+.dataframe td, .dataframe th {{padding: .1em .8em; text-align: right}}
 img {{max-width: 100%}}
 .bmrf {{overflow-x: auto}}
 footer {{margin: 3em 0; color: #555; font-size: 90%}}
@@ -48,8 +54,8 @@ footer {{margin: 3em 0; color: #555; font-size: 90%}}
 <h2>Summary</h2>
 {summary}
 {pictures}
-<footer>Made with bmrf {version}. The method is that of Arnesen and Tjelmeland, “Prior
-specification of neighbourhood and interaction structure in binary Markov random fields”.</footer>
+{methods}
+<footer>Made with bmrf {version}. Please cite: {citation}</footer>
 </body>
 </html>
 """
@@ -69,11 +75,14 @@ def write_report(sample: Sample, path: str | os.PathLike[str], rng: RngLike) -> 
     with plt.ioff():
         scene = _figure(plot.scene(), "The data", "As the fit saw them.")
         pictures = "\n".join(_pictures(sample, plot, rng)) if sample.size else ""
-    summary = Summary(sample)._repr_html_()
+    summary = Summary(sample)
+    paragraph = escape(methods(sample, summary.to_dict())) if sample.size else ""
     page = _PAGE.format(
         what=sample.scenes.description.replace(" x ", " × "),
         scene=scene,
-        summary=summary,
+        summary=summary._repr_html_(),
+        methods=paragraph and f"<h2>Methods</h2>\n<p>{paragraph}</p>",
+        citation=CITATION,
         pictures=pictures,
         version=__version__,
     )
@@ -97,7 +106,17 @@ def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
         yield _figure(plot.kappa(), "Covariates", "Their effects, given the neighbours.")
     if sample.scenes.design.covariates:
         yield _figure(plot.effects(), "Effects on the map", "What they do to the share of ones.")
+    for name in _with_curves(sample):
+        yield _figure(
+            plot.response(name, n=_FEW_DRAWS),
+            f"The response to {name}",
+            "The share of ones if it had one value everywhere. The ticks along the top are cells "
+            "that are 1, and those along the bottom the others.",
+        )
     if any(torus.unobserved.any() for torus in tori):
+        yield "<h2>How many ones are there?</h2>"
+        table = total(sample.uncertain, None, 0, None, generator).head(_MOST_ROWS)
+        yield table.to_html(float_format="{:,.0f}".format, index_names=False, border=0)
         yield _figure(plot.prediction(), "Prediction", "The chance of a 1 in each unobserved cell.")
     yield "<h2>Does the model fit?</h2>"
     yield _figure(plot.simulations(rng=generator), "Simulations", "They should look like the data.")
@@ -120,6 +139,12 @@ def _pictures(sample: Sample, plot: Plots, rng: RngLike) -> Iterator[str]:
     if isinstance(sample, Pool):
         yield "<h2>Did the chains mix?</h2>"
         yield _figure(plot.trace(), "Trace", "The chains should overlap, and show no drift.")
+
+
+def _with_curves(sample: Sample) -> list[str]:
+    """The first few covariates that are not simply on or off."""
+    changes = changes_in(sample.scenes)
+    return [name for name, change in changes.items() if not change.switch][:_MOST_CURVES]
 
 
 def _structures(pool: Pool, plot: Plots) -> Iterator[str]:

@@ -266,6 +266,10 @@ def _covariates(plain: Plain) -> Iterator[Block]:
         if plain["levels"]:
             first = next(iter(plain["scenes"]))
             yield Paragraph(f"Each scene is set against scene {first}.", "aside")
+    if terms := plain["detection"].get("terms"):
+        rows = [[name, *_estimate(entry, form="#.3g")] for name, entry in terms.items()]
+        yield Heading("Detection: the change in its log odds for each unit")
+        yield Table(("term", "mean", "95% interval"), rows, "<>>")
     if plain["effects"]:
         rows = [
             [name, *_effect(entry, "direct"), *_effect(entry, "total")]

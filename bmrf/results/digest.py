@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bmrf._base.types import Floats, Mask, Plain
+from bmrf._base.types import Mask, Plain
 from bmrf.model.clique import Clique
 from bmrf.model.prior import law_of
 from bmrf.questions.changes import changes_in
@@ -15,6 +15,7 @@ from bmrf.results.estimate import NormalSample
 from bmrf.results.findings import estimate
 from bmrf.results.pool import Pool
 from bmrf.results.sample import Sample
+from bmrf.scene.past import DIRECTED
 from bmrf.scene.scene import Scene, counts_of
 from bmrf.simulate.torus import Torus
 
@@ -90,7 +91,7 @@ def _digest(sample: Sample) -> Plain:
             "margin": problem.margin,
         },
         **{part: {} for part in ("findings", "cliques", "kappa", "effects", "terms", "detection")},
-        **{part: {} for part in ("level_sd", "trend", "leftovers")},
+        **{part: {} for part in ("level_sd", "trend", "leftovers", "spread")},
     }
     if sample.size:
         plain["findings"] = _findings(sample)
@@ -101,8 +102,9 @@ def _digest(sample: Sample) -> Plain:
         plain["kappa"] = {name: estimate(sample.kappa(name)) for name in sample.covariates}
         plain["terms"] = terms.findings(sample, changes)
         plain |= variation.digest(sample)
-        if (detection := sample.detection()) is not None:
-            plain["detection"] = _detection(sample, detection)
+        if sample.detection:
+            plain["detection"] = _detection(sample)
+        plain["spread"] = _spread(sample)
     return plain
 
 
@@ -127,7 +129,7 @@ def _together(scenes: list[Plain]) -> Plain:
     return joined
 
 
-def _detection(sample: Sample, detection: Floats) -> Plain:
+def _detection(sample: Sample) -> Plain:
     """Its probability, and the shares of the visited cells that were detected and that are 1."""
     chances = np.concatenate(
         [
@@ -138,7 +140,16 @@ def _detection(sample: Sample, detection: Floats) -> Plain:
         axis=1,
     )
     detected, occupied = chances.mean(axis=1).tolist()
-    return estimate(detection) | {"detected": detected, "occupied": occupied}
+    mean, *slopes = map(estimate, sample.detection.values())
+    terms = dict(zip(sample.scenes.design.detectors, slopes, strict=True))
+    return mean | {"detected": detected, "occupied": occupied, "terms": terms}
+
+
+def _spread(sample: Sample) -> Plain:
+    """By how much κ of the spread along rows exceeds that across them."""
+    if not set(sample.covariates).issuperset(DIRECTED):
+        return {}
+    return estimate(np.subtract(*map(sample.kappa, DIRECTED)))
 
 
 def listed_types(sample: Sample) -> list[Clique]:

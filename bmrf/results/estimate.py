@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -133,13 +134,25 @@ class NormalSample(Sample):
     @cached_property
     def ensemble(self) -> Ensemble:
         """Along any direction that no observed cell would feel, every law is as good."""
-        estimate, directions = self.estimate, self.problem.unidentified.directions
-        if not len(directions) or not estimate.partition.structure.terms:
-            return self.ensemble_of([estimate.law])
-        half = np.random.default_rng(0).standard_normal((_UNKNOWN_LAWS // 2, len(directions)))
-        changes = np.zeros((2 * len(half), len(estimate.vector)))
-        changes[:, : directions.shape[1]] = np.vstack([half, -half]) * PENALTY_SD @ directions
-        return self._under(estimate.vector + changes, estimate.law.effects)
+        law = self.estimate.law
+        return self.ensemble_of(self._unfelt([law] * _UNKNOWN_LAWS) or [law])
+
+    @cached_property
+    def uncertain(self) -> Ensemble:
+        return self.ensemble_of(self._unfelt(self.drawn.laws) or self.drawn.laws)
+
+    def _unfelt(self, laws: Sequence[Law]) -> list[Law]:
+        """Each moved at random along those directions; or none, if there are none."""
+        directions = self.problem.unidentified.directions
+        if not len(directions) or not self.estimate.partition.structure.terms:
+            return []
+        half = np.random.default_rng(0).standard_normal((len(laws) // 2, len(directions)))
+        changes = np.vstack([half, -half]) * PENALTY_SD @ directions
+        changes = np.pad(changes, [(0, 0), (0, len(self.estimate.vector) - changes.shape[1])])
+        return [
+            Law.from_vector(law.structure, np.append(law.kappa, law.beta) + change, law.effects)
+            for law, change in zip(laws, changes, strict=True)
+        ]
 
     def effects(self, n: int | None = None, rng: RngLike = 0) -> pd.DataFrame:
         table = super().effects(n, rng)

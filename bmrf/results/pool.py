@@ -35,8 +35,8 @@ class Pool(Sample):
 
     def scalars(self) -> dict[str, Floats]:
         """The probability of detection, the scales and the hyper-parameters that are learned."""
-        first = {} if (detection := self.detection()) is None else {"detection": detection}
-        return first | self.scales() | {name: self.hyper(name) for name in self.learned_hypers}
+        hypers = {name: self.hyper(name) for name in self.learned_hypers}
+        return self.detection | self.scales() | hypers
 
     def predict(
         self, scene: Any = None, n: int | None = None, sweeps: int | None = None, rng: RngLike = 0

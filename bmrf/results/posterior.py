@@ -78,7 +78,8 @@ class Posterior(Result):
         (the number of groups of tied types), ``n_neighbours``, ``eta``, ``p_star``, ``sigma2``, and
         ``kappa[NAME]`` for each covariate. Learned levels add ``level_sd``, and ``own_levels=True``
         adds ``kappa[scene=NAME]`` for each scene but the first. A trend adds ``trend_sd``, which is
-        0 where it is off, and ``trend_length``, in cells. Visits add the chance of ``detection``.
+        0 where it is off, and ``trend_length``, in cells. Visits add the mean chance of
+        ``detection``, and a formula for it adds ``detection[TERM]``, in log odds for each unit.
         """
         pool, index = self._sample, self._index()
         labels = {"structure": pool.structures[pool.structure_of], "partition": pool.partitions}
@@ -90,9 +91,7 @@ class Posterior(Result):
         columns |= {name: size[pool.partition] for name, size in pool.sizes.items()}
         columns |= {name: pool.hyper(name) for name in NAMES}
         columns |= {f"kappa[{name}]": pool.kappa(name) for name in pool.covariates}
-        columns |= pool.scales()
-        if (detection := pool.detection()) is not None:
-            columns["detection"] = detection
+        columns |= pool.scales() | pool.detection
         return pd.DataFrame(columns, index, copy=False)
 
     def phi(self, cliques: Cliques = None) -> pd.DataFrame:

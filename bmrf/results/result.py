@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bmrf._base.checks import RngLike
+from bmrf._base.checks import RngLike, whole_number
 from bmrf._base.notices import notify
 from bmrf._base.types import PathLike
-from bmrf._base.wording import either
+from bmrf._base.wording import argument, either
 from bmrf.questions import checking
+from bmrf.questions.forecast import forecast
 from bmrf.questions.others import check_there_are_gaps
 from bmrf.questions.prediction import fitted
+from bmrf.questions.scenario import Scenario, response, scenario
 from bmrf.questions.simulation import simulate
+from bmrf.questions.totals import total
 from bmrf.results.odds import neighbour_odds
 from bmrf.results.sample import Sample
 from bmrf.results.variation import mean_trends
@@ -125,7 +129,7 @@ class Result(ABC):
         Parameters
         ----------
         scene : Scene, or a list or dictionary of them, optional
-            Another region, or the same one with changed covariates. It has the covariates of the
+            Another region. It has the covariates of the
             fit, in the same units, and may be unobserved everywhere. Its observed cells inform
             their neighbours, but not the model. By default the fitted scene, for which a
             posterior's chains have the answer already, so that it does not use the other arguments.
@@ -227,7 +231,7 @@ class Result(ABC):
 
         For an indicator, each is the change from 0 everywhere to 1 everywhere, and for a class it
         is from the first class to that one. For a covariate with more than two values, each is a
-        slope at the scene's own covariates; for a large change in one, use `predict`. With
+        slope at the scene's own covariates; for a large change in one, use `scenario`. With
         ``terms`` or ``offset``, the covariate changes in every term that uses it.
 
         Parameters
@@ -253,6 +257,151 @@ class Result(ABC):
         True
         """
         return self._sample.effects(n, rng)
+
+    def scenario(
+        self,
+        changes: Mapping[str, Any],
+        *,
+        scene: Scene | Any = None,
+        n: int | None = None,
+        rng: RngLike = 0,
+    ) -> Scenario:
+        """The map as it is and with some covariates changed, and the change in the number of ones.
+
+        A change reaches every term that uses the covariate. No cell is taken as observed, and a
+        fitted place keeps its level and its trend (:doc:`scenarios`).
+
+        Parameters
+        ----------
+        changes : mapping
+            From a covariate's name to a number, a class, an array, a raster, or a function of its
+            array. With several scenes that may be a dictionary, with an entry for each.
+        scene : Scene, or a list or dictionary of them, optional
+            As in `predict`. By default the fitted scene.
+        n : int, optional
+            How many draws to simulate. By default 300, and fewer for scenes of over 10,000 cells.
+        rng : optional
+            What `numpy.random.default_rng` takes. The default gives the same answer each time.
+
+        Warns
+        -----
+        UserWarning
+            If a covariate goes outside the range that the fit has seen.
+
+        Examples
+        --------
+        >>> scene = bmrf.example_scene("habitat")
+        >>> posterior = bmrf.fit(scene, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> felled = posterior.scenario({"woodland": lambda w: np.minimum(w, 30)}, n=20)
+        >>> bool(felled.table.loc["change", "97.5%"] < 0)
+        True
+        """
+        sample = self._sample
+        return scenario(sample.uncertain.about(scene), sample.scenes, changes, n, rng)
+
+    def response(
+        self,
+        name: str,
+        values: Iterable[Any] | None = None,
+        *,
+        n: int | None = None,
+        rng: RngLike = 0,
+    ) -> pd.DataFrame:
+        """The region's expected share of ones, if a covariate had one value everywhere.
+
+        Parameters
+        ----------
+        name : str
+            The covariate. The others stay as they are, and the neighbours follow.
+        values : list, optional
+            By default its classes, or up to 13 values over its range.
+        n, rng : optional
+            As in `scenario`, with 80 draws by default.
+
+        Returns
+        -------
+        DataFrame
+            A row for each value, with ``mean``, ``2.5%`` and ``97.5%``.
+
+        Examples
+        --------
+        >>> scene = bmrf.example_scene("habitat")
+        >>> posterior = bmrf.fit(scene, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> posterior.response("woodland", [20, 60], n=20)["mean"].is_monotonic_increasing
+        True
+        """
+        return response(self._sample.uncertain, name, values, n, rng)
+
+    def total(
+        self,
+        scene: Scene | Any = None,
+        *,
+        zones: Any = None,
+        steps: int = 0,
+        n: int | None = None,
+        rng: RngLike = 0,
+    ) -> pd.DataFrame:
+        """The number of ones: those that were observed, and those that the other cells hold.
+
+        Parameters
+        ----------
+        scene : Scene, or a list or dictionary of them, optional
+            As in `predict`. By default the fitted scene.
+        zones : array or path, optional
+            Each cell's label, with NaN or None for a cell in no zone; or a raster, or a file of
+            polygons, whose field may follow a colon (:doc:`totals`).
+        steps : int
+            Count so many dates past the last one instead, as `forecast` sees them.
+        n, rng : optional
+            As in `scenario`, with 400 draws by default.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``2.5%`` and ``97.5%`` in the row ``all``, in a row ``scene=NAME`` for each of
+            several scenes, and in a row for each zone.
+
+        Examples
+        --------
+        >>> cells = bmrf.Model.ising(0.4).sample((24, 24), rng=1)
+        >>> posterior = bmrf.fit(cells, structure=["x", ("xx", "x/x")], chains=1, draws=20, rng=1)
+        >>> table = posterior.total([[1, np.nan], [1, 0]], zones=[["A", "B"], ["A", "B"]])
+        >>> table["97.5%"].to_dict()
+        {'all': 3.0, 'A': 2.0, 'B': 1.0}
+        """
+        if whole_number("steps", steps) and scene is not None:
+            raise ValueError(
+                f"{argument('steps')} goes on from the fitted scenes; leave out {argument('scene')}"
+            )
+        return total(self._sample.uncertain.about(scene), zones, steps, n, rng)
+
+    def forecast(self, steps: int = 1, *, n: int | None = None, rng: RngLike = 0) -> Any:
+        """P(1) in each cell, so many dates past the last one, after ``lag=True``.
+
+        Each date is drawn from the one before it, with a level of its own. Other covariates stay as
+        they were on the last date (:doc:`forecasts`). `n` and `rng` are as in `scenario`, with 600
+        draws by default.
+
+        Returns
+        -------
+        ndarray
+            For several plots, a dictionary by plot.
+
+        Raises
+        ------
+        ValueError
+            If the scenes have no dates, or the fit has ``own_levels=True``.
+
+        Examples
+        --------
+        >>> before, now = np.random.default_rng(1).random((2, 20, 20)) < 0.3
+        >>> scene = bmrf.Scene(before | now, covariates={"previous": before})
+        >>> posterior = bmrf.fit(scene, structure=["x"], chains=1, draws=20, rng=1)
+        >>> bool(posterior.forecast(2).mean() > posterior.forecast().mean() > scene.values.mean())
+        True
+        """
+        scenes, maps = forecast(self._sample.uncertain, steps, n, rng)
+        return scenes.by_name(maps)
 
     def check(
         self, *, n: int = 200, sweeps: int | None = None, rng: RngLike = None

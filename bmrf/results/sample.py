@@ -21,6 +21,7 @@ from bmrf.sampler.draws import Draws
 from bmrf.sampler.problem import Problem
 from bmrf.scene.random_effects import Effects, Scales
 from bmrf.scene.scenes import Scenes
+from bmrf.simulate.detection import mean_chances
 from bmrf.simulate.law import Law
 
 # The types that a user asks about; None leaves the choice to us.
@@ -134,12 +135,24 @@ class Sample(Catalogue):
     def scenes(self) -> Scenes:
         return self.problem.scenes
 
-    def detection(self) -> Floats | None:
-        """Its probability in each row, or None if there are no visits."""
+    def _detections(self) -> Floats | None:
+        """As `Ensemble.detection`."""
         if not self.scenes.has_visits:
             return None
-        drawn = [chain.detection for chain in self.chains if chain.detection is not None]
-        return np.concatenate([np.zeros(0), *drawn])
+        parts = ((chain.detection, chain.detection_slopes) for chain in self.chains if len(chain))
+        drawn = (np.column_stack([part for part in two if part is not None]) for two in parts)
+        return np.vstack([np.zeros((0, 1 + len(self.scenes.design.detectors))), *drawn])
+
+    @cached_property
+    def detection(self) -> dict[str, Floats]:
+        """In each row, its mean chance over the visits and the slope for each unit of a term."""
+        if (table := self._detections()) is None:
+            return {}
+        if (design := self.scenes.design.detection) is None:
+            return {"detection": table[:, 0]}
+        slopes = zip(design.names, (table[:, 1:] / design.scale).T, strict=True)
+        named = {f"detection[{name}]": draws for name, draws in slopes}
+        return {"detection": mean_chances(table, self.problem.tori), **named}
 
     @property
     def covariates(self) -> list[str]:
@@ -198,11 +211,16 @@ class Sample(Catalogue):
     def ensemble_of(self, laws: Sequence[Law]) -> Ensemble:
         more = {"least_margin": self.problem.margin, "sweeps": self._sweeps}
         reach = self.problem.law.reach
-        return Ensemble.of(laws, self.scenes, reach, detection=self.detection(), **more)
+        return Ensemble.of(laws, self.scenes, reach, detection=self._detections(), **more)
 
     @property
     def ensemble(self) -> Ensemble:
         """The laws that predict and simulate."""
+        return self.drawn
+
+    @property
+    def uncertain(self) -> Ensemble:
+        """The laws for an answer that has an interval."""
         return self.drawn
 
     def predict(

@@ -14,6 +14,8 @@ from bmrf.scene.classes import coding_of
 from bmrf.scene.design import Design
 from bmrf.scene.factors import own_names
 
+_STEPS = 201
+
 
 def basis_columns(design: Design) -> list[str]:
     """Those that hold a piece of a spline or a polynomial."""
@@ -25,6 +27,7 @@ def findings(sample: Sample, changes: Mapping[str, Change]) -> Plain:
     """For each covariate whose effect is not simply the κ of its name.
 
     ``rises`` and ``falls`` are the rough shares of cells whose log odds clearly do so with it.
+    ``curved`` is whether its terms allow a curve, and ``bends`` tells of one that the data show.
     """
     design, rows, found = sample.scenes.design, sample.thinned(), {}
     kappas = {name: sample.kappa(name)[rows] for name in design.measured}
@@ -48,7 +51,24 @@ def findings(sample: Sample, changes: Mapping[str, Change]) -> Plain:
             and any(f.kind != "covariate" for f in own),
             "with": own_names(others, coding),
         }
+        slopes = change.slopes[: len(columns)]
+        slopes = slopes - slopes.mean(axis=1, keepdims=True)
+        alone = found[name]["curved"] and all(f.uses == (name,) for f in factors)
+        varies = np.ptp(slopes, axis=1) > 1e-6 * np.abs(change.slopes[: len(columns)]).max(axis=1)
+        alone = alone and not found[name]["offset"] and varies.any()
+        bends = alone and _excludes_zero(draws[:, varies], slopes[varies])
+        found[name]["bends"] = _turn(sample, name, change, draws.mean(axis=0)) if bends else {}
     return found
+
+
+def _turn(sample: Sample, name: str, change: Change, kappa: Floats) -> Plain:
+    """Where the log odds are farthest beyond those at both ends of the covariate's range."""
+    known = sample.scenes.covariate(name)
+    values = np.linspace(known.min(), known.max(), _STEPS)
+    curve = kappa @ np.array(sample.scenes.design.evaluate_at(change.places, {name: values}))
+    above, below = np.nanmax(curve) - curve[[0, -1]].max(), curve[[0, -1]].min() - np.nanmin(curve)
+    peak = bool(above >= below)
+    return {"peak": peak, "at": float(values[np.nanargmax(curve if peak else -curve)])}
 
 
 def _excludes_zero(kappas: Floats, slopes: Floats) -> bool:

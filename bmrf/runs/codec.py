@@ -26,7 +26,7 @@ def scenes_to_plain(scenes: Scenes) -> Plain:
     members = [scene._to_plain() for scene in scenes]
     model: Plain = dict(scenes.formulas)
     if model:
-        model["columns"] = list(scenes.design.measured)
+        model["columns"] = _columns(scenes)
     if scenes.trend:
         model["trend"] = True
     if scenes.names is None:
@@ -44,10 +44,16 @@ def scenes_from_plain(plain: Plain) -> Scenes:
     else:
         given, own_levels = Scene._from_plain(plain["scene"]), False
     formulas = plain.get("terms"), plain.get("offset")
-    scenes = Scenes.gather(given, own_levels, *formulas, plain.get("trend", False))
-    if scenes.formulas and plain["columns"] != list(scenes.design.measured):
+    scenes = Scenes.gather(
+        given, own_levels, *formulas, plain.get("trend", False), plain.get("detection")
+    )
+    if scenes.formulas and plain["columns"] != _columns(scenes):
         raise ValueError("its formula does not give the columns that were fitted")
     return scenes
+
+
+def _columns(scenes: Scenes) -> list[str]:
+    return [*scenes.design.measured, *scenes.design.detectors]
 
 
 def _survives_json(name: Hashable) -> bool:
@@ -181,6 +187,7 @@ def draws_from_plain(plain: Plain, scenes: Scenes, n_covariates: int, n_unobserv
 
     labels = tuple(plain["labels"])
     n, effects = len(plain["partition"]), scenes.random_effects
+    slopes = len(scenes.design.detectors)
     partition = column("partition", np.int32, n)
     if n and not 0 <= partition.min() <= partition.max() < len(labels):
         raise ValueError("a draw refers to a partition that is not listed")
@@ -196,6 +203,9 @@ def draws_from_plain(plain: Plain, scenes: Scenes, n_covariates: int, n_unobserv
         accepted=counts("accepted"),
         memory=column("memory", np.float64, len(plain["memory"]), 2),
         detection=column("detection", np.float64, n) if scenes.has_visits and n else None,
+        detection_slopes=column("detection_slopes", np.float64, n, slopes)
+        if slopes and n
+        else None,
         scales=column("scales", np.float64, n, 3) if effects and n else None,
         weights=column("weights", np.float32, n, *effects.shape) if effects and n else None,
     )

@@ -121,7 +121,9 @@ class Request:
         levels = then.own_levels if now.own_levels is None or len(now) == 1 else now.own_levels
         if then.formulas == now.formulas and levels is now.own_levels:
             return now
-        return replace(now, own_levels=levels, terms=then.terms, offset=then.offset)
+        return replace(
+            now, own_levels=levels, terms=then.terms, offset=then.offset, detection=then.detection
+        )
 
     def _difference(self, stored: Ledger, asked: Ledger) -> str | None:
         if stored.problem.scenes != self._scenes_as_in(stored):
@@ -201,6 +203,7 @@ def _formula_difference(then: Scenes, now: Scenes) -> str | None:
     old, new = then.design, now.design
     same = {
         "terms": old.measured == new.measured,
+        "detection": old.detectors == new.detectors,
         "offset": old.offset and new.offset and old.offset.label == new.offset.label,
     }
     for name in now.formulas:

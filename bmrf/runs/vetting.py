@@ -89,7 +89,9 @@ def state_from(plain: Plain, problem: Problem) -> State:
     eta, p_star, sigma2 = state.hyper
     _require(0 < eta < np.inf and 0 <= p_star <= 1 and 0 < sigma2 < np.inf, "hyper is out of range")
     if state.detection is not None:
-        _require(problem.scenes.has_visits and 0 < state.detection < 1, "detection is out of range")
+        chance, slopes = state.detection
+        suits = problem.scenes.has_visits and len(slopes) == len(problem.scenes.design.detectors)
+        _require(suits and 0 < chance < 1 and np.isfinite(sum(slopes)), "detection is out of range")
     return state
 
 

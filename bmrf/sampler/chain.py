@@ -96,5 +96,5 @@ class Chain:
         for _ in range(turns):
             each = math.ceil(sweeps / turns)
             self.tori.sweep(state.cells, state.point.law, each, self.rng, clamped=True)
-            self._tori = self.tori.redrawn(state.cells, self.rng)
+            self._tori = self.tori.redrawn(state.cells, self.problem.law.kappa_sd, self.rng)
             state.detection = self._tori.detection

@@ -45,8 +45,8 @@ class Draws:
     memory
         ``[probe, 2]``: the first column's sum over the second's is the share of their start that
         the statistics still remember at the end of an auxiliary run.
-    detection
-        Its probability in each draw. None if there are no visits, or no draws.
+    detection, detection_slopes
+        The two parts of each draw's `Detection`. None if there are no such, or no draws.
     scales, weights
         ``[draw, scale]`` and ``[draw, block, weight]`` of the random effects, the weights in single
         precision. None if there are no such effects, or no draws.
@@ -64,6 +64,7 @@ class Draws:
     detection: Floats | None = None
     scales: Floats | None = None
     weights: NDArray[np.float32] | None = None
+    detection_slopes: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.partition)
@@ -103,7 +104,7 @@ def join(blocks: Sequence[Draws]) -> Draws:
         accepted.update(block.accepted)
     optional = {
         name: np.concatenate(parts)
-        for name in ("detection", "scales", "weights")
+        for name in ("detection", "detection_slopes", "scales", "weights")
         if (parts := [part for block in blocks if (part := getattr(block, name)) is not None])
     }
     return Draws(
@@ -129,7 +130,7 @@ class Recorder:
         self._last: tuple[Partition | None, int] = (None, 0)
         self._partition = array("i")
         self._values, self._hyper, self._kappa = array("d"), array("d"), array("d")
-        self._detection, self._effects = array("d"), list[Effects]()
+        self._detection, self._slopes, self._effects = array("d"), array("d"), list[Effects]()
         self._predicted = [np.zeros(int(torus.unobserved.sum()), np.int64) for torus in self._tori]
         self.memory: list[tuple[float, float]] = []
 
@@ -146,7 +147,8 @@ class Recorder:
         if point.effects is not None:
             self._effects.append(point.effects)
         if state.detection is not None:
-            self._detection.append(state.detection)
+            self._detection.append(state.detection.chance)
+            self._slopes.extend(state.detection.slopes)
         for k, (torus, total) in enumerate(zip(self._tori, self._predicted, strict=True)):
             if total.size:
                 # The chance of a 1 has the same mean as the cell itself, with less noise.
@@ -167,6 +169,7 @@ class Recorder:
             accepted=dict(self._chain.accepted),
             memory=np.array(self.memory, float).reshape(-1, 2),
             detection=np.array(self._detection) if self._detection else None,
+            detection_slopes=np.array(self._slopes).reshape(n, -1) if self._slopes else None,
             scales=np.array([each.scales for each in effects]) if effects else None,
             weights=np.array([each.weights for each in effects], np.float32) if effects else None,
         )

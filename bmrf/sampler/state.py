@@ -18,6 +18,7 @@ from bmrf.model.structure import Partition, Structure
 from bmrf.scene.random_effects import Effects, Scales
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, Tori, copied
+from bmrf.simulate.torus import Detection
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class State:
     point: Point
     hyper: Hyper
     cells: Filling
-    detection: float | None = None
+    detection: Detection | None = None
 
     def copy(self) -> State:
         return replace(self, cells=copied(self.cells))
@@ -105,7 +106,8 @@ class State:
             **self.point.to_plain(),
             "hyper": list(self.hyper),
             "cells": np.packbits(np.concatenate([part.ravel() for part in self.cells])),
-            "detection": self.detection,
+            "detection": self.detection and self.detection.chance,
+            "detection_slopes": list(self.detection.slopes if self.detection else ()),
         }
 
     @classmethod
@@ -113,4 +115,6 @@ class State:
         ends = np.cumsum([torus.cells.size for torus in tori])
         parts = np.split(np.unpackbits(plain["cells"], count=tori.size), ends[:-1])
         cells = tuple(part.reshape(torus.shape) for part, torus in zip(parts, tori, strict=True))
-        return cls(Point.from_plain(plain), Hyper(*plain["hyper"]), cells, plain.get("detection"))
+        chance, slopes = plain.get("detection"), tuple(plain.get("detection_slopes", ()))
+        detection = None if chance is None else Detection(chance, slopes)
+        return cls(Point.from_plain(plain), Hyper(*plain["hyper"]), cells, detection)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ from bmrf.geo.grids import as_grid
 from bmrf.geo.labelled import as_layer, check_even
 from bmrf.geo.marks import marks_in, refuse_marks
 from bmrf.scene.layers import as_binary, as_covariate, as_region, named_covariates
-from bmrf.scene.past import NAMES, covariates_of
+from bmrf.scene.past import NAMES, chances_in, covariates_of
 from bmrf.scene.uncertain import Counts, as_counts, as_evidence
 
 if TYPE_CHECKING:
@@ -92,11 +92,24 @@ class Contents:
             table[name] = layer[rows, cols]
         return pd.DataFrame(table)
 
-    def after(self, past: Floats) -> Contents:
-        """With the date before, and the covariates that it gives."""
-        lagged = covariates_of(past, self.boundary)
-        inside = {name: np.where(self.region, layer, np.nan) for name, layer in lagged.items()}
+    @property
+    def lagged(self) -> list[str]:
+        """The names of the covariates that come from the date before."""
+        return [name for name in self.covariates if name in NAMES]
+
+    def after(self, past: Floats, names: Iterable[str] = ()) -> Contents:
+        """With the date before, and these covariates from it: by default those that it had."""
+        layers = covariates_of(past, self.boundary)
+        inside = {n: np.where(self.region, layers[n], np.nan) for n in names or self.lagged}
         return dataclasses.replace(self, covariates={**self.covariates, **inside}, past=past)
+
+    def as_past(self) -> Floats:
+        """What the next date knows of this one, inside the region."""
+        if self.visits is None and self.evidence is None:
+            return self.values
+        hits = 0 if self.detections is None else int(self.detections.sum())
+        told = (0 if layer is None else layer for layer in (self.visits, self.evidence))
+        return chances_in(self.values, hits, *told)
 
     def coarsened(self, k: int) -> Contents:
         rows, cols = self.values.shape
@@ -139,7 +152,7 @@ class Contents:
     def from_plain(cls, plain: Mapping[str, Any]) -> Contents:
         """Checked again, but without the warnings that the user has had."""
         covariates = zip(plain["covariate_names"], plain["covariates"], strict=True)
-        lagged = NAMES if "past" in plain else ()
+        lagged = [name for name in plain["covariate_names"] if name in NAMES and "past" in plain]
         contents = gather(
             plain.get("detections", plain["values"]),
             plain.get("visits"),
@@ -159,7 +172,9 @@ class Contents:
             inputs=inputs,
             place=None if "place" not in plain else str(plain["place"]),
         )
-        return contents.after(as_grid("past", plain["past"], grid.shape)) if lagged else contents
+        if not lagged:
+            return contents
+        return contents.after(as_grid("past", plain["past"], grid.shape), lagged)
 
 
 def _name_taken(name: str) -> ValueError:

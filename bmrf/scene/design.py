@@ -34,6 +34,8 @@ class Design:
         The names of those that it uses, in the scenes' order.
     offset_centre
         It is centred with the columns, so that β of ``x`` holds at its mean too.
+    detection
+        Likewise for the log odds of detection, if they have a formula.
     """
 
     products: tuple[Column, ...]
@@ -43,13 +45,29 @@ class Design:
     centre: Floats
     scale: Floats
     offset_centre: float
+    detection: Design | None = None
 
     @classmethod
-    def of(cls, *scenes: Scene, terms: str | None = None, offset: str | None = None) -> Design:
+    def of(
+        cls,
+        *scenes: Scene,
+        terms: str | None = None,
+        offset: str | None = None,
+        detection: str | None = None,
+    ) -> Design:
         """Over the regions of all these scenes together.
 
         With no `terms`, each covariate that is not in the offset is a column.
         """
+        field = cls._learned(scenes, "terms", terms, offset)
+        if detection is None:
+            return field
+        return replace(field, detection=cls._learned(scenes, "detection", detection, None))
+
+    @classmethod
+    def _learned(
+        cls, scenes: Sequence[Scene], called: str, terms: str | None, offset: str | None
+    ) -> Design:
         first, layers = scenes[0], in_regions(scenes, scenes[0].covariates)
         coding = {} if terms is None and offset is None else coding_of(first)
         fixed = None if offset is None else read_offset(offset, layers, coding)
@@ -57,13 +75,13 @@ class Design:
         usual = [name for name in layers if name not in in_offset]
         products: list[Column] = [((Factor.of(name), 0),) for name in usual]
         if terms is not None:
-            products = read_terms(terms, layers, coding, usual)
+            products = read_terms(called, terms, layers, coding, usual)
         used = set(in_offset).union(*(f.uses for product in products for f, _ in product))
         names = tuple(":".join(factor.names[k] for factor, k in product) for product in products)
 
         *columns, shift = values = _evaluated(products, fixed, layers)
         if terms is not None:
-            _refuse_aliased(names, columns, terms)
+            _refuse_aliased(names, columns, argument(called, terms))
         centre, scale = np.zeros(len(values)), np.ones(len(columns))
         if first.standardize:
             centre = np.array([np.nanmean(y) for y in (*columns, shift)])
@@ -81,6 +99,11 @@ class Design:
     def measured(self) -> tuple[str, ...]:
         """The names of the columns that are made from the covariates."""
         return self.names[: len(self.products)]
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The names of the columns of `detection`."""
+        return self.detection.names if self.detection else ()
 
     @cached_property
     def factors(self) -> list[Factor]:
@@ -129,9 +152,9 @@ def _evaluated(products: Sequence[Column], offset: Factor | None, layers: Layers
     return [*columns, values[offset][0] if offset else np.zeros(())]
 
 
-def _refuse_aliased(names: Sequence[str], columns: Sequence[Floats], terms: str) -> None:
+def _refuse_aliased(names: Sequence[str], columns: Sequence[Floats], formula: str) -> None:
     """In the regions. What only the cells that were seen cannot tell apart gets a warning later."""
-    start, n_columns = f"{argument('terms', terms)}: ", len(names)
+    start, n_columns = f"{formula}: ", len(names)
     if not names:
         return
     table = np.column_stack(columns)

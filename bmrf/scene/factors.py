@@ -187,12 +187,12 @@ def _check_function(name: str) -> None:
         raise ValueError(f"leave out offset(), and give what is in it as {argument('offset')}")
     if name not in (*FUNCTIONS, "c"):
         raise ValueError(
-            f"there is no function {name!r}{_guess(name, FUNCTIONS)}; a formula may use "
+            f"there is no function {name!r}{guess(name, FUNCTIONS)}; a formula may use "
             f"{', '.join(FUNCTIONS)}"
         )
 
 
-def _guess(name: str, known: Iterable[str]) -> str:
+def guess(name: str, known: Iterable[str]) -> str:
     folded = {own.casefold(): own for own in known}
     close = difflib.get_close_matches(name.casefold(), folded, 1)
     return f" (did you mean {folded[close[0]]!r}?)" if close else ""
@@ -248,7 +248,7 @@ class _Reader:
         if name not in self._names:
             own = own_names(self._layers, self._coding)
             raise ValueError(
-                f"there is no covariate {name!r}{_guess(name, own)}; the scene has "
+                f"there is no covariate {name!r}{guess(name, own)}; the scene has "
                 f"{listing(own) or 'none'}. Any other must be read with {argument('covariates')}"
             )
         return self._names[name]

@@ -46,9 +46,11 @@ def read_offset(text: str, layers: Layers, coding: Coding) -> Factor:
         return offset
 
 
-def read_terms(text: str, layers: Layers, coding: Coding, usual: Sequence[str]) -> list[Column]:
-    """A dot stands for the `usual` covariates."""
-    with _reading("terms", text, "a + log(b)") as tokens:
+def read_terms(
+    name: str, text: str, layers: Layers, coding: Coding, usual: Sequence[str]
+) -> list[Column]:
+    """That of the argument of this name. A dot stands for the `usual` covariates."""
+    with _reading(name, text, "a + log(b)") as tokens:
         factors: dict[str, Factor] = {}
 
         def stand_in(own: Sequence[Token]) -> str:

@@ -39,8 +39,8 @@ class Scenes:
         level among the `random_effects`.
     trend
         Whether those hold a smooth surface for each place.
-    terms, offset
-        The formulas of the field, as the user wrote them.
+    terms, offset, detection
+        The formulas, as the user wrote them.
     """
 
     members: tuple[Scene, ...]
@@ -49,6 +49,7 @@ class Scenes:
     terms: str | None = None
     offset: str | None = None
     trend: bool = False
+    detection: str | None = None
 
     @classmethod
     def gather(
@@ -58,6 +59,7 @@ class Scenes:
         terms: str | None = None,
         offset: str | None = None,
         trend: bool = False,
+        detection: str | None = None,
     ) -> Scenes:
         """From a scene, anything that `Scene` takes, or a list or dictionary of scenes."""
         if own_levels not in (None, True, False):
@@ -67,8 +69,13 @@ class Scenes:
         if isinstance(given, Scenes):
             return given
         scenes = replace(cls.named(given), terms=terms, offset=offset, trend=bool(trend))
-        learned = own_levels is None and len(scenes) > 1
-        scenes = replace(scenes, own_levels=None if learned else bool(own_levels))
+        own_levels = None if own_levels is None and len(scenes) > 1 else bool(own_levels)
+        scenes = replace(scenes, own_levels=own_levels, detection=detection)
+        if detection is not None and not scenes.has_visits:
+            raise ValueError(
+                f"{argument('detection', detection)} needs repeat visits; read the scene with "
+                f"{argument('detections')}, or leave it out"
+            )
         if own_levels and scenes.names is None:
             several = either("give a list or a dictionary of bmrf.Scene", "name them with --by")
             raise ValueError(
@@ -128,9 +135,9 @@ class Scenes:
 
     @property
     def formulas(self) -> dict[str, str]:
-        """Those of `terms` and `offset` that were given."""
-        both = {"terms": self.terms, "offset": self.offset}
-        return {name: text for name, text in both.items() if text is not None}
+        """Those that were given."""
+        each = {"terms": self.terms, "offset": self.offset, "detection": self.detection}
+        return {name: text for name, text in each.items() if text is not None}
 
     @cached_property
     def design(self) -> Design:
@@ -163,6 +170,22 @@ class Scenes:
         known = self.covariate(name)
         low, high = float(known.min()), float(known.max())
         return (low, high) if low < high and ((known == low) | (known == high)).all() else None
+
+    @property
+    def n_cells(self) -> int:
+        """In the regions."""
+        return sum(int(scene.region.sum()) for scene in self)
+
+    def for_each(self, what: str, given: Any) -> list[Any]:
+        """One thing for all the scenes, or a dictionary with one for each."""
+        if not isinstance(given, Mapping):
+            return [given] * len(self)
+        if set(given) != set(self.names or ()) or not given:
+            raise ValueError(
+                f"{what} is a dictionary, so it needs an entry for each scene: "
+                f"{listing(self.names or ()) or 'but there is just one, with no name'}"
+            )
+        return [given[name] for name in self.names or ()]
 
     @property
     def has_unknown_past(self) -> bool:

@@ -32,7 +32,7 @@ class GibbsRun:
     def __init__(self, torus: Torus, cells: Cells, energy: Energy, clamped: bool = False) -> None:
         self.torus, self.cells, self.energy = torus, cells, energy
         self._lattice = torus.clamped if clamped else torus.free
-        self._moving = torus.latent if clamped else torus.sampled
+        self.moving = torus.latent if clamped else torus.sampled
         self._still = clamped and not torus.has_latent
 
     def sweep(self, n: int, rng: np.random.Generator, eager: bool = False) -> None:
@@ -48,7 +48,7 @@ class GibbsRun:
     def flip(self, rng: np.random.Generator) -> None:
         if not self._still:
             # In this order, two runs with the same random numbers tend to choose the same phase.
-            light, dark = phases(self.cells, self._moving)
+            light, dark = phases(self.cells, self.moving)
             gain = energy_gain(self.torus, light, dark, self.energy)
             self.cells[:] = dark if rng.logistic() < gain else light
 

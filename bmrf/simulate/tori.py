@@ -13,10 +13,10 @@ from bmrf._core.lattice import Shapes
 from bmrf._core.statistics import Bank, count
 from bmrf.scene.random_effects import Effects
 from bmrf.scene.scenes import Scenes
-from bmrf.simulate.detection import hits_and_misses, rough_rates, updated, worth
+from bmrf.simulate.detection import redrawn, rough_rates, updated, worth
 from bmrf.simulate.gibbs_run import GibbsRun
 from bmrf.simulate.law import Energy, Law
-from bmrf.simulate.torus import Torus
+from bmrf.simulate.torus import Detection, Torus
 
 # The cells of each torus, with no gap.
 Filling = tuple[Cells, ...]
@@ -70,7 +70,7 @@ class Tori:
         tori._tori = tuple(torus.holding(effects.weights) for torus in self)
         return tori
 
-    def detecting(self, detection: float | None) -> Tori:
+    def detecting(self, detection: Detection | None) -> Tori:
         """The same tori, with the evidence of this probability of detection."""
         if detection is None or detection == self.detection:
             return self
@@ -123,13 +123,11 @@ class Tori:
             for run in self.runs(cells, law, clamped):
                 run.sweep(n, rng)
 
-    def redrawn(self, cells: Filling, rng: np.random.Generator) -> Tori:
+    def redrawn(self, cells: Filling, slope_sd: float, rng: np.random.Generator) -> Tori:
         """With a probability of detection that is drawn given the cells, if there are visits."""
         if self.detection is None:
             return self
-        hits, misses = hits_and_misses(self, cells)
-        # At 1, which rounding could give, the evidence would be infinite.
-        return self.detecting(min(rng.beta(1 + hits, 1 + misses), 1 - 1e-15))
+        return self.detecting(redrawn(self.detection, self._tori, cells, slope_sd, rng))
 
     def statistics(self, cells: Filling, shapes: Shapes) -> Floats:
         total = np.zeros(len(self.names) + len(shapes))

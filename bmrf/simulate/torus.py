@@ -5,23 +5,34 @@ from __future__ import annotations
 import copy
 import math
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bmrf._base.types import Floats, Mask
+from bmrf._base.types import Floats, Ints, Mask
 from bmrf._base.wording import argument
 from bmrf._core.lattice import Lattice
 from bmrf.geo.fill import fill_from_nearest
 from bmrf.model.structure import Structure
 from bmrf.scene.design import Design
 from bmrf.scene.factors import Layers
-from bmrf.scene.past import gaps_in
+from bmrf.scene.past import covariates_of, gaps_in
 from bmrf.scene.scene import Scene, contents_of
 from bmrf.scene.scenes import Own
 
 _Entry = TypeVar("_Entry", bound=np.generic)
+
+
+class Detection(NamedTuple):
+    """The chance that a visit finds a 1: where `Torus.detectors` are 0; and their slopes."""
+
+    chance: float
+    slopes: tuple[float, ...] = ()
+
+    def log_odds(self, detectors: Floats) -> Floats:
+        level = math.log(self.chance) - math.log1p(-self.chance)
+        return np.asarray(level + np.tensordot(self.slopes, detectors, 1))
 
 
 def widest_range(scene: Scene) -> int | None:
@@ -153,11 +164,26 @@ class Torus:
                 seen = seen | (layer != 0)
         return seen
 
-    def log_ratios(self, detection: float | None) -> Floats | None:
+    @cached_property
+    def detectors(self) -> Floats:
+        """A layer for each column of the formula of detection, centred and scaled."""
+        design, layers = self.design.detection, np.zeros((len(self.design.detectors), *self.shape))
+        if design is not None:
+            for k, column in enumerate(design.evaluate(self._scene.covariates)[:-1]):
+                layers[k] = self._embed(np.nan_to_num(design.standardised(k, column)))
+        return layers
+
+    def log_missed(self, detection: Detection, visits: Ints) -> Floats:
+        """At each cell, the log of the chance that a 1 escapes so many visits."""
+        if not detection.slopes:
+            return np.asarray(visits * math.log1p(-detection.chance))
+        return np.asarray(-visits * np.logaddexp(0, detection.log_odds(self.detectors)))
+
+    def log_ratios(self, detection: Detection | None) -> Floats | None:
         """At each latent cell, log P(what was seen given 1) − log P(what was seen given 0)."""
         if self.visits is None or detection is None:
             return self.evidence
-        missed: Floats = self.visits * self.latent * math.log1p(-detection)
+        missed = self.log_missed(detection, self.visits * self.latent)
         return missed if self.evidence is None else missed + self.evidence
 
     @cached_property
@@ -212,5 +238,18 @@ class Torus:
         return {
             name: np.where(self.region, self._with_gaps(layer), self.layers[name])
             for name, layer in drawn.items()
-            if name in self.design.covariates
+            if name in self.design.covariates and name in contents_of(self._scene).lagged
         }
+
+    def after(self, past: Floats) -> dict[str, Floats]:
+        """The `layers` that change if the date before had these values, in the user's array."""
+        lagged = covariates_of(past, self._scene.boundary)
+        used = (name for name in contents_of(self._scene).lagged if name in self.layers)
+        return {name: lagged[name].ravel()[self._nearest] for name in used}
+
+    @cached_property
+    def _nearest(self) -> Ints:
+        """For each cell, the place in the user's array of the nearest one in the region."""
+        region = self._scene.region
+        places = np.where(region, np.arange(region.size).reshape(region.shape), np.nan)
+        return fill_from_nearest(self._with_gaps(places)).astype(int)

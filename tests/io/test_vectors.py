@@ -314,7 +314,7 @@ def test_the_readme_s_map_example(layer, file, tmp_path, monkeypatch):
     readme = (Path(__file__).parents[2] / "README.rst").read_text("utf-8")
     blocks = re.findall(r"code-block:: python\n((?:\n| +.*\n)+)", readme)
     (example,) = (block for block in blocks if "gbif.zip" in block)
-    quick = {"structure": ["x", "xx"], "chains": 1, "draws": 20, "warmup": 10, "workers": 1}
+    quick = {"structure": "x | xx x/x", "chains": 1, "draws": 20, "warmup": 10, "workers": 1}
     monkeypatch.setattr(bmrf, "fit", partial(bmrf.fit, **quick))
     monkeypatch.chdir(tmp_path)
     with pytest.warns(bmrf.ConvergenceWarning):

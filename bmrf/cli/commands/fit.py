@@ -16,7 +16,7 @@ from bmrf.cli.parser import Command, given, unique
 
 _PRIOR = "max_range max_order eta p_star sigma2 kappa_sd symmetry ties"
 _FIT = "structure method chains draws warmup thin sweeps rng workers store progress time_limit"
-_FIT += " own_levels trend terms offset"
+_FIT += " own_levels trend terms offset detection"
 _CONNECT_SECONDS = 10
 _OUT_HELP = "a folder to keep the run in; the same command resumes it, and more --draws extend it"
 _FIT_EXAMPLES = """
@@ -61,21 +61,24 @@ def fit_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def add_fit_flags(parser: ArgumentParser) -> None:
-    add_formula_flags(parser)
+    add_formula_flags(parser)(
+        "--detection", metavar="FORMULA", help="with --detections: the log odds of detection"
+    )
     _add_prior(parser)
     _add_sampler(parser)
 
 
-def add_formula_flags(parser: ArgumentParser) -> None:
+def add_formula_flags(parser: ArgumentParser) -> Any:
     about = "A FORMULA is written as in R, in the names that --covariates reads."
     add = parser.add_argument_group("the covariates' terms", about).add_argument
     add("--terms", metavar="FORMULA", help="like 'poly(depth, 2) + cover * soil' (their sum)")
     add("--offset", metavar="FORMULA", help="a term whose kappa is 1, like 'log(effort)'")
-    add = parser.add_argument_group("what varies over the map").add_argument
-    add("--trend", action="store_true", default=None,
+    vary = parser.add_argument_group("what varies over the map").add_argument
+    vary("--trend", action="store_true", default=None,
         help="a smooth surface in the log odds, of learned size and smoothness")  # fmt: skip
-    add("--own-levels", action=BooleanOptionalAction,
+    vary("--own-levels", action=BooleanOptionalAction,
         help="with --by: a free level for each scene, or one for all (learned)")  # fmt: skip
+    return add
 
 
 def _add_prior(parser: ArgumentParser) -> None:

@@ -88,8 +88,11 @@ def add_reading_flags(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("several scenes, and cells seen with error").add_argument
     add("--by", metavar="COLS", help="the columns that tell scenes apart", **listed)
+    # With an optional value, --lag would take a FILE that follows it.
     add("--lag", action="store_true", default=None,
         help="give each date the one before it as covariates")  # fmt: skip
+    add("--lag-directions", dest="lag", action="store_const", const="directions",
+        help="likewise, with the spread along rows and across them apart")  # fmt: skip
     add("--detections", metavar="COLS", help="a column for each visit's outcome", **listed)
     add("--evidence", metavar="COL", help="the column or raster of unobserved cells' log odds")
 

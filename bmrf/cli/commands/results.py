@@ -74,11 +74,11 @@ def as_json(table: pd.DataFrame) -> Any:
     return table.astype(object).where(known, None).to_dict("index")
 
 
-def print_table(table: pd.DataFrame, arguments: Namespace) -> None:
+def print_table(table: pd.DataFrame, arguments: Namespace, form: str = "{:.4g}") -> None:
     if arguments.json:
         print(json.dumps(as_json(table), indent=2))
     else:
-        print(table.to_string(float_format="{:.4g}".format))
+        print(table.to_string(float_format=form.format))
 
 
 def add_result_flags(parser: ArgumentParser) -> Any:

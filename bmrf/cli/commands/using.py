@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from bmrf import Scene
     from bmrf.results.result import Result
 
-SCENE_HELP = "another region, or changed covariates; it has the run's covariates and boundary"
+SCENE_HELP = "another region; it has the run's covariates and boundary"
 _PREDICT_EXAMPLES = """
   bmrf predict run --out gaps.csv
-  bmrf predict run --scene warmer.csv --out scenario.csv"""
+  bmrf predict run --scene north.csv --out north-chances.csv"""
 
 
 def predict(arguments: Namespace) -> int:
@@ -49,7 +49,7 @@ def trend(arguments: Namespace) -> int:
 
     output.check_layers_path(arguments.out)
     fit = load_for(arguments.run, arguments.out)
-    output.write_layer(arguments.out, "trend", fit.trend(), fit.scene, inputs_of(fit.scene))
+    output.write_layers(arguments.out, {"trend": fit.trend()}, fit.scene, inputs_of(fit.scene))
     return 0
 
 
@@ -100,7 +100,7 @@ def _first(posterior: Result) -> Scene:
     return next(iter(scene.values())) if isinstance(scene, dict) else scene
 
 
-def _add_run(parser: ArgumentParser, n_help: str = "the number of draws to average over") -> None:
+def add_run(parser: ArgumentParser, n_help: str = "the number of draws to average over") -> None:
     parser.add_argument("run", metavar="RUN", help=RUN_HELP)
     parser.add_argument("-n", metavar="N", type=int, help=n_help)
     parser.add_argument(
@@ -109,7 +109,7 @@ def _add_run(parser: ArgumentParser, n_help: str = "the number of draws to avera
 
 
 def _add_fitted(parser: ArgumentParser) -> None:
-    _add_run(parser)
+    add_run(parser)
     about = "where to write each cell's probability of 1, in the format that its name ends in"
     parser.add_argument("--out", metavar="FILE", required=True, help=about)
 
@@ -122,13 +122,17 @@ def _add_trend(parser: ArgumentParser) -> None:
 
 def _add_predict(parser: ArgumentParser) -> None:
     _add_fitted(parser)
-    parser.add_argument("--scene", dest="file", metavar="FILE", help=SCENE_HELP)
     parser.add_argument("--sweeps", metavar="N", type=int, help="Gibbs sweeps from coin tosses")
+    add_other_scene(parser)
+
+
+def add_other_scene(parser: ArgumentParser) -> None:
+    parser.add_argument("--scene", dest="file", metavar="FILE", help=SCENE_HELP)
     add_reading_flags(parser)
 
 
-def _add_effects(parser: ArgumentParser) -> None:
-    _add_run(parser)
+def add_table_flags(parser: ArgumentParser) -> None:
+    add_run(parser)
     parser.add_argument("--json", action="store_true", help=JSON_HELP)
 
 
@@ -138,7 +142,7 @@ def _add_odds(parser: ArgumentParser) -> None:
 
 
 def _add_check(parser: ArgumentParser) -> None:
-    _add_run(parser, "the number of scenes to simulate (200)")
+    add_run(parser, "the number of scenes to simulate (200)")
     parser.add_argument("--sweeps", metavar="N", type=int, help="Gibbs sweeps for each")
     parser.add_argument("--json", action="store_true", help=JSON_HELP)
 
@@ -151,7 +155,7 @@ COMMANDS = [
     Command(trend, "RUN --out FILE", "write the smooth trend, in log odds",
             "\n  bmrf trend run --out trend.tif", _add_trend),
     Command(effects, "RUN [options]", "print what the covariates do to the share of ones",
-            "\n  bmrf effects run", _add_effects),
+            "\n  bmrf effects run", add_table_flags),
     Command(neighbour_odds, "RUN [--json]", "print what a neighbour does to the odds of a 1",
             "\n  bmrf neighbour-odds run", _add_odds),
     Command(check, "RUN [options]", "compare the data with scenes from the fit",

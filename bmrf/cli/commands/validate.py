@@ -1,18 +1,24 @@
-"""``bmrf cross-validate``."""
+"""``bmrf cross-validate`` and ``bmrf compare``."""
 
 from __future__ import annotations
 
+import copy
+import shlex
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import bmrf
 from bmrf.cli.commands.fit import add_fit_flags, dask_client, fit_options
 from bmrf.cli.commands.reading import SCENE_USAGE, add_scene_flags, read_scenes
 from bmrf.cli.commands.results import JSON_HELP, print_table
-from bmrf.cli.parser import Command, given
+from bmrf.cli.parser import Command, Parser, given, unique
 
 _EXAMPLES = """
   bmrf cross-validate survey.csv --covariates altitude --isotropic --seed 1
   bmrf cross-validate field.csv --folds 10 --block 4 --structure 'x | xx x/x'"""
+_COMPARE_EXAMPLES = """
+  bmrf compare survey.csv --covariates depth --isotropic --seed 1 \\
+      --model straight --model "curved=--terms 'poly(depth, 2)'" --model smooth=--trend"""
 
 
 def cross_validate(arguments: Namespace) -> int:
@@ -21,6 +27,51 @@ def cross_validate(arguments: Namespace) -> int:
     with dask_client(arguments.executor) as client:
         print_table(bmrf.cross_validate(scene, executor=client, **options), arguments)
     return 0
+
+
+def compare(arguments: Namespace) -> int:
+    models = {
+        name: _model(name, text, arguments)
+        for name, text in unique("--model", arguments.model).items()
+    }
+    scene, shared = read_scenes(arguments), fit_options(arguments) | given(arguments, "folds block")
+    with dask_client(arguments.executor) as client:
+        print_table(bmrf.compare(scene, models, executor=client, **shared), arguments)
+    return 0
+
+
+def _model(name: str, text: str, shared: Namespace) -> dict[str, Any]:
+    """Its flags come after those of the command. All the models have one seed and one folder."""
+    parser = Parser("", prog="bmrf compare")
+    add_fit_flags(parser)
+    try:
+        flags, unknown = parser.parse_known_args(shlex.split(text), copy.deepcopy(shared))
+    except SystemExit:
+        raise ValueError(f"--model {name} cannot be read") from None
+    if unknown:
+        raise ValueError(
+            f"--model {name} takes flags of the fit, as in \"{name}=--terms 'a + b'\", and not "
+            f"{' '.join(unknown)}"
+        )
+    return {k: value for k, value in fit_options(flags).items() if k not in ("rng", "store")}
+
+
+def _add_compare(parser: ArgumentParser) -> None:
+    about = "a name, and the flags that this model has beside the others; give two or more"
+    parser.add_argument(
+        "--model",
+        metavar="NAME=FLAGS",
+        type=_named_flags,
+        action="append",
+        required=True,
+        help=about,
+    )
+    _add_flags(parser)
+
+
+def _named_flags(text: str) -> tuple[str, str]:
+    name, _, flags = text.partition("=")
+    return name.strip(), flags
 
 
 def _add_flags(parser: ArgumentParser) -> None:
@@ -34,4 +85,8 @@ def _add_flags(parser: ArgumentParser) -> None:
 
 
 _PURPOSE = "score predictions of held-out cells, against a logistic regression"
-COMMANDS = [Command(cross_validate, SCENE_USAGE, _PURPOSE, _EXAMPLES, _add_flags)]
+COMMANDS = [
+    Command(cross_validate, SCENE_USAGE, _PURPOSE, _EXAMPLES, _add_flags),
+    Command(compare, f"--model NAME=FLAGS ... {SCENE_USAGE}",
+            "rank models by their predictions of held-out cells", _COMPARE_EXAMPLES, _add_compare),
+]  # fmt: skip

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bmrf._base.notices import notify
+from bmrf._base.types import Floats
 from bmrf._base.wording import argument, listing
 from bmrf.geo.lattice import Indices
 from bmrf.io.building import assembly
@@ -24,7 +25,7 @@ from bmrf.io.values.coding import notify_no_zeros
 from bmrf.io.values.levels import key_of
 from bmrf.io.values.numbers import place, tidy
 from bmrf.scene.contents import Contents
-from bmrf.scene.past import NAMES
+from bmrf.scene.past import LAGS, NAMES
 
 _TIME_WORD = re.compile(
     r"(date|time|year|month|week|day|season|survey|visit|period|occasion|winter)s?|t|yr|doy|census"
@@ -38,14 +39,8 @@ _MOST_SCENES = 10_000
 
 
 def contents_by(
-    frame: pd.DataFrame, request: Request, lag: bool, notes: dict[str, str]
+    frame: pd.DataFrame, request: Request, lag: bool | str, notes: dict[str, str]
 ) -> dict[Hashable, Contents]:
-    if lag and (request.detections or request.evidence is not None):
-        raise ValueError(
-            f"{argument('lag', True)} needs the last date's true values, which "
-            f"{argument('detections')} and {argument('evidence')} leave unknown; leave out one or "
-            "the other"
-        )
     table = LongTable(frame, request, notes)
     by = [table.frame.iloc[:, k] for k in table.by]
     time = _time_column(by) if lag else None
@@ -93,7 +88,7 @@ def contents_by(
             _check_series([name_of(key) for key in keys], [key[time] for key in keys])
             plot = np.logical_or.reduce([drafts[key].region for key in keys])
             for before, now in itertools.pairwise(keys):
-                pasts[now] = np.where(plot, drafts[before].values, 0.0)
+                pasts[now] = np.where(plot, _as_past(drafts[before], table.request), 0.0)
             del drafts[keys[0]]
     notify_no_zeros([draft.values for draft in drafts.values()], table.request)
     contents = {}
@@ -103,12 +98,19 @@ def contents_by(
                 raise ValueError(f"two covariates would be called {min(taken)!r}; rename one")
             made = assembly.finished(drafts[key], table.request)
             if time is not None:
-                made = made.after(pasts[key])
+                made = made.after(pasts[key], LAGS[lag])
             if dated:
                 names = [levels[k][rank] for k, rank in enumerate(key) if k not in dated]
                 made = replace(made, place=_place(names, made))
             contents[name_of(key)] = made
     return contents
+
+
+def _as_past(draft: assembly.Draft, request: Request) -> Floats:
+    """Without its covariates, which a first date need not have."""
+    if draft.visits is None and draft.evidence is None:
+        return draft.values
+    return assembly.finished(replace(draft, covariates={}), request).as_past()
 
 
 def _place(plot: list[Any], contents: Contents) -> str:

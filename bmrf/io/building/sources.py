@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bmrf._base.wording import argument, listing
 from bmrf.geo.coordinates import Layer
@@ -144,12 +145,28 @@ def single_layer(source: Any, flag: str, request: Request, purpose: Purpose) -> 
 def _from_polygons(polygons: Polygons, field: str | None, purpose: Purpose) -> Layer:
     """The field that is named, or else 1 inside and 0 outside."""
     if field is None or columns.matches([polygons.layer], field):
+        if purpose.labels:
+            return rasterised(polygons, _labels_of(polygons), purpose.around)
         layer = rasterised(polygons, np.ones(len(polygons.shapes)), purpose.around)
         return dataclasses.replace(layer, cells=np.ma.filled(layer.cells, 0))
     names = list(polygons.fields.columns)
     if not (found := columns.matches(names, field)):
         raise ValueError(f"it has no layer or field {field!r}; its fields are {listing(names)}")
     return rasterised(polygons, polygons.fields.iloc[:, found[0]].to_numpy(), purpose.around)
+
+
+def _labels_of(polygons: Polygons) -> NDArray[Any]:
+    """The only field, or the only one of text; with none, their numbers from 1."""
+    fields = polygons.fields
+    if not fields.shape[1]:
+        return np.arange(1, len(polygons.shapes) + 1)
+    texts = fields.select_dtypes(exclude=["number", "bool", "datetime"])
+    if fields.shape[1] > 1 and texts.shape[1] != 1:
+        raise ValueError(
+            f"it has the fields {listing(list(fields.columns))}; name the one that labels the "
+            "polygons after the file's name and a colon"
+        )
+    return (texts if texts.shape[1] else fields).iloc[:, 0].to_numpy()
 
 
 def _from_table(table: Table, request: Request) -> Layer:

@@ -58,6 +58,8 @@ class Purpose(NamedTuple):
     classes: bool = False
     # Whether the layer is to give the grid its extent, so that polygons must stay as they are.
     spans: bool = False
+    # Whether polygons are to be told apart, even if no field is named.
+    labels: bool = False
 
 
 def check_window(shape: Sequence[int], is_whole: bool) -> None:

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
-from bmrf._base.types import Floats
+from bmrf._base.types import Floats, Mask
 from bmrf.geo.coordinates import Transform
 from bmrf.geo.spacing import spacing_of
 from bmrf.report.display import CELL_COLOURS, cell_kinds
@@ -37,6 +37,7 @@ _WIDE = 3
 _OBSERVED = {f"observed {value}": CELL_COLOURS[value] for value in "01"}
 # Without its palest and darkest ends, which could pass for observed cells.
 _PREDICTED = ListedColormap(colormaps["YlGnBu"](np.linspace(0.14, 0.76, 256)))
+_VEIL = "#d55e0080"
 _INDICATOR = ListedColormap(colormaps["cividis"]([0.15, 0.85]))
 
 
@@ -234,14 +235,6 @@ def _large_panel(scene: Scene, ax: Axes | None) -> Axes:
     return one_panel(ax, grown * width + 1.4, grown * height + 0.9)
 
 
-def fitted_plot(scene: Scene, fitted: Floats, ax: Axes | None) -> Axes:
-    ax = _large_panel(scene, ax)
-    image = _show(ax, scene, fitted, cmap=_PREDICTED, vmin=0, vmax=1)
-    colour_bar(ax, image, "P(1 given the other cells)")
-    _label(ax, scene, {})
-    return ax
-
-
 def residuals_plot(scene: Scene, residuals: Floats, ax: Axes | None) -> Axes:
     ax = _large_panel(scene, ax)
     gaps = np.isnan(residuals) & scene.region
@@ -268,3 +261,34 @@ def prediction_plot(scene: Scene, predicted: Floats, ax: Axes | None) -> Axes:
         colour_bar(ax, _show(ax, scene, unobserved, cmap=_PREDICTED, vmin=0, vmax=1), "P(1)")
     _label(ax, scene, {} if np.isnan(scene.values).all() else _OBSERVED)
     return ax
+
+
+def chances_plot(scene: Scene, chances: Floats, label: str, ax: Axes | None) -> Axes:
+    ax = _large_panel(scene, ax)
+    colour_bar(ax, _show(ax, scene, chances, cmap=_PREDICTED, vmin=0, vmax=1), label)
+    _label(ax, scene, {})
+    return ax
+
+
+def scenario_plot(rows: Mapping[str, tuple[Scene, Floats, Floats, Mask]], total: int) -> Figure:
+    """For each scene: before, after, and the change. Cells outside the data's range are veiled."""
+    width, height = np.max([_panel_size(scene) for scene, *_ in rows.values()], axis=0)
+    wide = any(_is_wide(scene) for scene, *_ in rows.values())
+    figure, axes = panels(3 * len(rows), 1 if wide else 3, width + 0.9, height + 0.2)
+    limit = max(0.01, *(np.nanmax(np.abs(after - before)) for _, before, after, _ in rows.values()))
+    remaining = iter(axes)
+    for label, (scene, before, after, outside) in rows.items():
+        for title, layer in {"before": before, "after": after, "change": after - before}.items():
+            ax = next(remaining)
+            style: dict[str, Any] = {"cmap": _PREDICTED, "vmin": 0, "vmax": 1}
+            if title == "change":
+                style = {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
+            colour_bar(ax, _show(ax, scene, layer, **style), "P(1)" * (title != "change"))
+            if title == "after":
+                _show(ax, scene, np.where(outside, 0, np.nan), cmap=ListedColormap([_VEIL]))
+            _label(ax, scene, {})
+            ax.set_title(wrapped(f"{title} {label}".strip()), fontsize=SMALL + 1, parse_math=False)
+    if any(outside.any() for *_, outside in rows.values()):
+        legend_below(figure, _key({"a covariate is outside the range of the data": _VEIL}))
+    _say_how_many(figure, len(rows), total)
+    return figure

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,8 +21,11 @@ from bmrf.model.clique import EMPTY, as_cliques
 from bmrf.model.model import Model, Parameters, read_parameters
 from bmrf.model.structure import StructureLike
 from bmrf.questions import checking, prediction, simulation
+from bmrf.questions.forecast import forecast
 from bmrf.questions.others import check_there_are_gaps
-from bmrf.report.plots import checks, maps, parameters, structures
+from bmrf.questions.scenario import Scenario, response
+from bmrf.report.document import counted
+from bmrf.report.plots import checks, curves, maps, parameters, structures
 from bmrf.results import odds
 from bmrf.results.digest import listed_types
 from bmrf.results.pool import Pool
@@ -202,7 +205,35 @@ class Plots:
     def fitted(self, *, ax: Axes | None = None) -> Axes | Figure:
         """P(1) in each cell given the others, from `Posterior.fitted`."""
         scenes = self._sample.scenes
-        return self._map(scenes, lambda one, k, ax: maps.fitted_plot(one, self._fitted(k), ax), ax)
+        return self._chances(scenes, self._fitted, "P(1 given the other cells)", ax)
+
+    def scenario(self, scenario: Scenario) -> Figure:
+        """The maps before and after, and their difference, of a result of `Posterior.scenario`."""
+        if not isinstance(scenario, Scenario):
+            raise TypeError("give what scenario() returns: plot.scenario(fit.scenario(changes))")
+        scenes = scenario._scenes
+        each = (scenes.for_each("", y) for y in (scenario.before, scenario.after, scenario.outside))
+        rows = list(zip(scenes, *each, strict=True))
+        chosen = self._chosen(scenes)
+        return maps.scenario_plot({label: rows[k] for k, label in chosen[:_MOST_ROWS]}, len(chosen))
+
+    def response(
+        self,
+        name: str,
+        values: Iterable[Any] | None = None,
+        *,
+        n: int | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """`Posterior.response` with its band. The rug has the ones above, and the zeros below."""
+        curve = response(self._sample.uncertain, name, values, n, 0)
+        return curves.response_plot(curve, self._draws.scenes, ax)
+
+    def forecast(self, steps: int = 1, *, ax: Axes | None = None) -> Axes | Figure:
+        """The maps from `Posterior.forecast`."""
+        plots, chances = forecast(self._sample.uncertain, steps, None, 0)
+        label = f"P(1), {counted(steps, 'date')} on"
+        return self._chances(plots, chances.__getitem__, label, ax)
 
     def trend(self, *, ax: Axes | None = None) -> Axes | Figure:
         """The smooth surface from `Posterior.trend`. Several scenes share one scale."""
@@ -234,6 +265,14 @@ class Plots:
         every = list(enumerate(scenes.labels or [""]))
         picked = self._only is not None and scenes is self._draws.scenes
         return [pair for pair in every if not picked or pair[0] == self._only]
+
+    def _chances(
+        self, scenes: Scenes, chances: Callable[[int], Floats], label: str, ax: Axes | None
+    ) -> Axes | Figure:
+        def draw(scene: Scene, k: int, ax: Axes | None) -> Axes:
+            return maps.chances_plot(scene, chances(k), label, ax)
+
+        return self._map(scenes, draw, ax)
 
     def _map(self, scenes: Scenes, draw: _Draw, ax: Axes | None) -> Axes | Figure:
         places = {label: k for k, label in self._chosen(scenes)[:_MOST_PANELS]}

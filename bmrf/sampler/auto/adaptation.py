@@ -52,10 +52,9 @@ def warm_up(
     for _ in range(_MOST_WINDOWS):
         chains, is_first = [*past, *remembered], tuning is None
         window = learn(problem, chains, tuning, leads, spread)
-        tuning = Tuning(
-            *(window.guide, window.time, *_lengths(problem, window, sweeps, chains)),
-            *(window.work, _starts(chains, window.guide), window.design, window.draws, leads),
-        )
+        lengths, starts = _lengths(problem, window, sweeps, chains), _starts(chains, window.guide)
+        guide, design, draws = window.guide, window.design, window.draws
+        tuning = Tuning(guide, window.time, *lengths, window.work, starts, design, draws, leads)
         remembered += [chain for chain in past if chain.acceptance > _HOPELESS]
         runs = [(tuning, start, _FIRST_PILOT if is_first else _PILOT) for start in tuning.starts]
         past = spread("making pilot runs", pilot, runs)

@@ -19,6 +19,7 @@ from bmrf.scene.random_effects import Effects
 from bmrf.simulate.gibbs_run import auxiliary_scene
 from bmrf.simulate.law import Law
 from bmrf.simulate.tori import Filling, copied
+from bmrf.simulate.torus import Detection
 
 # So many scenes in a row span several times the correlation time.
 BATCH = 8
@@ -103,7 +104,7 @@ class Simulator(NamedTuple):
     """How the banks of one window are made. Their scenes lie `spacing` sweeps apart."""
 
     candidates: Candidates
-    detection: float | None
+    detection: Detection | None
     spacing: int
     burn_in: int
     eager: bool

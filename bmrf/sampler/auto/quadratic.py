@@ -19,6 +19,8 @@ _DOUBT, _FLATTEST = 10.0, 0.1
 # the regression would otherwise flatten some directions by chance.
 _NOISY = 4.0
 _REWEIGHTINGS = 4
+# Where next to nothing was seen, rounding could make the flattest direction negative.
+_JITTER = 1e-8
 
 
 def fit_quadratic(
@@ -32,7 +34,8 @@ def fit_quadratic(
     slopes show that, in the directions along which the points lie apart.
     """
     root = _root(tori, typical.covariances[0], typical.vectors, typical.n_scenes)
-    root = np.asarray(np.linalg.cholesky(root @ root.T + added))
+    curvature = root @ root.T + added
+    root = np.asarray(np.linalg.cholesky(curvature + _JITTER * np.diag(curvature.diagonal())))
     root = _damped(root, typical.slopes.mean(axis=0))
     places = vectors @ root
     sizes, axes, weights = _excess_curvature(places, np.linalg.solve(root, slopes.T).T + places)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from statistics import fmean, median, median_high
+from statistics import median, median_high
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from bmrf.sampler.auto.tuning import Tuning
 from bmrf.sampler.memory import EAGER_TIME, forgetting_time, latent_sweeps
 from bmrf.sampler.problem import Problem
 from bmrf.sampler.state import Point
+from bmrf.simulate.detection import mean_of
 from bmrf.simulate.tori import Filling
 
 Item = TypeVar("Item")
@@ -119,7 +120,7 @@ def _simulate(
     spacing, burn_in = _spacing_and_burn_in(time, widest=min(int(affordable / scenes), _WIDEST))
     # One probability of detection for all points, or their slopes would be of different surfaces.
     drawn = [chain.state.detection for chain in past if chain.state.detection is not None]
-    plain = Simulator(design.candidates, fmean(drawn) if drawn else None, spacing, burn_in, False)
+    plain = Simulator(design.candidates, mean_of(drawn) if drawn else None, spacing, burn_in, False)
     # Eager sweeps give a slope with less noise. But a bridge's noise is gauged for Gibbs's rule,
     # and the random effects' curvature needs runs that meet.
     eager = plain._replace(eager=time >= EAGER_TIME and not effects)

@@ -152,7 +152,7 @@ def largest_flux(before, after):
     ids=["one step", "a few", "with caution"],
 )
 @pytest.mark.parametrize(
-    ("ties", "n"), [("any", 25_000), pytest.param("order", 300_000, marks=pytest.mark.slow)]
+    ("ties", "n"), [("any", 25_000), pytest.param("order", 1_800_000, marks=pytest.mark.slow)]
 )
 def test_no_kind_of_step_has_any_flux(steps, aim, ties, n):
     problem, guide, states = setting("mirror", ties)
@@ -165,10 +165,11 @@ def test_no_kind_of_step_has_any_flux(steps, aim, ties, n):
     for kind in (resized, rescaled, reweighted, changed[:, 2] & ~resized & ~rescaled):
         assert kind.sum() >= 10
         assert largest_flux(path[:-1], np.where(kind[:, None], path[1:], path[:-1])) < 5
-    if steps == 1:
-        # Two kinds that always come in one order are not reversible, and the test can tell.
-        ordered = np.flatnonzero(reweighted[:-1] & changed[1:, 2])
-        assert n < 100_000 or largest_flux(path[ordered], path[ordered + 2]) > 5
+    if n > 100_000:
+        # With a quarter of the births refused, as under a wrong ratio, the test can tell.
+        refused = (np.diff(path[:, 0]) > 0) & (np.random.default_rng(0).random(n - 1) < 0.25)
+        kind = resized & ~refused
+        assert largest_flux(path[:-1], np.where(kind[:, None], path[1:], path[:-1])) > 5
 
 
 def test_the_walk_finds_the_values_that_a_bound_leaves():
