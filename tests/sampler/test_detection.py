@@ -37,7 +37,9 @@ def one_survey(seed):
         visits = rng.integers(0, 5, shape)
         found = rng.binomial(visits * model.sample(shape, sweeps=2000, rng=rng), detection)
         scenes.append(bmrf.Scene.from_detections(found, visits, boundary="torus"))
-    posterior = bmrf.fit(scenes, prior=PRIOR, chains=1, draws=KEPT, thin=8, rng=rng, workers=1)
+    posterior = bmrf.fit(
+        scenes, prior=PRIOR, own_levels=False, chains=1, draws=KEPT, thin=8, rng=rng, workers=1
+    )
 
     draws = np.column_stack([posterior.trace["detection"], posterior.phi(TYPES[:3])])
     gaps = np.round(draws - [detection, *map(model.phi, TYPES[:3])], 9)

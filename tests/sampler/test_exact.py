@@ -97,7 +97,8 @@ def test_the_prior_s_file(method, long):
 )
 def test_a_wrong_surrogate_changes_only_the_speed(name, long, monkeypatch):
     alter_tuning(monkeypatch, with_wrong_surrogate)
-    check_against_file(name, "auto", long)
+    # It seldom leads to a strong model, or out of one, and a short run would not know its error.
+    check_against_file(name, "auto", long, **{"draws": 40_000} if long else {})
 
 
 @slow

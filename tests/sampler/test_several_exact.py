@@ -115,7 +115,7 @@ def exact_ising(scenes, own_levels, n_kappa):
 
 
 def fit(scenes, method, **options):
-    options = LENGTHS[method] | options
+    options = {"own_levels": False} | LENGTHS[method] | options
     return bmrf.fit(scenes, method=method, chains=1, rng=1, workers=1, **options)
 
 

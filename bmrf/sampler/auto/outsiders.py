@@ -66,11 +66,14 @@ class Outsiders:
             log_density += float(log_chances[np.arange(count), choices[:count]].sum())
             value = 0.0
             if choices[count - 1] == new:
+                # Where the data say little, the prior draws a new value towards the others.
+                pulls = self._precision * phi_off[count - 1] + point.values.mean() / sigma2
+                centre = pulls * spread**2
                 if isinstance(source, Point):
                     value = float(source.values[source.partition.group(leaders[count - 1])])
                 else:
-                    value = source.logistic(phi_off[count - 1], spread)
-                distance = abs(value - phi_off[count - 1]) / spread
+                    value = source.logistic(centre, spread)
+                distance = abs(value - centre) / spread
                 log_density -= distance + 2 * math.log1p(math.exp(-distance)) + math.log(spread)
 
             structure, groups = point.structure, {}
@@ -91,7 +94,8 @@ class Outsiders:
         kinds = [prior.kind(group[0]) for group in point.partition.groups]
         kindred = np.equal.outer(list(map(prior.kind, leaders)), kinds) & (prior.ties != "none")
         tied = -precision * np.subtract.outer(phi_off, point.values) ** 2 / 2
-        alone = -(math.log1p(precision * sigma2) + phi_off**2 / (sigma2 + 1 / precision)) / 2
+        apart = (phi_off - point.values.mean()) ** 2 / (sigma2 + 1 / precision)
+        alone = -(math.log1p(precision * sigma2) + apart) / 2
         fits = np.column_stack([np.where(kindred, tied, -np.inf), alone])
         # The prior gives an orbit about the same chance of joining each group.
         fits -= np.log(kindred.sum(axis=1, keepdims=True).clip(1))

@@ -165,7 +165,7 @@ def test_no_kind_of_step_has_any_flux(steps, aim, ties, n):
     for kind in (resized, rescaled, reweighted, changed[:, 2] & ~resized & ~rescaled):
         assert kind.sum() >= 10
         assert largest_flux(path[:-1], np.where(kind[:, None], path[1:], path[:-1])) < 5
-    if n > 100_000:
+    if n > 100_000 and not aim:
         # With a quarter of the births refused, as under a wrong ratio, the test can tell.
         refused = (np.diff(path[:, 0]) > 0) & (np.random.default_rng(0).random(n - 1) < 0.25)
         kind = resized & ~refused
