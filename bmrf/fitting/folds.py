@@ -43,13 +43,14 @@ _OCCUPANCY: dict[str, Any] = {"structure": ["x"], "chains": 1, "draws": 400, "wo
 _UNCONVERGED = CutShortWarning, TimeLimitWarning, GaveUpWarning
 # The frame of whoever called `cross_validate` or `compare`.
 _USER = 3
+_ARGUMENTS = set(inspect.signature(fit).parameters) - {"scene"}
 
 
 class Candidate:
     """Arguments of `fit`, checked as far as they can be without one."""
 
     def __init__(self, scene: Any, arguments: Mapping[str, Any]) -> None:
-        for name in arguments.keys() - list(inspect.signature(fit).parameters)[1:]:
+        for name in arguments.keys() - _ARGUMENTS:
             raise TypeError(f"fit has no argument {name!r}; see help(bmrf.fit)")
         self.arguments, get = dict(arguments), arguments.get
         self.scenes = Scenes.gather(

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
 import bmrf
-from bmrf.fitting.validation import _regression
+from bmrf.fitting.folds import _regression
 from bmrf.model.model import terms_of
 from bmrf.questions.effects import effects
 from bmrf.questions.ensemble import Ensemble
@@ -321,3 +321,21 @@ def test_a_spline_and_classes_have_one_trace_on_any_workers_and_a_report(tmp_pat
     page = (tmp_path / "report.html").read_text()
     assert "Does &lt;b&gt;=v matter?" in page
     assert "`<b>`" not in page
+
+
+@pytest.mark.parametrize(
+    ("kappa", "words"),
+    [
+        ([0, -1], "Yes, and its effect is curved: the odds rise to a peak near"),
+        ([0, 1], "Yes, and its effect is curved: the odds fall to a trough near"),
+        ([30, 1], "Yes: the higher it is, the more ones. Its effect is curved"),
+        ([30, 0], "Yes: the higher it is, the more ones. Its effect may be curved"),
+    ],
+)
+def test_the_summary_calls_a_curved_effect_curved(kappa, words):
+    scene = bmrf.Scene(np.eye(5), covariates={"t": np.linspace(-2, 2, 25).reshape(5, 5)})
+    fit = known(scene, {"x": 0}, kappa, 0.01, 40, terms="I(t - 1) + I((t - 1)^2)")
+    found = " ".join(str(fit.summary()).split())
+    assert words in found
+    if words.endswith("near"):
+        assert float(found.split(words)[1].split()[0]) == pytest.approx(1, abs=0.03)

@@ -8,7 +8,7 @@ from scipy.special import expit
 from scipy.stats import mannwhitneyu
 
 import bmrf
-from bmrf.fitting import validation
+from bmrf.fitting import folds
 from bmrf.fitting.scores import Layout, scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
@@ -32,7 +32,7 @@ def fitted_scenes(monkeypatch):
         seen.append(scene)
         return bmrf.fit(scene, **arguments)
 
-    monkeypatch.setattr(validation, "fit", spy)
+    monkeypatch.setattr(folds, "fit", spy)
     return seen
 
 

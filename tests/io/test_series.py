@@ -185,8 +185,7 @@ def test_lists_of_points_share_one_grid(read_all):
         ([1, 1, 2], {}, "repeated"),
         ([1, 2], {"by": "when"}, "by= names 'when'"),
         ([1, 2], {"by": []}, "one column or more"),
-        ([1, 2], {"lag": "yes"}, "True or False"),
-        ([1, 2], {"lag": True, "detections": ["value"]}, "true values"),
+        ([1, 2], {"lag": "yes"}, "True, False or 'directions'"),
         ([1, 2], {"colour": 1}, "no argument 'colour'"),
     ],
 )

@@ -50,7 +50,7 @@ def test_one_panel_goes_where_it_is_told(posterior, name):
 
 
 def test_the_pictures_list_themselves(posterior):
-    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 17
+    assert len(re.findall(r"\w+\(\)", repr(posterior.plot))) == 20
 
 
 def test_neighbourhood_puts_each_pair_at_both_its_offsets():
@@ -150,7 +150,9 @@ def test_the_report_is_one_page_on_which_names_stay_text(posterior, tmp_path, mo
     monkeypatch.setattr("bmrf.report.page._DOTS_PER_INCH", 30)
     monkeypatch.setattr("bmrf.results.pool.DEFAULT_SWEEPS", 1)
     page = report(posterior, tmp_path)
-    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 14
+    assert len(re.findall('src="data:image/png', page)) == len(re.findall("src=|href=", page)) == 16
+    assert "The analysis used bmrf" in page
+    assert "How many ones are there?" in page
     assert NAME not in page
     assert "&lt;b&gt;" in page
 

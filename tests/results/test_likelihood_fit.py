@@ -43,7 +43,7 @@ def test_its_fitted_values_are_its_models(estimate):
 def test_it_has_pictures_and_a_report(estimate, tmp_path):
     estimate.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert page.count("<figure>") == 8
+    assert page.count("<figure>") == 9
     assert "chains" not in page
     with pytest.raises(ValueError, match="no chains"):
         estimate.plot.trace()

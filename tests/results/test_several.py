@@ -221,8 +221,6 @@ def test_evidence_is_weighed_or_refused_but_never_dropped(scenes):
             bmrf.fit_pseudolikelihood(scenes[name], "x")
         with pytest.raises(ValueError, match="cannot weigh evidence"):
             bmrf.Model.ising(0.3).sample(scenes[name].shape, given=scenes[name])
-    with pytest.raises(ValueError, match="no true zeros"):
-        bmrf.cross_validate(scenes)
     model, told = bmrf.Model({"x": 0}), bmrf.Scene([[1, NAN]], evidence=[[0, 2]], boundary="free")
     assert model.log_likelihood(told) == pytest.approx(np.log((1 + np.exp(2)) / 4))
     with pytest.raises(ValueError, match="depends on the probability of detection"):

@@ -69,4 +69,4 @@ def test_evidence_and_visits_count_as_observations():
     rng = np.random.default_rng(1)
     found = rng.binomial(3, 0.4 * (rng.random((200, 200)) < 0.3))
     visited = Tori.of(Scenes.gather(bmrf.Scene.from_detections(found, 3)), 1)
-    assert (visited.prevalence, visited.detection) == pytest.approx((0.3, 0.4), abs=0.02)
+    assert (visited.prevalence, visited.detection.chance) == pytest.approx((0.3, 0.4), abs=0.02)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import bmrf
-from bmrf._base.checks import whole_number
 from bmrf.cli import values
 from bmrf.cli.commands.reading import input_files
 from bmrf.cli.commands.results import load_for, print_table
@@ -86,6 +85,7 @@ def total(arguments: Namespace) -> int:
 
 
 def forecast(arguments: Namespace) -> int:
+    from bmrf._base.checks import whole_number
     from bmrf.cli import output
     from bmrf.questions.forecast import forecast
     from bmrf.scene.scene import inputs_of

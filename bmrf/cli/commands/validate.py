@@ -17,8 +17,9 @@ _EXAMPLES = """
   bmrf cross-validate survey.csv --covariates altitude --isotropic --seed 1
   bmrf cross-validate field.csv --folds 10 --block 4 --structure 'x | xx x/x'"""
 _COMPARE_EXAMPLES = """
-  bmrf compare survey.csv --covariates depth --isotropic --seed 1 \\
-      --model straight --model "curved=--terms 'poly(depth, 2)'" --model smooth=--trend"""
+  bmrf compare survey.csv --isotropic --seed 1 --model plain --model smooth=--trend
+  bmrf compare survey.csv --covariates depth --model line --model "curve=--terms 'poly(depth, 2)'"
+"""
 
 
 def cross_validate(arguments: Namespace) -> int:
