@@ -35,6 +35,9 @@ def prediction():
         "predict(scene, n=40)": lambda: posterior.predict(blank, n=40),
         "fitted()": posterior.fitted,
         "effects()": posterior.effects,
+        "scenario(changes)": lambda: posterior.scenario({"height": np.flipud}),
+        "response(name)": lambda: posterior.response("height"),
+        "total(scene)": lambda: posterior.total(blank),
     }
     unit, rows = yardstick(), []
     for name, job in jobs.items():

@@ -29,7 +29,6 @@ from bmrf.results.posterior import pool_of
 from bmrf.runs.failures import CutShortWarning, InterruptedWarning, TimeLimitWarning
 from bmrf.runs.workers import as_executor, run_jobs
 from bmrf.sampler.problem import Problem
-from bmrf.scene.past import follows
 from bmrf.scene.scene import Scene, contents_of, scene_of
 from bmrf.scene.scenes import Scenes
 from bmrf.simulate.law import Law
@@ -171,15 +170,11 @@ def _without(scenes: Scenes, held_out: Mask) -> Scenes:
     for scene, contents in zip(scenes, left, strict=True):
         for before, known, earlier in zip(scenes, left, hidden, strict=True):
             past = contents.past
-            if past is not None and before is not scene and _follows(scene, before):
+            if past is not None and contents_of(scene).follows(contents_of(before)):
                 doubted = earlier | (before.region & np.isnan(before.values))
-                contents = contents.after(np.where(doubted, known.as_past(), past))
+                contents = contents.after(np.where(doubted, known.as_past, past))
         members.append(scene_of(contents))
     return dataclasses.replace(scenes, members=tuple(members))
-
-
-def _follows(scene: Scene, before: Scene) -> bool:
-    return follows(contents_of(scene).past, before.values)
 
 
 def _predict(

@@ -14,8 +14,7 @@ from bmrf.questions.ensemble import Ensemble, energy_on
 from bmrf.questions.kinship import Kin
 from bmrf.questions.tally import Tally
 from bmrf.questions.transfer import Transfer
-from bmrf.scene.past import follows
-from bmrf.scene.scene import Scene, contents_of
+from bmrf.scene.scene import contents_of
 from bmrf.scene.scenes import Own, Scenes
 from bmrf.simulate.gibbs_run import GibbsRun
 
@@ -61,22 +60,16 @@ def latest(ensemble: Ensemble) -> tuple[Ensemble, Ensemble]:
 
 def _plots(scenes: Scenes) -> list[list[int]]:
     """The numbers of each plot's scenes, with the last date last, in whatever order they came."""
-    members, places = scenes.members, dict[str | None, list[int]]()
+    members, places = list(map(contents_of, scenes)), dict[str | None, list[int]]()
     for k, scene in enumerate(members):
-        places.setdefault(contents_of(scene).place, []).append(k)
+        places.setdefault(scene.place, []).append(k)
     plots = []
     for place, dates in places.items():
-        ends = [
-            k for k in dates if not any(_follows(members[j], members[k]) for j in dates if j != k)
-        ]
+        ends = [k for k in dates if not any(members[j].follows(members[k]) for j in dates)]
         ends = ends or dates[-1:]
         # Scenes that know no place are in one plot only where each follows from another.
         plots += [[k] for k in ends] if place is None else [[*dates, ends[-1]]]
     return plots
-
-
-def _follows(scene: Scene, before: Scene) -> bool:
-    return follows(scene.covariates.get("previous"), before.values)
 
 
 def _plot_names(scenes: Scenes, plots: list[list[int]]) -> tuple[Hashable, ...] | None:

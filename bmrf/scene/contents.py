@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,6 +104,7 @@ class Contents:
         inside = {n: np.where(self.region, layers[n], np.nan) for n in names or self.lagged}
         return dataclasses.replace(self, covariates={**self.covariates, **inside}, past=past)
 
+    @cached_property
     def as_past(self) -> Floats:
         """What the next date knows of this one, inside the region."""
         if self.visits is None and self.evidence is None:
@@ -110,6 +112,14 @@ class Contents:
         hits = 0 if self.detections is None else int(self.detections.sum())
         told = (0 if layer is None else layer for layer in (self.visits, self.evidence))
         return chances_in(self.values, hits, *told)
+
+    def follows(self, before: Contents) -> bool:
+        """By the values themselves, as the scenes may have been renamed or picked from."""
+        past = self.covariates.get("previous")
+        if past is None or before is self or past.shape != before.values.shape:
+            return False
+        known = self.region & before.region & ~np.isnan(before.as_past)
+        return bool(np.allclose(past[known], before.as_past[known]))
 
     def coarsened(self, k: int) -> Contents:
         rows, cols = self.values.shape

@@ -32,13 +32,6 @@ def covariates_of(past: Floats, boundary: str) -> dict[str, Floats]:
     return dict(zip(NAMES, (past, in_row + in_column, in_row, in_column), strict=True))
 
 
-def follows(past: Floats | None, values: Floats) -> bool:
-    """Whether a past is of these values, for the scenes may have been renamed or picked from."""
-    if past is None or past.shape != values.shape:
-        return False
-    return bool((past == values)[~np.isnan(values) & ~np.isnan(past)].all())
-
-
 @dataclass(frozen=True, eq=False)
 class Gaps:
     """A past that is partly unknown, with its `chances` of a 1, for a scene's `region`."""

@@ -7,6 +7,7 @@ from oracle import assert_agrees
 from scipy.special import expit
 
 import bmrf
+from bmrf.scene.scene import contents_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bmrf.ConvergenceWarning")
 
@@ -98,3 +99,15 @@ def test_spread_is_learned_from_dates_that_were_seen_with_error(tmp_path):
     assert abs(draws.mean() - 2.5) < 3 * draws.std() < 0.5
     assert bmrf.load(tmp_path / "run").scene == scenes
     assert abs(fit.forecast(n=20).mean() - cells.mean()) < 0.05
+
+
+def test_a_date_with_no_detection_is_not_taken_for_the_past_of_every_other(tmp_path):
+    rng, (rows, cols) = np.random.default_rng(0), np.indices((6, 6)).reshape(2, -1)
+    pd.concat(
+        pd.DataFrame({"year": k, "row": rows, "col": cols, "y": 1 * (rng.random(36) < share)})
+        for k, share in enumerate([0.5, 0.5, 0.5, 0])
+    ).to_csv(tmp_path / "visits.csv", index=False)
+    scenes = bmrf.read_scenes(tmp_path / "visits.csv", by="year", lag=True, detections=["y"])
+    dates = list(map(contents_of, scenes.values()))
+    following = [[later.follows(date) for date in dates] for later in dates]
+    np.testing.assert_array_equal(following, np.eye(3, k=-1))

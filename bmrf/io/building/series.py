@@ -110,7 +110,7 @@ def _as_past(draft: assembly.Draft, request: Request) -> Floats:
     """Without its covariates, which a first date need not have."""
     if draft.visits is None and draft.evidence is None:
         return draft.values
-    return assembly.finished(replace(draft, covariates={}), request).as_past()
+    return assembly.finished(replace(draft, covariates={}), request).as_past
 
 
 def _place(plot: list[Any], contents: Contents) -> str:
