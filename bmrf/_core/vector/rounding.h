@@ -63,10 +63,6 @@ static Range field_range(const Job *job, Range limits)
  * does. Returns what the cliques can add once such entries are cut back. */
 static Range limit_entries(Chain *chain, Range cliques, Range field)
 {
-    if (chain->direct) {
-        Range limits = chain->entry_limits = (Range){-SATURATED, SATURATED};
-        return (Range){clamp(cliques.low, limits), clamp(cliques.high, limits)};
-    }
     Range limits = unsettled((Range){cliques.low + field.low, cliques.high + field.high});
     Range single = single_range(chain->job);
     double tables = chain->job->shapes->n_tables;
@@ -140,58 +136,75 @@ static Range round_factors(Chain *chain)
     return range;
 }
 
+INLINE void set_entries(Lookup *lookup, const uint16_t *entries)
+{
+    uint8_t low[ENTRIES], high[ENTRIES];
+#pragma omp simd
+    for (int n = 0; n < ENTRIES; n++) low[n] = entries[n], high[n] = entries[n] >> 8;
+    lookup->low = repeat(low), lookup->high = repeat(high);
+}
+
 /* Each entry is off by at most a half. */
-static void round_lookups(Chain *chain)
+static Range round_lookups(Chain *chain)
 {
     const double position = chain->position, scale = chain->scale;
-    const double constant = chain->direct ? chain->constant : 0;
     const Range limits = chain->entry_limits;
-    for (int32_t t = 0; t < chain->job->shapes->n_tables; t++) {
-        Lookup *lookup = &chain->lookups[t];
-        union {
-            Words vectors[2];
-            uint16_t lanes[WIDTH];
-        } rounded = {{{0}}};
+    const int32_t tables = chain->job->shapes->n_tables;
+    for (Lookup *lookup = chain->lookups; lookup < chain->lookups + tables; lookup++) {
+        uint16_t entries[ENTRIES];
 #pragma omp simd
         for (int n = 0; n < ENTRIES; n++) {
-            double entry = constant + between(lookup->start[n], lookup->end[n], position);
-            rounded.lanes[n] = nearest(clamp(entry, limits) * scale);
+            double entry = between(lookup->start[n], lookup->end[n], position);
+            entries[n] = nearest(clamp(entry, limits) * scale);
         }
-        if (chain->direct) sigmoids(rounded.vectors, 2, chain);
-        uint8_t low[ENTRIES], high[ENTRIES];
-#pragma omp simd
-        for (int n = 0; n < ENTRIES; n++)
-            low[n] = rounded.lanes[n], high[n] = rounded.lanes[n] >> 8;
-        lookup->low = repeat(low), lookup->high = repeat(high);
+        set_entries(lookup, entries);
     }
+    return (Range){-0.5 * tables, 0.5 * tables};
+}
+
+/* Fills a direct table with 2^16 (1 - p). This and the next return a bound on the error in 2^15 p. */
+static double round_chances(Chain *chain)
+{
+    Lookup *lookup = chain->lookups;
+    uint16_t entries[ENTRIES];
+    for (int n = 0; n < ENTRIES; n++) {
+        double entry = between(lookup->start[n], lookup->end[n], chain->position);
+        entries[n] = smaller(nearest(65536 / (1 + exp(chain->constant + entry))), UINT16_MAX);
+    }
+    set_entries(lookup, entries);
+    return 0.5;
+}
+
+static double round_energies(Chain *chain)
+{
+    const double *start = chain->job->start.field, *end = chain->job->end.field;
+    Range error = chain->factors ? round_factors(chain) : round_lookups(chain);
+    if (start) error.low -= 0.5, error.high += 0.5;
+    if (start != end) {
+        chain->share = larger(1, smaller(65535, nearest(chain->position * 65536)));
+        /* The ends differ by under 2^16, and two products are truncated. */
+        double slip = fabs(chain->share - chain->position * 65536);
+        error.low -= slip, error.high += slip + 2;
+    }
+    double constant = (chain->constant + chain->field_floor) * chain->scale;
+    chain->coarse_constant = splat(nearest(constant + (error.low + error.high) / 2));
+
+    double radius = (error.high - error.low) / 2 + 0.51;
+    /* Terms that are huge and cancel have lost their low bits. */
+    int usable = chain->stretch && radius < 2000 &&
+                 fabs(chain->constant) + fabs(chain->field_floor) < 1e6;
+    /* The slope of 2^15 sigmoid is at most 2^13, which is `stretch` for each unit of energy. */
+    return usable ? radius * chain->stretch + SIGMOID_ERROR / 2 : INFINITY;
 }
 
 static void move_to(Chain *chain, double position)
 {
-    const ShapeSet *shapes = chain->job->shapes;
-    const Energy start = chain->job->start, end = chain->job->end;
+    const Job *job = chain->job;
     chain->position = position;
-    chain->constant =
-        between(single_weight(shapes, start.weights), single_weight(shapes, end.weights), position);
-    Range error = chain->factors ? round_factors(chain)
-                                 : (Range){-0.5 * shapes->n_tables, 0.5 * shapes->n_tables};
-    if (start.field) error.low -= 0.5, error.high += 0.5;
-    if (start.field != end.field) {
-        /* The share is off by at most 2^-16, and two products are truncated. */
-        chain->share = larger(1, smaller(65535, nearest(position * 65536)));
-        error.low -= 1, error.high += 3;
-    }
-
-    double constant = (chain->constant + chain->field_floor) * chain->scale;
-    chain->coarse_constant = splat(nearest(constant + (error.low + error.high) / 2));
-    if (chain->lookups) round_lookups(chain);
-    /* The slope of 2^15 sigmoid is at most 2^13, which is `stretch` for each unit of energy. */
-    double radius = (error.high - error.low) / 2 + 0.51;
-    double band = radius * chain->stretch + SIGMOID_ERROR / 2 + 1;
+    chain->constant = between(single_weight(job->shapes, job->start.weights),
+                              single_weight(job->shapes, job->end.weights), position);
+    double band = 1 + (chain->direct ? round_chances(chain) : round_energies(chain));
     /* An eager update multiplies the probability by up to 2, and truncates the product. */
-    if (chain->job->eager) band = 2 * band + 2;
-    /* Terms that are huge and cancel have lost their low bits. */
-    int usable = chain->stretch && radius < 2000 && band < 16000 &&
-                 (chain->direct || fabs(chain->constant) + fabs(chain->field_floor) < 1e6);
-    chain->band = usable ? (uint16_t)band : UNUSABLE;
+    if (job->eager) band = 2 * band + 2;
+    chain->band = band < 16000 ? (uint16_t)band : UNUSABLE;
 }

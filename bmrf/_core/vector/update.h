@@ -43,15 +43,16 @@ static double exact_energy(const Chain *chain, int64_t piece, int vector, int la
 static int decide(const Chain *chain, int64_t piece, int vector, int lane, uint16_t bits)
 {
     double energy = exact_energy(chain, piece, vector, lane), chance;
-    /* Work with the rarer outcome, whose probability keeps its relative precision. */
-    int likely = !chain->job->eager && energy > 0;
+    /* Work with the rarer outcome, whose probability keeps its relative precision. No branch here
+     * hangs on a coin toss, as a wrong guess costs more than the exponential. */
+    int likely = !chain->job->eager & (energy > 0);
     if (chain->job->eager) {
         uint8_t cell = chain->rings.cells[chain->pieces[piece].at + lane];
-        chance = 65536 * exp(least(cell ? -energy : energy, 0));
+        chance = 65536 * exp(least((1 - 2 * (cell != 0)) * energy, 0));
     } else
         chance = 65536 / (1 + exp(fabs(energy)));
     double margin = chance - (uint16_t)(bits ^ -likely);
-    if (margin <= 0 || margin >= 1) return likely ^ (margin > 0);
+    if (margin * (1 - margin) <= 0) return likely ^ (margin > 0);
     uint64_t more = splitmix(chain->tie_seed, turn_of(chain, piece, lane)) ^ -(uint64_t)likely;
     return likely ^ ((double)(more >> 11) * 0x1p-53 < margin);
 }
