@@ -4,6 +4,8 @@
 
 #define FAR (TOGETHER * BLOCK)
 #define CANDIDATES 96
+/* A torus with more sites than this outgrows the nearer caches. */
+#define LARGE (1 << 18)
 
 static int32_t gcd(int32_t a, int32_t b)
 {
@@ -81,7 +83,10 @@ static void propose(Layout *layout, const Torus *torus, int32_t n)
     layout->ring_of.di = n < 12 ? 1 : 1 + (uint8_t)bits % smaller(bound / 2 + 1, count);
     layout->ring_of.dj = count == 1 ? 1 : by_rows ? 0 : (uint8_t)(bits >> 8) % bound;
     layout->place_of.di = (uint32_t)(bits >> 16) % torus->rows * (length / torus->rows);
-    layout->place_of.dj = (uint32_t)(bits >> 32) % torus->cols * (length / torus->cols);
+    /* If the next cell of a row comes soon, its cache line is still at hand for the reordering. */
+    uint32_t unit = length / torus->cols, soon = (FAR - 1) / unit + 1 + n / 6;
+    uint32_t units = sites_of(torus) > LARGE && n < CANDIDATES ? soon : bits >> 32;
+    layout->place_of.dj = units % torus->cols * unit;
 }
 
 Layout layout_for_sweeps(const Torus *torus, const ShapeSet *shapes)

@@ -82,8 +82,12 @@ class Climber:
     def loose_gaps(self, n: int) -> Floats:
         """``[scene, statistic]``, clamped less free, with no tether: so only a copy is risked."""
         run = self.law, self.law.structure.shapes, n, 2, draw_seed(self.rng)
-        clamped = self.tori.simulate(self.clamped, *run, clamped=True)
-        return clamped - self.tori.simulate(copied(self.free), *run)
+        clamped, free = in_threads(
+            lambda pair: self.tori.simulate(pair[0], *run, clamped=pair[1]),
+            [(self.clamped, True), (copied(self.free), False)],
+            self.tori.size,
+        )
+        return clamped - free
 
     def _loose_changes(self, n: int, drifts: bool) -> Floats:
         """From scene to scene. A large scene's drift dwarfs its noise, but two runs share it."""
@@ -94,7 +98,8 @@ class Climber:
         """Move `law` to the best fit with these types and ties: the mean of the later steps.
 
         Returns ``[step, statistic]``, clamped less free, for the covariates and the terms of
-        `counted`, which holds the partition's structure and by default is that.
+        `counted`, which holds the partition's structure and by default is that. Without it, a large
+        scene makes fewer `steps`.
         """
         if counted is None:
             steps = max(steps // thrift(self.tori.size), min(steps, _FEWEST_STEPS))
@@ -118,10 +123,11 @@ class Climber:
         for k in range(steps):
             if k % _RENEWAL == 0:
                 check_time()
-                changes = np.diff(gaps[max(k - _RENEWAL - 1, 0) : k, columns] @ design, axis=0)
                 if drifts and 0 < k < steps // 2:
                     self.law = coordinates.law_at(path[k - 1])
                     changes = self._loose_changes(_RENEWAL, drifts) @ design
+                else:
+                    changes = np.diff(gaps[max(k - _RENEWAL - 1, 0) : k, columns] @ design, axis=0)
                 response += (changes.T @ changes / 2 - len(changes) * response) / memory
                 inverse = np.linalg.inv(response + np.diag(precision + RIDGE))
             path[k] = position + _PULL * pull

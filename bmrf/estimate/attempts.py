@@ -48,7 +48,7 @@ _TETHERED_SHARE, _STEPS = 0.05, (400, 2000)
 # Newton steps of any random effects follow it.
 _EFFECT_STEPS = 6
 # The runs of a round. Fewer than three would say nothing of their own scatter.
-_RUNS, _MOST_ROUNDS = (3, 8), 20
+_RUNS = 3, 8
 # Finding the sweeps, a fair Newton climb and the check take about this many times the sweeps.
 _RUNS_IN_ALL = 55
 # The distances at which a model of this range can be expected to match the data's agreement.
@@ -184,8 +184,8 @@ class _Trial:
         left = self._left() / sweeps / self._thrift**2
         n_checked = int(np.clip(left / 4 / (_LONGER + 0.5), *_CHECKED))
         left -= n_checked * (_LONGER + 0.5)
-        n = int(np.clip(left / (1.5 * _MOST_ROUNDS), *_RUNS))
-        rounds = int(np.clip(left / (1.5 * n), newton.FEWEST_ROUNDS, _MOST_ROUNDS))
+        n = int(np.clip(left / (1.5 * newton.MOST_ROUNDS), *_RUNS))
+        rounds = int(np.clip(left / (1.5 * n), newton.FEWEST_ROUNDS, newton.MOST_ROUNDS))
         self._spend(sweeps * (n_checked * (_LONGER + 0.5) + 1.5 * n * rounds))
         summit = newton.finish(self._runs(n), self._home, sweeps, rounds)
         return Attempt(

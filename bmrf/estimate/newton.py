@@ -18,9 +18,10 @@ from bmrf.estimate.information import FEWEST_BATCHES, Information, from_covarian
 from bmrf.estimate.paired_runs import PairedRuns, Round
 from bmrf.simulate.prices import sweep_price, thrift
 
-# The climb ends once each Monte Carlo error is this share of its standard error.
-_PRECISE = 0.025
-FEWEST_ROUNDS = 4
+# The climb ends once each Monte Carlo error is the first share of its standard error. A large scene
+# is allowed few rounds, but goes on until it has the second.
+_PRECISE, _FAIR = 0.025, 0.2
+FEWEST_ROUNDS, MOST_ROUNDS = 4, 20
 # A step of this squared length for each parameter, in standard errors, is no local one.
 _FAR = 1
 # The quadratic is trusted for this many standard errors in each direction.
@@ -45,7 +46,7 @@ class Summit(NamedTuple):
     doubts: Floats
 
 
-def finish(runs: PairedRuns, home: Round, sweeps: int, most_rounds: int) -> Summit:
+def finish(runs: PairedRuns, home: Round, sweeps: int, allowed: int) -> Summit:
     """Each run gives a Newton step, and the estimate is the mean of where the later ones lead.
 
     It sets out from `home`, whose free scenes started from the data.
@@ -53,7 +54,7 @@ def finish(runs: PairedRuns, home: Round, sweeps: int, most_rounds: int) -> Summ
     position, rounds = home.position, list[Round]()
     gauge, scale = _Gauge(runs, sweeps), thrift(runs.tori.size)
     at_home = gauge.information([home], _ROUGH).matrix
-    for k in with_progress(range(most_rounds), "finishing the climb"):
+    for k in with_progress(range(min(allowed * scale, MOST_ROUNDS)), "finishing the climb"):
         runs.toss()
         # The readings straddle the sweep at which `simulate` stops.
         runs.settle(position, 3 * sweeps // 4)
@@ -69,7 +70,8 @@ def finish(runs: PairedRuns, home: Round, sweeps: int, most_rounds: int) -> Summ
             step = np.linalg.solve(curvature, rounds[-1].gradients.mean(axis=0))
         length = math.sqrt(step @ curvature @ step / len(step)) / (_TRUSTED * scale)
         position = position + step / max(1, length, np.abs(step).max() / _LONGEST)
-        precise = np.all(np.diag(aim.noise) + step**2 <= _PRECISE**2 * np.diag(aim.covariance))
+        wanted = _PRECISE if k + 1 < allowed else _FAIR
+        precise = np.all(np.diag(aim.noise) + step**2 <= wanted**2 * np.diag(aim.covariance))
         if precise and k + 1 >= FEWEST_ROUNDS:
             break
     return _aim(later, gauge.information(later, _FINE))._replace(position=position)
@@ -86,7 +88,9 @@ class _Gauge:
     """Measures the information by covariances, and by slopes where those are too noisy."""
 
     def __init__(self, runs: PairedRuns, sweeps: int) -> None:
-        self._runs, self._sweeps = runs, round(sweeps * _SLOPE_RUN)
+        # A large scene's simulations have no sweeps to spare, and a slope must have time to show.
+        share = min(_SLOPE_RUN * thrift(runs.tori.size), 1)
+        self._runs, self._sweeps = runs, round(sweeps * share)
         price = sweep_price(runs.tori, runs.coordinates.structure)
         a_batch = (4 * len(runs.coordinates) + 2) * 1.4 * self._sweeps * price
         self._batches = int(_SLOPES_BUDGET / a_batch) if runs.tori.has_latent else 0

@@ -17,7 +17,7 @@ _HALVES = 2.3
 # For each torus, however small: a sweep, and the interpreter's part of a step.
 _TORUS, _CALLS = 0.3e-6, 27.2e-6
 # Each doubling past so many cells halves the simulation, down to this fraction of it.
-_ENOUGH_CELLS, _MOST_THRIFT = 100_000, 16
+_ENOUGH_CELLS, _MOST_THRIFT = 100_000, 32
 
 
 def sweep_cost(structure: Structure) -> int:

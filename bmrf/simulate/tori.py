@@ -132,8 +132,9 @@ class Tori:
     def statistics(self, cells: Filling, shapes: Shapes) -> Floats:
         total = np.zeros(len(self.names) + len(shapes))
         for torus, part in zip(self, cells, strict=True):
-            layers = torus.covariates.reshape(len(torus.acting), part.size)
-            total[torus.acting] += layers @ (part & torus.sampled).ravel()
+            if len(torus.acting):
+                layers = torus.covariates.reshape(len(torus.acting), part.size)
+                total[torus.acting] += layers @ (part & torus.sampled).ravel()
             total[len(self.names) :] += count(torus.free, part, shapes)
         return total
 

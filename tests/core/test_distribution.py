@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, logit
 
 from bmrf._core import gibbs, reference
-from bmrf._core.lattice import Shapes
+from bmrf._core.lattice import Lattice, Shapes
 from bmrf.simulate.perfect import perfect_sample
 
 ONSAGER = 0.607057
@@ -168,6 +168,38 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, job):
         else:
             gibbs.sweep(case.lattice, cells, case.shapes, case.weights, field, 1, 5)
         assert_array_equal(cells, wanted)
+
+
+@pytest.mark.parametrize("eager", [False, True])
+def test_a_direct_table_decides_a_probability_beside_the_uniform_rightly(kernel, eager):
+    """With no field, one site at a time can be given the hard cases. It has no neighbour of 1."""
+    lattice, shapes = Lattice((9, 8)), Shapes([[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 0)]])
+    step, lane = gibbs.scan(lattice, shapes)
+    site = np.unravel_index(step.argmin(), step.shape)
+    for seed in range(100):
+        leading = leading_bits(seed, 1)[0, lane[site]]
+        uniform = (leading + further_bits(seed, 0, lane[site])) / 65536
+        for gap in (-(2**-14), -(2**-15), -(2**-30), 2**-30, 2**-15, 2**-14):
+            energy = np.log(uniform + gap) if eager else logit(uniform + gap)
+            cells, weights = np.zeros(step.shape, np.uint8), np.array([energy, 0.3, -0.7])
+            gibbs.sweep(lattice, cells, shapes, weights, None, 1, seed, eager=eager)
+            assert cells[site] == (gap > 0)
+
+
+@pytest.mark.parametrize("shape", [(601, 530), (600, 600), (604, 450), (31, 9001), (9001, 31)])
+def test_every_site_of_a_large_torus_is_copied_in_and_out(kernel, shape):
+    rng = np.random.default_rng(0)
+    start, wanted = rng.integers(2, size=(2, *shape), dtype=np.uint8)
+    shapes, weights = Shapes([[(0, 0), (0, 1)], [(0, 0), (1, 0)]]), np.ones(2)
+    for share in (0.005, 0.9):
+        update, cells, field = rng.random(shape) < share, start.copy(), 100.0 * wanted - 50
+        lattice, expected = Lattice(shape, update=update), np.where(update, wanted, start)
+        bank = gibbs.collect(lattice, cells, shapes, weights, field, 9, 1, 0)
+        assert (cells == expected).all()
+        assert (bank.unpack(0, 9) == expected).all()
+        ends = weights, weights, field, field + 1
+        gain = gibbs.bridge(lattice, cells, shapes, *ends, 2, 0, reverse=True)
+        assert gain == pytest.approx(expected.sum())
 
 
 def test_the_oracle_of_the_seeds_gives_the_published_outputs():

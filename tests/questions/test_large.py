@@ -77,3 +77,21 @@ def test_a_large_scene_s_few_runs_give_honest_errors():
     z = np.array([(row["estimate"] - 0.6) / row["se"] for row in rows])
     assert abs(z.mean()) < 3 / np.sqrt(len(z))
     assert abs(z.std(ddof=1) - 1) < 3 / np.sqrt(2 * len(z))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("omega", "side"), [(0.8, 1000), (0.4, 2000)])
+def test_a_large_scene_s_standard_error_is_onsager_s(omega, side):
+    waves = np.cos((np.arange(400) + 0.5) * np.pi / 400)
+
+    def log_constant(omega):
+        return np.log(np.cosh(omega) ** 2 - np.sinh(omega) * (waves + waves[:, None])).mean() / 2
+
+    curvature = np.diff([log_constant(omega + step) for step in (-1e-3, 0, 1e-3)], 2)[0] / 1e-6
+    cells = bmrf.Model.ising(omega).sample((side, side), sweeps=500, rng=1)
+    fit, exact = bmrf.fit_likelihood(cells, ISING, rng=1), 2 / side / np.sqrt(curvature)
+    pair = fit.table.loc["xx"]
+    assert fit.converged
+    # Standard errors are measured until they are known to 4 %.
+    assert pair["se"] == pytest.approx(exact, rel=0.12)
+    assert abs(pair["estimate"] - 2 * omega) < 4 * exact

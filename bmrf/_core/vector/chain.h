@@ -52,6 +52,7 @@ typedef struct {
     /* The scan. Each block has `parts` pieces, a power of two; the last ones may be empty. */
     Piece *pieces;
     int64_t n_pieces;
+    int32_t *copy_order; /* of the pieces, for copying to and from the caller's arrays */
     int parts;
     int32_t lane_row[WIDTH], lane_col[WIDTH]; /* from a piece's start to each lane */
     Bytes *active; /* for each piece, 255 in the lanes to update; NULL without a mask */

@@ -43,6 +43,16 @@ static void mark(const Chain *chain, uint8_t threshold, uint8_t amount, Bytes *r
         marks[n] += (Bytes)(load(chain->rings.cells + chain->pieces[n].at) > threshold) & amount;
 }
 
+/* Moves such bytes to an array with `step` bytes a site, and clears them. */
+static void take_marks(const Chain *chain, Bytes *marks, uint8_t *to, size_t step)
+{
+    for (int64_t n = 0; n < chain->n_pieces; n++) {
+        int32_t piece = chain->copy_order[n];
+        scatter(chain, &chain->pieces[piece], (uint8_t *)&marks[piece], to, step);
+        marks[piece] = (Bytes){0};
+    }
+}
+
 static double clique_difference(const Chain *chain)
 {
     const Job *job = chain->job;
@@ -62,10 +72,7 @@ static double clique_difference(const Chain *chain)
 static double field_difference(const Chain *chain, Bytes *visits, uint8_t *by_site)
 {
     const double *start = chain->job->start.field, *end = chain->job->end.field;
-    for (int64_t piece = 0; piece < chain->n_pieces; piece++) {
-        scatter(chain, &chain->pieces[piece], (uint8_t *)&visits[piece], by_site, 1);
-        visits[piece] = (Bytes){0};
-    }
+    take_marks(chain, visits, by_site, 1);
     double sums[BLOCK] = {0}, sum = 0;
     for (int32_t site = 0, sites = sites_of(chain->job->torus); site < sites; site += BLOCK)
         for (int n = 0; n < smaller(BLOCK, sites - site); n++)
@@ -115,12 +122,8 @@ static int collect(const Job *job, int64_t spacing, Scenes *scenes)
         if ((status = spacing ? run_sweeps(&chain, spacing) : poll_after(&chain, chain.n_pieces)))
             break;
         mark(&chain, 0, 1 << scene % 8, eight);
-        if (scene % 8 < 7 && scene < scenes->count - 1) continue;
-        for (int64_t n = 0; n < chain.n_pieces; n++) {
-            scatter(&chain, &chain.pieces[n], (uint8_t *)&eight[n], scene_bits(scenes, scene),
-                    group_width(scenes, scene));
-            eight[n] = (Bytes){0};
-        }
+        if (scene % 8 == 7 || scene == scenes->count - 1)
+            take_marks(&chain, eight, scene_bits(scenes, scene), group_width(scenes, scene));
     }
     free(memory);
     return chain_close(&chain, job->cells, status);

@@ -13,7 +13,8 @@ static int allocate(Chain *chain)
     size_t types = job->shapes->count, tables = job->shapes->n_tables, pieces = chain->n_pieces;
     size_t fields = !job->start.field ? 0 : job->start.field == job->end.field ? 1 : 2;
     size_t masks = job->torus->update != NULL;
-    size_t per_piece = sizeof(Piece) + masks * sizeof(Bytes) + fields * sizeof(Wide);
+    size_t per_piece =
+        sizeof(Piece) + sizeof(int32_t) + masks * sizeof(Bytes) + fields * sizeof(Wide);
     size_t model = job->torus->half ? types * (sizeof(Factor) + sizeof *chain->completions)
                                     : tables * sizeof(Lookup);
     char *memory = chain->memory = malloc(model + pieces * per_piece + 8 * BLOCK);
@@ -24,6 +25,7 @@ static int allocate(Chain *chain)
         chain->completions = take(&memory, types * sizeof *chain->completions);
     } else chain->lookups = take(&memory, tables * sizeof(Lookup));
     chain->pieces = take(&memory, pieces * sizeof(Piece));
+    chain->copy_order = take(&memory, pieces * sizeof(int32_t));
     if (masks) chain->active = take(&memory, pieces * sizeof(Bytes));
     if (fields > 0) chain->field_start = take(&memory, pieces * sizeof(Wide));
     if (fields > 1) chain->field_end = take(&memory, pieces * sizeof(Wide));
@@ -69,6 +71,21 @@ static void plan_pieces(Chain *chain)
         ring = wrap(ring + layout->stride, layout->count);
         ring_start = plus(torus, ring_start, next_ring);
     }
+}
+
+/* A few pieces are followed by those that hold the cells to the right of theirs, and so use the
+ * same cache lines of the caller's. It is the blocking of a matrix's transposition. */
+static void plan_copies(Chain *chain)
+{
+    const Layout *layout = &chain->job->layout;
+    const int64_t few = 8 * PARTS, count = chain->n_pieces;
+    const double apart = most((double)layout->place_of.dj * chain->parts / layout->run, few);
+    int32_t *next = chain->copy_order;
+    for (int64_t strip = 0; strip < apart; strip += few)
+        for (int64_t step = 1, start = 0, end; start < count; start = end, step++) {
+            end = smaller(step * apart, count);
+            for (int64_t n = start + strip; n < smaller(start + strip + few, end); n++) *next++ = n;
+        }
 }
 
 /* Joins consecutive blocks that share no clique. That changes the speed, and nothing else. */
@@ -148,15 +165,15 @@ static int put_scene(Chain *chain, const uint8_t *cells, Range limits)
 
     Rings *rings = &chain->rings;
     int status = DONE;
-    for (int64_t n = 0; n < chain->n_pieces && !status; n++) {
+    for (int64_t done = 0; done < chain->n_pieces && !status; done++) {
+        const int32_t n = chain->copy_order[done];
         const Piece *piece = &chain->pieces[n];
         int32_t sites[WIDTH], count = piece->sites;
         list_sites(chain, piece, sites);
         gather(rings->cells + piece->at, cells, sites, count);
         if (fields > 0) gather_words(&chain->field_start[n], rounded, sites, count);
         if (fields > 1) gather_words(&chain->field_end[n], rounded + size, sites, count);
-        /* On a large torus every load misses the cache, and this loop takes seconds. */
-        if (n % 4096 == 4095 && chain->job->interrupt()) status = INTERRUPTED;
+        if (done % 4096 == 4095 && chain->job->interrupt()) status = INTERRUPTED;
     }
     free(rounded);
     if (status) return status;
@@ -176,8 +193,10 @@ static void get_scene(const Chain *chain, uint8_t *cells)
 {
     int halves = chain->job->torus->half != NULL;
     for (int64_t n = 0; n < chain->n_pieces; n++) {
-        Bytes ones = (Bytes)(load(chain->rings.cells + chain->pieces[n].at) > (uint8_t)halves) & 1;
-        scatter(chain, &chain->pieces[n], (const uint8_t *)&ones, cells, 1);
+        if (!halves && !bits_of(active_lanes(chain, chain->copy_order[n]) & 1)) continue;
+        const Piece *piece = &chain->pieces[chain->copy_order[n]];
+        Bytes ones = (Bytes)(load(chain->rings.cells + piece->at) > (uint8_t)halves) & 1;
+        scatter(chain, piece, (const uint8_t *)&ones, cells, 1);
     }
 }
 
@@ -210,6 +229,7 @@ static int chain_open(Chain *chain, const Job *job, const uint8_t *cells)
     choose_scale(chain, chain->lookups ? limit_entries(chain, cliques, field) : cliques, field);
     move_to(chain, 0);
     plan_pieces(chain);
+    plan_copies(chain);
     join_blocks(chain, blocks_per_ring);
     seed_streams(chain, job->seed);
     return put_scene(chain, cells, limits);

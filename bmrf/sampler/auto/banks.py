@@ -35,7 +35,7 @@ class Banks:
         ``[point, statistic]``: the vectors of the design points.
     statistics
         ``[point, (free, clamped), scene, statistic]``. They are most of what workers send, so
-        they are simulated in single precision.
+        they are stored in single precision.
     """
 
     vectors: Floats

@@ -36,11 +36,12 @@ def fit_correction(places: Floats, errors: Floats) -> tuple[Floats, Floats, floa
     correlations = np.exp(-distances / (2 * width))
     # In most directions the error is all noise, so a middling one measures it.
     noise = 2 * np.median(errors**2, axis=1) + _DOUBT * np.square(errors).sum(axis=1) + 1e-3
+    towards = errors @ centred.T
 
     def misfit(variance: float) -> float:
         """How far each slope is from what the others foretell, on the way to those others."""
         inverse = np.linalg.inv(variance * correlations + np.diag(noise))
-        along = (inverse / inverse.diagonal()[:, None]) @ (errors @ centred.T)
+        along = (inverse / inverse.diagonal()[:, None]) @ towards
         return float(np.log(np.linalg.norm(along, axis=1) + 1e-9).mean())
 
     variance = min(_VARIANCES, key=misfit)
