@@ -173,7 +173,7 @@ def test_a_probability_just_beside_the_uniform_is_decided_rightly(kernel, job):
 @pytest.mark.parametrize("eager", [False, True])
 def test_a_direct_table_decides_a_probability_beside_the_uniform_rightly(kernel, eager):
     """With no field, one site at a time can be given the hard cases. It has no neighbour of 1."""
-    lattice, shapes = Lattice((9, 8)), Shapes([[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 0)]])
+    lattice, shapes = Lattice((41, 40)), Shapes([[(0, 0)], [(0, 0), (0, 1)], [(0, 0), (1, 0)]])
     step, lane = gibbs.scan(lattice, shapes)
     site = np.unravel_index(step.argmin(), step.shape)
     for seed in range(100):
