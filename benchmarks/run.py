@@ -1,7 +1,7 @@
 """Run the benchmarks. Prints reStructuredText, and writes JSON and a plot to results/.
 
 Name some benchmarks to run only those: ``python benchmarks/run.py sweeps sizes``.
-Those in SLOW take from 5 minutes to 2 hours each, and run only if named.
+Those in SLOW take from a minute to 2 hours each, and run only if named.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from fits import against_paper, recovery
 from images import images
 from kernels import BENCHMARKS
 from large import large_scenes
+from manual import channels, four_priors
 from margins import margins
 from mechanisms import mechanisms
 from several import several_scenes
@@ -27,6 +28,7 @@ from surveys import (
 )
 from trends import held_out, many_covariates, many_levels, trend_images, trend_surveys
 from using import prediction, validation
+from wheel_cost import wheel_cost
 
 from bmrf._core import dispatch
 
@@ -43,6 +45,7 @@ SLOW = [
 ]
 SLOW += [held_out, trend_surveys, trend_images, many_covariates, many_levels, large_scenes]
 SLOW += [margins, against_paper, recovery, validation, several_scenes]
+SLOW += [four_priors, channels, wheel_cost]
 
 
 def processor():
