@@ -127,6 +127,8 @@ cdef class Quadratic:
             raise ValueError("the quadratic and the metric do not go together")
         self.information, self.linear, self.scale = information, linear, scale
 
+    # These arrays may be empty: their addresses are then taken, but nothing is read.
+    @cython.boundscheck(False)
     cpdef void take_others(self) noexcept:
         """Call it whenever ``others`` has changed. Nothing else takes time in their number."""
         cdef int k
