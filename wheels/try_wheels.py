@@ -10,12 +10,12 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from targets import CHECKOUT, PYTHON, WORK, chosen, needed, run
+from targets import CHECKOUT, PYTHON, chosen, needed, run
 
 import bmrf
 
 # Wine's own C library lacks a function that NumPy calls, so Python's copy is used.
-WINE = {"WINEPREFIX": str(WORK / "wine"), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": "ucrtbase=n"}
+WINE = {"WINEDEBUG": "-all", "WINEDLLOVERRIDES": "ucrtbase=n"}
 
 
 def install(target):
@@ -37,15 +37,17 @@ def install(target):
     )
 
 
-def interpreter(target):
+def interpreter(target, folder):
     """A command that starts the target's Python, and the variables that it needs."""
     python = target.python() / ("python.exe" if target.is_windows else f"bin/python{PYTHON}")
     if not target.runner:
         return [python], {}
     runner = [needed(target.runner[0]), *target.runner[1:]]
     if target.is_windows:
-        run(*runner, "winecfg", "-v", "win10", env=WINE | {"WINEDLLOVERRIDES": ""})
-        return [*runner, python], WINE
+        # Wine's folder links to /. In the checkout, setuptools would search all that for packages.
+        wine = WINE | {"WINEPREFIX": str(folder / "wine")}
+        run(*runner, "winecfg", "-v", "win10", env=wine | {"WINEDLLOVERRIDES": ""})
+        return [*runner, python], wine
     # Workers are started as sys.executable, which this kernel could not run without the emulator.
     script = python.with_name("emulated")
     script.write_text(f'#!/bin/sh\nexec {" ".join(runner)} -0 "$0" "{python}" "$@"\n')
@@ -65,7 +67,7 @@ def use(target, folder):
     )
     saved.trace.to_json(folder / "trace.json", double_precision=15)
 
-    python, variables = interpreter(target)
+    python, variables = interpreter(target, folder)
     variables = variables | {"MPLBACKEND": "Agg", "PYTHONPATH": "", "PYTHONNOUSERSITE": "1"}
     run(*python, "readme.py", cwd=folder, env=variables)
     run(*python, "-m", "pytest", "-q", "tests/core", "test_runs.py", cwd=folder, env=variables)
