@@ -1,16 +1,14 @@
-/* Which kernels this processor can run. */
-#include "kernel.h"
+/* What this processor can run. */
+#ifndef BMRF_CPU_H
+#define BMRF_CPU_H
 
 #if defined(__x86_64__)
 #include <cpuid.h>
 #endif
 
-#define MAX_KERNELS 3
-
-/* Lists them, the fastest first, and returns how many there are. */
-static inline int supported_kernels(const Kernel **kernels)
+/* The bytes in its widest vectors that a kernel can use, or 0. The question is slow to ask. */
+static inline int widest_vector(void)
 {
-    int count = 0;
 #if defined(__x86_64__)
     /* __builtin_cpu_supports needs a start-up routine that not every linker supplies. */
     unsigned basic = 0, extended = 0, saved = 0, unused;
@@ -20,11 +18,11 @@ static inline int supported_kernels(const Kernel **kernels)
     if (basic & bit_OSXSAVE) __asm__("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));
     enum { YMM = 0x06, ZMM = 0xe6 };
     unsigned avx512 = bit_AVX512F | bit_AVX512BW | bit_AVX512DQ | bit_AVX512VL;
-    if (!(ZMM & ~saved) && !(avx512 & ~extended)) kernels[count++] = &kernel_avx512;
-    if (!(YMM & ~saved) && extended & bit_AVX2) kernels[count++] = &kernel_avx2;
-    if (basic & bit_SSSE3) kernels[count++] = &kernel_portable;
+    if (YMM & ~saved || !(extended & bit_AVX2)) return basic & bit_SSSE3 ? 16 : 0;
+    return ZMM & ~saved || avx512 & ~extended ? 32 : 64;
 #else
-    kernels[count++] = &kernel_portable;
+    return 16;
 #endif
-    return count;
 }
+
+#endif

@@ -2,6 +2,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "cpu.h"
+
 #define LANES 4
 /* So many vectors at once keep the processor busy. */
 #define HELD 4
@@ -20,7 +22,9 @@ typedef uint64_t Bits __attribute__((vector_size(8 * LANES), aligned(8), may_ali
     }                                                                                      \
     static void name parameters                                                            \
     {                                                                                      \
-        if (__builtin_cpu_supports("avx2")) name##_avx2(__VA_ARGS__);                      \
+        static int widest;                                                                 \
+        if (!widest) widest = widest_vector() | 1; /* never 0, so it is asked once */      \
+        if (widest >= 32) name##_avx2(__VA_ARGS__);                                        \
         else name##_body(__VA_ARGS__);                                                     \
     }                                                                                      \
     BODY name##_body parameters

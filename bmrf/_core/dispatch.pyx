@@ -3,7 +3,7 @@
 import os
 
 
-cdef extern from "cpu.h":
+cdef extern from "kernel.h":
     enum:
         MAX_KERNELS
     int supported_kernels(const Kernel **kernels)

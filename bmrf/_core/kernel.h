@@ -3,6 +3,7 @@
 #ifndef BMRF_KERNEL_H
 #define BMRF_KERNEL_H
 
+#include "cpu.h"
 #include "layout.h"
 
 /* Weights, in the caller's order, and a field or NULL. */
@@ -66,6 +67,20 @@ typedef struct Kernel {
 } Kernel;
 
 extern const Kernel kernel_portable, kernel_avx2, kernel_avx512;
+
+#define MAX_KERNELS 3
+
+/* Lists those that this processor can run, the fastest first, and returns how many there are. */
+static inline int supported_kernels(const Kernel **kernels)
+{
+    int count = 0, widest = widest_vector();
+#if defined(__x86_64__)
+    if (widest >= 64) kernels[count++] = &kernel_avx512;
+    if (widest >= 32) kernels[count++] = &kernel_avx2;
+#endif
+    if (widest >= 16) kernels[count++] = &kernel_portable;
+    return count;
+}
 
 /* Short blocks are quicker in the narrowest vectors that hold them. */
 static inline const Kernel *kernel_for(const Kernel *kernel, const Layout *layout)

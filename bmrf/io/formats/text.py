@@ -170,7 +170,8 @@ class Delimited:
             self._check_widths(body, first.number, width, pad)
             raise _unreadable(error) from None
         # pandas refuses a long line, but fills a short one with gaps.
-        if frame.shape[1] != width or (frame.iloc[:, -1].hasnans and not needs_no_quotes):
+        may_be_short = frame.iloc[:, -1].hasnans and not needs_no_quotes
+        if frame.shape[1] != width or (may_be_short and (pad or not self._fills(body, frame))):
             self._check_widths(body, first.number, width, pad)
         if frame.shape[1] != width:
             raise ValueError(f"line {first.number} has a stray quotation mark; remove it")
@@ -178,6 +179,14 @@ class Delimited:
         if '"' in body and len(frame) <= body.count("\n"):
             self._check_joined_lines(frame)
         return frame
+
+    def _fills(self, body: str, frame: pd.DataFrame) -> bool:
+        """Whether it surely has a field for each entry. It is far quicker than going by lines."""
+        if '"' in body:
+            return False
+        if self.separator == BLANKS:
+            return len(body.encode(errors="replace").split()) == frame.size
+        return body.count(self.separator) == frame.size - len(frame)
 
     def _all_full(self, body: str, width: int) -> bool:
         """Whether each line has all its fields, and no more, if quotation marks are passed over."""
