@@ -7,14 +7,15 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-import numpy as np
 from efficiency import ratio_and_error
 
 CHECKOUT = Path(__file__).parent.parent
-_ROUNDS = 5
-# The first fit does the imports.
+_ROUNDS = 3
+# Both run at once on one core, so a busy spell hurts them alike. The first fit does the imports.
 _FIT = """
-import sys, time, warnings, bmrf
+import os, sys, time, warnings
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import bmrf
 warnings.simplefilter("ignore")
 assert bmrf.__file__.startswith(sys.argv[1])
 bmrf.fit(bmrf.Model.ising(0.3).sample((8, 8), rng=1), structure=["x"], draws=8, workers=1)
@@ -24,9 +25,11 @@ print(time.process_time() - start)
 """
 
 
-def _seconds(folder, name):
-    command = [sys.executable, "-c", _FIT, str(folder), name]
-    return float(subprocess.check_output(command, cwd=folder))
+def _ratio(wheel, name):
+    commands = {f: [sys.executable, "-c", _FIT, str(f), name] for f in (wheel, CHECKOUT)}
+    fits = [subprocess.Popen(c, cwd=f, stdout=subprocess.PIPE) for f, c in commands.items()]
+    first, second = (float(fit.communicate()[0]) for fit in fits)
+    return first / second
 
 
 def wheel_cost():
@@ -38,7 +41,6 @@ def wheel_cost():
     with tempfile.TemporaryDirectory() as folder:
         zipfile.ZipFile(max(wheels, key=os.path.getmtime)).extractall(folder)
         for name in ("ising", "habitat"):
-            pairs = [[_seconds(f, name) for f in (folder, CHECKOUT)] for _ in range(_ROUNDS)]
-            ratio, error = ratio_and_error(np.divide(*np.transpose(pairs)))
+            ratio, error = ratio_and_error([_ratio(folder, name) for _ in range(_ROUNDS)])
             rows.append({"scene": name, "ratio": ratio, "error of its log": error})
     return rows
