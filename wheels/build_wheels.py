@@ -28,7 +28,8 @@ def toolchain(target):
     return {
         "CC": compiler,
         "LDSHARED": f"{compiler} -shared -s {linking}",
-        "CFLAGS": f"-I{headers} -DNDEBUG -DPy_LIMITED_API={version}",
+        # The core asks for the unrolling that it wants. Clang's own slows the counts of a bank.
+        "CFLAGS": f"-I{headers} -DNDEBUG -DPy_LIMITED_API={version} -fno-unroll-loops",
         "SETUPTOOLS_EXT_SUFFIX": ".pyd" if target.is_windows else ".abi3.so",
     }
 
