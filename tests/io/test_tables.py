@@ -378,3 +378,12 @@ def test_a_file_in_two_encodings_does_not_split_a_class(read):
 
 def test_units_may_hold_digits(read):
     assert read("x,y,value\nm (UTM 33N),m (UTM 33N),-\n5,5,1\n15,5,0\n") == Scene([[1, 0]])
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+def test_a_short_line_is_found_among_lines_that_end_in_a_gap(read, separator):
+    lines = ["row col value", "0 0 1", "0 1 NA", "1 0 0", "1 1 NA", "2 0 1", "2 1 0"]
+    text = "\n".join(lines).replace(" ", separator)
+    assert_array_equal(read(text).values, [[1, np.nan], [0, np.nan], [1, 0]])
+    with pytest.raises(ValueError, match="line 5 has 2 fields"):
+        read(text.replace(f"1{separator}1{separator}NA", f"1{separator}1"))
